@@ -1,0 +1,175 @@
+import { z } from 'zod';
+import { ProcessError } from '../errors.js';
+import { duration, parseOptions } from '../options.js';
+import { reportCrash } from '../process/crash-report.js';
+import { type ExitReason, NORMAL } from '../process/exit-reason.js';
+import { spawnFunction } from '../process/function-process.js';
+import { NOTHING } from '../process/mailbox.js';
+import { ownedBy } from '../process/ownership.js';
+import { type Birth, checkReason, Process } from '../process/process.js';
+import { schedule } from '../process/scheduler.js';
+import type { Body, Pid, SpawnOptions } from '../process/types.js';
+import { isThenable } from '../process/wait.js';
+import { Call, Cast } from './call.js';
+
+/** What drives an actor. Each method may return a promise, and the next message waits for it. */
+export interface Behaviour {
+  init(self: ActorProcess): unknown;
+  handle(message: unknown, self: ActorProcess): unknown;
+  /** Runs before a stop or after a crash, provided that `init` finished. It does not run on a kill. */
+  terminate?(reason: ExitReason, self: ActorProcess): unknown;
+  /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
+  answers?(name: string): boolean;
+  describe?(): Record<string, unknown>;
+}
+
+/** Waits its turn in the mailbox, so that whatever was sent before it is handled first. */
+class StopRequest {
+  readonly reason: ExitReason;
+
+  constructor(reason: ExitReason) {
+    this.reason = reason;
+  }
+}
+
+const CALL_TIMEOUT = 5000;
+const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
+
+/** A process that is driven by callbacks, one message at a time. A synchronous callback costs no promise. */
+export class ActorProcess extends Process {
+  #behaviour: Behaviour | undefined;
+  #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
+
+  constructor(birth: Birth, behaviour: Behaviour) {
+    super(birth);
+    this.#behaviour = behaviour;
+  }
+
+  get behaviour(): Behaviour | undefined {
+    return this.#behaviour;
+  }
+
+  call(name: string, ...args: unknown[]): Promise<unknown> {
+    return this.request(name, args, CALL_TIMEOUT);
+  }
+
+  async callWith(options: { timeout?: number }, name: string, ...args: unknown[]): Promise<unknown> {
+    return this.request(name, args, parseOptions('callWith', callSchema, options).timeout);
+  }
+
+  cast(name: string, ...args: unknown[]): void {
+    const refusal = this.#refuse(name);
+    if (refusal !== undefined) throw refusal;
+    this.send(new Cast(name, args));
+  }
+
+  request(name: string, args: readonly unknown[], timeout: number): Promise<unknown> {
+    const refusal = this.#refuse(name);
+    if (refusal !== undefined) return Promise.reject(refusal);
+    const call = new Call(this, name, args, timeout);
+    this.send(call);
+    return call.reply;
+  }
+
+  /** Asks for an orderly end, after the messages already queued. */
+  stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
+    checkReason(reason);
+    this.deliver(new StopRequest(reason));
+    return this.exited;
+  }
+
+  spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N> {
+    return spawnFunction(this, body, options);
+  }
+
+  describe(): Record<string, unknown> | undefined {
+    return this.#behaviour?.describe?.();
+  }
+
+  /** A parent's `shutdown` is a request to stop whether or not exits are trapped, so `terminate` needs no opt-in. */
+  override receiveExit(from: Process, reason: ExitReason): void {
+    if (from === this.parent && (this.trapExits || reason.kind === 'shutdown')) this.deliver(new StopRequest(reason));
+    else super.receiveExit(from, reason);
+  }
+
+  override crash(error: unknown): void {
+    if (!this.alive || (this.#phase !== 'idle' && this.#phase !== 'busy')) {
+      super.crash(error);
+      return;
+    }
+    reportCrash(this, error);
+    this.#terminate({ kind: 'error', error });
+  }
+
+  takeTurn(): boolean {
+    if (this.alive && (this.#phase === 'idle' || this.#phase === 'new')) ownedBy(this, ActorProcess.#step);
+    return false;
+  }
+
+  protected onMessage(): void {
+    if (this.#phase === 'idle') schedule(this);
+  }
+
+  protected onEnd(): void {
+    this.#behaviour = undefined;
+  }
+
+  static #step(actor: ActorProcess): void {
+    try {
+      const result = actor.#phase === 'new' ? actor.#init() : actor.#handleNext();
+      if (result !== undefined && isThenable(result)) {
+        result.then(
+          () => actor.#rest(),
+          (error) => actor.crash(error),
+        );
+      } else {
+        actor.#rest();
+      }
+    } catch (error) {
+      actor.crash(error);
+    }
+  }
+
+  #init(): unknown {
+    this.#phase = 'starting';
+    return this.#behaviour?.init(this);
+  }
+
+  #handleNext(): unknown {
+    const message = this.mailbox === undefined ? NOTHING : this.mailbox.shift();
+    if (message === NOTHING) return undefined;
+    this.#phase = 'busy';
+    if (!(message instanceof StopRequest)) return this.#behaviour?.handle(message, this);
+    return this.#terminate(message.reason);
+  }
+
+  #rest(): void {
+    if (!this.alive || this.#phase === 'terminating') return;
+    const wasStarting = this.#phase === 'starting';
+    this.#phase = 'idle';
+    if (wasStarting) this.settleStart();
+    if (this.mailbox !== undefined && this.mailbox.size > 0) schedule(this);
+  }
+
+  #terminate(reason: ExitReason): void {
+    this.#phase = 'terminating';
+    try {
+      const result = this.#behaviour?.terminate?.(reason, this);
+      if (isThenable(result)) {
+        result.then(
+          () => this.end(reason),
+          (error) => this.crash(error),
+        );
+      } else {
+        this.end(reason);
+      }
+    } catch (error) {
+      this.crash(error);
+    }
+  }
+
+  #refuse(name: string): ProcessError | undefined {
+    if (this.#behaviour === undefined || this.#behaviour.answers?.(name)) return undefined;
+    return new ProcessError('UNKNOWN_CALL', `${this} has no call or cast named "${String(name)}"`);
+  }
+}

@@ -1,0 +1,63 @@
+import { ExitError, ProcessError } from '../errors.js';
+import type { ExitReason } from '../process/exit-reason.js';
+import { unwatch, type Watcher, watch } from '../process/monitor.js';
+import type { Process } from '../process/process.js';
+import { Alarm } from '../process/timers.js';
+
+/** A request to an actor that wants no reply. */
+export class Cast {
+  readonly name: string;
+  readonly args: readonly unknown[];
+
+  constructor(name: string, args: readonly unknown[]) {
+    this.name = name;
+    this.args = args;
+  }
+}
+
+/**
+ * A request to an actor, and the slot for its reply. The reply passes through no mailbox, so the caller scans none,
+ * and one that comes late is dropped.
+ */
+export class Call extends Cast implements Watcher {
+  readonly reply: Promise<unknown>;
+  readonly #target: Process;
+  readonly #alarm: Alarm | undefined;
+  #resolve!: (value: unknown) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(target: Process, name: string, args: readonly unknown[], timeout: number) {
+    super(name, args);
+    this.#target = target;
+    this.reply = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#alarm = timeout === Infinity ? undefined : new Alarm(timeout, () => this.#expire(timeout));
+    watch(target, this);
+  }
+
+  resolve(value: unknown): void {
+    this.#finish();
+    this.#resolve(value);
+  }
+
+  reject(error: unknown): void {
+    this.#finish();
+    this.#reject(error);
+  }
+
+  down(reason: ExitReason): void {
+    this.reject(new ExitError(this.#target, reason));
+  }
+
+  #expire(timeout: number): void {
+    const message = `${this.#target} did not answer "${this.name}" within ${timeout} ms; it is busy, or waits for its caller`;
+    this.reject(new ProcessError('CALL_TIMEOUT', message));
+  }
+
+  #finish(): void {
+    this.#alarm?.cancel();
+    unwatch(this.#target, this);
+  }
+}

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { log } from '../logger.js';
+import { callback } from '../options.js';
+import type { ExitReason } from '../process/exit-reason.js';
+import { isThenable } from '../process/wait.js';
+import type { ActorProcess, Behaviour } from './actor-process.js';
+import { Call, Cast } from './call.js';
+
+type Callback = (...args: unknown[]) => unknown;
+
+const handlers = z.record(z.string(), callback<Callback>()).default({});
+
+export const definitionSchema = z.strictObject({
+  label: z.string().default('actor'),
+  init: callback<Callback>(),
+  calls: handlers,
+  casts: handlers,
+  info: callback<Callback>().optional(),
+  terminate: callback<Callback>().optional(),
+});
+
+/** A user's definition, checked. */
+export type Callbacks = z.output<typeof definitionSchema>;
+
+/** The behaviour of a user's actor: it holds the state, and picks the callback for each message. */
+export class CallbackBehaviour implements Behaviour {
+  readonly #callbacks: Callbacks;
+  /** The arguments of `init` until that has run. */
+  #state: unknown;
+
+  constructor(callbacks: Callbacks, args: readonly unknown[]) {
+    this.#callbacks = callbacks;
+    this.#state = args;
+  }
+
+  init(self: ActorProcess): unknown {
+    const state = this.#callbacks.init(self, ...(this.#state as unknown[]));
+    this.#state = state;
+    if (!isThenable(state)) return undefined;
+    return state.then((resolved) => {
+      this.#state = resolved;
+    });
+  }
+
+  answers(name: string): boolean {
+    return Object.hasOwn(this.#callbacks.calls, name) || Object.hasOwn(this.#callbacks.casts, name);
+  }
+
+  handle(message: unknown, self: ActorProcess): unknown {
+    if (message instanceof Cast) return this.#serve(message);
+    const { info } = this.#callbacks;
+    if (info !== undefined) return info(this.#state, message, self);
+    log('warn', { process: String(self), message }, `Actor ${self} dropped a message, as it has no info callback`);
+    return undefined;
+  }
+
+  terminate(reason: ExitReason, self: ActorProcess): unknown {
+    return this.#callbacks.terminate?.(this.#state, reason, self);
+  }
+
+  #serve(request: Cast): unknown {
+    const { calls, casts } = this.#callbacks;
+    const { name } = request;
+    const isCall = request instanceof Call;
+    const table = (isCall ? Object.hasOwn(calls, name) : !Object.hasOwn(casts, name)) ? calls : casts;
+    const result = table[name]?.(this.#state, ...request.args);
+    if (!isCall) return result;
+    return isThenable(result) ? result.then((reply) => request.resolve(reply)) : request.resolve(result);
+  }
+}

@@ -1,0 +1,86 @@
+import type { ExitReason } from '../process/exit-reason.js';
+import type { ActorSelf, Name, Pid } from '../process/types.js';
+import type { Child, ChildOptions } from '../supervisor/child.js';
+
+// biome-ignore lint/suspicious/noExplicitAny: a constraint that every list of parameters must satisfy.
+type AnyArguments = any[];
+
+/** An actor's calls or casts: each takes the state, then the sender's arguments. */
+export type Handlers<State> = Record<string, (state: State, ...args: AnyArguments) => unknown>;
+
+type Arguments<Handler> = Handler extends (state: never, ...args: infer Rest) => unknown ? Rest : never;
+type Reply<Handler> = Handler extends (...args: never) => infer Result ? Awaited<Result> : never;
+
+/** The callbacks of an actor. Each may be async, and the next message waits until it has finished. */
+export interface ActorDefinition<State, Args extends unknown[], Calls, Casts, M> {
+  /** What logs call the actor, and its default id under a supervisor. */
+  label?: string;
+  /** Makes the state from the arguments of `start`. If it throws, the start fails with that error. */
+  init(self: ActorSelf<M>, ...args: Args): State | Promise<State>;
+  /** Requests whose result is the reply. One that throws crashes the actor, and the caller gets an `ExitError`. */
+  calls?: Calls & Handlers<State>;
+  /** Requests with no reply. */
+  casts?: Casts & Handlers<State>;
+  /** Takes every other message, `EXIT` and `DOWN` included. */
+  info?(state: State, message: M, self: ActorSelf<M>): unknown;
+  /** Runs before a stop or a shutdown, and after a crash. A kill skips it; `self.own` covers that too. */
+  terminate?(state: State, reason: ExitReason, self: ActorSelf<M>): unknown;
+}
+
+/** The requests that an actor takes, by pid or by name. */
+export interface ActorRequests<Calls, Casts> {
+  /** Sends a request and resolves with its reply. Rejects if the actor ends first, or takes more than 5 s. */
+  call<K extends keyof Calls>(name: K, ...args: Arguments<Calls[K]>): Promise<Reply<Calls[K]>>;
+  /**
+   * `call`, with a timeout of its own.
+   * @example await pid.callWith({ timeout: 60_000 }, 'rebuild');
+   */
+  callWith<K extends keyof Calls>(
+    options: { timeout?: number },
+    name: K,
+    ...args: Arguments<Calls[K]>
+  ): Promise<Reply<Calls[K]>>;
+  /** Sends a request, one of `casts` or of `calls`, and does not wait. */
+  cast<K extends keyof (Calls & Casts)>(name: K, ...args: Arguments<(Calls & Casts)[K]>): void;
+}
+
+/** The address of a running actor. */
+export interface ActorPid<Calls, Casts = unknown, M = never> extends Pid<M>, ActorRequests<Calls, Casts> {
+  /** Ends the actor after the messages already queued, through `terminate`. Default reason: `normal`. */
+  stop(reason?: ExitReason): Promise<ExitReason>;
+}
+
+/** A name for an actor. While nobody holds it, `call` rejects and `cast` throws, with `NOPROC`. */
+export interface ActorName<Calls, Casts = unknown, M = never> extends Name<M>, ActorRequests<Calls, Casts> {
+  readonly pid: ActorPid<Calls, Casts, M> | undefined;
+}
+
+export interface ActorChildOptions<M> extends ChildOptions {
+  /** A name that each incarnation of the actor holds. */
+  name?: Name<M>;
+}
+
+/** An actor with its arguments and options. It goes in a supervisor's `children`, or starts alone. */
+export interface ActorChild<Calls, Casts, M> extends Child {
+  start(): Promise<ActorPid<Calls, Casts, M>>;
+}
+
+/** A kind of actor, of which any number can run. One whose `init` needs no argument is also a child. */
+export type Actor<Args extends unknown[], Calls, Casts, M> = ActorFactory<Args, Calls, Casts, M> &
+  ([] extends Args ? Child : unknown);
+
+export interface ActorFactory<Args extends unknown[], Calls, Casts, M> {
+  /** Starts one, linked to nothing, and resolves when its `init` has finished. */
+  start(...args: Args): Promise<ActorPid<Calls, Casts, M>>;
+  /**
+   * Binds the arguments of `init`, with a name and restart rules.
+   * @example supervisor({ children: [counter.child({ name: hits, args: [0] })] });
+   */
+  child(
+    ...options: [] extends Args
+      ? [options?: ActorChildOptions<M> & { args?: Args }]
+      : [options: ActorChildOptions<M> & { args: Args }]
+  ): ActorChild<Calls, Casts, M>;
+  /** Makes a name that is typed by this actor's calls, casts and messages. */
+  named(key: string): ActorName<Calls, Casts, M>;
+}

@@ -1,0 +1,168 @@
+import { constants } from 'node:os';
+import { z } from 'zod';
+import type { ActorProcess } from '../actor/actor-process.js';
+import { isLogger, type Logger, log, setLogger } from '../logger.js';
+import { callback, parseOptions } from '../options.js';
+import { describeError, type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
+import { unowned } from '../process/ownership.js';
+import { started } from '../process/start.js';
+import { within } from '../process/timers.js';
+import { ignore } from '../process/wait.js';
+import { childSpec } from '../supervisor/child.js';
+import {
+  RunningSupervisor,
+  type SupervisorHandle,
+  supervisorSpec,
+  type TreeOptions,
+  treeShape,
+} from '../supervisor/supervisor.js';
+import { containStrayErrors } from './containment.js';
+import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema } from './drainable.js';
+
+export interface ApplicationOptions extends TreeOptions {
+  /** How the listeners in the tree are drained. */
+  drain?: DrainOptions;
+  /** The signals that stop the application. Default: SIGTERM and SIGINT. */
+  signals?: readonly NodeJS.Signals[];
+  /** Whether an uncaught exception or unhandled rejection ends only the process that raised it. Default: true. */
+  containStrayErrors?: boolean;
+  /** Whether Node exits once a signal has stopped the application (code 0) or its tree has failed (1). Default: true. */
+  exit?: boolean;
+  /** Replaces standard error as the log, as `setLogger` does. */
+  logger?: Logger;
+  /** Runs once, before the drain begins. */
+  beforeStop?(): unknown;
+  /** Runs once, when the whole tree has stopped. */
+  afterStop?(report: StopReport): unknown;
+}
+
+/** How an application ended. */
+export interface StopReport {
+  /** `shutdown` after a signal or `stop()`; otherwise why the root supervisor ended. */
+  readonly reason: ExitReason;
+  /** The signal that began the stop, if one did. */
+  readonly signal: NodeJS.Signals | undefined;
+  /** One report for each listener. */
+  readonly drains: readonly DrainReport[];
+}
+
+/** A running application: its root supervisor, and its end. */
+export interface Application extends Omit<SupervisorHandle, 'stop'> {
+  /** Resolves when the application has ended, for whatever reason. */
+  readonly stopped: Promise<StopReport>;
+  /** Drains every listener, then stops the tree in reverse. Calling it again returns the same report. */
+  stop(): Promise<StopReport>;
+}
+
+const isSignal = (name: unknown) => Object.hasOwn(constants.signals, String(name)) && !/KILL|STOP/.test(String(name));
+
+const schema = z.strictObject({
+  ...treeShape,
+  drain: drainSchema.prefault({}),
+  signals: z
+    .array(z.custom<NodeJS.Signals>(isSignal, 'expected a signal that can be caught, such as SIGTERM'))
+    .default(['SIGTERM', 'SIGINT']),
+  containStrayErrors: z.boolean().default(true),
+  exit: z.boolean().default(true),
+  logger: z.custom<Logger>(isLogger, 'expected a logger with the methods info, warn and error').optional(),
+  beforeStop: callback<() => unknown>().optional(),
+  afterStop: callback<(report: StopReport) => unknown>().optional(),
+});
+
+type Settings = z.output<typeof schema>;
+
+/** How long a start may go on once a signal has come, in milliseconds. */
+const START_GRACE = 5000;
+/** How long code that awaits `stopped` has before handles that nobody closed stop mattering, in milliseconds. */
+const EXIT_GRACE = 500;
+
+/** Ties a supervision tree to the life of the operating system's process. */
+class Lifecycle {
+  readonly root: ActorProcess;
+  readonly started: Promise<unknown>;
+  readonly #settings: Settings;
+  readonly #releaseContainment: () => void;
+  /** A tree of idle processes holds no handle, and Node would exit under it. */
+  readonly #keepAlive: NodeJS.Timeout;
+  #stopping: Promise<StopReport> | undefined;
+  #signal: NodeJS.Signals | undefined;
+
+  constructor(settings: Settings, root: ActorProcess) {
+    this.root = root;
+    this.started = started(root);
+    this.#settings = settings;
+    this.#keepAlive = setInterval(ignore, 2 ** 30);
+    this.#releaseContainment = settings.containStrayErrors ? containStrayErrors() : ignore;
+    for (const signal of settings.signals) process.on(signal, this.#onSignal);
+  }
+
+  stop(): Promise<StopReport> {
+    // A process may ask for the stop, but must not own it: it is about to end.
+    this.#stopping ??= unowned(() => Promise.resolve().then(() => this.#stop()));
+    return this.#stopping;
+  }
+
+  /** Gives Node back as it was found. */
+  release(): void {
+    this.#releaseContainment();
+    clearInterval(this.#keepAlive);
+    for (const signal of this.#settings.signals) process.off(signal, this.#onSignal);
+  }
+
+  readonly #onSignal = (signal: NodeJS.Signals): void => {
+    this.#signal ??= signal;
+    this.stop();
+  };
+
+  async #stop(): Promise<StopReport> {
+    const { beforeStop, afterStop, drain, exit } = this.#settings;
+    if (!(await within(START_GRACE, this.started.catch(ignore)))) this.root.kill();
+    await runHook('beforeStop', beforeStop);
+    const drains = await Promise.all(drainablesUnder(this.root).map((each) => each.drain(drain)));
+    const reason = await this.root.stop(SHUTDOWN);
+    const report = { reason, signal: this.#signal, drains };
+    await runHook('afterStop', () => afterStop?.(report));
+    clearInterval(this.#keepAlive);
+
+    const failed = reason !== SHUTDOWN;
+    // On the way out the signal handlers stay, so that a second signal cannot change the exit code.
+    if (exit && (failed || this.#signal !== undefined)) exitSoon(failed);
+    else this.release();
+    return report;
+  }
+}
+
+async function runHook(name: string, hook: (() => unknown) | undefined): Promise<void> {
+  try {
+    await hook?.();
+  } catch (error) {
+    log('error', { err: error }, `The application's ${name} hook failed: ${describeError(error)}`);
+  }
+}
+
+function exitSoon(failed: boolean): void {
+  if (failed) process.exitCode = 1;
+  setTimeout(() => process.exit(), EXIT_GRACE).unref();
+}
+
+/**
+ * Starts a supervision tree as the program's main job. Stray errors are contained, and SIGTERM or SIGINT drains every
+ * listener, stops the tree in reverse and exits. Resolves when every child has started.
+ * @example
+ * await startApplication({ children: [database, web] });
+ */
+export async function startApplication(options: ApplicationOptions): Promise<Application> {
+  const settings = parseOptions('startApplication', schema, options);
+  const spec = supervisorSpec('application', { ...settings, children: settings.children.map((c) => c[childSpec]()) });
+  if (settings.logger !== undefined) setLogger(settings.logger);
+
+  const lifecycle = new Lifecycle(settings, spec.spawn(undefined, 'application') as ActorProcess);
+  try {
+    await lifecycle.started;
+  } catch (error) {
+    lifecycle.release();
+    throw error;
+  }
+  const stopped = lifecycle.root.exited.then(() => lifecycle.stop());
+  return Object.assign(new RunningSupervisor(lifecycle.root), { stopped, stop: () => lifecycle.stop() });
+}

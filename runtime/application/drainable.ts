@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { duration } from '../options.js';
+import type { Process } from '../process/process.js';
+import type { Pid } from '../process/types.js';
+
+/** The times of a drain, all in milliseconds. */
+export interface DrainOptions {
+  /** How long to keep accepting while readiness reports false, for balancers that learn late. Default: 0. */
+  delay?: number;
+  /** How long connections have to finish once the port is closed. Default: 20,000. */
+  timeout?: number;
+  /** How long an idle connection waits for a request that may be on the wire. Default: 1000. */
+  idleGrace?: number;
+  /** The time over which long-lived handlers are ended, so that their clients do not all return at once. Default: 0. */
+  spread?: number;
+}
+
+export const drainSchema = z.strictObject({
+  delay: duration.default(0),
+  timeout: duration.default(20_000),
+  idleGrace: duration.default(1000),
+  spread: duration.default(0),
+});
+
+/** A connection that was cut at the deadline. */
+export interface ForcedConnection {
+  readonly pid: Pid;
+  /** The client's address and port. */
+  readonly peer: string;
+  /** What it was still serving, such as `GET /report`. Empty if only bytes were left to send. */
+  readonly requests: readonly string[];
+}
+
+/** What one listener's drain came to. */
+export interface DrainReport {
+  /** The listener's id. */
+  readonly id: string;
+  /** The number of connections that ended by themselves. */
+  readonly finished: number;
+  readonly forced: readonly ForcedConnection[];
+  /** In milliseconds, the delay included. */
+  readonly duration: number;
+}
+
+/** A part of a tree that takes work from outside, and must finish it before the rest of the tree stops. */
+export interface Drainable {
+  drain(options: DrainOptions): Promise<DrainReport>;
+}
+
+const drainables = new Map<Process, Drainable>();
+
+/** Has the application above `process` drain `drainable` when it stops. */
+export function drainWithApplication(process: Process, drainable: Drainable): void {
+  drainables.set(process, drainable);
+  process.own(() => drainables.delete(process));
+}
+
+export function drainablesUnder(root: Process): Drainable[] {
+  return [...drainables].filter(([process]) => descendsFrom(process, root)).map(([, drainable]) => drainable);
+}
+
+function descendsFrom(process: Process, root: Process): boolean {
+  let ancestor = process.parent;
+  while (ancestor !== undefined && ancestor !== root) ancestor = ancestor.parent;
+  return ancestor === root;
+}

@@ -1,0 +1,41 @@
+import { describeReason, type ExitReason } from './process/exit-reason.js';
+import type { Pid } from './process/types.js';
+
+/** The base of Remuda's errors. `code` is stable; the message is for people and may change. */
+export class RemudaError<Code extends string = string> extends Error {
+  readonly code: Code;
+
+  constructor(code: Code, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = new.target.name;
+    this.code = code;
+  }
+}
+
+/** An option or argument is unknown, missing or of the wrong kind. The message names it. */
+export class OptionsError extends RemudaError<'INVALID_OPTIONS'> {
+  constructor(message: string) {
+    super('INVALID_OPTIONS', message);
+  }
+}
+
+/** A process could not be started, reached or asked. */
+export class ProcessError extends RemudaError<
+  'NOPROC' | 'NAME_TAKEN' | 'START_FAILED' | 'CALL_TIMEOUT' | 'CALLING_SELF' | 'UNKNOWN_CALL' | 'BAD_RECEIVE'
+> {}
+
+/** A wait was cut short because a process ended: the one that waited, or the one it waited for. */
+export class ExitError extends RemudaError<'EXITED'> {
+  readonly pid: Pid;
+  readonly reason: ExitReason;
+
+  constructor(pid: Pid, reason: ExitReason) {
+    super(
+      'EXITED',
+      `Process ${pid} ended: ${describeReason(reason)}`,
+      reason.kind === 'error' ? { cause: reason.error } : undefined,
+    );
+    this.pid = pid;
+    this.reason = reason;
+  }
+}

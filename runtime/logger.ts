@@ -1,0 +1,54 @@
+import { inspect } from 'node:util';
+import { OptionsError } from './errors.js';
+
+/** The part of pino's interface that Remuda logs through. An error is always in the field `err`. */
+export interface Logger {
+  info(fields: Record<string, unknown>, message: string): void;
+  warn(fields: Record<string, unknown>, message: string): void;
+  error(fields: Record<string, unknown>, message: string): void;
+}
+
+const LEVELS = ['info', 'warn', 'error'] as const;
+type Level = (typeof LEVELS)[number];
+
+const CONTROL = /[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]/g;
+
+/** Only an entry's first line starts in the first column, so no logged text can pass for another entry. */
+function format(level: Level, fields: Record<string, unknown>, message: string): string {
+  const lines = Object.entries(fields).map(
+    ([key, value]) => `${key}: ${typeof value === 'string' ? value : inspect(value, { depth: 4, breakLength: 116 })}`,
+  );
+  return [`${new Date().toISOString()} ${level.toUpperCase()} ${message}`, ...lines]
+    .join('\n')
+    .replace(CONTROL, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
+    .replaceAll('\n', '\n    ');
+}
+
+const standardError: Logger = {
+  info: (fields, message) => console.error('%s', format('info', fields, message)),
+  warn: (fields, message) => console.error('%s', format('warn', fields, message)),
+  error: (fields, message) => console.error('%s', format('error', fields, message)),
+};
+
+let current = standardError;
+
+export function isLogger(value: unknown): value is Logger {
+  return LEVELS.every((level) => typeof (value as Partial<Logger> | null)?.[level] === 'function');
+}
+
+/** Sends Remuda's logs to `logger` in place of standard error, and returns the logger that it replaces. */
+export function setLogger(logger: Logger): Logger {
+  if (!isLogger(logger)) throw new OptionsError('setLogger: a logger needs the methods info, warn and error');
+  const previous = current;
+  current = logger;
+  return previous;
+}
+
+/** Never throws: the runtime logs in the middle of ending a process. */
+export function log(level: Level, fields: Record<string, unknown>, message: string): void {
+  try {
+    current[level](fields, message);
+  } catch {
+    standardError[level]({}, `${message} (the details could not be logged)`);
+  }
+}

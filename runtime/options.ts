@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { OptionsError } from './errors.js';
+
+/** Milliseconds, or `Infinity` for never. */
+export const duration = z.custom<number>(
+  (value) => typeof value === 'number' && value >= 0,
+  'expected milliseconds (0 or more), or Infinity',
+);
+
+/** A whole number of at least `least`, or `Infinity` for no limit. */
+export function limit(least = 1) {
+  return z.custom<number>(
+    (value) => typeof value === 'number' && value >= least && (Number.isInteger(value) || value === Infinity),
+    `expected a whole number (${least} or more), or Infinity`,
+  );
+}
+
+export function callback<F>() {
+  return z.custom<F>((value) => typeof value === 'function', 'expected a function');
+}
+
+/** Checks a component's options against its schema, and names every option that is at fault. */
+export function parseOptions<Schema extends z.ZodObject>(
+  component: string,
+  schema: Schema,
+  options: unknown,
+): z.output<Schema> {
+  const result = schema.safeParse(options);
+  if (result.success) return result.data;
+  const faults = result.error.issues.map((issue) => describeIssue(issue, Object.keys(schema.shape)));
+  throw new OptionsError(`${component}: ${faults.join('; ')}`);
+}
+
+function describeIssue(issue: z.core.$ZodIssue, known: string[]): string {
+  if (issue.code !== 'unrecognized_keys') {
+    return `${issue.path.length > 0 ? `option "${issue.path.join('.')}"` : 'options'}: ${issue.message}`;
+  }
+  const names = issue.keys.map((key) => `"${[...issue.path, key].join('.')}"`).join(', ');
+  return `unknown option ${names}${issue.path.length > 0 ? '' : ` (the options are ${known.join(', ')})`}`;
+}

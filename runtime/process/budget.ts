@@ -1,0 +1,60 @@
+import { performance } from 'node:perf_hooks';
+import * as timers from 'node:timers';
+
+/** How long processes may run before timers and sockets get their turn, in milliseconds. */
+const SLICE = 4;
+/** Steps that take less than this together, in milliseconds, are too quick to be timed one by one. */
+const QUICK = 0.1;
+const LONGEST_STRIDE = 128;
+
+// Taken at load, so that scheduling goes on under a test's fake timers.
+const { setImmediate } = timers;
+const now = performance.now.bind(performance);
+
+/**
+ * The time that processes may take from one turn of the event loop. Reading the clock costs as much as passing a
+ * message, so it is read once per stride of steps, and the stride grows only while the steps are quick.
+ */
+export class Budget {
+  readonly #onRenewal: () => void;
+  #stepsLeft = 0;
+  #stride = 1;
+  #lastReading = 0;
+  /** When this slice ends; undefined until the turn's first step. */
+  #sliceEnd: number | undefined = undefined;
+  #renewalDue = false;
+
+  constructor(onRenewal: () => void) {
+    this.#onRenewal = onRenewal;
+  }
+
+  /** Whether one more step may run. After a refusal, `onRenewal` is called once I/O has had its turn. */
+  spend(): boolean {
+    return this.#stepsLeft-- > 0 || this.#readClock();
+  }
+
+  /** Has `onRenewal` called at the end of this turn of the event loop. */
+  awaitRenewal(): void {
+    if (this.#renewalDue) return;
+    this.#renewalDue = true;
+    setImmediate(this.#renew);
+  }
+
+  #readClock(): boolean {
+    const time = now();
+    this.#sliceEnd ??= time + SLICE;
+    this.awaitRenewal();
+    this.#stride = time - this.#lastReading < QUICK ? Math.min(this.#stride * 2, LONGEST_STRIDE) : 1;
+    this.#lastReading = time;
+    const inTime = time < this.#sliceEnd;
+    this.#stepsLeft = inTime ? this.#stride - 1 : 0;
+    return inTime;
+  }
+
+  readonly #renew = (): void => {
+    this.#renewalDue = false;
+    this.#sliceEnd = undefined;
+    this.#stepsLeft = 0;
+    this.#onRenewal();
+  };
+}

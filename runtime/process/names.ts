@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { OptionsError, ProcessError } from '../errors.js';
+import type { Process } from './process.js';
+import type { Name, Pid } from './types.js';
+
+const holders = new Map<string, Process>();
+
+export class ProcessName<M> implements Name<M> {
+  readonly key: string;
+
+  constructor(key: string) {
+    if (typeof key !== 'string' || key === '') throw new OptionsError('A name must be a string that is not empty');
+    this.key = key;
+  }
+
+  get pid(): Pid<M> | undefined {
+    return holders.get(this.key);
+  }
+
+  send(message: M): void {
+    this.holder().send(message);
+  }
+
+  protected holder(): Process {
+    const holder = holders.get(this.key);
+    if (holder !== undefined) return holder;
+    throw new ProcessError('NOPROC', `No process is named "${this.key}"; it has not started, or is restarting`);
+  }
+}
+
+/**
+ * Makes a typed name, for the `name` option of `spawn` or `worker`. Names with the same key are the same name.
+ * @example
+ * const jobs = name<Job>('jobs');
+ * worker({ name: jobs, run: poll });
+ * jobs.send(job);
+ */
+export function name<M = unknown>(key: string): Name<M> {
+  return new ProcessName<M>(key);
+}
+
+export const nameSchema = z.custom<Name>(
+  (value) => value instanceof ProcessName,
+  "expected a name made by name('…'), or by an actor's named('…')",
+);
+
+/** Called before the process is made, so that a refusal leaves nothing behind. */
+export function assertFree({ key }: Name): void {
+  const holder = holders.get(key);
+  if (holder === undefined) return;
+  throw new ProcessError('NAME_TAKEN', `The name "${key}" is held by ${holder}; stop that process or choose another`);
+}
+
+export function claim(key: string, process: Process): void {
+  holders.set(key, process);
+}
+
+export function free(key: string): void {
+  holders.delete(key);
+}

@@ -1,0 +1,33 @@
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import type { Process } from './process.js';
+
+/** One turn of a process, and with it every callback and promise that the turn leaves behind. */
+export interface Turn {
+  readonly process: Process;
+}
+
+/** Exists only while stray errors are contained, since async context slows every promise. */
+let storage: AsyncLocalStorage<Turn> | undefined;
+
+/** The async context at load, which belongs to no process and holds no request's own `AsyncLocalStorage` values. */
+const root = new AsyncResource('Remuda');
+
+export function trackOwnership(on: boolean): void {
+  storage?.disable();
+  storage = on ? new AsyncLocalStorage() : undefined;
+}
+
+/** The turn that started the code now running, if ownership is tracked. */
+export function owningTurn(): Turn | undefined {
+  return storage?.getStore();
+}
+
+/** Runs `step` as `process`'s code. */
+export function ownedBy<P extends Process, R>(process: P, step: (process: P) => R): R {
+  return storage === undefined ? step(process) : storage.run({ process }, step, process);
+}
+
+/** Runs `step` as nobody's code. Whatever is shared between processes is made this way. */
+export function unowned<R>(step: () => R): R {
+  return root.runInAsyncScope(step);
+}

@@ -1,0 +1,322 @@
+import { inspect } from 'node:util';
+import { ExitError, OptionsError } from '../errors.js';
+import { adding, type Bag, members, removing } from './bag.js';
+import { reportCrash, reportLateError } from './crash-report.js';
+import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
+import { Mailbox } from './mailbox.js';
+import { Monitor, type Watcher, watch } from './monitor.js';
+import { assertFree, claim, free } from './names.js';
+import { ownedBy } from './ownership.js';
+import { checkResource, release } from './resources.js';
+import { type Runnable, schedule } from './scheduler.js';
+import { ExitMessage } from './signals.js';
+import { enter, leave } from './table.js';
+import { Alarm, checkDelay } from './timers.js';
+import type { ActorSelf, Body, MonitorRef, Name, Pid, Resource, SpawnOptions, Timer } from './types.js';
+import { Wait } from './wait.js';
+
+/** Who a new process is, and whose. */
+export interface Birth {
+  readonly label: string;
+  /** The process that starts it. The two are linked. */
+  readonly parent?: Process | undefined;
+  readonly name?: Name | undefined;
+}
+
+/** What few processes ever need, kept apart so that the others do not carry it. */
+class Extras {
+  name: string | undefined = undefined;
+  abort: AbortController | undefined = undefined;
+  exited: Promise<ExitReason> | undefined = undefined;
+  exitError: ExitError | undefined = undefined;
+}
+
+let lastId = 0;
+
+/** Processes that have ended and whose links are yet to hear of it. A queue, as a chain of links can be any length. */
+const unburied: Process[] = [];
+let burying = false;
+
+/**
+ * The core that function processes and actors share: identity, mailbox, links, monitors, resources and death. Users
+ * see one object through two interfaces, `Pid` from outside and `Self` from inside.
+ *
+ * - `reason` is set exactly once, and from then on no turn runs and no message is queued.
+ * - Links are symmetric between live processes.
+ * - Ending never waits for user code, and never throws.
+ */
+export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
+  readonly id = ++lastId;
+  readonly label: string;
+  readonly parent: Process | undefined;
+  reason: ExitReason | undefined = undefined;
+  trapExits = false;
+  mailbox: Mailbox | undefined = undefined;
+  links: Bag<Process> = undefined;
+  watchers: Bag<Watcher> = undefined;
+  resources: Bag<Resource> = undefined;
+  /** Set while someone waits for the start. It gets the reason if the process ends first, and then reports it. */
+  onStart: ((failure?: ExitReason) => void) | undefined = undefined;
+  nextToRun: Runnable | undefined = undefined;
+  older: Process | undefined = undefined;
+  newer: Process | undefined = undefined;
+  #extras: Extras | undefined = undefined;
+
+  constructor({ label, parent, name }: Birth) {
+    this.label = label;
+    this.parent = parent;
+    if (parent?.reason !== undefined) {
+      // Nothing that an ended process does has an effect, so its child never lives.
+      this.reason = NOPROC;
+      return;
+    }
+    if (name !== undefined) {
+      assertFree(name);
+      claim(name.key, this);
+      this.#more.name = name.key;
+    }
+    if (parent !== undefined) {
+      this.links = parent;
+      parent.links = adding(parent.links, this);
+    }
+    enter(this);
+    schedule(this);
+  }
+
+  abstract takeTurn(): boolean;
+  abstract spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
+  /** What a report should say of the work in hand, such as the request. */
+  abstract describe(): Record<string, unknown> | undefined;
+  /** Called when a message has been queued. */
+  protected abstract onMessage(): void;
+  /** Called once, at the end, to reject what is pending and let go of the user's state. */
+  protected abstract onEnd(reason: ExitReason): void;
+
+  get pid(): this {
+    return this;
+  }
+
+  get alive(): boolean {
+    return this.reason === undefined;
+  }
+
+  get name(): string | undefined {
+    return this.#extras?.name;
+  }
+
+  get exited(): Promise<ExitReason> {
+    const more = this.#more;
+    more.exited ??= this.reason ? Promise.resolve(this.reason) : new Promise((down) => watch(this, { down }));
+    return more.exited;
+  }
+
+  get signal(): AbortSignal {
+    const more = this.#more;
+    if (more.abort === undefined) {
+      more.abort = new AbortController();
+      if (!this.alive) more.abort.abort(this.exitError());
+    }
+    return more.abort.signal;
+  }
+
+  send(message: unknown): void {
+    this.deliver(message);
+  }
+
+  kill(): void {
+    this.end(KILLED);
+  }
+
+  exit(reason: ExitReason = NORMAL): void {
+    checkReason(reason);
+    if (reason.kind === 'error' && this.alive) this.crash(reason.error);
+    else this.end(reason);
+  }
+
+  sendExit(pid: Pid, reason: ExitReason): void {
+    const target = asProcess(pid);
+    checkReason(reason);
+    if (!this.alive) return;
+    if (target === this && !this.trapExits) this.exit(reason);
+    else target.receiveExit(this, reason);
+  }
+
+  link(pid: Pid): void {
+    const other = asProcess(pid);
+    if (!this.alive || other === this) return;
+    if (other.alive) {
+      this.links = adding(this.links, other);
+      other.links = adding(other.links, this);
+    } else {
+      this.receiveExit(other, NOPROC);
+    }
+  }
+
+  unlink(pid: Pid): void {
+    const other = asProcess(pid);
+    if (!this.alive) return;
+    this.links = removing(this.links, other);
+    other.links = removing(other.links, this);
+  }
+
+  monitor(pid: Pid): MonitorRef {
+    return new Monitor(this, asProcess(pid));
+  }
+
+  demonitor(ref: MonitorRef): void {
+    if (!(ref instanceof Monitor)) throw new OptionsError('demonitor() takes what monitor() returned');
+    if (ref.owner === this) ref[Symbol.dispose]();
+  }
+
+  sleep(ms: number): Promise<void> {
+    checkDelay('sleep()', ms);
+    return new Wait<void>(this, (wait) => {
+      const alarm = new Alarm(ms, () => wait.resolve());
+      return () => alarm.cancel();
+    }).promise;
+  }
+
+  sendAfter(ms: number, message: unknown): Timer {
+    checkDelay('sendAfter()', ms);
+    let pending = true;
+    const cancel = (): boolean => {
+      const wasPending = pending;
+      pending = false;
+      alarm.cancel();
+      this.disown(cancel);
+      return wasPending;
+    };
+    const alarm = new Alarm(ms, () => {
+      cancel();
+      this.send(message);
+    });
+    this.own(cancel);
+    return { cancel };
+  }
+
+  own<R extends Resource>(resource: R): R {
+    checkResource(resource);
+    if (this.reason === undefined) this.resources = adding<Resource>(this.resources, resource);
+    else release(this, resource, this.reason);
+    return resource;
+  }
+
+  disown(resource: Resource): void {
+    this.resources = removing(this.resources, resource);
+  }
+
+  /** Queues a message. */
+  deliver(message: unknown): void {
+    if (this.reason !== undefined) return;
+    this.mailbox ??= new Mailbox();
+    this.mailbox.push(message);
+    this.onMessage();
+  }
+
+  /** Takes an exit signal, from a link or from `sendExit`. */
+  receiveExit(from: Process, reason: ExitReason): void {
+    if (this.trapExits) this.deliver(new ExitMessage(from, reason));
+    else if (reason.kind !== 'normal') this.end(reason);
+  }
+
+  /** Ends the process for an error that its own code raised. */
+  crash(error: unknown): void {
+    if (!this.alive) {
+      reportLateError(this, error);
+      return;
+    }
+    if (this.onStart === undefined) reportCrash(this, error);
+    this.end({ kind: 'error', error });
+  }
+
+  end(reason: ExitReason): void {
+    if (this.reason !== undefined) return;
+    this.reason = reason;
+    leave(this);
+    if (this.#extras?.name !== undefined) free(this.#extras.name);
+    if (burying) {
+      unburied.push(this);
+      return;
+    }
+    burying = true;
+    this.#bury();
+    if (unburied.length > 0) {
+      for (const process of unburied) process.#bury();
+      unburied.length = 0;
+    }
+    burying = false;
+  }
+
+  /** Tells whoever waits for the start that it has succeeded, or why it has not. */
+  protected settleStart(failure?: ExitReason): void {
+    const { onStart } = this;
+    this.onStart = undefined;
+    onStart?.(failure);
+  }
+
+  /** What the waits of this process reject with once it has ended. */
+  exitError(): ExitError {
+    const more = this.#more;
+    if (more.exitError === undefined) {
+      // The stack would be that of whoever ended the process, and taking it would be most of the cost of a death.
+      const { stackTraceLimit } = Error;
+      Reflect.set(Error, 'stackTraceLimit', 0);
+      more.exitError = new ExitError(this, this.reason ?? NOPROC);
+      Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    }
+    return more.exitError;
+  }
+
+  toString(): string {
+    return `<${this.label}#${this.id}>`;
+  }
+
+  toJSON(): string {
+    return this.toString();
+  }
+
+  [inspect.custom](): string {
+    return this.toString();
+  }
+
+  get #more(): Extras {
+    this.#extras ??= new Extras();
+    return this.#extras;
+  }
+
+  #bury(): void {
+    const reason = this.reason as ExitReason;
+    if (this.resources !== undefined || this.#extras?.abort !== undefined) {
+      // Clean-ups and abort listeners are this process's code, not that of whoever ended it.
+      ownedBy(this, Process.#releaseAll);
+    }
+    this.onEnd(reason);
+    this.settleStart(reason);
+    const { links, watchers } = this;
+    this.mailbox = undefined;
+    this.links = undefined;
+    this.watchers = undefined;
+    if (watchers !== undefined) for (const watcher of members(watchers)) watcher.down(reason);
+    for (const other of members(links)) {
+      other.links = removing(other.links, this);
+      other.receiveExit(this, reason);
+    }
+  }
+
+  static #releaseAll(process: Process): void {
+    const resources = members(process.resources).reverse();
+    process.resources = undefined;
+    for (const resource of resources) release(process, resource, process.reason as ExitReason);
+    process.#extras?.abort?.abort(process.exitError());
+  }
+}
+
+export function asProcess(pid: unknown): Process {
+  if (pid instanceof Process) return pid;
+  throw new OptionsError(`Expected a pid, but got ${inspect(pid, { depth: 0 })}`);
+}
+
+export function checkReason(reason: ExitReason): void {
+  if (isExitReason(reason)) return;
+  throw new OptionsError(`An exit reason is an object such as { kind: 'shutdown' }, but got ${inspect(reason)}`);
+}

@@ -1,0 +1,112 @@
+import type { ExitReason } from './exit-reason.js';
+
+/** The address of a process that accepts messages of type `M`. A bare `Pid` is any process. */
+export interface Pid<in M = never> {
+  /** Unique within this thread, and never reused. */
+  readonly id: number;
+  /** What logs call the process. */
+  readonly label: string;
+  readonly alive: boolean;
+  /** Resolves with the reason when the process ends. It never rejects. */
+  readonly exited: Promise<ExitReason>;
+  /** Queues a message, by reference. A process that has ended ignores it. */
+  send(message: M): void;
+  /** Ends the process at once with the reason `killed`. It cannot be trapped. */
+  kill(): void;
+}
+
+/** Stands for one monitor: it is in the monitor's `DOWN` message, and `demonitor` takes it. */
+export interface MonitorRef {
+  readonly target: Pid;
+}
+
+/** What a process that traps exits receives in place of an exit signal. */
+export interface Exit {
+  readonly type: 'EXIT';
+  readonly pid: Pid;
+  readonly reason: ExitReason;
+}
+
+/** What a monitor delivers when its target ends. */
+export interface Down {
+  readonly type: 'DOWN';
+  readonly ref: MonitorRef;
+  readonly pid: Pid;
+  readonly reason: ExitReason;
+}
+
+/** A message that is yet to be sent. */
+export interface Timer {
+  /** Returns false if the message has already been sent, or cancelled. */
+  cancel(): boolean;
+}
+
+/** Something that a process can own: a clean-up function, or an object that `using` would accept. */
+export type Resource = ((reason: ExitReason) => unknown) | Disposable | AsyncDisposable;
+
+/** The code of a function process. The process ends when it returns, and crashes when it throws. */
+export type Body<M> = (self: Self<M>) => unknown;
+
+/** A typed name. It stands for whichever process holds it, so it outlives restarts. */
+export interface Name<in M = never> {
+  readonly key: string;
+  /** The process that holds the name now. */
+  readonly pid: Pid<M> | undefined;
+  /** Sends to the holder. Throws `NOPROC` when there is none, so that the message is not lost in silence. */
+  send(message: M): void;
+}
+
+export interface SpawnOptions<M> {
+  /** What logs call the process. Default: its name, or the name of its function. */
+  label?: string;
+  /** A name to hold until the process ends. Starting throws `NAME_TAKEN` if another process holds it. */
+  name?: Name<M>;
+}
+
+/** A process's handle on itself. Once the process has ended, nothing done through it has an effect. */
+export interface ActorSelf<M = unknown> {
+  readonly pid: Pid<M>;
+  /** Aborts when the process ends, for whatever reason. Pass it to `fetch` and the like. */
+  readonly signal: AbortSignal;
+  /** While true, exit signals arrive as `EXIT` messages and do not end the process. */
+  trapExits: boolean;
+  /** Starts a function process that is linked to this one. */
+  spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
+  /** Ties two processes: when one ends, the other gets an exit signal. An ended `pid` signals `noproc`. */
+  link(pid: Pid): void;
+  unlink(pid: Pid): void;
+  /** Asks for one `DOWN` message when `pid` ends. An ended `pid` gives `noproc`. */
+  monitor(pid: Pid): MonitorRef;
+  /** Ends a monitor, and takes its `DOWN` out of the mailbox if that has already arrived. */
+  demonitor(ref: MonitorRef): void;
+  /** Ends this process at once. The call returns, so write `return self.exit(reason)`. Default: `normal`. */
+  exit(reason?: ExitReason): void;
+  /** Sends an exit signal, as if this process had ended with `reason` and were linked to `pid`. */
+  sendExit(pid: Pid, reason: ExitReason): void;
+  /** Waits, and rejects with an `ExitError` if the process ends first. */
+  sleep(ms: number): Promise<void>;
+  /** Sends this process a message later, unless it has ended by then. */
+  sendAfter(ms: number, message: M): Timer;
+  /**
+   * Releases `resource` when the process ends, even by `kill`. The last one owned is released first.
+   * @example const timer = setInterval(tick, 1000); self.own(() => clearInterval(timer));
+   */
+  own<R extends Resource>(resource: R): R;
+  /** Gives up a resource without releasing it. */
+  disown(resource: Resource): void;
+}
+
+/** A function process's handle on itself: an actor's, and `receive`. */
+export interface Self<M = unknown> extends ActorSelf<M> {
+  /**
+   * Takes the oldest message, or the oldest that `match` accepts; the others stay queued. With a `timeout`, resolves
+   * with `undefined` if none came in time. Rejects with an `ExitError` if the process ends first.
+   * @example const urgent = await self.receive({ match: isUrgent, timeout: 100 });
+   */
+  receive<T extends M>(options: { match: (message: M) => message is T; timeout?: undefined }): Promise<T>;
+  receive<T extends M>(options: { match: (message: M) => message is T; timeout: number }): Promise<T | undefined>;
+  receive<T>(options: { match: (message: unknown) => message is T; timeout?: undefined }): Promise<T>;
+  receive<T>(options: { match: (message: unknown) => message is T; timeout: number }): Promise<T | undefined>;
+  receive(options?: { match?: (message: M) => boolean; timeout?: undefined }): Promise<M>;
+  receive(options: { match?: (message: M) => boolean; timeout?: number }): Promise<M | undefined>;
+}

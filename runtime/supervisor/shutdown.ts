@@ -1,0 +1,38 @@
+import { log } from '../logger.js';
+import { SHUTDOWN } from '../process/exit-reason.js';
+import { watch } from '../process/monitor.js';
+import type { Process } from '../process/process.js';
+import { Alarm } from '../process/timers.js';
+import { Wait } from '../process/wait.js';
+import type { Shutdown } from './child.js';
+
+export function graceOf(policy: Shutdown): number {
+  if (policy === 'brutal_kill') return 0;
+  return policy === 'infinity' ? Infinity : policy;
+}
+
+/** Stops `children` together: each is sent `shutdown`, and those still alive at the one deadline are killed. */
+export function shutDown(supervisor: Process, children: readonly Process[], policy: Shutdown): Promise<void> {
+  return new Wait<void>(supervisor, (wait) => {
+    let left = children.length + 1;
+    const counter = { down: () => --left === 0 && wait.resolve() };
+    for (const child of children) {
+      watch(child, counter);
+      if (policy === 'brutal_kill') child.kill();
+      else child.receiveExit(supervisor, SHUTDOWN);
+    }
+    counter.down();
+    if (left === 0) return undefined;
+    const alarm = new Alarm(graceOf(policy), () => killLate(supervisor, children, policy));
+    return () => alarm.cancel();
+  }).promise;
+}
+
+const NAMED_IN_LOG = 10;
+
+function killLate(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
+  const late = children.filter((child) => child.alive);
+  const killed = late.slice(0, NAMED_IN_LOG).map((child) => ({ process: String(child), ...child.describe() }));
+  log('warn', { killed }, `${supervisor} killed ${late.length} of its children, which took over ${policy} ms to stop`);
+  for (const child of late) child.kill();
+}

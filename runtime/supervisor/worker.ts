@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { callback, parseOptions } from '../options.js';
+import { BodyProgram, FunctionProcess } from '../process/function-process.js';
+import { nameSchema } from '../process/names.js';
+import type { Body, Name, Pid } from '../process/types.js';
+import { type Child, type ChildOptions, childShape, childSpec, startAlone } from './child.js';
+
+export interface WorkerOptions<M> extends ChildOptions {
+  /** The body. It runs again, in a new process, at each restart. */
+  run: Body<M>;
+  /** A name that each incarnation of the worker holds. */
+  name?: Name<M>;
+}
+
+/** A function process as a child. */
+export interface Worker<M> extends Child {
+  /** Starts it with no supervisor. */
+  start(): Promise<Pid<M>>;
+}
+
+const schema = z.strictObject({ ...childShape, run: callback<Body<unknown>>(), name: nameSchema.optional() });
+
+/**
+ * Makes a function process a supervisor's child. It counts as started once its body has begun; for a start that must
+ * finish before the next child's, use an actor's `init`.
+ * @example worker({ id: 'poller', run: poll, restart: 'permanent', shutdown: 5000 })
+ */
+export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
+  const child: Worker<M> = {
+    start: () => startAlone(child),
+    [childSpec]() {
+      const { run, name, ...rules } = parseOptions('worker', schema, options);
+      return {
+        ...rules,
+        id: rules.id ?? name?.key,
+        kind: 'worker',
+        type: 'worker',
+        spawn: (parent, label) => new FunctionProcess({ label, parent, name }, new BodyProgram(run)),
+      };
+    },
+  };
+  return child;
+}
