@@ -1,0 +1,129 @@
+import { WireError } from '../wire-error.js';
+
+/** Received fields, by lower-case name. Repeated ones are joined by commas, and cookies by semicolons. */
+export type IncomingHeaders = Readonly<Record<string, string | undefined>>;
+
+/** Fields to send, named in any case. An array sends the field once per value, and `undefined` leaves it out. */
+export type OutgoingHeaders = Readonly<Record<string, string | number | readonly string[] | undefined>>;
+
+/** A body or a piece of one. Text is sent as UTF-8. */
+export type Payload = string | Uint8Array;
+
+const NO_INHERITANCE: object = Object.create(null);
+
+/**
+ * A record in which `constructor` and `__proto__` are names like any other. Its prototype is empty rather than null,
+ * since V8 keeps an object with no prototype as a slow dictionary.
+ */
+export function emptyRecord<T>(): Record<string, T> {
+  return Object.create(NO_INHERITANCE);
+}
+
+export const NO_FIELDS: Readonly<Record<string, never>> = Object.freeze(emptyRecord<never>());
+
+export const TOKEN_CHARACTER = "[!#$%&'*+.^_`|~0-9A-Za-z-]";
+const TOKEN = new RegExp(`^${TOKEN_CHARACTER}+$`);
+const NOT_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
+
+export function isToken(text: string): boolean {
+  return TOKEN.test(text);
+}
+
+/** RFC 9110 §5.5: no control character but tab, and nothing that does not fit in a byte. */
+export function isFieldValue(text: string): boolean {
+  return !NOT_IN_VALUE.test(text);
+}
+
+/** Common names in their common spellings. A hit skips the check and the lower-casing, and is an interned key. */
+const COMMON_NAMES = new Map(
+  `accept accept-encoding accept-language authorization cache-control connection content-encoding content-length
+   content-type cookie date etag expect host if-modified-since if-none-match last-modified location origin pragma
+   priority range referer sec-ch-ua sec-ch-ua-mobile sec-ch-ua-platform sec-fetch-dest sec-fetch-mode sec-fetch-site
+   sec-fetch-user server set-cookie te transfer-encoding upgrade upgrade-insecure-requests user-agent vary
+   x-forwarded-for x-forwarded-host x-forwarded-proto x-request-id`
+    .split(/\s+/)
+    .flatMap((name) => [
+      [name, name],
+      [name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase()), name],
+    ]),
+);
+
+/** The lower-case form of a field name, or undefined if it is not one. */
+export function fieldName(raw: string): string | undefined {
+  return COMMON_NAMES.get(raw) ?? (isToken(raw) ? raw.toLowerCase() : undefined);
+}
+
+/** The members of a comma-separated field, in lower case (RFC 9110 §5.6.1). */
+export function listMembers(value: string): string[] {
+  return value
+    .toLowerCase()
+    .split(',')
+    .map((member) => trimWhitespace(member, 0, member.length))
+    .filter((member) => member !== '');
+}
+
+/** Slices `text` without the spaces and tabs at either end. `trim` would also take bytes that belong to the value. */
+export function trimWhitespace(text: string, from: number, to: number): string {
+  let start = from;
+  let end = to;
+  while (start < end && isWhitespace(text.charCodeAt(start))) start++;
+  while (end > start && isWhitespace(text.charCodeAt(end - 1))) end--;
+  return text.slice(start, end);
+}
+
+function isWhitespace(code: number): boolean {
+  return code === 0x20 || code === 0x09;
+}
+
+export function outgoingName(raw: string): string {
+  const name = fieldName(raw);
+  if (name !== undefined) return name;
+  throw new WireError('INVALID_HEADER', `${JSON.stringify(raw)} is not a header name; use letters, digits and hyphens`);
+}
+
+/** The message leaves the value out, as it may be a credential. */
+export function outgoingValue(name: string, value: unknown): string {
+  if (typeof value === 'string' && isFieldValue(value)) return value;
+  if (Number.isFinite(value)) return String(value);
+  const fault =
+    typeof value === 'string'
+      ? 'holds CR, LF, NUL, another control character or one above U+00FF; encode it first'
+      : 'must be a string, a number or an array of strings';
+  throw new WireError('INVALID_HEADER', `The value of the header "${name}" ${fault}`);
+}
+
+/** A checked copy of `headers` with lower-case names, which later changes to the original do not reach. */
+export function normalizeHeaders(headers: OutgoingHeaders): Record<string, string | string[]> {
+  if (typeof headers !== 'object' || headers === null || Symbol.iterator in headers) {
+    throw new WireError('INVALID_HEADER', "Headers must be a plain object, such as { 'content-type': 'text/html' }");
+  }
+  const copy = emptyRecord<string | string[]>();
+  for (const raw of Object.keys(headers)) {
+    const given = headers[raw];
+    if (given === undefined) continue;
+    const name = outgoingName(raw);
+    const value = Array.isArray(given) ? given.map((each) => outgoingValue(name, each)) : outgoingValue(name, given);
+    const earlier = copy[name];
+    copy[name] = earlier === undefined ? value : [earlier, value].flat();
+  }
+  return copy;
+}
+
+/** The number in a `content-length`, or undefined unless it is one plain decimal that a double holds exactly. */
+export function parseLength(value: string): number | undefined {
+  const length = /^[0-9]+$/.test(value) ? Number(value) : Number.NaN;
+  return Number.isSafeInteger(length) ? length : undefined;
+}
+
+/** The length that outgoing headers promise, if they do. */
+export function declaredLength(headers: OutgoingHeaders): number | undefined {
+  const value = headers['content-length'];
+  if (value === undefined) return undefined;
+  const length = parseLength(String(value));
+  if (length !== undefined) return length;
+  throw new WireError('INVALID_HEADER', 'The value of the header "content-length" must be one whole number');
+}
+
+export function sizeOf(payload: Payload): number {
+  return typeof payload === 'string' ? Buffer.byteLength(payload) : payload.byteLength;
+}

@@ -1,0 +1,92 @@
+import { spendLength } from '../http/body-length.js';
+import { type OutgoingHeaders, outgoingName, outgoingValue, type Payload, sizeOf } from '../http/fields.js';
+import type { Framing } from './framing.js';
+
+/** Where a machine's bytes go. A string stands for its UTF-8. */
+export interface Output {
+  write(data: Payload): void;
+}
+
+const NOT_ASCII = /[\x80-\xff]/;
+const PLAIN_VALUE = /^[\t\x20-\x7e]*$/;
+
+/** Fields that describe the connection or the framing. The machine writes these itself, so they are always true. */
+function isMachines(name: string): boolean {
+  return name === 'content-length' || name === 'connection' || name === 'transfer-encoding';
+}
+
+/** Serialises the local side's messages. A call that throws has written nothing. */
+export class Writer {
+  readonly #output: Output;
+  /** Undefined while the body is to be dropped, as that of a response to HEAD is. */
+  #framing: Framing | undefined = undefined;
+  #isAscii = true;
+
+  constructor(output: Output) {
+    this.#output = output;
+  }
+
+  get isCloseDelimited(): boolean {
+    return this.#framing === 'close';
+  }
+
+  /** `before` and `after` are the machine's own lines, around the caller's fields. */
+  head(before: string, headers: OutgoingHeaders, after: string, framing: Framing | undefined): void {
+    this.#writeBlock(`${before}${this.#encode(headers)}${after}\r\n`);
+    this.#framing = framing;
+  }
+
+  /** Writes a piece of the body, whose size the caller may already know. */
+  data(payload: Payload, last: boolean, size = sizeOf(payload)): void {
+    const framing = this.#framing;
+    if (typeof framing === 'number') this.#framing = spendLength(framing, size, last);
+    if (framing === 'chunked') {
+      if (size > 0) {
+        this.#output.write(`${size.toString(16)}\r\n`);
+        this.#output.write(payload);
+        this.#output.write('\r\n');
+      }
+      if (last) this.#output.write('0\r\n\r\n');
+    } else if (framing !== undefined && size > 0) {
+      this.#output.write(payload);
+    }
+  }
+
+  /** Ends the body. Only a chunked one can carry trailers; any other drops them (RFC 9110 §6.5.1). */
+  trailers(trailers: OutgoingHeaders): void {
+    const lines = this.#encode(trailers);
+    if (this.#framing === 'chunked') this.#writeBlock(`0\r\n${lines}\r\n`);
+    else this.data('', true);
+  }
+
+  #encode(headers: OutgoingHeaders): string {
+    this.#isAscii = true;
+    let lines = '';
+    for (const raw of Object.keys(headers)) {
+      const value = headers[raw];
+      const name = outgoingName(raw);
+      if (value === undefined || isMachines(name)) continue;
+      if (Array.isArray(value)) for (const each of value) lines += this.#line(name, each);
+      else lines += this.#line(name, value);
+    }
+    return lines;
+  }
+
+  #line(name: string, given: unknown): string {
+    if (typeof given === 'string' && PLAIN_VALUE.test(given)) return `${name}: ${given}\r\n`;
+    const value = outgoingValue(name, given);
+    if (NOT_ASCII.test(value)) this.#isAscii = false;
+    return `${name}: ${value}\r\n`;
+  }
+
+  /** An ASCII head stays a string, so that it and a text body leave in one write with no buffer between. */
+  #writeBlock(block: string): void {
+    this.#output.write(this.#isAscii ? block : Buffer.from(block, 'latin1'));
+  }
+}
+
+/** The line that announces a framing. */
+export function framingLine(framing: Framing | undefined): string {
+  if (typeof framing === 'number') return `content-length: ${framing}\r\n`;
+  return framing === 'chunked' ? 'transfer-encoding: chunked\r\n' : '';
+}
