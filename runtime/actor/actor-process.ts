@@ -18,6 +18,8 @@ export interface Behaviour {
   handle(message: unknown, self: ActorProcess): unknown;
   /** Runs before a stop or after a crash, provided that `init` finished. It does not run on a kill. */
   terminate?(reason: ExitReason, self: ActorProcess): unknown;
+  /** Offered each request to stop. Returning true goes on handling messages, and promises to end the process soon. */
+  windDown?(reason: ExitReason): boolean;
   /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
   answers?(name: string): boolean;
   describe?(): Record<string, unknown>;
@@ -140,7 +142,7 @@ export class ActorProcess extends Process {
     if (message === NOTHING) return undefined;
     this.#phase = 'busy';
     if (!(message instanceof StopRequest)) return this.#behaviour?.handle(message, this);
-    return this.#terminate(message.reason);
+    return this.#behaviour?.windDown?.(message.reason) ? undefined : this.#terminate(message.reason);
   }
 
   #rest(): void {

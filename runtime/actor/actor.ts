@@ -30,12 +30,14 @@ export class ActorKind implements Child {
   }
 
   async start(...args: unknown[]): Promise<Process> {
-    return started(this.spawn(undefined, args));
+    return started(this.spawner()(undefined, ...args));
   }
 
-  spawn(parent: Process | undefined, args: readonly unknown[]): Process {
+  /** Checks the definition, and returns the function that makes its processes. */
+  spawner(): (parent: Process | undefined, ...args: unknown[]) => Process {
     const callbacks = this.#callbacks;
-    return new ActorProcess({ label: callbacks.label, parent }, new CallbackBehaviour(callbacks, args));
+    const { label } = callbacks;
+    return (parent, ...args) => new ActorProcess({ label, parent }, new CallbackBehaviour(callbacks, args));
   }
 
   child(options: unknown = {}): Child & { start(): Promise<Process> } {

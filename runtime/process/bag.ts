@@ -17,6 +17,14 @@ export function removing<T extends object>(bag: Bag<T>, member: T): Bag<T> {
   return bag;
 }
 
+export function has<T extends object>(bag: Bag<T>, member: T): boolean {
+  return bag === member || (bag instanceof Many && bag.has(member));
+}
+
+export function isEmpty<T extends object>(bag: Bag<T>): boolean {
+  return bag === undefined || (bag instanceof Many && bag.size === 0);
+}
+
 export function members<T extends object>(bag: Bag<T>): T[] {
   if (bag === undefined) return [];
   return bag instanceof Many ? [...bag] : [bag];

@@ -14,6 +14,8 @@ import { ignore, isThenable, never } from './wait.js';
 /** What a function process runs. An object, so that a request needs no closure to become a process. */
 export interface Program {
   run(self: FunctionProcess): unknown;
+  /** Offered the error that the program failed with. Returning true makes the exit a normal one. */
+  recover?(error: unknown): boolean;
   describe?(): Record<string, unknown>;
 }
 
@@ -111,15 +113,20 @@ export class FunctionProcess extends Process implements Self {
       if (isThenable(result)) {
         result.then(
           () => process.end(NORMAL),
-          (error) => process.crash(error),
+          (error) => process.#fail(error),
         );
       } else {
         process.end(NORMAL);
       }
     } catch (error) {
-      process.crash(error);
+      process.#fail(error);
     }
     return false;
+  }
+
+  #fail(error: unknown): void {
+    if (this.alive && this.#program?.recover?.(error)) this.end(NORMAL);
+    else this.crash(error);
   }
 
   static #resume(process: FunctionProcess): boolean {

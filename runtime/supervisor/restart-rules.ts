@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import { ProcessError, RemudaError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';

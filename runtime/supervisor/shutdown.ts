@@ -12,14 +12,19 @@ export function graceOf(policy: Shutdown): number {
 }
 
 /** Stops `children` together: each is sent `shutdown`, and those still alive at the one deadline are killed. */
-export function shutDown(supervisor: Process, children: readonly Process[], policy: Shutdown): Promise<void> {
+export function shutDown(
+  supervisor: Process,
+  children: readonly Process[],
+  policy: Shutdown,
+  reason = SHUTDOWN,
+): Promise<void> {
   return new Wait<void>(supervisor, (wait) => {
     let left = children.length + 1;
     const counter = { down: () => --left === 0 && wait.resolve() };
     for (const child of children) {
       watch(child, counter);
       if (policy === 'brutal_kill') child.kill();
-      else child.receiveExit(supervisor, SHUTDOWN);
+      else child.receiveExit(supervisor, reason);
     }
     counter.down();
     if (left === 0) return undefined;

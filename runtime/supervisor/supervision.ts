@@ -36,6 +36,8 @@ export interface SupervisionPlan extends Required<RestartOptions> {
   readonly children: readonly ChildSpec[];
   /** Runs in the supervisor before any child starts, to acquire what they share. */
   readonly prepare?: (self: Process) => unknown;
+  /** Stops the children all at once, for children that are alike and should share one deadline. */
+  readonly together?: boolean;
 }
 
 class Entry {
@@ -94,8 +96,9 @@ export class Supervision implements Behaviour {
     );
   }
 
-  terminate(): Promise<void> {
-    return this.#stopInReverse(this.#entries);
+  async terminate(): Promise<void> {
+    if (this.#plan.together) await Promise.all(this.#entries.map((entry) => this.#stopInReverse([entry])));
+    else await this.#stopInReverse(this.#entries);
   }
 
   async #answer({ name, args }: Call): Promise<unknown> {

@@ -1,0 +1,65 @@
+import type { Process } from '../../runtime/process/process.js';
+import type { OwnedSocket } from '../socket.js';
+
+/** A comparison for `waitForConnections`. */
+export type Operator = '<' | '<=' | '==' | '>=' | '>';
+
+export const OPERATORS: Readonly<Record<Operator, (count: number, bound: number) => boolean>> = {
+  '<': (count, bound) => count < bound,
+  '<=': (count, bound) => count <= bound,
+  '==': (count, bound) => count === bound,
+  '>=': (count, bound) => count >= bound,
+  '>': (count, bound) => count > bound,
+};
+
+/** What a listener holds, over all its connection supervisors. It belongs to the handle, so it outlives restarts. */
+export class Census {
+  /** Every accepted socket that has not closed: those that wait, those being served, and those still sending. */
+  readonly sockets = new Set<OwnedSocket>();
+  /** The live connection processes, each with its socket. */
+  readonly connections = new Map<Process, OwnedSocket>();
+  /** The sockets that have no process yet, in the order of their arrival. */
+  readonly waiting = new Set<OwnedSocket>();
+  readonly #waiters = new Set<() => void>();
+
+  get isEmpty(): boolean {
+    return this.sockets.size === 0 && this.connections.size === 0;
+  }
+
+  admit(socket: OwnedSocket): void {
+    this.sockets.add(socket);
+    this.waiting.add(socket);
+    socket.onClosed = () => {
+      this.sockets.delete(socket);
+      this.waiting.delete(socket);
+      this.changed();
+    };
+  }
+
+  serve(socket: OwnedSocket, process: Process): void {
+    this.waiting.delete(socket);
+    this.connections.set(process, socket);
+    process.own(() => {
+      this.connections.delete(process);
+      this.changed();
+    });
+    this.changed();
+  }
+
+  /** Resolves when `condition` holds. It is tested at every change, so a moment in which it does is never missed. */
+  until(condition: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      const test = (): void => {
+        if (!condition()) return;
+        this.#waiters.delete(test);
+        resolve();
+      };
+      this.#waiters.add(test);
+      test();
+    });
+  }
+
+  changed(): void {
+    for (const test of this.#waiters) test();
+  }
+}

@@ -1,0 +1,48 @@
+import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
+import { members } from '../../runtime/process/bag.js';
+import { within } from '../../runtime/process/timers.js';
+import { graceOf, shutDown } from '../../runtime/supervisor/shutdown.js';
+import type { Site } from './site.js';
+
+/**
+ * Starts a process for each waiting socket as the limit allows, and stops them together. Connections are temporary:
+ * any message, an `EXIT` included, only means that there may be a socket to serve.
+ */
+export class ConnectionSupervision implements Behaviour {
+  readonly #site: Site;
+
+  constructor(site: Site) {
+    this.#site = site;
+  }
+
+  init(self: ActorProcess): void {
+    self.trapExits = true;
+    this.#site.enlist(self);
+    this.handle(undefined, self);
+  }
+
+  handle(_message: unknown, self: ActorProcess): void {
+    const { census, settings, spawnConnection } = this.#site;
+    for (const socket of census.waiting) {
+      if (census.connections.size >= settings.maxConnections) return;
+      const connection = spawnConnection(self, socket);
+      census.serve(socket, connection);
+      socket.handTo(connection);
+      this.#site.joinDrain(socket);
+    }
+  }
+
+  async terminate(_reason: unknown, self: ActorProcess): Promise<void> {
+    const { census, settings } = this.#site;
+    const children = members(self.links).filter((process) => process.parent === self);
+    const sockets = [...census.sockets].filter(({ owner }) => owner.parent === self);
+    let closed = 0;
+    // A socket outlives its process while the last bytes leave, and gets the same deadline.
+    const allClosed = census.until(() => {
+      while (sockets[closed]?.state === 'closed') closed++;
+      return closed === sockets.length;
+    });
+    await Promise.all([shutDown(self, children, settings.shutdown), within(graceOf(settings.shutdown), allClosed)]);
+    for (const socket of sockets) socket.cut(true);
+  }
+}
