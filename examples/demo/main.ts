@@ -1,0 +1,25 @@
+import { RemudaError, type StopReport, startApplication } from 'remuda';
+import type { Listener } from 'remuda/listener';
+import { httpServer } from 'remuda/server';
+import { demoRoutes } from './routes.js';
+
+const host = process.env.HOST || '127.0.0.1';
+const port = Number(process.env.PORT || 8080);
+
+const web: Listener = httpServer({ host, port, routes: demoRoutes(() => web.connectionCount) });
+
+function printReport({ drains }: StopReport): void {
+  for (const { id, finished, forced, duration } of drains) {
+    console.log(`drained ${id} in ${duration} ms: ${finished} connections finished, ${forced.length} forced`);
+    for (const { peer, requests } of forced) console.log(`  forced ${peer}: ${requests.join(', ') || 'still sending'}`);
+  }
+}
+
+try {
+  await startApplication({ children: [web], afterStop: printReport });
+  console.log(`listening on http://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
+} catch (error) {
+  if (!(error instanceof RemudaError)) throw error;
+  console.error(`Cannot start with HOST=${host} and PORT=${process.env.PORT || port}. ${error.message}`);
+  process.exitCode = 1;
+}

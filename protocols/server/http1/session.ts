@@ -1,0 +1,255 @@
+import { log } from '../../../runtime/logger.js';
+import { describeError, shutdown } from '../../../runtime/process/exit-reason.js';
+import type { OwnedSocket } from '../../../transports/socket.js';
+import { httpDate } from '../../wire/http/date.js';
+import { Fault } from '../../wire/http/fault.js';
+import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
+import { type RequestEvent, Responder } from '../../wire/http1/responder.js';
+import { CLIENT_LEFT, type HttpConnection, type Session } from '../connection.js';
+import { publishRefusal } from '../events.js';
+import { errorResponse } from '../stream/commands.js';
+import type { ServerStream, StreamWire } from '../stream/server-stream.js';
+import { type Phase, PhaseTimer } from './timers.js';
+
+/** Reading stops while this much waits behind the request in hand, in bytes or in separate reads. */
+const READ_AHEAD = 64 * 1024;
+const READ_AHEAD_PIECES = 64;
+
+const NO_BYTES = Buffer.alloc(0);
+
+/**
+ * HTTP/1.1 and 1.0 on a server's connection: it drives the machine, and decides when to read, to wait and to close.
+ * Requests are served one at a time. The next begins when both messages of the last are complete, even if that
+ * handler is still running.
+ */
+export class Http1Session implements Session, StreamWire {
+  readonly #connection: HttpConnection;
+  readonly #socket: OwnedSocket;
+  readonly #machine: Responder;
+  readonly #timer: PhaseTimer;
+  /** The stream whose messages are on the wire. */
+  #stream: ServerStream | undefined = undefined;
+  #bodySize = 0;
+  #skipped = 0;
+  #reading = false;
+  #hasServed = false;
+  #peerEnded = false;
+  #awaitsSocket = false;
+  #streamAwaitsSocket = false;
+  /** During a drain: until when, and up to which byte of input, pipelined requests are still taken. */
+  #drain: { readonly until: number; readonly mark: number } | undefined = undefined;
+
+  constructor(connection: HttpConnection) {
+    const { socket, settings, process } = connection;
+    this.#connection = connection;
+    this.#socket = socket;
+    this.#machine = new Responder(settings, socket);
+    const expire = connection.errand(() => this.#onTimeout());
+    this.#timer = process.own(new PhaseTimer(settings, expire));
+  }
+
+  receive(data: Buffer): void {
+    this.#machine.receive(data);
+  }
+
+  receiveEnd(): void {
+    this.#peerEnded = true;
+    this.#machine.receiveEnd();
+  }
+
+  drain(idleGrace: number): void {
+    const { input } = this.#machine;
+    this.#drain = { until: performance.now() + idleGrace, mark: input.consumed + input.size };
+    this.#timer.idleGrace = idleGrace;
+  }
+
+  stop(): void {
+    this.#machine.keepAlive = false;
+    if (this.#stream === undefined) this.#close(false);
+  }
+
+  advance(): void {
+    while (this.#socket.state === 'open' && this.#step());
+    if (this.#socket.state !== 'open') return;
+    const { input } = this.#machine;
+    const reading = input.size < READ_AHEAD && input.pieces < READ_AHEAD_PIECES;
+    if (reading !== this.#reading) this.#socket.setActive(reading);
+    this.#reading = reading;
+    if (this.#socket.isCongested) this.#awaitSocket();
+    this.#timer.enter(this.#phase());
+  }
+
+  inform(status: number, headers: OutgoingHeaders): void {
+    this.#timer.progress();
+    this.#machine.sendInform(status, headers);
+  }
+
+  respond(status: number, headers: OutgoingHeaders, body: Payload): void {
+    const machine = this.#machine;
+    // Promise no keep-alive that skipping the rest of the body could not deliver.
+    if (machine.remote === 'body' && !this.#canSkip(machine.remoteRemaining ?? Infinity)) machine.keepAlive = false;
+    this.#beforeHead();
+    machine.sendResponse(status, headers, body, httpDate(Date.now()));
+  }
+
+  begin(status: number, headers: OutgoingHeaders): void {
+    // A handler that streams a success may go on to read the body, and by then it is too late to ask for it.
+    if (this.#machine.owesContinue && status < 300) this.#machine.sendInform(100, {});
+    this.#beforeHead();
+    this.#machine.sendHeaders(status, headers, httpDate(Date.now()));
+  }
+
+  data(data: Payload, fin: boolean): void {
+    this.#timer.progress();
+    this.#machine.sendData(data, fin);
+  }
+
+  trailers(trailers: OutgoingHeaders): void {
+    this.#timer.progress();
+    this.#machine.sendTrailers(trailers);
+  }
+
+  awaitWritable(stream: ServerStream): void {
+    if (this.#socket.isCongested) this.#streamAwaitsSocket = true;
+    else stream.post({ type: 'writable' });
+  }
+
+  cut(): void {
+    // With a length or chunks, a close shows that the body is incomplete. Without, only a reset does.
+    if (this.#machine.isCloseDelimited) this.#socket.cut(true);
+    else this.#close(true);
+  }
+
+  /** Takes one step through the exchange, and returns false if there is none to take. */
+  #step(): boolean {
+    const machine = this.#machine;
+    const stream = this.#stream;
+    if (stream === undefined) {
+      if (this.#isHeldBack()) return false;
+    } else if (machine.remote === 'done') {
+      return machine.local === 'done' && this.#finishExchange();
+    } else if (stream.ended) {
+      if (!machine.keepAlive || !this.#canSkip(machine.remoteRemaining ?? 0)) return this.#close(true);
+    } else if (stream.flow <= 0 && machine.remoteRemaining !== 0) {
+      return false;
+    }
+
+    const event = machine.next();
+    if (event === undefined) return this.#peerEnded && this.#close(false);
+    this.#timer.progress();
+    if (event.type === 'request') this.#onRequest(event);
+    else if (event.type === 'data') this.#onBody(event.data);
+    else if (event.type === 'end') this.#onBody(NO_BYTES, event.trailers);
+    else this.#refuse(event);
+    return true;
+  }
+
+  /** A client that reads no responses, or leaves handlers running, gets no further request served. */
+  #isHeldBack(): boolean {
+    const { streams, settings } = this.#connection;
+    return this.#socket.isCongested || streams.length >= settings.maxConcurrentStreams;
+  }
+
+  #onRequest(head: RequestEvent): void {
+    this.#hasServed = true;
+    this.#bodySize = 0;
+    this.#skipped = 0;
+    if ((head.bodyLength ?? 0) > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'));
+    else this.#stream = this.#connection.openStream(this, head);
+  }
+
+  #onBody(data: Buffer, trailers?: IncomingHeaders): void {
+    this.#bodySize += data.length;
+    if (this.#stream?.ended) this.#skipped += data.length;
+    else if (this.#bodySize > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'));
+    else this.#stream?.data(data, trailers);
+  }
+
+  #canSkip(remaining: number): boolean {
+    return this.#skipped + remaining <= this.#connection.settings.maxSkipBodyLength;
+  }
+
+  #finishExchange(): boolean {
+    if (!this.#machine.keepAlive) return this.#close(true);
+    this.#machine.nextExchange();
+    this.#stream = undefined;
+    return true;
+  }
+
+  /** A draining connection's last response says so. It is the last unless another request waits behind it. */
+  #beforeHead(): void {
+    this.#timer.progress();
+    const drain = this.#drain;
+    if (drain === undefined) return;
+    const { input, remoteRemaining } = this.#machine;
+    const another = input.size > (remoteRemaining ?? Infinity);
+    if (!another || (input.consumed >= drain.mark && performance.now() >= drain.until)) this.#machine.keepAlive = false;
+  }
+
+  #refuse(fault: Fault): void {
+    this.#machine.fail();
+    const left = fault.code === 'TRUNCATED';
+    if (!left) publishRefusal(fault, this.#connection.peer);
+    if (this.#stream === undefined) this.#refuseEarly(fault);
+    else this.#stream.abort(left ? CLIENT_LEFT : shutdown(fault.code), errorResponse(fault.status, fault.message));
+    this.#close(true);
+  }
+
+  #refuseEarly({ code, status, message, limit }: Fault): void {
+    const { chain, peer, process } = this.#connection;
+    const { method, target } = this.#machine;
+    const plain = errorResponse(status, message);
+    try {
+      const response = chain.earlyError({ code, status, message, limit, peer, method, target }, plain);
+      this.respond(response.status, response.headers, response.body);
+    } catch (error) {
+      log('error', { process: String(process), err: error }, `An earlyError callback failed: ${describeError(error)}`);
+      this.respond(plain.status, plain.headers, plain.body);
+    }
+  }
+
+  #close(linger: boolean): false {
+    this.#timer[Symbol.dispose]();
+    this.#socket.beginClose(linger);
+    return false;
+  }
+
+  #awaitSocket(): void {
+    if (this.#awaitsSocket) return;
+    this.#awaitsSocket = true;
+    this.#socket.whenSent(
+      this.#connection.errand(() => {
+        this.#awaitsSocket = false;
+        this.#timer.progress();
+        const stream = this.#streamAwaitsSocket ? this.#stream : undefined;
+        this.#streamAwaitsSocket = false;
+        if (stream !== undefined) this.awaitWritable(stream);
+      }),
+    );
+  }
+
+  #phase(): Phase {
+    const machine = this.#machine;
+    const stream = this.#stream;
+    if (this.#socket.isCongested) return 'sending';
+    if (stream === undefined) {
+      if (this.#isHeldBack()) return 'inactivityTimeout';
+      if (machine.remote === 'head') return 'requestTimeout';
+      if (this.#drain !== undefined) return 'idleGrace';
+      return this.#hasServed ? 'idleTimeout' : 'requestTimeout';
+    }
+    if (this.#peerEnded) return 'halfCloseTimeout';
+    const awaitsBody = machine.remote === 'body' && !machine.owesContinue && (stream.ended || stream.flow > 0);
+    return awaitsBody ? 'bodyTimeout' : 'inactivityTimeout';
+  }
+
+  #onTimeout(): void {
+    if (!this.#timer.hasExpired || this.#socket.state !== 'open') return;
+    const { phase } = this.#timer;
+    if (phase === 'bodyTimeout') this.#refuse(new Fault('BODY_TIMEOUT'));
+    else if (phase === 'inactivityTimeout') this.#refuse(new Fault('INACTIVE'));
+    else if (this.#machine.remote === 'head') this.#refuse(new Fault('HEAD_TIMEOUT'));
+    else if (this.#stream?.response === 'open') this.cut();
+    else this.#close(phase === 'idleGrace' && this.#hasServed);
+  }
+}

@@ -1,0 +1,97 @@
+import { z } from 'zod';
+import { callback, parseOptions } from '../../runtime/options.js';
+import { type ExitReason, NORMAL, shutdown } from '../../runtime/process/exit-reason.js';
+import type { FunctionProcess } from '../../runtime/process/function-process.js';
+import { isExit } from '../../runtime/process/signals.js';
+import type { ActorSelf } from '../../runtime/process/types.js';
+import type { Request } from './request/request.js';
+import type { AnyParams, Handler, HttpRequest } from './request/types.js';
+
+/** The callbacks of a loop handler. Each may be async, and the next message waits until it has finished. */
+export interface LoopDefinition<State, M, Params> {
+  /** Makes the state. This is the place to begin a response, and to subscribe `self.pid` to something. */
+  init(req: HttpRequest<Params>, self: ActorSelf<M>): State | Promise<State>;
+  /** Takes each message. The loop ends when the response does. */
+  info(state: State, message: M, req: HttpRequest<Params>, self: ActorSelf<M>): unknown;
+  /** The server is draining, and will end the loop soon. */
+  drain?(state: State, req: HttpRequest<Params>, self: ActorSelf<M>): unknown;
+  /** Runs exactly once after `init` has finished, however the loop ends. It can still send if the client is there. */
+  terminate?(state: State, reason: ExitReason, req: HttpRequest<Params>): unknown;
+}
+
+type Callbacks = LoopDefinition<unknown, unknown, AnyParams>;
+
+const schema = z.strictObject({
+  init: callback<Callbacks['init']>(),
+  info: callback<Callbacks['info']>(),
+  drain: callback<Callbacks['drain']>().optional(),
+  terminate: callback<Callbacks['terminate']>().optional(),
+});
+
+// These pass through the mailbox, so that what was sent before them is handled first.
+const RESPONSE_ENDED = Symbol('response ended');
+const DRAIN_BEGAN = Symbol('drain began');
+const DRAIN_ENDED = Symbol('drain ended');
+
+const DRAINED = shutdown('drain');
+
+/**
+ * Makes a handler that waits for messages, as an actor does: for server-sent events and long polling. Another handler
+ * can hand a request over to it by calling it.
+ * @example
+ * route('GET /clock', loop({
+ *   init: (req, self) => self.sendAfter(1000, 'tick'),
+ *   info(state, message, req, self) {
+ *     self.sendAfter(1000, 'tick');
+ *     return req.streamEvents({ data: new Date().toISOString() });
+ *   },
+ * }));
+ */
+export function loop<State, M = unknown, Params = AnyParams>(
+  definition: LoopDefinition<State, M, Params>,
+): Handler<Params, M> {
+  const callbacks = parseOptions('loop', schema, definition);
+  return (req, self) => run(callbacks, req as unknown as Request, self as FunctionProcess);
+}
+
+async function run(callbacks: Callbacks, req: Request, self: FunctionProcess): Promise<void> {
+  const state = await callbacks.init(req, self);
+  // Owned, so that it runs even when the process ends under a callback that never returns.
+  const terminate = self.own((reason) => callbacks.terminate?.(state, reason, req));
+  const finish = (reason: ExitReason): unknown => {
+    self.disown(terminate);
+    return self.alive ? terminate(reason) : undefined;
+  };
+  let reason: ExitReason;
+  try {
+    reason = await serve(callbacks, state, req, self);
+  } catch (error) {
+    try {
+      await finish({ kind: 'error', error });
+    } catch (second) {
+      throw new AggregateError([error, second], 'A loop handler failed, and so did its terminate');
+    }
+    throw error;
+  }
+  await finish(reason);
+}
+
+async function serve(callbacks: Callbacks, state: unknown, req: Request, self: FunctionProcess): Promise<ExitReason> {
+  let told = false;
+  req.response.onDone = () => self.deliver(RESPONSE_ENDED);
+  req.whenDraining((after) => {
+    if (!told) self.deliver(DRAIN_BEGAN);
+    told = true;
+    if (after === 0) self.deliver(DRAIN_ENDED);
+    else self.sendAfter(after, DRAIN_ENDED);
+  });
+  while (req.response.state !== 'done') {
+    const message: unknown = await self.receive();
+    if (message === RESPONSE_ENDED) break;
+    if (message === DRAIN_ENDED) return DRAINED;
+    if (isExit(message) && message.pid === self.parent) self.exit(message.reason);
+    else if (message === DRAIN_BEGAN) await callbacks.drain?.(state, req, self);
+    else await callbacks.info(state, message, req, self);
+  }
+  return NORMAL;
+}

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { callback, duration, limit } from '../../runtime/options.js';
+import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
+import { DEFAULT_LIMITS, type Http1Limits } from '../wire/http1/limits.js';
+import type { Middleware } from './request/middleware.js';
+import { type Route, routeSchema } from './routing/route.js';
+import { type StreamHandler, streamHandlerSchema } from './stream/stream-handler.js';
+
+/** The limits of an HTTP server besides those on a message's syntax. Times are in milliseconds, sizes in bytes. */
+export interface HttpLimits {
+  /** How long a request's head may take to arrive, and a new connection may stay silent. Default: 10,000. */
+  readonly requestTimeout: number;
+  /** How long a request's body may pause. Default: 30,000. */
+  readonly bodyTimeout: number;
+  /** How long a connection may wait between requests. Default: 75,000. */
+  readonly idleTimeout: number;
+  /** How long a request may be served with no byte moving either way. Default: 300,000. */
+  readonly inactivityTimeout: number;
+  /** How long a client that has closed its side waits for more of its response before it counts as gone. Default: 20. */
+  readonly halfCloseTimeout: number;
+  /** How long a handler that has answered may go on after its connection has closed. Default: 30,000. */
+  readonly afterResponseTimeout: number;
+  /** How long a request process that traps exits has to end when it is told to. Default: 5000. */
+  readonly shutdownTimeout: number;
+  /** The most handlers that run at once for one connection, counting those that have answered. Default: 100. */
+  readonly maxConcurrentStreams: number;
+  /** The largest request body. Default: no limit, as a streamed body takes no memory. */
+  readonly maxBodySize: number;
+  /** The largest body that `req.bytes()` and `req.text()` hold in memory. Default: 8 MiB. */
+  readonly maxBufferedBodySize: number;
+  /** The most of an unread body that is skipped to keep a connection alive. Default: 1 MiB. */
+  readonly maxSkipBodyLength: number;
+}
+
+export interface HttpServerOptions extends ListenOptions, Partial<HttpLimits>, Partial<Http1Limits> {
+  routes: readonly Route[];
+  /** Run in order in each request's process, before its handler. */
+  middlewares?: readonly Middleware[];
+  /** Run in order in the connection's process. The last leads to the one that starts the request's process. */
+  streamHandlers?: readonly StreamHandler[];
+}
+
+const size = (fallback: number) => z.int().positive().default(fallback);
+
+export const serverSchema = z.strictObject({
+  ...listenShape,
+  routes: z.array(routeSchema),
+  middlewares: z.array(callback<Middleware>()).default([]),
+  streamHandlers: z.array(streamHandlerSchema).default([]),
+  requestTimeout: duration.default(10_000),
+  bodyTimeout: duration.default(30_000),
+  idleTimeout: duration.default(75_000),
+  inactivityTimeout: duration.default(300_000),
+  halfCloseTimeout: duration.default(20),
+  afterResponseTimeout: duration.default(30_000),
+  shutdownTimeout: duration.default(5000),
+  maxConcurrentStreams: limit().default(100),
+  maxBodySize: limit(0).default(Infinity),
+  maxBufferedBodySize: limit(0).default(8 * 1024 * 1024),
+  maxSkipBodyLength: limit(0).default(1024 * 1024),
+  maxRequestLineLength: size(DEFAULT_LIMITS.maxRequestLineLength),
+  maxEmptyLines: z.int().min(0).default(DEFAULT_LIMITS.maxEmptyLines),
+  maxHeaderNameLength: size(DEFAULT_LIMITS.maxHeaderNameLength),
+  maxHeaderValueLength: size(DEFAULT_LIMITS.maxHeaderValueLength),
+  maxHeaders: size(DEFAULT_LIMITS.maxHeaders),
+  maxHeadersSize: size(DEFAULT_LIMITS.maxHeadersSize),
+  maxChunkLineLength: size(DEFAULT_LIMITS.maxChunkLineLength),
+});
+
+export type ServerSettings = z.output<typeof serverSchema>;

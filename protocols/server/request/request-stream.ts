@@ -1,0 +1,94 @@
+import { FunctionProcess, type Program } from '../../../runtime/process/function-process.js';
+import { owningTurn } from '../../../runtime/process/ownership.js';
+import type { Exit } from '../../../runtime/process/types.js';
+import { isThenable } from '../../../runtime/process/wait.js';
+import type { IncomingHeaders } from '../../wire/http/fields.js';
+import type { RequestHead } from '../../wire/http/request-head.js';
+import { HttpError } from '../errors.js';
+import type { Layer } from '../stream/chain.js';
+import { type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
+import type { ServerStream } from '../stream/server-stream.js';
+import type { Environment, Middleware } from './middleware.js';
+import { Request } from './request.js';
+import { BODY_WINDOW } from './request-body.js';
+
+const STOP: Commands = [{ type: 'stop' }];
+
+/**
+ * The last stream handler of every chain. It starts the request's process, and stands between that and the connection.
+ * The methods of `Layer` run in the connection's process; `run` and what it calls, in the request's.
+ */
+export class RequestStream implements Layer, Program {
+  readonly #stream: ServerStream;
+  readonly #pipeline: readonly Middleware[];
+  #process: FunctionProcess | undefined = undefined;
+  #request: Request | undefined = undefined;
+
+  constructor(stream: ServerStream, pipeline: readonly Middleware[]) {
+    this.#stream = stream;
+    this.#pipeline = pipeline;
+  }
+
+  init(head: RequestHead): Commands {
+    const stream = this.#stream;
+    const process = new FunctionProcess({ label: 'request', parent: stream.connection }, this);
+    this.#process = process;
+    this.#request = new Request(stream, head, process);
+    // Adopted here and not by a command, so that no fault further up the chain can leave it unsupervised.
+    stream.adopt(process);
+    return head.bodyLength === 0 ? NO_COMMANDS : [{ type: 'flow', size: BODY_WINDOW }];
+  }
+
+  data(data: Buffer, trailers?: IncomingHeaders): Commands {
+    this.#request?.body.push(data, trailers);
+    return NO_COMMANDS;
+  }
+
+  info(event: StreamEvent): Commands {
+    switch (event.type) {
+      case 'EXIT':
+        return this.#onExit(event);
+      case 'writable':
+        this.#request?.response.onWritable();
+        return NO_COMMANDS;
+      case 'drain':
+        this.#request?.onDrain(event.after);
+        return NO_COMMANDS;
+      case 'message':
+        return NO_COMMANDS;
+      default:
+        return [event];
+    }
+  }
+
+  terminate(): void {}
+
+  run(self: FunctionProcess): unknown {
+    return this.#runFrom(0, this.#request as Request, { handler: undefined }, self);
+  }
+
+  /** An `HttpError` is an answer and not a crash, if it comes in time. */
+  recover(error: unknown): boolean {
+    return error instanceof HttpError && this.#request?.response.sendError(error) === true;
+  }
+
+  describe(): Record<string, unknown> {
+    return this.#stream.describe();
+  }
+
+  #onExit({ pid, reason }: Exit): Commands {
+    if (pid !== this.#process) return NO_COMMANDS;
+    return reason.kind === 'normal' ? STOP : [{ type: 'abort', reason }];
+  }
+
+  /** Stays synchronous for as long as the steps do, so that a synchronous handler costs no promise. */
+  #runFrom(first: number, request: Request, env: Environment, self: FunctionProcess): unknown {
+    const pipeline = this.#pipeline;
+    for (let index = first; index < pipeline.length && !request.replied && self.alive; index++) {
+      const result = (pipeline[index] as Middleware)(request, env, self);
+      if (isThenable(result)) return result.then(() => this.#runFrom(index + 1, request, env, self));
+    }
+    // Before silence is taken for a 204, a stray error that the handler left behind gets the chance to make it a 500.
+    return request.replied || owningTurn() === undefined ? undefined : self.sleep(0);
+  }
+}

@@ -1,0 +1,157 @@
+import type { Process } from '../../../runtime/process/process.js';
+import { never, Wait } from '../../../runtime/process/wait.js';
+import { SocketError } from '../../../transports/errors.js';
+import { spendLength } from '../../wire/http/body-length.js';
+import {
+  declaredLength,
+  NO_FIELDS,
+  normalizeHeaders,
+  type OutgoingHeaders,
+  type Payload,
+  sizeOf,
+} from '../../wire/http/fields.js';
+import { checkFinalStatus, checkInterimStatus, isBodiless } from '../../wire/http/status.js';
+import { type HttpError, RequestError } from '../errors.js';
+import { errorResponse, PLAIN_TEXT } from '../stream/commands.js';
+import type { ServerStream } from '../stream/server-stream.js';
+
+/** How much a handler may send before it waits to hear that the client is keeping up. */
+const WINDOW = 64 * 1024;
+/** What a piece costs besides its bytes, so that a flood of tiny ones is held back too. */
+const PIECE_COST = 64;
+
+const OCTET_STREAM: OutgoingHeaders = Object.freeze({ 'content-type': 'application/octet-stream' });
+const SENT = Promise.resolve();
+
+/**
+ * A response, from the side of the request's process. Everything is checked here, where an error reaches the code that
+ * made it, and is then sent to the stream as an event.
+ */
+export class Response {
+  state: 'none' | 'open' | 'done' = 'none';
+  /** Called when the response has been ended. */
+  onDone: (() => void) | undefined = undefined;
+  readonly #stream: ServerStream;
+  readonly #process: Process;
+  /** What is left of a declared length. */
+  #left: number | undefined = undefined;
+  /** What has been sent since the client was last known to have caught up. */
+  #backlog = 0;
+  #writable: Wait<void> | undefined = undefined;
+  /** The part of the backlog that `#writable` vouches for. */
+  #awaited = 0;
+
+  constructor(stream: ServerStream, process: Process) {
+    this.#stream = stream;
+    this.#process = process;
+  }
+
+  inform(status: number, headers: OutgoingHeaders): void {
+    if (!this.#mayBegin()) return;
+    checkInterimStatus(status);
+    this.#stream.post({ type: 'inform', status, headers: normalizeHeaders(headers) });
+  }
+
+  send(status: number, given: OutgoingHeaders | undefined, body: Payload): void {
+    if (!this.#mayBegin()) return;
+    checkFinalStatus(status);
+    checkPayload(body);
+    this.#stream.post({ type: 'response', status, headers: withContentType(given, body, status), body });
+    this.#finish();
+  }
+
+  /** Answers with an error, and returns false if it is too late for that. */
+  sendError({ status, message }: HttpError): boolean {
+    if (this.state !== 'none') return false;
+    this.#stream.post(errorResponse(status, message));
+    this.#finish();
+    return true;
+  }
+
+  begin(status: number, given: OutgoingHeaders): void {
+    if (!this.#mayBegin()) return;
+    checkFinalStatus(status);
+    const headers = normalizeHeaders(given);
+    const length = declaredLength(headers);
+    this.#left = isBodiless(this.#stream.head.method, status) ? undefined : length;
+    this.#stream.post({ type: 'headers', status, headers });
+    this.state = 'open';
+  }
+
+  write(data: Payload, fin: boolean): Promise<void> {
+    if (!this.#mayStream()) return never();
+    checkPayload(data);
+    const { maxSendQueue } = this.#stream.host.settings;
+    if (this.#backlog > maxSendQueue) {
+      throw new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await each write`);
+    }
+    if (this.#left !== undefined) this.#left = spendLength(this.#left, sizeOf(data), fin);
+    this.#stream.post({ type: 'data', data, fin });
+    if (fin) {
+      this.#finish();
+      return SENT;
+    }
+    this.#backlog += data.length + PIECE_COST;
+    if (this.#writable === undefined && this.#backlog >= WINDOW) {
+      this.#writable = new Wait(this.#process);
+      this.#awaited = this.#backlog;
+      this.#stream.post({ type: 'awaitWritable' });
+    }
+    return this.#writable?.promise ?? SENT;
+  }
+
+  endWithTrailers(given: OutgoingHeaders): void {
+    if (!this.#mayStream()) return;
+    const trailers = normalizeHeaders(given);
+    if (this.#left !== undefined) spendLength(this.#left, 0, true);
+    this.#stream.post({ type: 'trailers', trailers });
+    this.#finish();
+  }
+
+  onWritable(): void {
+    this.#backlog -= this.#awaited;
+    this.#awaited = 0;
+    this.#writable?.resolve();
+    this.#writable = undefined;
+  }
+
+  #finish(): void {
+    this.state = 'done';
+    this.onDone?.();
+    // The stream leaves the wire with its last byte, and no more news of the client will come.
+    if (this.#writable !== undefined) this.onWritable();
+  }
+
+  #mayBegin(): boolean {
+    if (this.state === 'none' || !this.#process.alive) return this.#process.alive;
+    throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; a request gets one response`);
+  }
+
+  #mayStream(): boolean {
+    if (this.state === 'open' || !this.#process.alive) return this.#process.alive;
+    const advice = this.state === 'none' ? 'call streamReply() first' : 'its response has ended';
+    throw new RequestError('NOT_STREAMING', `${this.#stream} has no open body; ${advice}`);
+  }
+}
+
+export function isPayload(value: unknown): value is Payload {
+  return typeof value === 'string' || value instanceof Uint8Array;
+}
+
+function checkPayload(value: unknown): void {
+  if (isPayload(value)) return;
+  throw new RequestError(
+    'INVALID_BODY',
+    'A body is a string or a Uint8Array, and follows the headers if there are any',
+  );
+}
+
+/** A body with no type would be sniffed, and a user's text might then be run as a page. */
+function withContentType(given: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
+  const byKind = typeof body === 'string' ? PLAIN_TEXT : OCTET_STREAM;
+  const fallback = body.length === 0 || status === 204 || status === 304 ? NO_FIELDS : byKind;
+  if (given === undefined) return fallback;
+  const headers = normalizeHeaders(given);
+  declaredLength(headers);
+  return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;
+}

@@ -1,0 +1,90 @@
+import { OptionsError } from '../../../runtime/errors.js';
+import type { ExitReason } from '../../../runtime/process/exit-reason.js';
+import type { Pid } from '../../../runtime/process/types.js';
+import type { Address } from '../../../transports/socket-types.js';
+import type { IncomingHeaders } from '../../wire/http/fields.js';
+import type { RequestHead } from '../../wire/http/request-head.js';
+import type { Commands, ResponseCommand, StreamEvent } from './commands.js';
+import type { ServerStream } from './server-stream.js';
+import type { EarlyError, NextHandler, Stream, StreamHandler } from './stream-handler.js';
+
+/** One handler's part in one stream. */
+export interface Layer extends NextHandler {
+  terminate(reason: ExitReason): void;
+}
+
+/** A server's stream handlers, in order. */
+export interface Chain {
+  open(stream: ServerStream): Layer;
+  earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
+}
+
+export function chainOf(handlers: readonly StreamHandler[], innermost: (stream: ServerStream) => Layer): Chain {
+  return {
+    open: handlers.reduceRight(
+      (inner, handler) => (stream) => new UserLayer(handler, stream, inner(stream)),
+      innermost,
+    ),
+    earlyError: (error, first) =>
+      handlers.reduceRight((response, handler) => handler.earlyError?.(error, response) ?? response, first),
+  };
+}
+
+/** Runs a user's handler, and is the `stream` that the handler is given. */
+class UserLayer implements Layer, Stream {
+  readonly next: Layer;
+  state: unknown = undefined;
+  readonly #handler: StreamHandler;
+  readonly #stream: ServerStream;
+  /** A handler behind one that answered the request itself never sees the stream. */
+  #begun = false;
+
+  constructor(handler: StreamHandler, stream: ServerStream, next: Layer) {
+    this.#handler = handler;
+    this.#stream = stream;
+    this.next = next;
+  }
+
+  get id(): number {
+    return this.#stream.id;
+  }
+
+  get connection(): Pid {
+    return this.#stream.connection;
+  }
+
+  get peer(): Address {
+    return this.#stream.peer;
+  }
+
+  send(message: unknown): void {
+    this.#stream.post({ type: 'message', message });
+  }
+
+  init(request: RequestHead): Commands {
+    this.#begun = true;
+    return this.#handler.init ? checked('init', this.#handler.init(this, request)) : this.next.init(request);
+  }
+
+  data(data: Buffer, trailers?: IncomingHeaders): Commands {
+    if (!this.#begun || !this.#handler.data) return this.next.data(data, trailers);
+    return checked('data', this.#handler.data(this, data, trailers));
+  }
+
+  info(event: StreamEvent): Commands {
+    return this.#begun && this.#handler.info ? checked('info', this.#handler.info(this, event)) : this.next.info(event);
+  }
+
+  terminate(reason: ExitReason): void {
+    try {
+      if (this.#begun) this.#handler.terminate?.(this, reason);
+    } finally {
+      this.next.terminate(reason);
+    }
+  }
+}
+
+function checked(callback: string, commands: Commands): Commands {
+  if (Array.isArray(commands)) return commands;
+  throw new OptionsError(`A stream handler's ${callback} must return an array of commands, and cannot be async`);
+}

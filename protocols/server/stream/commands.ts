@@ -1,0 +1,53 @@
+import type { ExitReason } from '../../../runtime/process/exit-reason.js';
+import type { Exit, Pid } from '../../../runtime/process/types.js';
+import type { OutgoingHeaders, Payload } from '../../wire/http/fields.js';
+
+/** A whole response. An `errorResponse` is sent only if no response has begun. */
+export interface ResponseCommand {
+  readonly type: 'response' | 'errorResponse';
+  readonly status: number;
+  /** With lower-case names, as in every command. */
+  readonly headers: OutgoingHeaders;
+  readonly body: Payload;
+}
+
+/** What a stream handler asks of its connection. */
+export type Command =
+  | ResponseCommand
+  /** An informational response, or the head of a response whose body follows. */
+  | { readonly type: 'inform' | 'headers'; readonly status: number; readonly headers: OutgoingHeaders }
+  | { readonly type: 'data'; readonly data: Payload; readonly fin: boolean }
+  | { readonly type: 'trailers'; readonly trailers: OutgoingHeaders }
+  /** Asks for a `writable` event when the client has caught up. */
+  | { readonly type: 'awaitWritable' }
+  /** Allows this many more bytes of the request body. Until then none is read. */
+  | { readonly type: 'flow'; readonly size: number }
+  /** Has the stream supervise a process: its exit arrives as an event, and it is shut down with the stream. */
+  | { readonly type: 'spawn'; readonly pid: Pid }
+  /** Ends the stream. A missing response becomes a 204, and an open one is ended. */
+  | { readonly type: 'stop' }
+  /** Ends the stream for a failure. A missing response becomes a 500, and an open one is cut. */
+  | { readonly type: 'abort'; readonly reason: ExitReason };
+
+/**
+ * What reaches a stream handler's `info`. The request's process and the connection itself send commands as events, so
+ * that every handler sees them on their way; the last handler returns them to be carried out.
+ */
+export type StreamEvent =
+  | Command
+  | Exit
+  | { readonly type: 'writable' }
+  /** The listener is draining. A stream that would not end by itself should end in `after` milliseconds. */
+  | { readonly type: 'drain'; readonly after: number }
+  /** Whatever was given to `stream.send`. */
+  | { readonly type: 'message'; readonly message: unknown };
+
+export type Commands = readonly Command[];
+
+export const NO_COMMANDS: Commands = Object.freeze([]);
+
+export const PLAIN_TEXT: OutgoingHeaders = Object.freeze({ 'content-type': 'text/plain; charset=utf-8' });
+
+export function errorResponse(status: number, message: string): ResponseCommand {
+  return { type: 'errorResponse', status, headers: PLAIN_TEXT, body: `${message}\n` };
+}

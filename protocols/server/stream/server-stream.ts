@@ -1,0 +1,254 @@
+import { OptionsError } from '../../../runtime/errors.js';
+import { log } from '../../../runtime/logger.js';
+import { adding, type Bag, has, members, removing } from '../../../runtime/process/bag.js';
+import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
+import { asProcess, type Process } from '../../../runtime/process/process.js';
+import type { Exit } from '../../../runtime/process/types.js';
+import { shutDown } from '../../../runtime/supervisor/shutdown.js';
+import type { Address } from '../../../transports/socket-types.js';
+import { formatAddress } from '../../../transports/tcp.js';
+import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
+import type { RequestHead } from '../../wire/http/request-head.js';
+import { isBodiless } from '../../wire/http/status.js';
+import { WireError } from '../../wire/wire-error.js';
+import type { ServerSettings } from '../options.js';
+import type { Chain, Layer } from './chain.js';
+import { type Command, type Commands, errorResponse, type ResponseCommand, type StreamEvent } from './commands.js';
+
+/** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
+export interface StreamWire {
+  inform(status: number, headers: OutgoingHeaders): void;
+  respond(status: number, headers: OutgoingHeaders, body: Payload): void;
+  begin(status: number, headers: OutgoingHeaders): void;
+  data(data: Payload, fin: boolean): void;
+  trailers(trailers: OutgoingHeaders): void;
+  /** Has `stream` sent `writable` once the client has caught up. */
+  awaitWritable(stream: ServerStream): void;
+  /** Tells the client that the response it was getting is incomplete. */
+  cut(): void;
+}
+
+/** What a stream needs of its connection. */
+export interface StreamHost {
+  readonly process: Process;
+  readonly peer: Address;
+  readonly settings: ServerSettings;
+  readonly chain: Chain;
+}
+
+/** An event on its way through the connection's mailbox. */
+export class PostedEvent {
+  readonly stream: ServerStream;
+  readonly event: StreamEvent;
+
+  constructor(stream: ServerStream, event: StreamEvent) {
+    this.stream = stream;
+    this.event = event;
+  }
+}
+
+const NO_CONTENT: ResponseCommand = Object.freeze({ type: 'response', status: 204, headers: NO_FIELDS, body: '' });
+const LAST_DATA: Command = Object.freeze({ type: 'data', data: '', fin: true });
+const SERVER_ERROR = Object.freeze(errorResponse(500, 'Internal Server Error'));
+const NO_BODY_WANTED = shutdown('bodiless');
+
+/**
+ * One request and its response, in the connection's process. It feeds events to the chain of stream handlers, carries
+ * out their commands, and supervises their processes.
+ *
+ * - The wire sees one final response at most, and nothing after its end.
+ * - The chain's `terminate` runs exactly once, and nothing reaches the chain afterwards.
+ * - A handler that throws ends its own stream, and no other.
+ */
+export class ServerStream {
+  readonly id: number;
+  readonly head: RequestHead;
+  readonly host: StreamHost;
+  response: 'none' | 'open' | 'done' = 'none';
+  /** How many more bytes of the request body the handlers will take. */
+  flow = 0;
+  bodyArrived: boolean;
+  ended = false;
+  children: Bag<Process> = undefined;
+  readonly #wire: StreamWire;
+  readonly #handlers: Layer;
+
+  constructor(host: StreamHost, wire: StreamWire, id: number, head: RequestHead) {
+    this.host = host;
+    this.#wire = wire;
+    this.id = id;
+    this.head = head;
+    this.bodyArrived = head.bodyLength === 0;
+    this.#handlers = host.chain.open(this);
+  }
+
+  get connection(): Process {
+    return this.host.process;
+  }
+
+  get peer(): Address {
+    return this.host.peer;
+  }
+
+  /** The request in a report. The query is left out, as it may hold a credential. */
+  toString(): string {
+    return `${this.head.method} ${this.head.path}`;
+  }
+
+  describe(): Record<string, unknown> {
+    return { request: String(this), peer: formatAddress(this.peer) };
+  }
+
+  /** Sends the stream an event from outside the connection's turn. */
+  post(event: StreamEvent): void {
+    if (!this.ended) this.host.process.deliver(new PostedEvent(this, event));
+  }
+
+  init(): void {
+    try {
+      this.#executeAll(this.#handlers.init(this.head));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  data(data: Buffer, trailers?: IncomingHeaders): void {
+    this.flow -= data.length;
+    this.bodyArrived = trailers !== undefined;
+    try {
+      if (!this.ended) this.#executeAll(this.#handlers.data(data, trailers));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  info(event: StreamEvent): void {
+    try {
+      if (!this.ended) this.#executeAll(this.#handlers.info(event));
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  adopt(child: Process): void {
+    this.children = adding(this.children, child);
+    if (child.parent !== this.connection) this.connection.link(child);
+  }
+
+  /** Takes the exit of a process, and returns false if that is not one of this stream's. */
+  takeExit(exit: Exit): boolean {
+    const child = exit.pid as Process;
+    if (!has(this.children, child)) return false;
+    this.children = removing(this.children, child);
+    this.info(exit);
+    return true;
+  }
+
+  /** Ends the stream for a failure: with `response` if none has begun, and otherwise by cutting what has. */
+  abort(reason: ExitReason, response = SERVER_ERROR): void {
+    if (this.response === 'none') this.info(response);
+    if (this.ended) return;
+    // A handler may hold a response back, but the client is owed one.
+    if (this.response === 'none') this.#execute(response);
+    this.#cutAndEnd(reason);
+  }
+
+  /** Ends the stream, with no more word to the client. */
+  end(reason: ExitReason): void {
+    if (this.ended) return;
+    this.ended = true;
+    try {
+      this.#handlers.terminate(reason);
+    } catch (error) {
+      this.#report(error);
+    }
+    if (this.children !== undefined) this.#stopChildren(reason);
+  }
+
+  #executeAll(commands: Commands): void {
+    for (let index = 0; index < commands.length && !this.ended; index++) this.#execute(commands[index] as Command);
+  }
+
+  #execute(command: Command): void {
+    const wire = this.#wire;
+    switch (command.type) {
+      case 'errorResponse':
+      case 'response':
+        if (command.type === 'errorResponse' && this.response !== 'none') break;
+        this.#expect('none', command);
+        wire.respond(command.status, command.headers, command.body);
+        this.response = 'done';
+        break;
+      case 'stop':
+        if (this.response !== 'done') this.info(this.response === 'none' ? NO_CONTENT : LAST_DATA);
+        if (this.response === 'done') this.end(NORMAL);
+        else this.abort(NORMAL);
+        break;
+      case 'spawn':
+        this.adopt(asProcess(command.pid));
+        break;
+      case 'flow':
+        this.flow += command.size;
+        break;
+      case 'inform':
+        if (this.response === 'none') wire.inform(command.status, command.headers);
+        break;
+      case 'headers':
+        this.#expect('none', command);
+        wire.begin(command.status, command.headers);
+        this.response = isBodiless(this.head.method, command.status) ? 'done' : 'open';
+        // Nobody would read the body, and with no backpressure an endless one would spin.
+        if (this.response === 'done') this.end(NO_BODY_WANTED);
+        break;
+      case 'data':
+        this.#expect('open', command);
+        wire.data(command.data, command.fin);
+        if (command.fin) this.response = 'done';
+        break;
+      case 'trailers':
+        this.#expect('open', command);
+        wire.trailers(command.trailers);
+        this.response = 'done';
+        break;
+      case 'awaitWritable':
+        if (this.response === 'open') wire.awaitWritable(this);
+        else this.post({ type: 'writable' });
+        break;
+      case 'abort':
+        this.abort(command.reason);
+        break;
+      default:
+        throw new OptionsError(`A stream handler returned the unknown command "${(command as Command).type}"`);
+    }
+  }
+
+  #expect(state: 'none' | 'open', { type }: Command): void {
+    if (this.response === state) return;
+    throw new WireError('OUT_OF_ORDER', `The command "${type}" came when the response was ${this.response}`);
+  }
+
+  #stopChildren(reason: ExitReason): void {
+    const children = members(this.children);
+    const signal = reason.kind === 'shutdown' ? reason : shutdown('stream_ended');
+    if (this.connection.alive) shutDown(this.connection, children, this.host.settings.shutdownTimeout, signal);
+    else for (const child of children) child.kill();
+  }
+
+  /** The chain is at fault, so the 500 does not go through it. */
+  #fail(error: unknown): void {
+    this.#report(error);
+    if (this.ended) return;
+    this.#execute(SERVER_ERROR);
+    this.#cutAndEnd({ kind: 'error', error });
+  }
+
+  #cutAndEnd(reason: ExitReason): void {
+    if (this.response === 'open') this.#wire.cut();
+    this.end(reason);
+  }
+
+  #report(error: unknown): void {
+    const fields = { process: String(this.connection), ...this.describe(), err: error };
+    log('error', fields, `A stream of ${this.connection} failed: ${describeError(error)}`);
+  }
+}
