@@ -6,6 +6,4 @@ export class ListenError extends RemudaError<
 > {}
 
 /** A socket failed, or was used wrongly. */
-export class SocketError extends RemudaError<
-  'SOCKET_CLOSED' | 'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 'READ_TIMEOUT' | 'BAD_READ'
-> {}
+export class SocketError extends RemudaError<'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 'READ_TIMEOUT' | 'BAD_READ'> {}

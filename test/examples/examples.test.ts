@@ -1,0 +1,24 @@
+import { expect, test } from 'vitest';
+import { listening, node } from '../support/program.js';
+import { ask, rawClient } from '../support/raw-client.js';
+
+const example = (name) => node([`dist/examples/${name}.js`]);
+
+test('hello-world greets by name', async () => {
+  expect((await ask(await listening(example('hello-world')), 'GET /hello/you')).body).toBe('Hello you');
+});
+
+test('tcp-echo echoes, and says goodbye in a drain', async () => {
+  const server = await listening(example('tcp-echo'));
+  const client = await rawClient(server);
+  client.send('ping');
+  expect(await client.read(4)).toBe('ping');
+  server.child.kill('SIGINT');
+  expect([await client.readToEnd(), (await server.exited).code]).toEqual(['Closing for maintenance\n', 0]);
+});
+
+test('drain finishes one request and names the other', async () => {
+  const { code, stdout, stderr } = await example('drain').exited;
+  expect([code, stdout]).toEqual([0, expect.stringContaining('/slow: finished\n/stuck: cut')]);
+  expect(stderr).toContain('GET /stuck');
+});

@@ -1,0 +1,45 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT } from '../support/program.js';
+
+function sourcesIn(folder) {
+  const files = readdirSync(join(ROOT, folder), { recursive: true }).filter((file) => file.endsWith('.ts'));
+  expect(files).not.toEqual([]);
+  return files.map((file) => ({
+    path: posix.join(folder, file),
+    text: readFileSync(join(ROOT, folder, file), 'utf8'),
+  }));
+}
+
+function importsOf({ path, text }) {
+  const specifiers = [...text.matchAll(/^(?:import|export|\}) [^'\n]*from '([^']+)';$|^import '([^']+)';$/gm)];
+  return specifiers.map(([, a, b]) => a ?? b).map((to) => (to[0] === '.' ? posix.join(path, '..', to) : to));
+}
+
+test.each([
+  ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$)/],
+  ['transports', /^(transports\/|runtime\/|node:(?!http)|zod$)/],
+  ['protocols/wire', /^protocols\/wire\//],
+  ['protocols/server', /^(protocols\/(server|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
+  ['examples', /^(examples\/|remuda(\/\w+)?$|node:)/],
+])('%s imports only what lies below it', (folder, allowed) => {
+  const imports = sourcesIn(folder).flatMap((source) => importsOf(source).map((to) => [source.path, to]));
+  expect(imports).not.toEqual([]);
+  expect(imports.filter(([, to]) => !allowed.test(to))).toEqual([]);
+});
+
+test('the wire has no clock, timer or promise', () => {
+  const impure =
+    /\b(setTimeout|setImmediate|setInterval|queueMicrotask|Promise|async|performance|process)\b[.( <]|Date\.now/;
+  expect(
+    sourcesIn('protocols/wire')
+      .filter(({ text }) => impure.test(text))
+      .map(({ path }) => path),
+  ).toEqual([]);
+});
+
+test('streams, requests and routing do not know the version of HTTP', () => {
+  const sources = ['stream', 'request', 'routing'].flatMap((folder) => sourcesIn(`protocols/server/${folder}`));
+  expect(sources.flatMap(importsOf).filter((to) => to.includes('http1'))).toEqual([]);
+});

@@ -1,0 +1,43 @@
+import { expect, test } from 'vitest';
+import { listening, script } from '../../support/program.js';
+import { ask, head, rawClient } from '../../support/raw-client.js';
+
+test('a stray error costs its own request a 500, and the request beside it nothing', async () => {
+  const server = await listening(
+    script(`
+      const fail = () => { throw new Error('secret'); };
+      let release;
+      const released = new Promise((resolve) => { release = resolve; });
+      const web = httpServer({ host: '127.0.0.1', port: 0, routes: [
+        route('/throw', fail),
+        route('/reject', async () => { await null; fail(); }),
+        route('/stray', async (req, self) => { Promise.reject(new Error('secret')); await self.receive(); }),
+        route('/stray-and-return', () => { Promise.reject(new Error('secret')); }),
+        route('/timer', async (req, self) => { setTimeout(fail, 5); await self.receive(); }),
+        route('/timer-and-return', () => { setTimeout(fail); }),
+        route('/after-body', async (req, self) => { await req.text(); setTimeout(fail); await self.receive(); }),
+        route('/beside', async (req) => { req.streamReply(200); await released; await req.streamBody('whole'); }),
+        route('/release', () => release()),
+      ] });
+      await startApplication({ children: [web] });
+      console.log('listening on ' + web.port);`),
+  );
+  const beside = await rawClient(server);
+  beside.send(head('GET /beside'));
+  await beside.head();
+
+  const paths = ['throw', 'reject', 'stray', 'stray-and-return', 'timer', 'timer-and-return', 'after-body'];
+  const client = await rawClient(server);
+  for (const path of paths) {
+    const response = await client.ask(`${head(`POST /${path}`, 'content-length: 1')}x`);
+    expect([path, response.status, response.body]).toEqual([path, 500, 'Internal Server Error\n']);
+  }
+  await ask(server, 'GET /release');
+  expect(await beside.readUntil('0\r\n\r\n')).toBe('5\r\nwhole\r\n0\r\n\r\n');
+
+  server.child.kill('SIGTERM');
+  const { code, stderr } = await server.exited;
+  expect(code).toBe(0);
+  expect(stderr.match(/^\S/gm)).toHaveLength(paths.length);
+  expect(stderr.match(/(?<=request: POST \/).*/g)).toEqual(paths);
+});

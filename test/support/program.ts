@@ -1,0 +1,54 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Starts a program, and kills it after the test. */
+export function launch(command, args, { env = {}, cwd = ROOT } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: '1', PORT: '0', ...env } });
+  onTestFinished(() => {
+    child.kill('SIGKILL');
+  });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      output[name] += text;
+    });
+  }
+  const exited = once(child, 'close').then(([code, signal]) => ({ code, signal, ...output }));
+
+  /** Resolves with the match once standard output has one. */
+  async function printed(pattern) {
+    while (!pattern.test(output.stdout)) {
+      const result = await Promise.race([once(child.stdout, 'data'), exited]);
+      if ('code' in result && !pattern.test(output.stdout)) throw new Error(`It exited: ${JSON.stringify(result)}`);
+    }
+    return pattern.exec(output.stdout);
+  }
+  return { child, exited, printed, output };
+}
+
+export function node(args, options?) {
+  return launch(process.execPath, args, options);
+}
+
+/** Runs JavaScript in a Node of its own, with the built package's exports in scope. */
+export function script(source, flags = []) {
+  const preamble = `
+    import * as runtime from 'remuda';
+    import * as server from 'remuda/server';
+    Object.assign(globalThis, runtime, server);`;
+  return node([...flags, '--input-type=module', '--eval', `${preamble}\n${source}`]);
+}
+
+/** Waits for a program to print its address. */
+export async function listening(program) {
+  const [, port] = await program.printed(/listening on \D*(?:127\.0\.0\.1:)?(\d+)\n/);
+  return { ...program, port: Number(port), url: `http://127.0.0.1:${port}` };
+}
+
+export function demo(options?) {
+  return listening(node(['dist/examples/demo/main.js'], options));
+}
