@@ -1,0 +1,19 @@
+import { spawnSync } from 'node:child_process';
+import { availableParallelism } from 'node:os';
+
+function isInstalled(program) {
+  return spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
+}
+
+export function need(program, debianPackage) {
+  if (isInstalled(program)) return;
+  console.error(`This benchmark needs ${program}. On Debian: apt-get install ${debianPackage}`);
+  process.exit(1);
+}
+
+const canPin = availableParallelism() > 1 && isInstalled('taskset');
+
+/** A command and its arguments, held to one core where the system allows. */
+export function onCore(core, command, args) {
+  return canPin ? ['taskset', ['-c', String(core), command, ...args]] : [command, args];
+}
