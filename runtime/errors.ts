@@ -21,7 +21,23 @@ export class OptionsError extends RemudaError<'INVALID_OPTIONS'> {
 
 /** A process could not be started, reached or asked. */
 export class ProcessError extends RemudaError<
-  'NOPROC' | 'NAME_TAKEN' | 'START_FAILED' | 'CALL_TIMEOUT' | 'CALLING_SELF' | 'UNKNOWN_CALL' | 'BAD_RECEIVE'
+  | 'NOPROC'
+  | 'NAME_TAKEN'
+  | 'START_FAILED'
+  | 'CALL_TIMEOUT'
+  | 'CALLING_SELF'
+  | 'UNKNOWN_CALL'
+  | 'BAD_RECEIVE'
+  | 'MAILBOX_FULL'
+  | 'TASK_TIMEOUT'
+> {}
+
+/** A supervisor refused a change to its children. */
+export class SupervisorError extends RemudaError<'NO_SUCH_CHILD' | 'CHILD_EXISTS' | 'CHILD_RUNNING' | 'MAX_CHILDREN'> {}
+
+/** A worker pool could not run a job, or lost the thread that ran it. A job's own error is thrown as it is. */
+export class PoolError extends RemudaError<
+  'QUEUE_FULL' | 'UNKNOWN_JOB' | 'UNCLONEABLE' | 'WORKER_EXITED' | 'WORKER_OUT_OF_MEMORY' | 'WORKER_CRASHED'
 > {}
 
 /** A wait was cut short because a process ended: the one that waited, or the one it waited for. */

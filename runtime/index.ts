@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 
 export { actor } from './actor/actor.js';
+export { type Deferred, defer } from './actor/deferred.js';
 export type { Actor, ActorChild, ActorDefinition, ActorName, ActorPid } from './actor/types.js';
 export {
   type Application,
@@ -10,30 +11,50 @@ export {
 } from './application/application.js';
 export { containStrayErrors } from './application/containment.js';
 export type { DrainOptions, DrainReport, ForcedConnection } from './application/drainable.js';
-export { ExitError, OptionsError, ProcessError, RemudaError } from './errors.js';
+export { ExitError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';
+export { type Group, type GroupChange, group } from './groups/group.js';
+export type { Key } from './groups/key.js';
+export { type Registry, registry } from './groups/registry.js';
+export { type ProcessInfo, processInfo } from './inspection/process-info.js';
+export { formatTree, type ProcessNode, processTree } from './inspection/process-tree.js';
+export { trace } from './inspection/trace.js';
 export { type Logger, setLogger } from './logger.js';
+export { type JobOptions, type WorkerPool, type WorkerPoolOptions, workerPool } from './pool/worker-pool.js';
+export type { DropEvent } from './process/capacity.js';
 export type { CrashEvent } from './process/crash-report.js';
 export type { ExitReason } from './process/exit-reason.js';
 export { spawn } from './process/function-process.js';
 export { name } from './process/names.js';
 export { isDown, isExit } from './process/signals.js';
 export { processCount } from './process/table.js';
+export type { TraceEvent } from './process/trace.js';
 export type {
   ActorSelf,
+  BaseSelf,
   Body,
   Down,
   Exit,
+  MailboxOptions,
   MonitorRef,
   Name,
   Pid,
   Resource,
   Self,
   SpawnOptions,
+  Task,
+  TaskOptions,
   Timer,
 } from './process/types.js';
+export type { BackoffOptions } from './supervisor/backoff.js';
 export type { Child, ChildOptions, Restart, Shutdown } from './supervisor/child.js';
+export {
+  type DynamicSupervisor,
+  type DynamicSupervisorOptions,
+  dynamicSupervisor,
+} from './supervisor/dynamic-supervisor.js';
 export type { RestartEvent } from './supervisor/restart-rules.js';
-export type { ChildInfo, Strategy } from './supervisor/supervision.js';
+export type { ChildCounts, ChildInfo } from './supervisor/supervised.js';
+export type { Strategy } from './supervisor/supervision.js';
 export {
   type Supervisor,
   type SupervisorHandle,

@@ -18,10 +18,13 @@ function format(level: Level, fields: Record<string, unknown>, message: string):
   const lines = Object.entries(fields).map(
     ([key, value]) => `${key}: ${typeof value === 'string' ? value : inspect(value, { depth: 4, breakLength: 116 })}`,
   );
-  return [`${new Date().toISOString()} ${level.toUpperCase()} ${message}`, ...lines]
-    .join('\n')
-    .replace(CONTROL, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`)
-    .replaceAll('\n', '\n    ');
+  const entry = [`${new Date().toISOString()} ${level.toUpperCase()} ${message}`, ...lines].join('\n');
+  return escapeControls(entry).replaceAll('\n', '\n    ');
+}
+
+/** Spells out every control character but the line feed. */
+export function escapeControls(text: string): string {
+  return text.replace(CONTROL, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 const standardError: Logger = {

@@ -3,18 +3,18 @@ import { callback, parseOptions } from '../../runtime/options.js';
 import { type ExitReason, NORMAL, shutdown } from '../../runtime/process/exit-reason.js';
 import type { FunctionProcess } from '../../runtime/process/function-process.js';
 import { isExit } from '../../runtime/process/signals.js';
-import type { ActorSelf } from '../../runtime/process/types.js';
+import type { BaseSelf } from '../../runtime/process/types.js';
 import type { Request } from './request/request.js';
 import type { AnyParams, Handler, HttpRequest } from './request/types.js';
 
 /** The callbacks of a loop handler. Each may be async, and the next message waits until it has finished. */
 export interface LoopDefinition<State, M, Params> {
   /** Makes the state. This is the place to begin a response, and to subscribe `self.pid` to something. */
-  init(req: HttpRequest<Params>, self: ActorSelf<M>): State | Promise<State>;
+  init(req: HttpRequest<Params>, self: BaseSelf<M>): State | Promise<State>;
   /** Takes each message. The loop ends when the response does. */
-  info(state: State, message: M, req: HttpRequest<Params>, self: ActorSelf<M>): unknown;
+  info(state: State, message: M, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
   /** The server is draining, and will end the loop soon. */
-  drain?(state: State, req: HttpRequest<Params>, self: ActorSelf<M>): unknown;
+  drain?(state: State, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
   /** Runs exactly once after `init` has finished, however the loop ends. It can still send if the client is there. */
   terminate?(state: State, reason: ExitReason, req: HttpRequest<Params>): unknown;
 }

@@ -24,6 +24,8 @@ export interface HttpLimits {
   readonly shutdownTimeout: number;
   /** The most handlers that run at once for one connection, counting those that have answered. Default: 100. */
   readonly maxConcurrentStreams: number;
+  /** The most messages that wait for a request's process, which ends if it gets more. Default: 100,000. */
+  readonly maxMailbox: number;
   /** The largest request body. Default: no limit, as a streamed body takes no memory. */
   readonly maxBodySize: number;
   /** The largest body that `req.bytes()` and `req.text()` hold in memory. Default: 8 MiB. */
@@ -55,6 +57,7 @@ export const serverSchema = z.strictObject({
   afterResponseTimeout: duration.default(30_000),
   shutdownTimeout: duration.default(5000),
   maxConcurrentStreams: limit().default(100),
+  maxMailbox: limit().default(100_000),
   maxBodySize: limit(0).default(Infinity),
   maxBufferedBodySize: limit(0).default(8 * 1024 * 1024),
   maxSkipBodyLength: limit(0).default(1024 * 1024),

@@ -1,14 +1,15 @@
 import { z } from 'zod';
-import { ProcessError } from '../errors.js';
+import { ExitError, ProcessError } from '../errors.js';
 import { duration, parseOptions } from '../options.js';
 import { reportCrash } from '../process/crash-report.js';
 import { type ExitReason, NORMAL } from '../process/exit-reason.js';
-import { spawnFunction } from '../process/function-process.js';
+import { spawnFunction, spawnTask } from '../process/function-process.js';
 import { NOTHING } from '../process/mailbox.js';
-import { ownedBy } from '../process/ownership.js';
+import { ownedBy, owningTurn, runningProcess, type Turn } from '../process/ownership.js';
 import { type Birth, checkReason, Process } from '../process/process.js';
 import { schedule } from '../process/scheduler.js';
-import type { Body, Pid, SpawnOptions } from '../process/types.js';
+import { Envelope } from '../process/signals.js';
+import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from '../process/types.js';
 import { isThenable } from '../process/wait.js';
 import { Call, Cast } from './call.js';
 
@@ -22,25 +23,41 @@ export interface Behaviour {
   windDown?(reason: ExitReason): boolean;
   /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
   answers?(name: string): boolean;
+  /** Called whenever the actor has handled all that it has. */
+  rest?(self: ActorProcess): void;
   describe?(): Record<string, unknown>;
 }
 
 /** Waits its turn in the mailbox, so that whatever was sent before it is handled first. */
-class StopRequest {
+class StopRequest extends Envelope {
   readonly reason: ExitReason;
 
   constructor(reason: ExitReason) {
+    super();
     this.reason = reason;
   }
+
+  describe(): object {
+    return { type: 'stop', reason: this.reason };
+  }
+}
+
+/** The async callback that an actor is waiting for. */
+interface Pending {
+  readonly message: unknown;
+  readonly turn: Turn | undefined;
 }
 
 const CALL_TIMEOUT = 5000;
 const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
 
 /** A process that is driven by callbacks, one message at a time. A synchronous callback costs no promise. */
-export class ActorProcess extends Process {
+export class ActorProcess extends Process implements ActorSelf {
   #behaviour: Behaviour | undefined;
   #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
+  #pending: Pending | undefined = undefined;
+  /** Set once the actor will handle no further message. */
+  #ending: ExitReason | undefined = undefined;
 
   constructor(birth: Birth, behaviour: Behaviour) {
     super(birth);
@@ -49,6 +66,11 @@ export class ActorProcess extends Process {
 
   get behaviour(): Behaviour | undefined {
     return this.#behaviour;
+  }
+
+  /** Whether the actor has ended, or will handle no further message. */
+  get isEnding(): boolean {
+    return this.#ending !== undefined || !this.alive;
   }
 
   call(name: string, ...args: unknown[]): Promise<unknown> {
@@ -66,7 +88,7 @@ export class ActorProcess extends Process {
   }
 
   request(name: string, args: readonly unknown[], timeout: number): Promise<unknown> {
-    const refusal = this.#refuse(name);
+    const refusal = this.#refuse(name) ?? this.#refuseCall(name);
     if (refusal !== undefined) return Promise.reject(refusal);
     const call = new Call(this, name, args, timeout);
     this.send(call);
@@ -77,7 +99,20 @@ export class ActorProcess extends Process {
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
     checkReason(reason);
     this.deliver(new StopRequest(reason));
-    return this.exited;
+    // The actor cannot end until its own callback has, so that must not wait for the end.
+    return this.#isOwnCallback ? Promise.resolve(reason) : this.exited;
+  }
+
+  finish(reason: ExitReason = NORMAL): void {
+    checkReason(reason);
+    if (this.isEnding) return;
+    if (reason.kind === 'error') reportCrash(this, reason.error);
+    this.#ending = reason;
+    this.onMessage();
+  }
+
+  task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>> {
+    return spawnTask(this, body, options);
   }
 
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N> {
@@ -114,12 +149,21 @@ export class ActorProcess extends Process {
 
   protected onEnd(): void {
     this.#behaviour = undefined;
+    this.#pending = undefined;
   }
 
   static #step(actor: ActorProcess): void {
+    const isNew = actor.#phase === 'new';
+    if (actor.#ending !== undefined && !isNew) {
+      actor.#terminate(actor.#ending);
+      return;
+    }
+    const message = isNew ? undefined : actor.#take();
+    if (message === NOTHING) return;
     try {
-      const result = actor.#phase === 'new' ? actor.#init() : actor.#handleNext();
+      const result = isNew ? actor.#init() : actor.#handle(message);
       if (result !== undefined && isThenable(result)) {
+        actor.#pending = { message, turn: owningTurn() };
         result.then(
           () => actor.#rest(),
           (error) => actor.crash(error),
@@ -128,8 +172,15 @@ export class ActorProcess extends Process {
         actor.#rest();
       }
     } catch (error) {
+      actor.#pending = { message, turn: undefined };
       actor.crash(error);
     }
+  }
+
+  /** Whether the code now running is the callback that the actor is in. After an `await`, only containment can tell. */
+  get #isOwnCallback(): boolean {
+    const turn = this.#pending?.turn;
+    return runningProcess() === this || (turn !== undefined && turn === owningTurn());
   }
 
   #init(): unknown {
@@ -137,9 +188,11 @@ export class ActorProcess extends Process {
     return this.#behaviour?.init(this);
   }
 
-  #handleNext(): unknown {
-    const message = this.mailbox === undefined ? NOTHING : this.mailbox.shift();
-    if (message === NOTHING) return undefined;
+  #take(): unknown {
+    return this.mailbox === undefined ? NOTHING : this.mailbox.shift();
+  }
+
+  #handle(message: unknown): unknown {
     this.#phase = 'busy';
     if (!(message instanceof StopRequest)) return this.#behaviour?.handle(message, this);
     return this.#behaviour?.windDown?.(message.reason) ? undefined : this.#terminate(message.reason);
@@ -149,15 +202,19 @@ export class ActorProcess extends Process {
     if (!this.alive || this.#phase === 'terminating') return;
     const wasStarting = this.#phase === 'starting';
     this.#phase = 'idle';
+    this.#pending = undefined;
     if (wasStarting) this.settleStart();
-    if (this.mailbox !== undefined && this.mailbox.size > 0) schedule(this);
+    if (this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0)) schedule(this);
+    else this.#behaviour?.rest?.(this);
   }
 
   #terminate(reason: ExitReason): void {
     this.#phase = 'terminating';
+    this.#ending = reason;
     try {
       const result = this.#behaviour?.terminate?.(reason, this);
       if (isThenable(result)) {
+        this.#rejectCalls(reason);
         result.then(
           () => this.end(reason),
           (error) => this.crash(error),
@@ -168,6 +225,21 @@ export class ActorProcess extends Process {
     } catch (error) {
       this.crash(error);
     }
+  }
+
+  /** No call that is still unhandled ever will be, so none waits for a slow `terminate`. */
+  #rejectCalls(reason: ExitReason): void {
+    for (let message = this.#pending?.message; message !== NOTHING; message = this.#take()) {
+      if (message instanceof Call) message.down(reason);
+    }
+  }
+
+  #refuseCall(name: string): Error | undefined {
+    if (!this.alive) return undefined;
+    if (this.#isOwnCallback) {
+      return new ProcessError('CALLING_SELF', `${this} called its own "${name}", and would wait for itself; use cast`);
+    }
+    return this.#ending && new ExitError(this, this.#ending);
   }
 
   #refuse(name: string): ProcessError | undefined {

@@ -36,8 +36,15 @@ export class ActorKind implements Child {
   /** Checks the definition, and returns the function that makes its processes. */
   spawner(): (parent: Process | undefined, ...args: unknown[]) => Process {
     const callbacks = this.#callbacks;
-    const { label } = callbacks;
-    return (parent, ...args) => new ActorProcess({ label, parent }, new CallbackBehaviour(callbacks, args));
+    const { label, mailbox } = callbacks;
+    return (parent, ...args) => new ActorProcess({ label, parent, mailbox }, new CallbackBehaviour(callbacks, args));
+  }
+
+  /** Checks the definition, and returns the function that makes a child's spec from its arguments. */
+  specMaker(): (args: readonly unknown[]) => ChildSpec {
+    const spec = this.#spec({});
+    const spawn = this.spawner();
+    return (args) => ({ ...spec, spawn: (parent) => spawn(parent, ...args) });
   }
 
   child(options: unknown = {}): Child & { start(): Promise<Process> } {
@@ -61,7 +68,8 @@ export class ActorKind implements Child {
       id: rules.id ?? name?.key,
       kind: callbacks.label,
       type: 'worker',
-      spawn: (parent, label) => new ActorProcess({ label, parent, name }, new CallbackBehaviour(callbacks, args)),
+      spawn: (parent, label) =>
+        new ActorProcess({ label, parent, name, mailbox: callbacks.mailbox }, new CallbackBehaviour(callbacks, args)),
     };
   }
 }

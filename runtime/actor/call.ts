@@ -2,16 +2,22 @@ import { ExitError, ProcessError } from '../errors.js';
 import type { ExitReason } from '../process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
+import { Envelope } from '../process/signals.js';
 import { Alarm } from '../process/timers.js';
 
 /** A request to an actor that wants no reply. */
-export class Cast {
+export class Cast extends Envelope {
   readonly name: string;
   readonly args: readonly unknown[];
 
   constructor(name: string, args: readonly unknown[]) {
+    super();
     this.name = name;
     this.args = args;
+  }
+
+  describe(): object {
+    return { type: this instanceof Call ? 'call' : 'cast', name: this.name, args: this.args };
   }
 }
 
@@ -49,6 +55,10 @@ export class Call extends Cast implements Watcher {
 
   down(reason: ExitReason): void {
     this.reject(new ExitError(this.#target, reason));
+  }
+
+  override dropped(explain: () => Error): void {
+    this.reject(explain());
   }
 
   #expire(timeout: number): void {

@@ -1,10 +1,14 @@
 import { z } from 'zod';
 import { log } from '../logger.js';
-import { callback } from '../options.js';
+import { callback, duration } from '../options.js';
+import { mailboxSchema } from '../process/capacity.js';
+import { Deadline } from '../process/deadline.js';
 import type { ExitReason } from '../process/exit-reason.js';
+import { Envelope } from '../process/signals.js';
 import { isThenable } from '../process/wait.js';
 import type { ActorProcess, Behaviour } from './actor-process.js';
 import { Call, Cast } from './call.js';
+import { DeferredReply } from './deferred.js';
 
 type Callback = (...args: unknown[]) => unknown;
 
@@ -17,16 +21,26 @@ export const definitionSchema = z.strictObject({
   casts: handlers,
   info: callback<Callback>().optional(),
   terminate: callback<Callback>().optional(),
+  idle: callback<Callback>().optional(),
+  idleTimeout: duration.default(Infinity),
+  mailbox: mailboxSchema.optional(),
 });
 
 /** A user's definition, checked. */
 export type Callbacks = z.output<typeof definitionSchema>;
+
+class IdleNotice extends Envelope {
+  describe(): object {
+    return { type: 'idle' };
+  }
+}
 
 /** The behaviour of a user's actor: it holds the state, and picks the callback for each message. */
 export class CallbackBehaviour implements Behaviour {
   readonly #callbacks: Callbacks;
   /** The arguments of `init` until that has run. */
   #state: unknown;
+  #idle: Deadline | undefined = undefined;
 
   constructor(callbacks: Callbacks, args: readonly unknown[]) {
     this.#callbacks = callbacks;
@@ -47,24 +61,45 @@ export class CallbackBehaviour implements Behaviour {
   }
 
   handle(message: unknown, self: ActorProcess): unknown {
-    if (message instanceof Cast) return this.#serve(message);
+    if (message instanceof Envelope) return message instanceof Cast ? this.#serve(message) : this.#onIdle(self);
+    this.#idle?.clear();
     const { info } = this.#callbacks;
     if (info !== undefined) return info(this.#state, message, self);
     log('warn', { process: String(self), message }, `Actor ${self} dropped a message, as it has no info callback`);
     return undefined;
   }
 
+  rest(self: ActorProcess): void {
+    const { idleTimeout } = this.#callbacks;
+    if (idleTimeout === Infinity) return;
+    this.#idle ??= self.own(new Deadline(() => self.deliver(new IdleNotice())));
+    this.#idle.set(idleTimeout);
+  }
+
   terminate(reason: ExitReason, self: ActorProcess): unknown {
     return this.#callbacks.terminate?.(this.#state, reason, self);
   }
 
+  #onIdle(self: ActorProcess): unknown {
+    // A message that came just behind the notice means that the actor is wanted after all.
+    if (self.mailbox?.size !== 0) return undefined;
+    const { idle } = this.#callbacks;
+    return idle === undefined ? self.finish() : idle(this.#state, self);
+  }
+
   #serve(request: Cast): unknown {
+    this.#idle?.clear();
     const { calls, casts } = this.#callbacks;
     const { name } = request;
     const isCall = request instanceof Call;
     const table = (isCall ? Object.hasOwn(calls, name) : !Object.hasOwn(casts, name)) ? calls : casts;
     const result = table[name]?.(this.#state, ...request.args);
     if (!isCall) return result;
-    return isThenable(result) ? result.then((reply) => request.resolve(reply)) : request.resolve(result);
+    return isThenable(result) ? result.then((reply) => answer(request, reply)) : answer(request, result);
   }
+}
+
+function answer(call: Call, reply: unknown): void {
+  if (reply instanceof DeferredReply) reply.attach(call);
+  else call.resolve(reply);
 }

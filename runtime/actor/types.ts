@@ -1,6 +1,7 @@
 import type { ExitReason } from '../process/exit-reason.js';
-import type { ActorSelf, Name, Pid } from '../process/types.js';
+import type { ActorSelf, MailboxOptions, Name, Pid } from '../process/types.js';
 import type { Child, ChildOptions } from '../supervisor/child.js';
+import type { Deferred } from './deferred.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: a constraint that every list of parameters must satisfy.
 type AnyArguments = any[];
@@ -9,7 +10,8 @@ type AnyArguments = any[];
 export type Handlers<State> = Record<string, (state: State, ...args: AnyArguments) => unknown>;
 
 type Arguments<Handler> = Handler extends (state: never, ...args: infer Rest) => unknown ? Rest : never;
-type Reply<Handler> = Handler extends (...args: never) => infer Result ? Awaited<Result> : never;
+type Reply<Handler> = Handler extends (...args: never) => infer Result ? Settled<Awaited<Result>> : never;
+type Settled<Result> = Result extends Deferred<infer T> ? T : Result;
 
 /** The callbacks of an actor. Each may be async, and the next message waits until it has finished. */
 export interface ActorDefinition<State, Args extends unknown[], Calls, Casts, M> {
@@ -25,6 +27,11 @@ export interface ActorDefinition<State, Args extends unknown[], Calls, Casts, M>
   info?(state: State, message: M, self: ActorSelf<M>): unknown;
   /** Runs before a stop or a shutdown, and after a crash. A kill skips it; `self.own` covers that too. */
   terminate?(state: State, reason: ExitReason, self: ActorSelf<M>): unknown;
+  /** After this many milliseconds with no message, `idle` runs; without one, the actor stops normally. */
+  idleTimeout?: number;
+  idle?(state: State, self: ActorSelf<M>): unknown;
+  /** Default: no bound. */
+  mailbox?: MailboxOptions;
 }
 
 /** The requests that an actor takes, by pid or by name. */

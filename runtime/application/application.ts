@@ -7,11 +7,12 @@ import { describeError, type ExitReason, SHUTDOWN } from '../process/exit-reason
 import { unowned } from '../process/ownership.js';
 import { started } from '../process/start.js';
 import { within } from '../process/timers.js';
+import type { Pid } from '../process/types.js';
 import { ignore } from '../process/wait.js';
 import { childSpec } from '../supervisor/child.js';
 import {
-  RunningSupervisor,
-  type SupervisorHandle,
+  requestsOf,
+  type SupervisorRequests,
   supervisorSpec,
   type TreeOptions,
   treeShape,
@@ -47,7 +48,8 @@ export interface StopReport {
 }
 
 /** A running application: its root supervisor, and its end. */
-export interface Application extends Omit<SupervisorHandle, 'stop'> {
+export interface Application extends SupervisorRequests {
+  readonly pid: Pid;
   /** Resolves when the application has ended, for whatever reason. */
   readonly stopped: Promise<StopReport>;
   /** Drains every listener, then stops the tree in reverse. Calling it again returns the same report. */
@@ -164,5 +166,5 @@ export async function startApplication(options: ApplicationOptions): Promise<App
     throw error;
   }
   const stopped = lifecycle.root.exited.then(() => lifecycle.stop());
-  return Object.assign(new RunningSupervisor(lifecycle.root), { stopped, stop: () => lifecycle.stop() });
+  return { ...requestsOf(() => lifecycle.root), pid: lifecycle.root, stopped, stop: () => lifecycle.stop() };
 }

@@ -6,6 +6,8 @@ const SLICE = 4;
 /** Steps that take less than this together, in milliseconds, are too quick to be timed one by one. */
 const QUICK = 0.1;
 const LONGEST_STRIDE = 128;
+/** Under fake timers a slice is this many steps, so that how a test's processes interleave does not depend on speed. */
+const STEPS_IN_FAKE_TIME = 100_000;
 
 // Taken at load, so that scheduling goes on under a test's fake timers.
 const { setImmediate } = timers;
@@ -41,6 +43,7 @@ export class Budget {
   }
 
   #readClock(): boolean {
+    if (globalThis.setImmediate !== setImmediate) return this.#countSteps();
     const time = now();
     this.#sliceEnd ??= time + SLICE;
     this.awaitRenewal();
@@ -48,6 +51,14 @@ export class Budget {
     this.#lastReading = time;
     const inTime = time < this.#sliceEnd;
     this.#stepsLeft = inTime ? this.#stride - 1 : 0;
+    return inTime;
+  }
+
+  #countSteps(): boolean {
+    const inTime = this.#sliceEnd !== 0;
+    this.#sliceEnd = 0;
+    this.#stepsLeft = inTime ? STEPS_IN_FAKE_TIME : 0;
+    this.awaitRenewal();
     return inTime;
   }
 

@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { Alarm } from './timers.js';
 
 /**

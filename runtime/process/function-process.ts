@@ -1,14 +1,16 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
 import { parseOptions } from '../options.js';
+import { mailboxSchema } from './capacity.js';
 import { NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
 import { ownedBy } from './ownership.js';
 import { type Birth, Process } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
+import { Outcome, taskSchema } from './task.js';
 import { Alarm, checkDelay } from './timers.js';
-import type { Body, Pid, Self, SpawnOptions } from './types.js';
+import type { Body, Pid, Self, SpawnOptions, Task, TaskOptions } from './types.js';
 import { ignore, isThenable, never } from './wait.js';
 
 /** What a function process runs. An object, so that a request needs no closure to become a process. */
@@ -78,6 +80,10 @@ export class FunctionProcess extends Process implements Self {
 
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N> {
     return spawnFunction(this, body, options);
+  }
+
+  task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>> {
+    return spawnTask(this, body, options);
   }
 
   describe(): Record<string, unknown> | undefined {
@@ -185,17 +191,28 @@ export class BodyProgram<M> implements Program {
   }
 }
 
-export const spawnShape = { label: z.string().optional(), name: nameSchema.optional() };
-const spawnSchema = z.strictObject(spawnShape);
+const spawnSchema = z.strictObject({
+  label: z.string().optional(),
+  name: nameSchema.optional(),
+  mailbox: mailboxSchema.optional(),
+});
 
 export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, options?: SpawnOptions<M>): Process {
   if (typeof body !== 'function') throw new OptionsError('spawn() takes a function: spawn(async (self) => { … })');
-  const { label, name } = options === undefined ? NO_OPTIONS : parseOptions('spawn', spawnSchema, options);
-  const birth = { label: label ?? name?.key ?? (body.name || 'process'), parent, name };
+  const { label, name, mailbox } = options === undefined ? NO_OPTIONS : parseOptions('spawn', spawnSchema, options);
+  const birth = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
   return new FunctionProcess(birth, new BodyProgram(body));
 }
 
 const NO_OPTIONS: z.output<typeof spawnSchema> = {};
+
+export function spawnTask<T>(owner: Process, body: (self: Self) => T, options: TaskOptions = {}): Task<Awaited<T>> {
+  if (typeof body !== 'function') throw new OptionsError('task() takes a function: self.task(async (self) => …)');
+  const { timeout, label = body.name || 'task' } = parseOptions('task', taskSchema, options);
+  const run = async (self: FunctionProcess): Promise<void> => outcome.resolve(await body(self));
+  const outcome = new Outcome<Awaited<T>>(new FunctionProcess({ label, parent: owner }, { run }), owner, timeout);
+  return outcome;
+}
 
 /**
  * Starts a function process. Its body begins after `spawn` returns.

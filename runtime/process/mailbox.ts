@@ -8,25 +8,49 @@ export abstract class MeteredMessage {
   abstract taken(): void;
 }
 
+/** Keeps count of the messages that a capacity applies to. */
+export interface Meter {
+  taken(): void;
+}
+
 class Slot {
   readonly message: unknown;
+  readonly meter: Meter | undefined;
   next: Slot | undefined = undefined;
 
-  constructor(message: unknown) {
+  constructor(message: unknown, meter: Meter | undefined) {
     this.message = message;
+    this.meter = meter;
   }
 }
 
-/** A process's queue of messages, with selective removal. */
+/** How far one match has searched: it has refused every message up to and including `passed`. */
+class Bookmark {
+  readonly match: Match | typeof METERED;
+  passed: Slot | undefined = undefined;
+  lastTaken: unknown = NOTHING;
+
+  constructor(match: Match | typeof METERED) {
+    this.match = match;
+  }
+}
+
+/** Stands for the match that accepts what a capacity applies to. */
+const METERED: unique symbol = Symbol('metered');
+/** A shorter mailbox is searched from its start each time, which is cheap and assumes nothing of the match. */
+const LONG = 64;
+const MAX_BOOKMARKS = 8;
+
+/** A process's queue of messages, with selective removal that looks at each message once per match. */
 export class Mailbox {
   size = 0;
   #first: Slot | undefined = undefined;
   #last: Slot | undefined = undefined;
-  /** The last slot that the search in progress has passed over. */
-  #passed: Slot | undefined = undefined;
+  /** The most recently used comes last. */
+  #bookmarks: Bookmark[] | undefined = undefined;
 
-  push(message: unknown): void {
-    const slot = new Slot(message);
+  push(message: unknown, meter?: Meter): void {
+    const slot = new Slot(message, meter);
     if (this.#last === undefined) this.#first = slot;
     else this.#last.next = slot;
     this.#last = slot;
@@ -38,27 +62,45 @@ export class Mailbox {
     return this.#first === undefined ? NOTHING : this.#take(undefined, this.#first);
   }
 
+  /** Takes the oldest message that has a meter. */
+  shiftMetered(): unknown {
+    return this.#scan(this.#bookmark(METERED));
+  }
+
   /** Takes the oldest message that `match` accepts. */
   search(match: Match): unknown {
-    this.#passed = undefined;
-    return this.resumeSearch(match);
+    const bookmark = this.#bookmark(match);
+    if (this.size < LONG || hasChangedItsMind(bookmark, match)) bookmark.passed = undefined;
+    return this.#scan(bookmark);
   }
 
-  /** Goes on with a search that found nothing, so that a waiting process looks at each message once. */
+  /** Goes on with a search that found nothing. */
   resumeSearch(match: Match): unknown {
-    for (let slot = this.#passed ? this.#passed.next : this.#first; slot !== undefined; slot = slot.next) {
-      if (match(slot.message)) return this.#take(this.#passed, slot);
-      this.#passed = slot;
-    }
-    return NOTHING;
+    return this.#scan(this.#bookmark(match));
   }
 
-  /** Takes the oldest message that `match` accepts, and leaves the search in progress where it is. */
+  /** Takes the oldest message that `match` accepts, and keeps no bookmark. */
   remove(match: Match): unknown {
-    let previous: Slot | undefined;
-    for (let slot = this.#first; slot !== undefined; slot = slot.next) {
-      if (match(slot.message)) return this.#take(previous, slot);
-      previous = slot;
+    return this.#scan(new Bookmark(match));
+  }
+
+  #bookmark(match: Bookmark['match']): Bookmark {
+    this.#bookmarks ??= [];
+    const bookmarks = this.#bookmarks;
+    const index = bookmarks.findLastIndex((bookmark) => bookmark.match === match);
+    const bookmark = index === -1 ? new Bookmark(match) : (bookmarks.splice(index, 1)[0] as Bookmark);
+    if (bookmarks.push(bookmark) > MAX_BOOKMARKS) bookmarks.shift();
+    return bookmark;
+  }
+
+  #scan(bookmark: Bookmark): unknown {
+    const { match } = bookmark;
+    for (let slot = bookmark.passed ? bookmark.passed.next : this.#first; slot !== undefined; slot = slot.next) {
+      if (match === METERED ? slot.meter !== undefined : match(slot.message)) {
+        bookmark.lastTaken = slot.message;
+        return this.#take(bookmark.passed, slot);
+      }
+      bookmark.passed = slot;
     }
     return NOTHING;
   }
@@ -67,10 +109,25 @@ export class Mailbox {
     if (previous === undefined) this.#first = slot.next;
     else previous.next = slot.next;
     if (this.#last === slot) this.#last = previous;
-    if (this.#passed === slot) this.#passed = previous;
-    this.size--;
-    const { message } = slot;
+    if (--this.size === 0) this.#bookmarks = undefined;
+    if (this.#bookmarks !== undefined) {
+      for (const bookmark of this.#bookmarks) if (bookmark.passed === slot) bookmark.passed = previous;
+    }
+    const { message, meter } = slot;
+    meter?.taken();
     if (message instanceof MeteredMessage) message.taken();
     return message;
+  }
+}
+
+/**
+ * A bookmark holds only if the match still gives the answers it gave. One that closes over a changing value, as
+ * `(m) => m.id === wanted` does, gives itself away by refusing what it last accepted.
+ */
+function hasChangedItsMind({ lastTaken }: Bookmark, match: Match): boolean {
+  try {
+    return lastTaken !== NOTHING && !match(lastTaken);
+  } catch {
+    return true;
   }
 }

@@ -17,8 +17,8 @@ export class ProcessName<M> implements Name<M> {
     return holders.get(this.key);
   }
 
-  send(message: M): void {
-    this.holder().send(message);
+  send(message: M): Promise<void> | undefined {
+    return this.holder().send(message);
   }
 
   protected holder(): Process {

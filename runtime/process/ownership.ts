@@ -9,6 +9,8 @@ export interface Turn {
 /** Exists only while stray errors are contained, since async context slows every promise. */
 let storage: AsyncLocalStorage<Turn> | undefined;
 
+let running: Process | undefined;
+
 /** The async context at load, which belongs to no process and holds no request's own `AsyncLocalStorage` values. */
 const root = new AsyncResource('Remuda');
 
@@ -24,7 +26,23 @@ export function owningTurn(): Turn | undefined {
 
 /** Runs `step` as `process`'s code. */
 export function ownedBy<P extends Process, R>(process: P, step: (process: P) => R): R {
-  return storage === undefined ? step(process) : storage.run({ process }, step, process);
+  const outer = running;
+  running = process;
+  try {
+    return storage === undefined ? step(process) : storage.run({ process }, step, process);
+  } finally {
+    running = outer;
+  }
+}
+
+/** The process whose turn is on the stack. Code after an `await` is in no turn. */
+export function runningProcess(): Process | undefined {
+  return running;
+}
+
+/** The process whose code is running, as far as that is known. */
+export function actingProcess(): Process | undefined {
+  return running ?? owningTurn()?.process;
 }
 
 /** Runs `step` as nobody's code. Whatever is shared between processes is made this way. */

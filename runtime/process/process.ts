@@ -1,9 +1,10 @@
 import { inspect } from 'node:util';
 import { ExitError, OptionsError } from '../errors.js';
 import { adding, type Bag, members, removing } from './bag.js';
+import { Capacity } from './capacity.js';
 import { reportCrash, reportLateError } from './crash-report.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
-import { Mailbox } from './mailbox.js';
+import { Mailbox, type Meter } from './mailbox.js';
 import { Monitor, type Watcher, watch } from './monitor.js';
 import { assertFree, claim, free } from './names.js';
 import { ownedBy } from './ownership.js';
@@ -12,7 +13,21 @@ import { type Runnable, schedule } from './scheduler.js';
 import { ExitMessage } from './signals.js';
 import { enter, leave } from './table.js';
 import { Alarm, checkDelay } from './timers.js';
-import type { ActorSelf, Body, MonitorRef, Name, Pid, Resource, SpawnOptions, Timer } from './types.js';
+import { isTracing, traceExit, traceReceipt, traceSend } from './trace.js';
+import type {
+  BaseSelf,
+  Body,
+  MailboxOptions,
+  MonitorRef,
+  Name,
+  Pid,
+  Resource,
+  Self,
+  SpawnOptions,
+  Task,
+  TaskOptions,
+  Timer,
+} from './types.js';
 import { Wait } from './wait.js';
 
 /** Who a new process is, and whose. */
@@ -21,6 +36,7 @@ export interface Birth {
   /** The process that starts it. The two are linked. */
   readonly parent?: Process | undefined;
   readonly name?: Name | undefined;
+  readonly mailbox?: MailboxOptions | undefined;
 }
 
 /** What few processes ever need, kept apart so that the others do not carry it. */
@@ -29,6 +45,7 @@ class Extras {
   abort: AbortController | undefined = undefined;
   exited: Promise<ExitReason> | undefined = undefined;
   exitError: ExitError | undefined = undefined;
+  capacity: Capacity | undefined = undefined;
 }
 
 let lastId = 0;
@@ -45,10 +62,10 @@ let burying = false;
  * - Links are symmetric between live processes.
  * - Ending never waits for user code, and never throws.
  */
-export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
+export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   readonly id = ++lastId;
   readonly label: string;
-  readonly parent: Process | undefined;
+  parent: Process | undefined;
   reason: ExitReason | undefined = undefined;
   trapExits = false;
   mailbox: Mailbox | undefined = undefined;
@@ -60,9 +77,11 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
   nextToRun: Runnable | undefined = undefined;
   older: Process | undefined = undefined;
   newer: Process | undefined = undefined;
+  readonly #mailboxOptions: MailboxOptions | undefined;
   #extras: Extras | undefined = undefined;
 
-  constructor({ label, parent, name }: Birth) {
+  constructor({ label, parent, name, mailbox }: Birth) {
+    this.#mailboxOptions = mailbox;
     this.label = label;
     this.parent = parent;
     if (parent?.reason !== undefined) {
@@ -85,6 +104,7 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
 
   abstract takeTurn(): boolean;
   abstract spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
+  abstract task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>>;
   /** What a report should say of the work in hand, such as the request. */
   abstract describe(): Record<string, unknown> | undefined;
   /** Called when a message has been queued. */
@@ -104,6 +124,11 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
     return this.#extras?.name;
   }
 
+  /** Defined once a message has been sent to a process whose mailbox is bounded. */
+  get capacity(): Capacity | undefined {
+    return this.#extras?.capacity;
+  }
+
   get exited(): Promise<ExitReason> {
     const more = this.#more;
     more.exited ??= this.reason ? Promise.resolve(this.reason) : new Promise((down) => watch(this, { down }));
@@ -119,8 +144,12 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
     return more.abort.signal;
   }
 
-  send(message: unknown): void {
-    this.deliver(message);
+  send(message: unknown): Promise<void> | undefined {
+    if (isTracing) traceSend(this, message);
+    if (this.#mailboxOptions === undefined || !this.alive) return void this.deliver(message);
+    const more = this.#more;
+    more.capacity ??= new Capacity(this, this.#mailboxOptions);
+    return more.capacity.admit(message);
   }
 
   kill(): void {
@@ -205,11 +234,12 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
     this.resources = removing(this.resources, resource);
   }
 
-  /** Queues a message. */
-  deliver(message: unknown): void {
+  /** Queues a message, whatever the mailbox's capacity. */
+  deliver(message: unknown, meter?: Meter): void {
     if (this.reason !== undefined) return;
+    if (isTracing) traceReceipt(this, message);
     this.mailbox ??= new Mailbox();
-    this.mailbox.push(message);
+    this.mailbox.push(message, meter);
     this.onMessage();
   }
 
@@ -292,15 +322,18 @@ export abstract class Process implements Pid<unknown>, ActorSelf, Runnable {
     }
     this.onEnd(reason);
     this.settleStart(reason);
-    const { links, watchers } = this;
+    this.#extras?.capacity?.close();
+    if (isTracing) traceExit(this, reason);
     this.mailbox = undefined;
-    this.links = undefined;
+    if (this.watchers !== undefined) for (const watcher of members(this.watchers)) watcher.down(reason);
     this.watchers = undefined;
-    if (watchers !== undefined) for (const watcher of members(watchers)) watcher.down(reason);
-    for (const other of members(links)) {
+    for (const other of members(this.links)) {
       other.links = removing(other.links, this);
       other.receiveExit(this, reason);
     }
+    this.links = undefined;
+    // Otherwise a line of processes that each start their successor would be kept for ever.
+    if (this.parent?.alive === false) this.parent = undefined;
   }
 
   static #releaseAll(process: Process): void {

@@ -36,6 +36,10 @@ export function flushWhenIdle(target: Flushable): void {
   wake();
 }
 
+export function isIdle(): boolean {
+  return !awake;
+}
+
 /** Accounts for a step that a process takes without a turn. If refused, the process must wait for one. */
 export function mayContinue(): boolean {
   return budget.spend();

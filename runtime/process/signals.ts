@@ -36,3 +36,16 @@ export function isExit(message: unknown): message is Exit {
 export function isDown(message: unknown): message is Down {
   return message instanceof DownMessage;
 }
+
+/** A message that the runtime wraps for its own use, such as a call. */
+export abstract class Envelope {
+  /** How it appears in a trace or an event. */
+  abstract describe(): object;
+
+  /** A full mailbox has dropped it. */
+  dropped(_explain: () => Error): void {}
+}
+
+export function plain(message: unknown): unknown {
+  return message instanceof Envelope ? message.describe() : message;
+}

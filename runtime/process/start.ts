@@ -1,4 +1,5 @@
 import { ExitError } from '../errors.js';
+import type { ExitReason } from './exit-reason.js';
 import type { Process } from './process.js';
 
 /**
@@ -10,7 +11,11 @@ export function started<P extends Process>(process: P): Promise<P> {
   return new Promise((resolve, reject) => {
     process.onStart = (failure) => {
       if (failure === undefined) resolve(process);
-      else reject(failure.kind === 'error' ? failure.error : new ExitError(process, failure));
+      else reject(startError(process, failure));
     };
   });
+}
+
+export function startError(process: Process, failure: ExitReason): unknown {
+  return failure.kind === 'error' ? failure.error : new ExitError(process, failure);
 }

@@ -9,8 +9,11 @@ export interface Pid<in M = never> {
   readonly alive: boolean;
   /** Resolves with the reason when the process ends. It never rejects. */
   readonly exited: Promise<ExitReason>;
-  /** Queues a message, by reference. A process that has ended ignores it. */
-  send(message: M): void;
+  /**
+   * Queues a message, by reference. A process that has ended ignores it. Only a full mailbox whose policy is `wait`
+   * makes this return a promise, which resolves when there is room.
+   */
+  send(message: M): void | Promise<void>;
   /** Ends the process at once with the reason `killed`. It cannot be trapped. */
   kill(): void;
 }
@@ -53,10 +56,31 @@ export interface Name<in M = never> {
   /** The process that holds the name now. */
   readonly pid: Pid<M> | undefined;
   /** Sends to the holder. Throws `NOPROC` when there is none, so that the message is not lost in silence. */
-  send(message: M): void;
+  send(message: M): void | Promise<void>;
+}
+
+/** A bound on a mailbox. Signals, such as `EXIT` and `DOWN`, are neither counted nor dropped. */
+export interface MailboxOptions {
+  readonly capacity: number;
+  /** What a send to a full mailbox does: makes the sender wait, drops a message, or ends the process. */
+  readonly overflow: 'wait' | 'drop_oldest' | 'drop_newest' | 'exit';
+}
+
+/** A process that computes one value. Await it for the value. */
+export interface Task<T> extends PromiseLike<T> {
+  readonly pid: Pid;
+  catch<B = never>(onError: (error: unknown) => B | PromiseLike<B>): Promise<T | B>;
+}
+
+export interface TaskOptions {
+  /** After this many milliseconds the task is ended, and rejects with `TASK_TIMEOUT`. Default: no limit. */
+  timeout?: number;
+  label?: string;
 }
 
 export interface SpawnOptions<M> {
+  /** Default: no bound. */
+  mailbox?: MailboxOptions;
   /** What logs call the process. Default: its name, or the name of its function. */
   label?: string;
   /** A name to hold until the process ends. Starting throws `NAME_TAKEN` if another process holds it. */
@@ -64,7 +88,7 @@ export interface SpawnOptions<M> {
 }
 
 /** A process's handle on itself. Once the process has ended, nothing done through it has an effect. */
-export interface ActorSelf<M = unknown> {
+export interface BaseSelf<M = unknown> {
   readonly pid: Pid<M>;
   /** Aborts when the process ends, for whatever reason. Pass it to `fetch` and the like. */
   readonly signal: AbortSignal;
@@ -72,6 +96,12 @@ export interface ActorSelf<M = unknown> {
   trapExits: boolean;
   /** Starts a function process that is linked to this one. */
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
+  /**
+   * Runs a function in a linked process, which also ends when this one does. If the task crashes so does this process,
+   * unless it traps exits: then the task rejects with an `ExitError`.
+   * @example const [user, orders] = await Promise.all([self.task(loadUser), self.task(loadOrders)]);
+   */
+  task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>>;
   /** Ties two processes: when one ends, the other gets an exit signal. An ended `pid` signals `noproc`. */
   link(pid: Pid): void;
   unlink(pid: Pid): void;
@@ -96,8 +126,14 @@ export interface ActorSelf<M = unknown> {
   disown(resource: Resource): void;
 }
 
-/** A function process's handle on itself: an actor's, and `receive`. */
-export interface Self<M = unknown> extends ActorSelf<M> {
+/** An actor's handle on itself. */
+export interface ActorSelf<M = unknown> extends BaseSelf<M> {
+  /** Stops the actor once the callback in hand has returned: its reply is sent, then `terminate` runs. */
+  finish(reason?: ExitReason): void;
+}
+
+/** A function process's handle on itself. */
+export interface Self<M = unknown> extends BaseSelf<M> {
   /**
    * Takes the oldest message, or the oldest that `match` accepts; the others stay queued. With a `timeout`, resolves
    * with `undefined` if none came in time. Rejects with an `ExitError` if the process ends first.

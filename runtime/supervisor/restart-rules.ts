@@ -1,22 +1,35 @@
-import { ProcessError, RemudaError } from '../errors.js';
+import { z } from 'zod';
+import { OptionsError, ProcessError, RemudaError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
 import { duration, limit } from '../options.js';
 import { describeError, describeReason, type ExitReason, isOrderly, shutdown } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import type { Pid } from '../process/types.js';
-import type { Restart } from './child.js';
+import { type BackoffOptions, backoffDelay, backoffSchema } from './backoff.js';
 import { RestartIntensity } from './restart-intensity.js';
+import type { Supervised } from './supervised.js';
 
-/** How many restarts a supervisor tolerates before it stops its children and ends. */
+/** What every kind of supervisor does when its children end. */
 export interface RestartOptions {
-  /** The most restarts within `period`. Default: 3. */
+  /** The most restarts within `period`. One more, and the supervisor stops its children and ends. Default: 3. */
   maxRestarts?: number;
   /** In milliseconds. Default: 5000. */
   period?: number;
+  /** Default: restart at once. */
+  backoff?: BackoffOptions;
+  /** Whether the supervisor ends when any, or the last, of its `significant` children has ended for good. */
+  autoShutdown?: 'never' | 'any_significant' | 'all_significant';
 }
 
-export const restartShape = { maxRestarts: limit(0).default(3), period: duration.default(5000) };
+export const restartShape = {
+  maxRestarts: limit(0).default(3),
+  period: duration.default(5000),
+  backoff: backoffSchema.optional(),
+  autoShutdown: z.enum(['never', 'any_significant', 'all_significant']).optional(),
+};
+
+export type RestartSettings = z.output<z.ZodObject<typeof restartShape>>;
 
 /** Published on `remuda:supervisor:restart`. */
 export interface RestartEvent {
@@ -36,31 +49,64 @@ export function retire(process: Process): void {
   retired.add(process);
 }
 
-export function isDueRestart(process: Process, restart: Restart, reason: ExitReason): boolean {
-  if (restart === 'temporary' || retired.has(process)) return false;
+export function isDueRestart({ process, restart }: Supervised, reason: ExitReason): boolean {
+  if (restart === 'temporary' || (process !== undefined && retired.has(process))) return false;
   return restart === 'permanent' || !isOrderly(reason);
 }
 
-/** Decides whether one supervisor may restart once more, and tells the world either way. */
+/** One supervisor's decisions about its children's ends. */
 export class RestartPolicy {
+  readonly #settings: RestartSettings;
   readonly #intensity: RestartIntensity;
 
-  constructor({ maxRestarts, period }: Required<RestartOptions>) {
-    this.#intensity = new RestartIntensity(maxRestarts, period);
+  constructor(settings: RestartSettings) {
+    this.#settings = settings;
+    this.#intensity = new RestartIntensity(settings.maxRestarts, settings.period);
   }
 
-  permits(supervisor: Process, id: string, reason: ExitReason): boolean {
+  /** Refuses a significant child whose end could never have an effect. */
+  check({ id, spec, restart }: Supervised): void {
+    if (!spec.significant) return;
+    if (restart === 'permanent') {
+      throw new OptionsError(`Child "${id}" is significant, so its restart must be 'transient' or 'temporary'`);
+    }
+    if ((this.#settings.autoShutdown ?? 'never') === 'never') {
+      throw new OptionsError(`Child "${id}" is significant, so its supervisor needs the option autoShutdown`);
+    }
+  }
+
+  /** Whether one more restart is allowed. The world is told either way. */
+  permits(supervisor: Process, { id }: Supervised, reason: ExitReason): boolean {
     if (this.#intensity.allows(performance.now())) {
       publishRestart({ supervisor, id, reason });
       return true;
     }
-    const { maxRestarts, period } = this.#intensity;
+    const { maxRestarts, period } = this.#settings;
     log(
       'error',
       { process: String(supervisor), child: id, reason: describeReason(reason) },
       `Supervisor ${supervisor} gave up: more than ${maxRestarts} restarts in ${period} ms`,
     );
     return false;
+  }
+
+  /** How long `child`, which has just ended, waits to be restarted. */
+  delayFor(child: Supervised): number {
+    const { backoff } = this.#settings;
+    if (backoff === undefined) return 0;
+    const now = performance.now();
+    if (now - child.upSince >= backoff.max) child.failures = 0;
+    const delay = backoffDelay(backoff, child.failures++, Math.random());
+    child.upSince = now + delay;
+    return delay;
+  }
+
+  /** Whether the supervisor's work is done, now that `ended` will not be restarted. */
+  isFinishedBy(ended: Supervised, children: Iterable<Supervised>): boolean {
+    if (!ended.spec.significant) return false;
+    if (this.#settings.autoShutdown === 'any_significant') return true;
+    for (const { spec, process, awaiting } of children) if (spec.significant && (process || awaiting)) return false;
+    return true;
   }
 }
 

@@ -1,37 +1,26 @@
 import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
 import { Call } from '../actor/call.js';
-import { OptionsError } from '../errors.js';
-import type { ExitReason } from '../process/exit-reason.js';
+import { OptionsError, SupervisorError } from '../errors.js';
+import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { ExitMessage } from '../process/signals.js';
 import { started } from '../process/start.js';
-import type { Pid } from '../process/types.js';
-import type { ChildSpec, Restart } from './child.js';
+import type { ChildSpec } from './child.js';
 import {
   GAVE_UP,
   isDueRestart,
-  type RestartOptions,
   RestartPolicy,
+  type RestartSettings,
   reportFailedRestart,
   startFailure,
 } from './restart-rules.js';
 import { shutDown } from './shutdown.js';
+import { countOf, Supervised, Supervising } from './supervised.js';
 
 /** Which children restart with one that ended: none, all, or those started after it. */
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
 
-/** One child, as its supervisor sees it. */
-export interface ChildInfo {
-  readonly id: string;
-  /** Undefined while the child is not running. */
-  readonly pid: Pid | undefined;
-  readonly type: 'worker' | 'supervisor';
-  readonly restart: Restart;
-  /** How many times it has been restarted. */
-  readonly restarts: number;
-}
-
-export interface SupervisionPlan extends Required<RestartOptions> {
+export interface SupervisionPlan extends RestartSettings {
   readonly strategy: Strategy;
   readonly children: readonly ChildSpec[];
   /** Runs in the supervisor before any child starts, to acquire what they share. */
@@ -40,55 +29,61 @@ export interface SupervisionPlan extends Required<RestartOptions> {
   readonly together?: boolean;
 }
 
-class Entry {
-  readonly id: string;
-  readonly spec: ChildSpec;
-  process: Process | undefined;
-  restarts = 0;
-  /** Why the last attempt to restart failed, while the next one waits its turn in the mailbox. */
-  failure: ExitReason | undefined;
+/** The rest of a restart. It waits in the mailbox or on a timer, so the supervisor can be asked and stopped meanwhile. */
+class Resumption {
+  readonly resume: () => unknown;
 
-  constructor(id: string, spec: ChildSpec) {
-    this.id = id;
-    this.spec = spec;
+  constructor(resume: () => unknown) {
+    this.resume = resume;
   }
 }
 
+const REQUESTS = new Set(['children', 'countChildren', 'startChild', 'stopChild', 'restartChild', 'deleteChild']);
+
 /** The behaviour of a supervisor whose children are ordered. Like OTP's, it starts and stops one at a time. */
-export class Supervision implements Behaviour {
+export class Supervision extends Supervising implements Behaviour {
   readonly #plan: SupervisionPlan;
   readonly #policy: RestartPolicy;
-  /** In the order of their start. */
-  #entries: Entry[] = [];
+  #children: Supervised[] = [];
   #self!: ActorProcess;
 
   constructor(plan: SupervisionPlan) {
+    super();
     this.#plan = plan;
     this.#policy = new RestartPolicy(plan);
-    for (const spec of plan.children) this.#entries.push(new Entry(this.#idFor(spec), spec));
+    for (const spec of plan.children) {
+      if (this.#find(spec.id)) throw new OptionsError(`Two children have the id "${spec.id}"; give each its own`);
+      this.#children.push(this.#record(spec));
+    }
+  }
+
+  get children(): readonly Supervised[] {
+    return this.#children;
+  }
+
+  childWith(process: unknown): Supervised | undefined {
+    return this.#children.find((child) => child.process === process);
   }
 
   async init(self: ActorProcess): Promise<void> {
     this.#self = self;
     self.trapExits = true;
     await this.#plan.prepare?.(self);
-    for (const entry of this.#entries) {
-      try {
-        await this.#start(entry);
-      } catch (error) {
-        await this.terminate();
-        throw startFailure(entry.id, error);
-      }
+    try {
+      for (const child of this.#children) await this.#startOrExplain(child);
+    } catch (error) {
+      await this.terminate();
+      throw error;
     }
   }
 
   answers(name: string): boolean {
-    return name === 'children' || name === 'stopChild' || name === 'restartChild';
+    return REQUESTS.has(name);
   }
 
   handle(message: unknown): unknown {
     if (message instanceof ExitMessage) return this.#onExit(message);
-    if (message instanceof Entry) return message.failure && this.#restart(message, message.failure);
+    if (message instanceof Resumption) return message.resume();
     if (!(message instanceof Call)) return undefined;
     return this.#answer(message).then(
       (reply) => message.resolve(reply),
@@ -97,85 +92,124 @@ export class Supervision implements Behaviour {
   }
 
   async terminate(): Promise<void> {
-    if (this.#plan.together) await Promise.all(this.#entries.map((entry) => this.#stopInReverse([entry])));
-    else await this.#stopInReverse(this.#entries);
+    if (this.#plan.together) await Promise.all(this.#children.map((child) => this.#stopInReverse([child])));
+    else await this.#stopInReverse(this.#children);
   }
 
-  async #answer({ name, args }: Call): Promise<unknown> {
-    if (name === 'children') return this.#entries.map(describe);
-    const entry = this.#entries.find(({ id }) => id === args[0]) as Entry;
-    if (name === 'stopChild') return this.#stopInReverse([entry]);
-    return entry.process ?? this.#start(entry);
+  async #answer({ name, args: [argument] }: Call): Promise<unknown> {
+    if (name === 'children') return this.#children.map((child) => child.describe());
+    if (name === 'countChildren') return countOf(this.#children);
+    if (name === 'startChild') return this.#add(argument as ChildSpec);
+
+    const child = this.#find(argument);
+    if (child === undefined) throw new SupervisorError('NO_SUCH_CHILD', `${this.#self} has no child "${argument}"`);
+    if (name === 'stopChild') return this.#stopInReverse([child]);
+    if (child.process || child.awaiting) {
+      throw new SupervisorError('CHILD_RUNNING', `Child "${child.id}" is running or restarting; stop it first`);
+    }
+    return name === 'restartChild' ? this.#startOrExplain(child) : this.#remove(child);
+  }
+
+  async #add(spec: ChildSpec): Promise<Process> {
+    if (this.#find(spec.id)) {
+      throw new SupervisorError('CHILD_EXISTS', `${this.#self} has a child "${spec.id}"; restart or delete that one`);
+    }
+    const child = this.#record(spec);
+    const process = await this.#startOrExplain(child);
+    this.#children.push(child);
+    return process;
   }
 
   #onExit({ pid, reason }: ExitMessage): unknown {
-    const entry = this.#entries.find(({ process }) => process === pid);
-    if (entry?.process === undefined) return undefined;
-    const due = isDueRestart(entry.process, entry.spec.restart, reason);
-    this.#vacate(entry);
-    return due ? this.#restart(entry, reason) : undefined;
+    const child = this.childWith(pid);
+    if (child === undefined || pid.alive) return undefined;
+    const due = isDueRestart(child, reason);
+    this.#vacate(child);
+    if (due) return this.#restart(child, reason);
+    return this.#policy.isFinishedBy(child, this.#children) && this.#self.finish(SHUTDOWN);
   }
 
-  async #restart(ended: Entry, reason: ExitReason): Promise<void> {
-    if (!this.#policy.permits(this.#self, ended.id, reason)) {
-      await this.terminate();
-      return this.#self.end(GAVE_UP);
-    }
+  async #restart(ended: Supervised, reason: ExitReason): Promise<void> {
+    if (!this.#policy.permits(this.#self, ended, reason)) return this.#self.finish(GAVE_UP);
     await this.#stopInReverse(this.#affectedBy(ended));
-    for (const entry of this.#affectedBy(ended)) {
+    const affected = this.#affectedBy(ended);
+    const delay = this.#policy.delayFor(ended);
+    if (delay === 0) await this.#startAgain(affected);
+    else
+      this.#self.sendAfter(
+        delay,
+        this.#putOff(affected, (due) => this.#startAgain(due)),
+      );
+  }
+
+  async #startAgain(children: readonly Supervised[]): Promise<void> {
+    for (const child of children) {
       try {
-        entry.restarts++;
-        await this.#start(entry);
+        child.restarts++;
+        await this.#start(child);
       } catch (error) {
         if (!this.#self.alive) return;
-        // The next attempt goes through the mailbox, so that the supervisor can be asked and stopped in between.
-        entry.failure = reportFailedRestart(this.#self, entry.id, error);
-        return this.#self.deliver(entry);
+        const reason = reportFailedRestart(this.#self, child.id, error);
+        return this.#self.deliver(this.#putOff([child], () => this.#restart(child, reason)));
       }
     }
   }
 
-  #affectedBy(entry: Entry): Entry[] {
+  /** Marks `children` as restarting. `resume` gets those that nothing has stopped or restarted in the meantime. */
+  #putOff(children: readonly Supervised[], resume: (due: Supervised[]) => unknown): Resumption {
+    const resumption = new Resumption(() => {
+      const due = children.filter((child) => child.awaiting === resumption);
+      for (const child of due) child.awaiting = undefined;
+      return due.length > 0 && resume(due);
+    });
+    for (const child of children) child.awaiting = resumption;
+    return resumption;
+  }
+
+  #affectedBy(child: Supervised): Supervised[] {
     const { strategy } = this.#plan;
-    if (strategy === 'one_for_one') return [entry];
-    return this.#entries.slice(strategy === 'one_for_all' ? 0 : this.#entries.indexOf(entry));
+    if (strategy === 'one_for_one') return [child];
+    return this.#children.slice(strategy === 'one_for_all' ? 0 : this.#children.indexOf(child));
   }
 
-  async #start(entry: Entry): Promise<Process> {
-    entry.failure = undefined;
-    entry.process = await started(entry.spec.spawn(this.#self, entry.id));
-    return entry.process;
+  async #start(child: Supervised): Promise<Process> {
+    child.process = await started(child.spec.spawn(this.#self, child.id));
+    return child.process;
   }
 
-  async #stopInReverse(entries: readonly Entry[]): Promise<void> {
-    for (const entry of entries.toReversed()) {
-      entry.failure = undefined;
-      if (entry.process === undefined) continue;
-      await shutDown(this.#self, [entry.process], entry.spec.shutdown);
-      this.#vacate(entry);
+  #startOrExplain(child: Supervised): Promise<Process> {
+    return this.#start(child).catch((error) => Promise.reject(startFailure(child.id, error)));
+  }
+
+  async #stopInReverse(children: readonly Supervised[]): Promise<void> {
+    for (const child of children.toReversed()) {
+      child.awaiting = undefined;
+      if (child.process === undefined) continue;
+      await shutDown(this.#self, [child.process], child.spec.shutdown);
+      this.#vacate(child);
     }
   }
 
   /** Forgets a child's process, and with it the `EXIT` that may still be in the mailbox. */
-  #vacate(entry: Entry): void {
-    entry.process = undefined;
-    if (entry.spec.restart === 'temporary') this.#entries = this.#entries.filter((other) => other !== entry);
+  #vacate(child: Supervised): void {
+    child.process = undefined;
+    if (child.restart === 'temporary') this.#remove(child);
   }
 
-  #idFor({ id, kind }: ChildSpec): string {
-    const isTaken = (candidate: string) => this.#entries.some((entry) => entry.id === candidate);
-    if (id !== undefined) {
-      if (isTaken(id)) throw new OptionsError(`Two children have the id "${id}"; give each its own`);
-      return id;
-    }
-    const isFree = (candidate: string) =>
-      !isTaken(candidate) && !this.#plan.children.some((spec) => spec.id === candidate);
-    let candidate = kind;
-    for (let n = 2; !isFree(candidate); n++) candidate = `${kind}-${n}`;
-    return candidate;
+  #remove(child: Supervised): void {
+    this.#children = this.#children.filter((other) => other !== child);
   }
-}
 
-function describe({ id, process, spec, restarts }: Entry): ChildInfo {
-  return { id, pid: process?.alive ? process : undefined, type: spec.type, restart: spec.restart, restarts };
+  #find(id: unknown): Supervised | undefined {
+    return this.#children.find((child) => child.id === id);
+  }
+
+  #record(spec: ChildSpec): Supervised {
+    const isFree = (id: string) => !this.#find(id) && !this.#plan.children.some((other) => other.id === id);
+    let id = spec.id ?? spec.kind;
+    for (let n = 2; spec.id === undefined && !isFree(id); n++) id = `${spec.kind}-${n}`;
+    const child = new Supervised(id, spec, 'permanent');
+    this.#policy.check(child);
+    return child;
+  }
 }

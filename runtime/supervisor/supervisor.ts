@@ -1,20 +1,22 @@
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
 import { parseOptions } from '../options.js';
-import { SHUTDOWN } from '../process/exit-reason.js';
 import type { Pid } from '../process/types.js';
 import {
   type Child,
   type ChildOptions,
   type ChildSpec,
   childSchema,
-  childShape,
   childSpec,
-  shutdownSchema,
+  type PidOf,
+  specOf,
   startAlone,
+  supervisorShape,
 } from './child.js';
-import { type RestartOptions, restartShape, retire } from './restart-rules.js';
-import { type ChildInfo, type Strategy, Supervision, type SupervisionPlan } from './supervision.js';
+import { type RestartOptions, restartShape } from './restart-rules.js';
+import { Service, stopForGood } from './service.js';
+import type { ChildCounts, ChildInfo } from './supervised.js';
+import { type Strategy, Supervision, type SupervisionPlan } from './supervision.js';
 
 export interface TreeOptions extends RestartOptions {
   /** Started in this order, and stopped in reverse. */
@@ -25,17 +27,33 @@ export interface TreeOptions extends RestartOptions {
 
 export interface SupervisorOptions extends TreeOptions, ChildOptions {}
 
-/** A supervisor that is yet to start. It goes in another's `children`, or starts alone. */
-export interface Supervisor extends Child {
-  /** Resolves when every child has started. If one fails, those before it are stopped and this rejects. */
-  start(): Promise<SupervisorHandle>;
+/** What can be asked of a supervisor whose children are ordered. A restart in progress finishes first. */
+export interface SupervisorRequests {
+  /** Its children, in the order of their start. */
+  children(): Promise<ChildInfo[]>;
+  countChildren(): Promise<ChildCounts>;
+  /** Starts a child after the others. If the supervisor is itself restarted, it begins again without it. */
+  startChild<C extends Child>(child: C): Promise<PidOf<C>>;
+  /** Stops a child, or calls off its restart. It stays listed, unless it is temporary. */
+  stopChild(id: string): Promise<void>;
+  /** Starts a child that is stopped. */
+  restartChild(id: string): Promise<Pid>;
+  /** Forgets a child that is stopped. */
+  deleteChild(id: string): Promise<void>;
 }
 
-/** A running supervisor. */
-export interface SupervisorHandle {
+/** A supervisor: both a child for another, and the handle on its latest process. */
+export interface Supervisor extends Child, SupervisorRequests {
+  readonly pid: Pid | undefined;
+  /** Resolves when every child has started. If one fails, those before it are stopped and this rejects. */
+  start(): Promise<SupervisorHandle>;
+  /** Stops the children in reverse order, then the supervisor. Its own supervisor does not restart it. */
+  stop(): Promise<void>;
+}
+
+/** The supervisor that one call of `start` made. */
+export interface SupervisorHandle extends SupervisorRequests {
   readonly pid: Pid;
-  /** Its children, in the order of their start. A restart in progress finishes first. */
-  children(): Promise<ChildInfo[]>;
   /** Stops the children in reverse order, then the supervisor. */
   stop(): Promise<void>;
 }
@@ -46,24 +64,7 @@ export const treeShape = {
   ...restartShape,
 };
 
-const schema = z.strictObject({ ...treeShape, ...childShape, shutdown: shutdownSchema.default('infinity') });
-
-export class RunningSupervisor implements SupervisorHandle {
-  readonly pid: ActorProcess;
-
-  constructor(pid: ActorProcess) {
-    this.pid = pid;
-  }
-
-  children(): Promise<ChildInfo[]> {
-    return this.pid.request('children', [], Infinity) as Promise<ChildInfo[]>;
-  }
-
-  async stop(): Promise<void> {
-    retire(this.pid);
-    await this.pid.stop(SHUTDOWN);
-  }
-}
+const schema = z.strictObject({ ...treeShape, ...supervisorShape });
 
 /** The spec of a supervisor that is part of Remuda itself. */
 export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
@@ -71,9 +72,23 @@ export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
     id,
     kind: 'supervisor',
     type: 'supervisor',
-    restart: 'permanent',
     shutdown: 'infinity',
     spawn: (parent, label) => new ActorProcess({ label, parent }, new Supervision(plan)),
+  };
+}
+
+/** The requests of a supervisor, sent to whichever process `find` gives. */
+export function requestsOf(find: () => ActorProcess): SupervisorRequests {
+  // A supervisor takes as long as its children do, and they have limits of their own, so there is no timeout.
+  const ask = async <Reply>(name: string, argument?: unknown) =>
+    find().request(name, [argument], Infinity) as Promise<Reply>;
+  return {
+    children: () => ask('children'),
+    countChildren: () => ask('countChildren'),
+    startChild: async (child) => ask('startChild', specOf(child)),
+    stopChild: (id) => ask('stopChild', id),
+    restartChild: (id) => ask('restartChild', id),
+    deleteChild: (id) => ask('deleteChild', id),
   };
 }
 
@@ -85,13 +100,18 @@ export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
  * await tree.stop();
  */
 export function supervisor(options: SupervisorOptions): Supervisor {
-  const child: Supervisor = {
-    start: async () => new RunningSupervisor((await startAlone(child)) as ActorProcess),
-    [childSpec]() {
-      const { id, restart, shutdown, children, ...plan } = parseOptions('supervisor', schema, options);
-      const specs = children.map((each) => each[childSpec]());
-      return { ...supervisorSpec('supervisor', { ...plan, children: specs }), id, restart, shutdown };
-    },
+  const service = new Service('supervisor', () => {
+    const { id, restart, significant, shutdown, children, ...plan } = parseOptions('supervisor', schema, options);
+    const specs = children.map((each) => each[childSpec]());
+    return { ...supervisorSpec('supervisor', { ...plan, children: specs }), id, restart, significant, shutdown };
+  });
+  const start = async (): Promise<SupervisorHandle> => {
+    const pid = (await startAlone(service)) as ActorProcess;
+    return { ...requestsOf(() => pid), pid, stop: () => stopForGood(pid) };
   };
-  return child;
+  return Object.assign(
+    service,
+    requestsOf(() => service.process),
+    { start },
+  );
 }

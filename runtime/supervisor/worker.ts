@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { callback, parseOptions } from '../options.js';
+import { mailboxSchema } from '../process/capacity.js';
 import { BodyProgram, FunctionProcess } from '../process/function-process.js';
 import { nameSchema } from '../process/names.js';
-import type { Body, Name, Pid } from '../process/types.js';
+import type { Body, MailboxOptions, Name, Pid } from '../process/types.js';
 import { type Child, type ChildOptions, childShape, childSpec, startAlone } from './child.js';
 
 export interface WorkerOptions<M> extends ChildOptions {
@@ -10,6 +11,8 @@ export interface WorkerOptions<M> extends ChildOptions {
   run: Body<M>;
   /** A name that each incarnation of the worker holds. */
   name?: Name<M>;
+  /** Default: no bound. */
+  mailbox?: MailboxOptions;
 }
 
 /** A function process as a child. */
@@ -18,7 +21,12 @@ export interface Worker<M> extends Child {
   start(): Promise<Pid<M>>;
 }
 
-const schema = z.strictObject({ ...childShape, run: callback<Body<unknown>>(), name: nameSchema.optional() });
+const schema = z.strictObject({
+  ...childShape,
+  run: callback<Body<unknown>>(),
+  name: nameSchema.optional(),
+  mailbox: mailboxSchema.optional(),
+});
 
 /**
  * Makes a function process a supervisor's child. It counts as started once its body has begun; for a start that must
@@ -29,13 +37,13 @@ export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
   const child: Worker<M> = {
     start: () => startAlone(child),
     [childSpec]() {
-      const { run, name, ...rules } = parseOptions('worker', schema, options);
+      const { run, name, mailbox, ...rules } = parseOptions('worker', schema, options);
       return {
         ...rules,
         id: rules.id ?? name?.key,
         kind: 'worker',
         type: 'worker',
-        spawn: (parent, label) => new FunctionProcess({ label, parent, name }, new BodyProgram(run)),
+        spawn: (parent, label) => new FunctionProcess({ label, parent, name, mailbox }, new BodyProgram(run)),
       };
     },
   };

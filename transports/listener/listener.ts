@@ -8,13 +8,13 @@ import {
 } from '../../runtime/application/drainable.js';
 import { ExitError, OptionsError } from '../../runtime/errors.js';
 import { parseOptions } from '../../runtime/options.js';
-import { SHUTDOWN } from '../../runtime/process/exit-reason.js';
 import { unowned } from '../../runtime/process/ownership.js';
 import type { Process } from '../../runtime/process/process.js';
 import type { Pid } from '../../runtime/process/types.js';
 import { ignore } from '../../runtime/process/wait.js';
 import { type Child, type ChildSpec, childSpec, startAlone } from '../../runtime/supervisor/child.js';
 import { retire } from '../../runtime/supervisor/restart-rules.js';
+import { stopForGood } from '../../runtime/supervisor/service.js';
 import { ListenError } from '../errors.js';
 import type { Address } from '../socket-types.js';
 import { OPERATORS, type Operator } from './census.js';
@@ -113,11 +113,8 @@ export class ListenerHandle implements Listener {
     return this;
   }
 
-  async stop(): Promise<void> {
-    const root = this.pid;
-    if (root === undefined) return;
-    retire(root);
-    await root.stop(SHUTDOWN);
+  stop(): Promise<void> {
+    return stopForGood(this.pid);
   }
 
   suspend(): Promise<void> {
@@ -180,7 +177,8 @@ export class ListenerHandle implements Listener {
       drainWithApplication(site.root, this);
       return site.root;
     };
-    return { ...tree, id: site.settings.id, kind: this.#kind, restart: site.settings.restart, spawn };
+    const { id, restart, significant } = site.settings;
+    return { ...tree, id, kind: this.#kind, restart, significant, spawn };
   }
 
   get #configured(): Site {

@@ -25,6 +25,8 @@ export interface ListenOptions extends Partial<SocketLimits> {
   id?: string;
   /** When a supervisor restarts the listener. Default: `permanent`. */
   restart?: Restart;
+  /** Whether its end can end its supervisor. */
+  significant?: boolean;
 }
 
 export const listenShape = {

@@ -45,7 +45,6 @@ function copies(count: number, kind: string, type: ChildSpec['type'], behaviour:
   return Array.from({ length: count }, () => ({
     kind,
     type,
-    restart: 'permanent',
     shutdown: type === 'worker' ? 'brutal_kill' : 'infinity',
     spawn: (parent, label) => new ActorProcess({ label, parent }, behaviour()),
   }));

@@ -31,7 +31,8 @@ export class RequestStream implements Layer, Program {
 
   init(head: RequestHead): Commands {
     const stream = this.#stream;
-    const process = new FunctionProcess({ label: 'request', parent: stream.connection }, this);
+    const mailbox = { capacity: stream.host.settings.maxMailbox, overflow: 'exit' } as const;
+    const process = new FunctionProcess({ label: 'request', parent: stream.connection, mailbox }, this);
     this.#process = process;
     this.#request = new Request(stream, head, process);
     // Adopted here and not by a command, so that no fault further up the chain can leave it unsupervised.

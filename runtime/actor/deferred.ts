@@ -1,0 +1,49 @@
+import type { Call } from './call.js';
+
+declare const replyType: unique symbol;
+
+/** A reply that an actor gives later. Only the first `resolve` or `reject` counts. */
+export interface Deferred<T> {
+  readonly [replyType]?: T;
+  resolve(value: T): void;
+  reject(error: unknown): void;
+}
+
+export class DeferredReply<T> implements Deferred<T> {
+  #calls: Call[] = [];
+  #settle: ((call: Call) => void) | undefined = undefined;
+
+  resolve(value: T): void {
+    this.#settleWith((call) => call.resolve(value));
+  }
+
+  reject(error: unknown): void {
+    this.#settleWith((call) => call.reject(error));
+  }
+
+  attach(call: Call): void {
+    if (this.#settle === undefined) this.#calls.push(call);
+    else this.#settle(call);
+  }
+
+  #settleWith(settle: (call: Call) => void): void {
+    this.#settle ??= settle;
+    for (const call of this.#calls.splice(0)) settle(call);
+  }
+}
+
+/**
+ * Makes a reply to be given later. A call that returns it leaves its caller waiting, while the actor goes on to its next
+ * message. Several calls may return the same one.
+ * @example
+ * calls: {
+ *   take(state) {
+ *     const reply = defer<Item>();
+ *     state.takers.push(reply);
+ *     return reply;
+ *   },
+ * }
+ */
+export function defer<T>(): Deferred<T> {
+  return new DeferredReply<T>();
+}

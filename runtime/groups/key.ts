@@ -1,0 +1,28 @@
+import { OptionsError } from '../errors.js';
+
+/** A value that names something. Two keys are the same if their contents are, whatever the order of their fields. */
+export type Key = string | number | bigint | boolean | null | readonly Key[] | { readonly [field: string]: Key };
+
+const MAX_DEPTH = 32;
+
+/** A string that two keys share just when they are the same. */
+export function encodeKey(key: unknown, depth = 0): string {
+  if (typeof key === 'string') return JSON.stringify(key);
+  if (typeof key === 'bigint') return `${key}n`;
+  if (typeof key === 'number' || typeof key === 'boolean' || key === null) return String(key);
+  if (depth < MAX_DEPTH && Array.isArray(key)) return `[${Array.from(key, (part) => encodeKey(part, depth + 1))}]`;
+  if (depth < MAX_DEPTH && isPlainObject(key)) {
+    const fields = Object.keys(key).sort();
+    return `{${fields.map((field) => `${JSON.stringify(field)}:${encodeKey(key[field], depth + 1)}`)}}`;
+  }
+  throw new OptionsError(
+    `A key is a string, number, bigint, boolean or null, or arrays and plain objects of those, at most ${MAX_DEPTH} deep`,
+  );
+}
+
+/** Also true of an object whose prototype is bare, as `req.params` is. */
+function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}

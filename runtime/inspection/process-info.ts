@@ -1,0 +1,60 @@
+import { ActorProcess } from '../actor/actor-process.js';
+import { members } from '../process/bag.js';
+import { Monitor } from '../process/monitor.js';
+import { asProcess, type Process } from '../process/process.js';
+import type { Pid } from '../process/types.js';
+import { Supervising } from '../supervisor/supervised.js';
+
+/** What a process is at one moment. */
+export interface ProcessInfo {
+  readonly pid: Pid;
+  readonly label: string;
+  readonly name: string | undefined;
+  readonly kind: 'function' | 'actor' | 'supervisor';
+  /** The process that started it and is linked to it, or was. */
+  readonly parent: Pid | undefined;
+  readonly trapExits: boolean;
+  readonly mailboxLength: number;
+  /** Sends that wait for room in its mailbox. */
+  readonly waitingSenders: number;
+  /** Messages that its mailbox has dropped. */
+  readonly dropped: number;
+  readonly links: readonly Pid[];
+  /** The processes that it monitors, once for each monitor. */
+  readonly monitors: readonly Pid[];
+  readonly monitoredBy: readonly Pid[];
+  /** How many times its supervisor has restarted it. */
+  readonly restarts: number;
+  /** The work in hand, such as a connection's peer or a request's path. */
+  readonly details: Readonly<Record<string, unknown>>;
+}
+
+export function supervisionOf(process: Process | undefined): Supervising | undefined {
+  return process instanceof ActorProcess && process.behaviour instanceof Supervising ? process.behaviour : undefined;
+}
+
+export function infoOf(process: Process): ProcessInfo {
+  const waitingSenders = process.capacity?.waitingSenders ?? 0;
+  const shape = process instanceof ActorProcess ? 'actor' : 'function';
+  return {
+    pid: process,
+    label: process.label,
+    name: process.name,
+    kind: supervisionOf(process) ? 'supervisor' : shape,
+    parent: process.parent,
+    trapExits: process.trapExits,
+    mailboxLength: (process.mailbox?.size ?? 0) - waitingSenders,
+    waitingSenders,
+    dropped: process.capacity?.dropped ?? 0,
+    links: members(process.links),
+    monitors: members(process.resources).flatMap((each) => (each instanceof Monitor ? each.target : [])),
+    monitoredBy: members(process.watchers).flatMap((each) => (each instanceof Monitor ? each.owner : [])),
+    restarts: supervisionOf(process.parent)?.childWith(process)?.restarts ?? 0,
+    details: process.describe() ?? {},
+  };
+}
+
+/** Describes a process without disturbing it, or returns undefined if it has ended. */
+export function processInfo(pid: Pid): ProcessInfo | undefined {
+  return asProcess(pid).alive ? infoOf(asProcess(pid)) : undefined;
+}

@@ -1,0 +1,107 @@
+import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
+import { PoolError } from '../errors.js';
+import { type ExitReason, isOrderly } from '../process/exit-reason.js';
+import { FunctionProcess } from '../process/function-process.js';
+import type { Process } from '../process/process.js';
+import { Outcome } from '../process/task.js';
+import { within } from '../process/timers.js';
+import { Wait } from '../process/wait.js';
+import type { Shutdown } from '../supervisor/child.js';
+import { graceOf } from '../supervisor/shutdown.js';
+import { type ThreadSettings, Threads } from './threads.js';
+
+export interface DispatcherSettings extends ThreadSettings {
+  readonly maxQueue: number;
+  readonly shutdown: Shutdown;
+}
+
+/**
+ * The behaviour of a pool's process: it owns the threads, and is the parent of a process for each job. Jobs queue here
+ * and not in piscina, which gets one only when a thread is free; so the bound is exact, and the order first come.
+ */
+export class Dispatcher implements Behaviour {
+  readonly #settings: DispatcherSettings;
+  readonly #running = new Set<Process>();
+  /** Each with the wait that it is in, once it has begun. */
+  readonly #queued = new Map<Process, Wait<void> | undefined>();
+  #threads: Threads | undefined;
+  #names: ReadonlySet<string> | undefined;
+
+  constructor(settings: DispatcherSettings) {
+    this.#settings = settings;
+  }
+
+  get running(): number {
+    return this.#running.size;
+  }
+
+  get queued(): number {
+    return this.#queued.size;
+  }
+
+  async init(self: ActorProcess): Promise<void> {
+    self.trapExits = true;
+    this.#threads = self.own(await Threads.open(this.#settings));
+    this.#names = new Set(await this.#threads.jobNames(self.signal));
+    this.#promote();
+  }
+
+  /** Only the exits of jobs arrive, and each job has given up its place by then. */
+  handle(): void {}
+
+  async terminate(reason: ExitReason): Promise<void> {
+    const jobs = [...this.#running, ...this.#queued.keys()];
+    if (isOrderly(reason)) await within(graceOf(this.#settings.shutdown), Promise.all(jobs.map((job) => job.exited)));
+    for (const job of jobs.reverse()) job.end(reason);
+    await this.#threads?.[Symbol.asyncDispose]();
+  }
+
+  describe(): Record<string, unknown> {
+    return { running: this.running, queued: this.queued };
+  }
+
+  submit(pool: Process, owner: Process | undefined, timeout: number, name: string, args: unknown[]): Outcome<unknown> {
+    const { threads, maxQueue } = this.#settings;
+    if (this.running + this.queued >= threads + maxQueue) {
+      throw new PoolError(
+        'QUEUE_FULL',
+        `${pool} has ${this.queued} jobs waiting, which is its maxQueue; try again later`,
+      );
+    }
+    const run = (self: FunctionProcess) =>
+      this.#execute(self, name, args).then(
+        (value) => outcome.resolve(value),
+        (error) => {
+          outcome.reject(error);
+          // A failure that someone awaits is theirs to handle. One that nobody does is a crash, and is logged.
+          if (outcome.isAwaited) self.end({ kind: 'error', error });
+          else self.crash(error);
+        },
+      );
+    const job = new FunctionProcess({ label: `job ${name}`, parent: pool }, { run });
+    this.#queued.set(job, undefined);
+    job.own(() => {
+      if (this.#running.delete(job)) this.#promote();
+      else this.#queued.delete(job);
+    });
+    this.#promote();
+    const outcome = new Outcome(job, owner, timeout);
+    return outcome;
+  }
+
+  async #execute(job: Process, name: string, args: unknown[]): Promise<unknown> {
+    if (this.#queued.has(job)) await new Wait<void>(job, (wait) => void this.#queued.set(job, wait)).promise;
+    if (this.#names?.has(name)) return this.#threads?.run(name, args, job.signal);
+    const known = [...(this.#names ?? [])].join(', ');
+    throw new PoolError('UNKNOWN_JOB', `${this.#settings.module} exports no function "${name}"; it has ${known}`);
+  }
+
+  #promote(): void {
+    for (const [job, wait] of this.#queued) {
+      if (this.#names === undefined || this.running >= this.#settings.threads) return;
+      this.#queued.delete(job);
+      this.#running.add(job);
+      wait?.resolve();
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { createRequire } from 'node:module';
+import type { Piscina } from 'piscina';
+import { PoolError } from '../errors.js';
+import { log } from '../logger.js';
+import { describeError } from '../process/exit-reason.js';
+import { unowned } from '../process/ownership.js';
+import { type ThreadReply, type ThreadRequest, unpack } from './thread-protocol.js';
+
+export interface ThreadSettings {
+  /** A URL. */
+  readonly module: string;
+  readonly threads: number;
+  readonly maxHeapMb?: number | undefined;
+}
+
+/** A pool's threads. This is the only file that knows piscina, and it turns piscina's failures into our errors. */
+export class Threads implements AsyncDisposable {
+  readonly #settings: ThreadSettings;
+  readonly #piscina: Piscina;
+  #closed: Promise<void> | undefined;
+
+  private constructor(settings: ThreadSettings, piscina: Piscina) {
+    this.#settings = settings;
+    this.#piscina = piscina;
+    piscina.on('error', (error) => {
+      log(
+        'error',
+        { err: error },
+        `An idle thread of ${settings.module} failed, and is replaced: ${describeError(error)}`,
+      );
+    });
+  }
+
+  static async open(settings: ThreadSettings): Promise<Threads> {
+    // Loaded here, so that a program with no pool does not pay for it.
+    const { Piscina } = await import('piscina');
+    const { threads, maxHeapMb } = settings;
+    const options = {
+      filename: createRequire(import.meta.url).resolve('#pool-thread'),
+      minThreads: threads,
+      maxThreads: threads,
+      // Waiting on atomics would freeze the timers and sockets that a module keeps between jobs.
+      atomics: 'disabled' as const,
+      recordTiming: false,
+      resourceLimits: maxHeapMb === undefined ? {} : { maxOldGenerationSizeMb: maxHeapMb },
+    };
+    return new Threads(
+      settings,
+      unowned(() => new Piscina(options)),
+    );
+  }
+
+  /** The names of the functions that the module exports. Rejects with the error that loading it threw. */
+  jobNames(signal: AbortSignal): Promise<string[]> {
+    return this.run(undefined, [], signal) as Promise<string[]>;
+  }
+
+  /** Aborting `signal` terminates the job's thread, and another takes its place. */
+  async run(name: string | undefined, args: readonly unknown[], signal: AbortSignal): Promise<unknown> {
+    const request: ThreadRequest = { module: this.#settings.module, name, args };
+    let reply: ThreadReply;
+    try {
+      reply = await unowned(() => this.#piscina.run(request, { signal }));
+    } catch (error) {
+      throw signal.aborted
+        ? signal.reason
+        : explain(error, name === undefined ? 'Loading the module' : `The job "${name}"`);
+    }
+    if (reply.ok) return reply.value;
+    throw unpack(reply.thrown);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    // Piscina replaces any thread that exits, even one that was terminated just before it was destroyed.
+    this.#piscina.options.minThreads = 0;
+    this.#closed ??= this.#piscina.destroy();
+    return this.#closed;
+  }
+}
+
+function explain(cause: unknown, job: string): PoolError {
+  const { name, code, message = '' } = (cause ?? {}) as Partial<NodeJS.ErrnoException>;
+  if (code === 'ERR_WORKER_OUT_OF_MEMORY') {
+    return new PoolError('WORKER_OUT_OF_MEMORY', `${job} ran out of heap; use less, or raise maxHeapMb`, { cause });
+  }
+  if (name === 'DataCloneError') {
+    const fault = `${job} has an argument or a result that cannot pass between threads: ${message}`;
+    return new PoolError('UNCLONEABLE', fault, { cause });
+  }
+  const exitCode = /^worker exited with code: (\d+)$/.exec(message)?.[1];
+  if (exitCode !== undefined)
+    return new PoolError('WORKER_EXITED', `${job} ended its thread with exit code ${exitCode}`);
+  return new PoolError('WORKER_CRASHED', `${job} lost its thread to a stray error: ${describeError(cause)}`, { cause });
+}

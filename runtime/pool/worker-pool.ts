@@ -1,0 +1,126 @@
+import { availableParallelism } from 'node:os';
+import { isAbsolute } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { z } from 'zod';
+import { ActorProcess } from '../actor/actor-process.js';
+import { ProcessError } from '../errors.js';
+import { limit, parseOptions } from '../options.js';
+import { Process } from '../process/process.js';
+import { taskShape } from '../process/task.js';
+import type { Pid, Task } from '../process/types.js';
+import { type Child, type ChildOptions, type ChildSpec, childShape } from '../supervisor/child.js';
+import { Service } from '../supervisor/service.js';
+import { Dispatcher } from './dispatcher.js';
+
+export interface WorkerPoolOptions extends ChildOptions {
+  /** The module whose exported functions are the jobs: `new URL('./jobs.js', import.meta.url)`, or an absolute path. */
+  module: URL | string;
+  /** Default: one for each core but one, and at least one. */
+  threads?: number;
+  /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
+  maxQueue?: number;
+  /** The most heap that each thread may use, in megabytes. Default: Node's. */
+  maxHeapMb?: number;
+}
+
+export interface JobOptions {
+  /** The job is cancelled when this process ends. In a handler, pass `self.pid`. */
+  owner?: Pid;
+  /** After this many milliseconds, its wait for a thread included, the job is ended and rejects with `TASK_TIMEOUT`. */
+  timeout?: number;
+}
+
+type JobName<Jobs> = { [K in keyof Jobs]: Jobs[K] extends (...args: never) => unknown ? K : never }[keyof Jobs];
+type JobArguments<Job> = Job extends (...args: infer Args) => unknown ? Args : never;
+type JobResult<Job> = Job extends (...args: never) => infer Result ? Awaited<Result> : never;
+
+/** A pool of threads: both a child for a supervisor, and the handle on it. The handle stays valid across restarts. */
+export interface WorkerPool<Jobs> extends Child {
+  readonly pid: Pid | undefined;
+  /** The number of jobs that have a thread. */
+  readonly running: number;
+  /** The number that wait for one. */
+  readonly queued: number;
+  /** Starts it with no supervisor. Rejects if the module cannot be loaded. */
+  start(): Promise<this>;
+  /** Takes no more jobs, and gives those it has the `shutdown` time to finish. */
+  stop(): Promise<void>;
+  /** Runs one of the module's functions on a thread. The job is a process, and killing it stops even a busy loop. */
+  run<K extends JobName<Jobs>>(name: K, ...args: JobArguments<Jobs[K]>): Task<JobResult<Jobs[K]>>;
+  /**
+   * `run`, with an owner or a timeout.
+   * @example await pool.runWith({ owner: self.pid }, 'resize', image);
+   */
+  runWith<K extends JobName<Jobs>>(
+    options: JobOptions,
+    name: K,
+    ...args: JobArguments<Jobs[K]>
+  ): Task<JobResult<Jobs[K]>>;
+}
+
+const moduleSchema = z
+  .custom<URL | string>(
+    (value) => value instanceof URL || (typeof value === 'string' && (isAbsolute(value) || value.startsWith('file:'))),
+    "expected new URL('./jobs.js', import.meta.url), or an absolute path",
+  )
+  .transform((value) => String(typeof value === 'string' && isAbsolute(value) ? pathToFileURL(value) : value));
+
+const schema = z.strictObject({
+  ...childShape,
+  module: moduleSchema,
+  threads: z
+    .int()
+    .positive()
+    .default(() => Math.max(1, availableParallelism() - 1)),
+  maxQueue: limit(0).default(1024),
+  maxHeapMb: z.int().min(8).optional(),
+});
+
+const jobSchema = z.strictObject({
+  ...taskShape,
+  owner: z.custom<Process>((value) => value instanceof Process, 'expected a pid').optional(),
+});
+
+class PoolService extends Service {
+  get running(): number {
+    return this.#dispatcher?.running ?? 0;
+  }
+
+  get queued(): number {
+    return this.#dispatcher?.queued ?? 0;
+  }
+
+  run(name: string, ...args: unknown[]): Task<unknown> {
+    return this.runWith({}, name, ...args);
+  }
+
+  runWith(options: JobOptions, name: string, ...args: unknown[]): Task<unknown> {
+    const { owner, timeout } = parseOptions('runWith', jobSchema, options);
+    const pool = this.process;
+    if (pool.isEnding) throw new ProcessError('NOPROC', `${pool} is stopping, and takes no more jobs`);
+    return (pool.behaviour as Dispatcher).submit(pool, owner, timeout, name, args);
+  }
+
+  get #dispatcher(): Dispatcher | undefined {
+    return this.pid?.behaviour as Dispatcher | undefined;
+  }
+}
+
+/**
+ * Defines a pool of threads for work that would block the event loop. Its jobs are the functions that `module` exports,
+ * and are typed from them.
+ * @example
+ * const pool = workerPool<typeof import('./jobs.js')>({ module: new URL('./jobs.js', import.meta.url) });
+ * await startApplication({ children: [pool, web] });
+ * const digest = await pool.run('hash', password);
+ */
+export function workerPool<Jobs = Record<string, (...args: unknown[]) => unknown>>(
+  options: WorkerPoolOptions,
+): WorkerPool<Jobs> {
+  return new PoolService('workerPool', (): ChildSpec => {
+    const settings = parseOptions('workerPool', schema, options);
+    const { id, restart, significant, shutdown } = settings;
+    const spawn: ChildSpec['spawn'] = (parent, label) => new ActorProcess({ label, parent }, new Dispatcher(settings));
+    return { id, kind: 'pool', type: 'worker', restart, significant, shutdown, spawn };
+  }) as never;
+}

@@ -1,0 +1,89 @@
+import { z } from 'zod';
+import { ExitError, ProcessError } from '../errors.js';
+import { duration } from '../options.js';
+import { type ExitReason, shutdown } from './exit-reason.js';
+import { type Watcher, watch } from './monitor.js';
+import type { Process } from './process.js';
+import { Alarm } from './timers.js';
+import type { Task } from './types.js';
+import { ignore } from './wait.js';
+
+export const taskShape = { timeout: duration.default(Infinity) };
+export const taskSchema = z.strictObject({ ...taskShape, label: z.string().optional() });
+
+const OWNER_ENDED = shutdown('owner_ended');
+const TIMED_OUT = shutdown('timeout');
+
+/** The result of a process that computes one value. It ends the process when its owner ends, or its time is up. */
+export class Outcome<T> implements Task<T>, Watcher, Disposable {
+  readonly pid: Process;
+  /** Whether anyone has asked for the result, and so will hear of a failure. */
+  isAwaited = false;
+  readonly #owner: Process | undefined;
+  readonly #alarm: Alarm;
+  readonly #promise: Promise<T>;
+  #hasResult = false;
+  #resolve!: (value: T) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(process: Process, owner: Process | undefined, timeout: number) {
+    this.pid = process;
+    this.#owner = owner;
+    // As with any wait, one made by a process that has ended never settles.
+    const settles = owner?.alive !== false;
+    this.#promise = new Promise((resolve, reject) => {
+      this.#resolve = settles ? resolve : ignore;
+      this.#reject = settles ? reject : ignore;
+    });
+    this.#promise.catch(ignore);
+    this.#alarm = new Alarm(timeout, () => {
+      this.#cancel(new ProcessError('TASK_TIMEOUT', `${process} did not finish within ${timeout} ms`), TIMED_OUT);
+    });
+    owner?.own(this);
+    watch(process, this);
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: a task is awaited, and a plain promise could not tell whether it is.
+  then<A = T, B = never>(
+    onResult?: ((value: T) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    this.isAwaited = true;
+    return this.#promise.then(onResult, onError);
+  }
+
+  catch<B = never>(onError: (error: unknown) => B | PromiseLike<B>): Promise<T | B> {
+    return this.then(undefined, onError);
+  }
+
+  resolve(value: T): void {
+    this.#hasResult = true;
+    this.#resolve(value);
+  }
+
+  reject(error: unknown): void {
+    this.#reject(error);
+  }
+
+  down(reason: ExitReason): void {
+    this.#alarm.cancel();
+    this.#owner?.disown(this);
+    // An owner that traps exits hears through the result, and not a second time by a message.
+    if (this.#isLinked && this.#owner?.trapExits) this.#owner.unlink(this.pid);
+    if (!this.#hasResult) this.#reject(new ExitError(this.pid, reason));
+  }
+
+  [Symbol.dispose](): void {
+    this.#cancel(this.#owner?.exitError(), OWNER_ENDED);
+  }
+
+  get #isLinked(): boolean {
+    return this.pid.parent === this.#owner;
+  }
+
+  #cancel(error: unknown, reason: ExitReason): void {
+    this.#reject(error);
+    if (this.#isLinked) this.#owner?.unlink(this.pid);
+    this.pid.end(reason);
+  }
+}

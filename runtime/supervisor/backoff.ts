@@ -1,0 +1,29 @@
+import { z } from 'zod';
+
+/** A wait before each restart, which grows while a child keeps failing. Times are in milliseconds. */
+export interface BackoffOptions {
+  /** The first wait. Default: 100. */
+  initial?: number;
+  /** The longest wait. A child that stays up for this long begins again at `initial`. Default: 30,000. */
+  max?: number;
+  /** How much longer each wait is than the last. Default: 2. */
+  factor?: number;
+  /** The share of each wait that may be taken off at random, so that children do not return in step. Default: 0.2. */
+  jitter?: number;
+}
+
+export const backoffSchema = z.strictObject({
+  initial: z.number().positive().default(100),
+  max: z.number().positive().default(30_000),
+  factor: z.number().min(1).default(2),
+  jitter: z.number().min(0).max(1).default(0.2),
+});
+
+/** The wait after `failures` earlier failures in a row. `random` is from 0 to 1. */
+export function backoffDelay(
+  { initial, max, factor, jitter }: Required<BackoffOptions>,
+  failures: number,
+  random: number,
+): number {
+  return Math.min(initial * factor ** failures, max) * (1 - jitter * random);
+}

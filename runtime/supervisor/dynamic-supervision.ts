@@ -1,0 +1,240 @@
+import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
+import { Call } from '../actor/call.js';
+import { SupervisorError } from '../errors.js';
+import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
+import type { Process } from '../process/process.js';
+import { ExitMessage } from '../process/signals.js';
+import { startError } from '../process/start.js';
+import { ignore } from '../process/wait.js';
+import type { ChildSpec, Restart, Shutdown } from './child.js';
+import {
+  GAVE_UP,
+  isDueRestart,
+  RestartPolicy,
+  type RestartSettings,
+  reportFailedRestart,
+  startFailure,
+} from './restart-rules.js';
+import { shutDown } from './shutdown.js';
+import { countOf, Supervised, Supervising } from './supervised.js';
+
+export interface DynamicPlan extends RestartSettings {
+  readonly maxChildren: number;
+  readonly defaultRestart: Restart;
+  specFor(args: readonly unknown[]): ChildSpec;
+}
+
+/** A child, with its key if it is in a registry. */
+export class DynamicChild extends Supervised {
+  key: string | undefined = undefined;
+  /** The arguments that it was started with. Kept only with a key. */
+  args: readonly unknown[] | undefined = undefined;
+  /** Its latest process, by which it is found even after that has ended. */
+  latest: Process | undefined = undefined;
+  /** Requests that wait for it to have started, or to have gone. */
+  callers: Call[] | undefined = undefined;
+  stopping = false;
+
+  get isUsable(): boolean {
+    const { process } = this;
+    if (!process?.alive || process.onStart !== undefined || this.stopping) return false;
+    return !(process instanceof ActorProcess && process.isEnding);
+  }
+}
+
+/** A child's next attempt: to be restarted after `failure`, or, without one, to start now that it has waited. */
+class Attempt {
+  readonly child: DynamicChild;
+  readonly failure: ExitReason | undefined;
+
+  constructor(child: DynamicChild, failure?: ExitReason) {
+    this.child = child;
+    this.failure = failure;
+    child.awaiting = this;
+  }
+}
+
+const REQUESTS = new Set(['children', 'countChildren', 'startChild', 'stopChild', 'getOrStart']);
+
+/**
+ * The behaviour of a supervisor whose children are many, alike and unordered. It never waits: children start and stop
+ * side by side, so a slow one holds up no other, and each request costs the same however many there are.
+ */
+export class DynamicSupervision extends Supervising implements Behaviour {
+  readonly byKey = new Map<string, DynamicChild>();
+  readonly #plan: DynamicPlan;
+  readonly #policy: RestartPolicy;
+  readonly #byProcess = new Map<unknown, DynamicChild>();
+  #self!: ActorProcess;
+
+  constructor(plan: DynamicPlan) {
+    super();
+    this.#plan = plan;
+    this.#policy = new RestartPolicy(plan);
+  }
+
+  get children(): Iterable<DynamicChild> {
+    return this.#byProcess.values();
+  }
+
+  childWith(process: unknown): DynamicChild | undefined {
+    return this.#byProcess.get(process);
+  }
+
+  init(self: ActorProcess): void {
+    this.#self = self;
+    self.trapExits = true;
+  }
+
+  answers(name: string): boolean {
+    return REQUESTS.has(name);
+  }
+
+  handle(message: unknown): void {
+    if (message instanceof ExitMessage) this.#onExit(message);
+    else if (message instanceof Attempt) this.#attempt(message);
+    else if (message instanceof Call) this.#serve(message);
+  }
+
+  async terminate(): Promise<void> {
+    const byPolicy = new Map<Shutdown, Process[]>();
+    for (const { process, spec } of this.children) {
+      if (!byPolicy.has(spec.shutdown)) byPolicy.set(spec.shutdown, []);
+      if (process !== undefined) byPolicy.get(spec.shutdown)?.push(process);
+    }
+    await Promise.all([...byPolicy].map(([policy, processes]) => shutDown(this.#self, processes, policy)));
+  }
+
+  #serve(call: Call): void {
+    const { name, args } = call;
+    try {
+      if (name === 'startChild') this.#add(call, args);
+      else if (name === 'getOrStart') this.#getOrStart(call, args[0] as string, args.slice(1));
+      else if (name === 'stopChild') this.#stop(call, args[0]);
+      else if (name === 'countChildren') call.resolve(countOf(this.children));
+      else call.resolve(Array.from(this.children, (child) => child.describe()));
+    } catch (error) {
+      call.reject(error);
+    }
+  }
+
+  #getOrStart(call: Call, key: string, args: readonly unknown[]): void {
+    const child = this.byKey.get(key);
+    if (child === undefined) this.#add(call, args, key);
+    else if (child.isUsable) call.resolve(child.process);
+    else enqueue(child, call);
+  }
+
+  #add(call: Call, args: readonly unknown[], key?: string): void {
+    const { maxChildren, defaultRestart } = this.#plan;
+    if (this.#byProcess.size >= maxChildren) {
+      throw new SupervisorError('MAX_CHILDREN', `${this.#self} has ${maxChildren} children, which is its maxChildren`);
+    }
+    const spec = this.#plan.specFor(args);
+    const child = new DynamicChild(spec.id ?? spec.kind, spec, defaultRestart);
+    this.#policy.check(child);
+    child.callers = [call];
+    this.#spawn(child);
+    if (key === undefined) return;
+    child.key = key;
+    child.args = args;
+    this.byKey.set(key, child);
+  }
+
+  #stop(call: Call, pidOrKey: unknown): void {
+    const child = typeof pidOrKey === 'string' ? this.byKey.get(pidOrKey) : this.childWith(pidOrKey);
+    if (child === undefined) throw new SupervisorError('NO_SUCH_CHILD', `${this.#self} has no child ${pidOrKey}`);
+    const { process, stopping } = child;
+    child.stopping = true;
+    enqueue(child, call);
+    if (process === undefined) this.#remove(child);
+    else if (!stopping) shutDown(this.#self, [process], child.spec.shutdown).catch(ignore);
+  }
+
+  #spawn(child: DynamicChild): void {
+    const process = child.spec.spawn(this.#self, child.id);
+    this.#byProcess.delete(child.latest);
+    this.#byProcess.set(process, child);
+    child.process = process;
+    child.latest = process;
+    process.onStart = (failure) => {
+      if (failure !== undefined) this.#onFailedStart(child, startError(process, failure));
+      else if (!child.stopping) for (const call of takeCallers(child)) call.resolve(process);
+    };
+  }
+
+  #onFailedStart(child: DynamicChild, error: unknown): void {
+    child.process = undefined;
+    if (this.#self.isEnding) return;
+    if (child.stopping) {
+      this.#remove(child);
+    } else if (child.restarts === 0) {
+      for (const call of takeCallers(child)) call.reject(startFailure(child.id, error));
+      this.#remove(child);
+    } else {
+      this.#self.deliver(new Attempt(child, reportFailedRestart(this.#self, child.id, error)));
+    }
+  }
+
+  #onExit({ pid, reason }: ExitMessage): void {
+    const child = this.childWith(pid);
+    if (child?.process !== pid || pid.alive) return;
+    const due = !child.stopping && isDueRestart(child, reason);
+    child.process = undefined;
+    if (due) {
+      this.#restart(child, reason);
+      return;
+    }
+    this.#remove(child);
+    if (!child.stopping && this.#policy.isFinishedBy(child, this.children)) this.#self.finish(SHUTDOWN);
+  }
+
+  #restart(child: DynamicChild, reason: ExitReason): void {
+    if (!this.#policy.permits(this.#self, child, reason)) {
+      this.#self.finish(GAVE_UP);
+      return;
+    }
+    const delay = this.#policy.delayFor(child);
+    if (delay === 0) this.#attempt(new Attempt(child));
+    else this.#self.sendAfter(delay, new Attempt(child));
+  }
+
+  #attempt(attempt: Attempt): void {
+    const { child, failure } = attempt;
+    if (child.awaiting !== attempt) return;
+    child.awaiting = undefined;
+    if (failure !== undefined) {
+      this.#restart(child, failure);
+      return;
+    }
+    child.restarts++;
+    try {
+      this.#spawn(child);
+    } catch (error) {
+      this.#onFailedStart(child, error);
+    }
+  }
+
+  /** Forgets a child. Whoever waited to stop it has their wish, and whoever wanted it asks again for a new one. */
+  #remove(child: DynamicChild): void {
+    child.awaiting = undefined;
+    this.#byProcess.delete(child.latest);
+    if (child.key !== undefined) this.byKey.delete(child.key);
+    for (const call of takeCallers(child)) {
+      if (call.name === 'stopChild') call.resolve(undefined);
+      else if (call.name === 'getOrStart') this.#self.deliver(call);
+      else call.reject(new SupervisorError('NO_SUCH_CHILD', `Child "${child.id}" was stopped while it started`));
+    }
+  }
+}
+
+function enqueue(child: DynamicChild, call: Call): void {
+  child.callers ??= [];
+  child.callers.push(call);
+}
+
+function takeCallers(child: DynamicChild): Call[] {
+  const callers = child.callers ?? [];
+  child.callers = undefined;
+  return callers;
+}
