@@ -1,23 +1,27 @@
-import type { Duplex } from 'node:stream';
+import type * as net from 'node:net';
 import { Deadline } from '../runtime/process/deadline.js';
+import { hasUndeliveredBytes } from './delivery.js';
+
+/** So few bytes fit in any peer's receive buffer, whether or not it reads. */
+const SURELY_DELIVERED = 16 * 1024;
 
 /**
- * The end of an orderly close (RFC 9112 §9.6). Closing a socket that has unread input resets it, and a reset can
- * destroy what the peer has yet to read. So our side is shut first, and input is discarded until the peer closes too,
- * falls silent, or has gone on for too long.
+ * The end of an orderly close (RFC 9112 §9.6). Input that meets a closed socket resets it, and a reset destroys what
+ * the peer has yet to get. So our side is shut first, and input is discarded until the peer closes too, or has all our
+ * bytes and falls silent, or has gone on for too long.
  */
 export class Linger {
-  readonly #stream: Duplex;
+  readonly #stream: net.Socket;
   readonly #silence: number;
   readonly #longest: number;
   readonly #deadline: Deadline;
   #giveUpAt: number | undefined = undefined;
 
-  constructor(stream: Duplex, silence: number, longest: number) {
+  constructor(stream: net.Socket, silence: number, longest: number) {
     this.#stream = stream;
     this.#silence = silence;
     this.#longest = longest;
-    this.#deadline = new Deadline(() => stream.destroy());
+    this.#deadline = new Deadline(() => this.#onSilence());
   }
 
   /** Called when the last byte has been handed to the kernel. Node closes the socket once both sides have ended. */
@@ -25,11 +29,11 @@ export class Linger {
     if (this.#giveUpAt !== undefined) return;
     this.#giveUpAt = performance.now() + this.#longest;
     this.#stream.end();
-    this.onData();
+    this.prolong();
   }
 
-  onData(): void {
-    if (this.#giveUpAt === undefined) return;
+  prolong(): void {
+    if (this.#giveUpAt === undefined || this.#stream.destroyed) return;
     const left = this.#giveUpAt - performance.now();
     if (left > 0) this.#deadline.set(Math.min(this.#silence, left));
     else this.#stream.destroy();
@@ -37,5 +41,12 @@ export class Linger {
 
   cancel(): void {
     this.#deadline[Symbol.dispose]();
+  }
+
+  async #onSilence(): Promise<void> {
+    const stream = this.#stream;
+    if (this.#silence > 0 && stream.bytesWritten > SURELY_DELIVERED && (await hasUndeliveredBytes(stream)))
+      this.prolong();
+    else if (!this.#deadline.isSet) stream.destroy();
   }
 }

@@ -60,7 +60,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#inbox = new Inbox(stream, this);
     this.#outbox = new Outbox(stream, this, limits.sendTimeout);
     this.owner = owner;
-    stream.on('data', (data: Buffer) => (this.#linger ? this.#linger.onData() : this.#inbox.onData(data)));
+    stream.on('data', (data: Buffer) => (this.#linger ? this.#linger.prolong() : this.#inbox.onData(data)));
     stream.on('end', () => this.#inbox.onEnd());
     stream.on('error', (error) => this.#finish(error));
     stream.on('close', () => this.#finish(undefined));
@@ -138,17 +138,16 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   close(): Promise<void> {
     if (this.state === 'closed' && this.owner.alive) return Promise.resolve();
-    if (this.owner.alive) this.beginClose(true);
+    if (this.owner.alive) this.beginClose();
     this.#closed ??= new Wait(this.owner);
     return this.#closed.promise;
   }
 
-  /** Closes once the queue has been sent. With `linger`, also waits for the peer to close its side. */
-  beginClose(linger: boolean): void {
+  /** Closes once the queue has been sent. A peer that does not close too is given `linger` milliseconds of silence. */
+  beginClose(linger = this.#limits.lingerTimeout): void {
     if (this.state !== 'open') return;
     this.state = 'closing';
-    const { lingerTimeout, maxLingerTime } = this.#limits;
-    this.#linger = new Linger(this.#stream, linger ? lingerTimeout : 0, maxLingerTime);
+    this.#linger = new Linger(this.#stream, linger, this.#limits.maxLingerTime);
     this.#inbox.discard();
     if (this.unsent === 0) this.#linger.begin();
   }
@@ -175,6 +174,8 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   beginDrain(plan: DrainPlan): void {
     if (this.drainPlan !== undefined) return;
     this.drainPlan = plan;
+    // Asked now, as the report may need it after the socket has closed.
+    this.#peer = this.peer;
     this.owner.deliver({ type: 'drain', socket: this });
     ownedBy(this.owner, () => this.#draining?.abort());
   }
@@ -194,7 +195,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   /** What an owner sent before an orderly end is still delivered. */
   [Symbol.dispose](): void {
-    if (this.owner.reason === undefined || isOrderly(this.owner.reason)) this.beginClose(true);
+    if (this.owner.reason === undefined || isOrderly(this.owner.reason)) this.beginClose();
     else this.cut();
   }
 

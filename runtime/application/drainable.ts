@@ -22,7 +22,7 @@ export const drainSchema = z.strictObject({
   spread: duration.default(0),
 });
 
-/** A connection that was cut at the deadline. */
+/** A connection that was cut at the deadline, or was killed or crashed before it. */
 export interface ForcedConnection {
   readonly pid: Pid;
   /** The client's address and port. */

@@ -1,7 +1,7 @@
 import { ExitError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
-import { describeError } from './exit-reason.js';
+import { describeError, isReadable } from './exit-reason.js';
 import type { Process } from './process.js';
 import type { Pid } from './types.js';
 
@@ -25,7 +25,8 @@ export function reportCrash(process: Process, error: unknown): void {
 
 /** Reports an error from code that outlived its process, unless it is only that code learning of the end. */
 export function reportLateError(process: Process, error: unknown): void {
-  if (isEchoOfEnd(process, error) || (error instanceof Error && isEchoOfEnd(process, error.cause))) return;
+  if (isReadable(error) && (isEchoOfEnd(process, error) || isEchoOfEnd(process, (error as Error | null)?.cause)))
+    return;
   log('error', fields(process, error), `Process ${process} raised an error after it ended: ${describeError(error)}`);
 }
 

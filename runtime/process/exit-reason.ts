@@ -37,3 +37,13 @@ export function describeError(error: unknown): string {
     return 'a value with no description';
   }
 }
+
+/** False for a thrown value that itself throws when it is looked at, as a revoked proxy does. */
+export function isReadable(error: unknown): boolean {
+  try {
+    void (error instanceof Error && error.cause instanceof Error);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
 import { parseOptions } from '../options.js';
 import { mailboxSchema } from './capacity.js';
-import { NORMAL } from './exit-reason.js';
+import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
 import { ownedBy } from './ownership.js';
@@ -131,7 +131,7 @@ export class FunctionProcess extends Process implements Self {
   }
 
   #fail(error: unknown): void {
-    if (this.alive && this.#program?.recover?.(error)) this.end(NORMAL);
+    if (this.alive && isReadable(error) && this.#program?.recover?.(error)) this.end(NORMAL);
     else this.crash(error);
   }
 

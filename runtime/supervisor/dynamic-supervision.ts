@@ -29,8 +29,6 @@ export class DynamicChild extends Supervised {
   key: string | undefined = undefined;
   /** The arguments that it was started with. Kept only with a key. */
   args: readonly unknown[] | undefined = undefined;
-  /** Its latest process, by which it is found even after that has ended. */
-  latest: Process | undefined = undefined;
   /** Requests that wait for it to have started, or to have gone. */
   callers: Call[] | undefined = undefined;
   stopping = false;

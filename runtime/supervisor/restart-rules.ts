@@ -42,15 +42,8 @@ const publishRestart = eventChannel<RestartEvent>('supervisor:restart');
 
 export const GAVE_UP = shutdown('max_restarts');
 
-/** Processes that were stopped through their own handle, which no supervisor should undo. */
-const retired = new WeakSet<Process>();
-
-export function retire(process: Process): void {
-  retired.add(process);
-}
-
-export function isDueRestart({ process, restart }: Supervised, reason: ExitReason): boolean {
-  if (restart === 'temporary' || (process !== undefined && retired.has(process))) return false;
+export function isDueRestart({ isRetired, restart }: Supervised, reason: ExitReason): boolean {
+  if (restart === 'temporary' || isRetired) return false;
   return restart === 'permanent' || !isOrderly(reason);
 }
 

@@ -3,7 +3,7 @@ import { ProcessError } from '../errors.js';
 import { SHUTDOWN } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { type Child, type ChildSpec, childSpec, startAlone } from './child.js';
-import { retire } from './restart-rules.js';
+import { retire } from './supervised.js';
 
 /** Shuts a process down so that its supervisor, if it has one, does not restart it. */
 export async function stopForGood(process: ActorProcess | undefined): Promise<void> {

@@ -23,12 +23,25 @@ export interface ChildCounts {
   readonly supervisors: number;
 }
 
+const retired = new WeakSet<Process>();
+
+/** Marks a process that is being stopped through its own handle, which no supervisor should hurry or undo. */
+export function retire(process: Process): void {
+  retired.add(process);
+}
+
+export function isRetired(process: Process | undefined): boolean {
+  return process !== undefined && retired.has(process);
+}
+
 /** A supervisor's record of one child, which outlives the child's processes. */
 export class Supervised {
   readonly id: string;
   readonly spec: ChildSpec;
   readonly restart: Restart;
   process: Process | undefined = undefined;
+  /** Its latest process, which is kept after that has ended. */
+  latest: Process | undefined = undefined;
   restarts = 0;
   /** The message that will restart the child. Any other such message is out of date. */
   awaiting: object | undefined = undefined;
@@ -40,6 +53,10 @@ export class Supervised {
     this.id = id;
     this.spec = spec;
     this.restart = spec.restart ?? defaultRestart;
+  }
+
+  get isRetired(): boolean {
+    return isRetired(this.latest);
   }
 
   describe(): ChildInfo {

@@ -169,11 +169,13 @@ export class Supervision extends Supervising implements Behaviour {
   #affectedBy(child: Supervised): Supervised[] {
     const { strategy } = this.#plan;
     if (strategy === 'one_for_one') return [child];
-    return this.#children.slice(strategy === 'one_for_all' ? 0 : this.#children.indexOf(child));
+    const first = strategy === 'one_for_all' ? 0 : this.#children.indexOf(child);
+    return this.#children.slice(first).filter(({ isRetired }) => !isRetired);
   }
 
   async #start(child: Supervised): Promise<Process> {
     child.process = await started(child.spec.spawn(this.#self, child.id));
+    child.latest = child.process;
     return child.process;
   }
 

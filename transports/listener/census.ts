@@ -20,6 +20,8 @@ export class Census {
   readonly connections = new Map<Process, OwnedSocket>();
   /** The sockets that have no process yet, in the order of their arrival. */
   readonly waiting = new Set<OwnedSocket>();
+  /** Told of each connection as it ends, while it can still describe itself. */
+  onEnd: ((process: Process, socket: OwnedSocket) => void) | undefined = undefined;
   readonly #waiters = new Set<() => void>();
 
   get isEmpty(): boolean {
@@ -41,6 +43,7 @@ export class Census {
     this.connections.set(process, socket);
     process.own(() => {
       this.connections.delete(process);
+      this.onEnd?.(process, socket);
       this.changed();
     });
     this.changed();

@@ -28,7 +28,7 @@ export class ConnectionSupervision implements Behaviour {
       const connection = spawnConnection(self, socket);
       census.serve(socket, connection);
       socket.handTo(connection);
-      this.#site.joinDrain(socket);
+      this.#site.joinDrain?.(socket);
     }
   }
 

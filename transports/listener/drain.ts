@@ -1,10 +1,12 @@
 import type { DrainOptions, DrainReport, ForcedConnection } from '../../runtime/application/drainable.js';
 import { eventChannel } from '../../runtime/events.js';
 import { log } from '../../runtime/logger.js';
+import { isOrderly } from '../../runtime/process/exit-reason.js';
 import type { Process } from '../../runtime/process/process.js';
 import { within } from '../../runtime/process/timers.js';
 import type { OwnedSocket } from '../socket.js';
 import { formatAddress } from '../tcp.js';
+import type { Census } from './census.js';
 import type { Site } from './site.js';
 
 /** What a drain needs of the listener around it. */
@@ -16,6 +18,8 @@ export interface DrainSteps {
 const publishDrained = eventChannel<DrainReport>('listener:drained');
 
 const NAMED_IN_LOG = 10;
+/** Enough to read a request that has been waiting in the kernel, in milliseconds. */
+const LEAST_GRACE = 10;
 
 /** Drains one listener, from the delay to the report. */
 export async function drain(
@@ -30,15 +34,22 @@ export async function drain(
   await steps.suspend();
 
   const total = new Set([...census.sockets, ...census.connections.values()]).size;
+  const lost = new Map<OwnedSocket, ForcedConnection>();
+  // A connection that is killed or crashes on the way has not finished either.
+  census.onEnd = (process, socket) => {
+    if (process.reason !== undefined && !isOrderly(process.reason)) noteLoss(lost, process, socket);
+  };
   tellConnections(site, options);
   await within(
     options.timeout,
     census.until(() => census.isEmpty),
   );
-  const forced = cutRemaining(site);
+  census.onEnd = undefined;
+  cutRemaining(census, lost);
   await steps.stop();
-  site.drainPlan = undefined;
+  site.joinDrain = undefined;
 
+  const forced = [...lost.values()];
   const report = {
     id: root.label,
     finished: total - forced.length,
@@ -46,35 +57,41 @@ export async function drain(
     duration: Math.round(performance.now() - began),
   };
   if (forced.length > 0) {
-    const message = `The drain of ${root} cut ${forced.length} of ${total} connections after ${options.timeout} ms`;
+    const message = `The drain of ${root} cut ${forced.length} of ${total} connections`;
     log('warn', { forced: forced.slice(0, NAMED_IN_LOG) }, message);
   }
   publishDrained(report);
   return report;
 }
 
-function tellConnections(site: Site, { idleGrace, spread, timeout }: Required<DrainOptions>): void {
-  // The last handlers to be ended need time to finish before the deadline.
-  const span = Math.min(spread, timeout * 0.9);
+function tellConnections(site: Site, options: Required<DrainOptions>): void {
+  // Idle connections, and the last handlers to be ended, need time to finish before the deadline.
+  const idleGrace = Math.min(options.idleGrace, options.timeout / 2);
+  const span = Math.min(options.spread, options.timeout * 0.9);
   const sockets = [...site.census.connections.values()];
-  site.drainPlan = { idleGrace, endAfter: 0 };
   for (const [index, socket] of sockets.entries()) {
     socket.beginDrain({ idleGrace, endAfter: index === 0 ? 0 : (span * index) / sockets.length });
   }
+  // Time spent waiting for a place counts as grace, or silent sockets would each hold up the queue in turn.
+  const graceEnd = performance.now() + idleGrace;
+  site.joinDrain = (socket) =>
+    socket.beginDrain({ idleGrace: Math.max(graceEnd - performance.now(), LEAST_GRACE), endAfter: 0 });
 }
 
-function cutRemaining({ census }: Site): ForcedConnection[] {
+function noteLoss(lost: Map<OwnedSocket, ForcedConnection>, process: Process, socket: OwnedSocket): void {
+  const requests = (process.describe()?.requests ?? []) as string[];
+  lost.set(socket, { pid: process, peer: formatAddress(socket.peer), requests });
+}
+
+function cutRemaining(census: Census, lost: Map<OwnedSocket, ForcedConnection>): void {
   const remaining = new Map<OwnedSocket, Process>([...census.sockets].map((socket) => [socket, socket.owner]));
   for (const [process, socket] of census.connections) remaining.set(socket, process);
-
-  const forced: ForcedConnection[] = [];
   for (const [socket, process] of remaining) {
-    const requests = (process.describe()?.requests ?? []) as string[];
+    noteLoss(lost, process, socket);
     // A socket that has sent everything, and only waits for its peer to close, has lost nothing.
-    const isDone = socket.state === 'closing' && socket.unsent === 0 && requests.length === 0;
-    if (!isDone) forced.push({ pid: process, peer: formatAddress(socket.peer), requests });
+    const isDone = socket.state === 'closing' && socket.unsent === 0 && lost.get(socket)?.requests.length === 0;
+    if (isDone) lost.delete(socket);
     socket.cut(!isDone);
   }
   for (const process of [...census.connections.keys()]) process.kill();
-  return forced;
 }

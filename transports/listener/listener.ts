@@ -13,8 +13,8 @@ import type { Process } from '../../runtime/process/process.js';
 import type { Pid } from '../../runtime/process/types.js';
 import { ignore } from '../../runtime/process/wait.js';
 import { type Child, type ChildSpec, childSpec, startAlone } from '../../runtime/supervisor/child.js';
-import { retire } from '../../runtime/supervisor/restart-rules.js';
 import { stopForGood } from '../../runtime/supervisor/service.js';
+import { isRetired, retire } from '../../runtime/supervisor/supervised.js';
 import { ListenError } from '../errors.js';
 import type { Address } from '../socket-types.js';
 import { OPERATORS, type Operator } from './census.js';
@@ -171,7 +171,8 @@ export class ListenerHandle implements Listener {
       if (this.pid !== undefined) {
         throw new ListenError('ALREADY_STARTED', `The listener ${this.pid} is running already; stop it first`);
       }
-      site.suspended = false;
+      // A suspension outlasts a restart, but not a stop.
+      site.suspended &&= parent !== undefined && parent === site.root?.parent && !isRetired(site.root);
       this.#draining = undefined;
       site.root = tree.spawn(parent, label);
       drainWithApplication(site.root, this);

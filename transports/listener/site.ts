@@ -1,7 +1,7 @@
 import { eventChannel } from '../../runtime/events.js';
 import { unowned } from '../../runtime/process/ownership.js';
 import type { Process } from '../../runtime/process/process.js';
-import { type DrainPlan, OwnedSocket } from '../socket.js';
+import { OwnedSocket } from '../socket.js';
 import type { Address } from '../socket-types.js';
 import { addressOf, listenTcp } from '../tcp.js';
 import { Census } from './census.js';
@@ -30,8 +30,8 @@ export class Site {
   address: Address | undefined;
   /** While true, a restart inside the tree leaves the port closed. */
   suspended = false;
-  /** Set during a drain, for connections that begin after it has. */
-  drainPlan: DrainPlan | undefined;
+  /** Set during a drain, to tell connections that begin after it has. */
+  joinDrain: ((socket: OwnedSocket) => void) | undefined;
   readonly #supervisors: Process[] = [];
   #admitted = 0;
 
@@ -79,10 +79,6 @@ export class Site {
       census.admit(unowned(() => new OwnedSocket(stream, root, settings)));
       this.#wakeSupervisor();
     }
-  }
-
-  joinDrain(socket: OwnedSocket): void {
-    if (this.drainPlan !== undefined) socket.beginDrain(this.drainPlan);
   }
 
   #wakeSupervisor(): void {

@@ -15,6 +15,9 @@ import { type Phase, PhaseTimer } from './timers.js';
 const READ_AHEAD = 64 * 1024;
 const READ_AHEAD_PIECES = 64;
 
+/** A client in the middle of an upload is sure to send more, so a closing socket waits this many times longer for it. */
+const UPLOAD_PATIENCE = 5;
+
 const NO_BYTES = Buffer.alloc(0);
 
 /**
@@ -33,6 +36,7 @@ export class Http1Session implements Session, StreamWire {
   #skipped = 0;
   #reading = false;
   #hasServed = false;
+  #isMidUpload = false;
   #peerEnded = false;
   #awaitsSocket = false;
   #streamAwaitsSocket = false;
@@ -152,6 +156,7 @@ export class Http1Session implements Session, StreamWire {
 
   #onRequest(head: RequestEvent): void {
     this.#hasServed = true;
+    this.#isMidUpload = head.bodyLength !== 0;
     this.#bodySize = 0;
     this.#skipped = 0;
     if ((head.bodyLength ?? 0) > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'));
@@ -159,6 +164,7 @@ export class Http1Session implements Session, StreamWire {
   }
 
   #onBody(data: Buffer, trailers?: IncomingHeaders): void {
+    this.#isMidUpload = trailers === undefined;
     this.#bodySize += data.length;
     if (this.#stream?.ended) this.#skipped += data.length;
     else if (this.#bodySize > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'));
@@ -210,7 +216,8 @@ export class Http1Session implements Session, StreamWire {
 
   #close(linger: boolean): false {
     this.#timer[Symbol.dispose]();
-    this.#socket.beginClose(linger);
+    const patience = this.#isMidUpload ? UPLOAD_PATIENCE : 1;
+    this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * patience : 0);
     return false;
   }
 

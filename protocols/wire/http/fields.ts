@@ -94,8 +94,11 @@ export function outgoingValue(name: string, value: unknown): string {
 
 /** A checked copy of `headers` with lower-case names, which later changes to the original do not reach. */
 export function normalizeHeaders(headers: OutgoingHeaders): Record<string, string | string[]> {
-  if (typeof headers !== 'object' || headers === null || Symbol.iterator in headers) {
-    throw new WireError('INVALID_HEADER', "Headers must be a plain object, such as { 'content-type': 'text/html' }");
+  if (!isPlainObject(headers)) {
+    throw new WireError(
+      'INVALID_HEADER',
+      "Headers must be a plain object, such as { 'content-type': 'text/html' }, and a body a string or a Uint8Array",
+    );
   }
   const copy = emptyRecord<string | string[]>();
   for (const raw of Object.keys(headers)) {
@@ -107,6 +110,13 @@ export function normalizeHeaders(headers: OutgoingHeaders): Record<string, strin
     copy[name] = earlier === undefined ? value : [earlier, value].flat();
   }
   return copy;
+}
+
+/** A `Map` or an `ArrayBuffer` has no keys of its own, and would pass for no headers at all. */
+function isPlainObject(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /** The number in a `content-length`, or undefined unless it is one plain decimal that a double holds exactly. */

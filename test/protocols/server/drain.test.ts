@@ -1,9 +1,10 @@
-import { loop } from 'remuda/server';
+import { actor, supervisor } from 'remuda';
+import { httpServer, loop, route } from 'remuda/server';
 import { expect, test } from 'vitest';
 import { eventsOn, takeLogs } from '../../support/logs.js';
-import { eventually, gate } from '../../support/processes.js';
+import { eventually, gate, running } from '../../support/processes.js';
 import { ask, head, rawClient } from '../../support/raw-client.js';
-import { hello, serve } from '../../support/servers.js';
+import { hello, LOOPBACK, serve } from '../../support/servers.js';
 
 /** Begins a drain, and resolves once its one connection has been told. */
 async function draining(server, options?) {
@@ -121,6 +122,66 @@ test('a handler that never ends is cut at the deadline, and named', async () => 
   expect([await client.readToEnd(), self.signal.aborted]).toEqual(['', true]);
   expect(takeLogs()).toMatchObject([{ level: 'warn', forced }]);
 });
+
+test('a connection that is killed during the drain is named too', async () => {
+  const begun = gate();
+  const server = await serve(() => begun.open() ?? gate());
+  const client = await rawClient(server);
+  const peer = `127.0.0.1:${client.socket.localPort}`;
+  client.send(head('GET /lost'));
+  await begun;
+  const { report } = await draining(server);
+  server.connections()[0].kill();
+  expect(await report).toMatchObject({ finished: 0, forced: [{ peer, requests: ['GET /lost'] }] });
+  expect(takeLogs()).toHaveLength(1);
+});
+
+test.each(['rest_for_one', 'one_for_all'])(
+  "under %s, a sibling's restart neither hurries a drain nor undoes it",
+  async (strategy) => {
+    const release = gate();
+    const server = httpServer({
+      ...LOOPBACK,
+      shutdown: 'brutal_kill',
+      routes: [route('/', (req) => release.then(() => hello(req)))],
+    });
+    const tree = await running(supervisor({ strategy, children: [actor({ init() {} }), server] }));
+    const killSibling = async () => (await tree.children())[0].pid.kill() ?? tree.children();
+    const response = ask(server, 'GET /');
+    const { report } = await draining(server);
+    await killSibling();
+    release.open();
+    expect([await response, (await report).forced]).toMatchObject([LAST, []]);
+    expect(await killSibling()).toMatchObject([{ restarts: 2 }, { status: 'stopped' }]);
+  },
+);
+
+test('silent sockets that wait for a place share one idleGrace, and a request behind them is answered', async () => {
+  const server = await serve(hello, { maxConnections: 1 });
+  for (let n = 0; n < 25; n++) await rawClient(server);
+  const response = ask(server, 'GET /');
+  // A grace each would take 12.5 s.
+  await eventually(() => server.pid.resources?.size).toBeGreaterThan(25);
+  expect((await server.drain({ idleGrace: 500, timeout: 10_000 })).forced).toEqual([]);
+  expect(await response).toMatchObject(LAST);
+});
+
+test.runIf(process.platform === 'linux')(
+  "bytes that only the kernel holds have not left: a paused client's late write loses none",
+  async () => {
+    const server = await serve((req) => req.reply(200, Buffer.alloc(1 << 20)), { lingerTimeout: 5 });
+    const client = await rawClient(server);
+    client.socket.pause();
+    client.send(head('GET /'));
+    const { report } = await draining(server, { idleGrace: 100 });
+    await new Promise((resolve) => setTimeout(resolve, 300));
+    client.send(head('GET /late'));
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    client.socket.resume();
+    expect((await client.response()).body).toHaveLength(1 << 20);
+    await report;
+  },
+);
 
 const farewell = (log) =>
   loop({

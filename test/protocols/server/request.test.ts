@@ -49,6 +49,7 @@ test.each([
   ['NUL in a streamed header', (req) => req.streamReply(200, { x: '\0' }), 'INVALID_HEADER'],
   ['LF in an informational header', (req) => req.inform(103, { 'x\n': 'y' }), 'INVALID_HEADER'],
   ['headers that are a Map', (req) => req.reply(200, new Map()), 'INVALID_HEADER'],
+  ['an ArrayBuffer, which is neither headers nor body', (req) => req.reply(200, new ArrayBuffer(1)), 'INVALID_HEADER'],
   ['a length that is no number', (req) => req.reply(200, { 'content-length': 'many' }), 'INVALID_HEADER'],
   ['a status out of range', (req) => req.reply(99), 'INVALID_STATUS'],
   ['a body that is an object', (req) => req.reply(200, {}, { a: 1 }), 'INVALID_BODY'],
@@ -109,6 +110,13 @@ test('a crash in a body that only a close would end resets the connection', asyn
   (await begun).kill();
   await client.readToEnd();
   expect(client.error).toMatchObject({ code: 'ECONNRESET' });
+});
+
+test('a thrown value that cannot even be looked at gives a 500', async () => {
+  const { proxy, revoke } = Proxy.revocable({}, {});
+  revoke();
+  expect((await ask(await serve(() => Promise.reject(proxy)), 'GET /')).status).toBe(500);
+  expect(takeLogs()).toHaveLength(1);
 });
 
 test('an HttpError is an answer, and is not logged', async () => {

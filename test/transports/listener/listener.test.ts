@@ -94,6 +94,17 @@ test('suspend closes the port and keeps connections, through a restart too, and 
   expect([server.status, server.ready]).toEqual(['running', true]);
 });
 
+test('a suspension outlasts a restart of the whole listener', async () => {
+  const server = listener({ ...LOOPBACK, protocol: echo });
+  const tree = await running(supervisor({ children: [server] }));
+  await server.suspend();
+  server.pid.kill();
+  await tree.children();
+  await refused(server);
+  await server.resume();
+  await served(server);
+});
+
 test('a resume whose port has been taken says so, and can be tried again', async () => {
   const server = await listen(echo);
   await server.suspend();
