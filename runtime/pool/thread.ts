@@ -1,5 +1,14 @@
 import { pack, type ThreadReply, type ThreadRequest } from './thread-protocol.js';
 
+// A result that cannot be cloned throws a DOMException outside the job, and ends the thread. That exception cannot
+// leave the thread either, and the pool would see an empty object, so a plain error is thrown in its place.
+process.on('uncaughtExceptionMonitor', (error) => {
+  if (!(error instanceof DOMException)) return;
+  process.once('uncaughtException', () => {
+    throw Object.assign(new Error(error.message), { name: error.name });
+  });
+});
+
 /** What each of a pool's threads runs: it calls an export of the user's module, and never throws. */
 export default async function serve({ module, name, args }: ThreadRequest): Promise<ThreadReply> {
   try {

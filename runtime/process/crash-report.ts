@@ -30,7 +30,10 @@ export function reportLateError(process: Process, error: unknown): void {
   log('error', fields(process, error), `Process ${process} raised an error after it ended: ${describeError(error)}`);
 }
 
-/** Node's own functions wrap an abort signal's reason as the `cause` of their error; `fetch` throws it as it is. */
+/**
+ * The end may also be heard from the linked process that caused it, through a call or a task.
+ * Node's own functions wrap an abort signal's reason as the `cause` of their error; `fetch` throws it as it is.
+ */
 function isEchoOfEnd(process: Process, error: unknown): boolean {
-  return error instanceof ExitError && error.pid === process;
+  return error instanceof ExitError && error.reason === process.reason;
 }
