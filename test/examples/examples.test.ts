@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { listening, node } from '../support/program.js';
-import { ask, rawClient } from '../support/raw-client.js';
+import { ask, head, rawClient } from '../support/raw-client.js';
 
 const example = (name) => node([`dist/examples/${name}.js`]);
 
@@ -21,4 +21,15 @@ test('drain finishes one request and names the other', async () => {
   const { code, stdout, stderr } = await example('drain').exited;
   expect([code, stdout]).toEqual([0, expect.stringContaining('/slow: finished\n/stuck: cut')]);
   expect(stderr).toContain('GET /stuck');
+});
+
+test('offload answers beside endless work, and frees the thread when its client leaves', async () => {
+  const server = await listening(example('offload/main'));
+  const greedy = await rawClient(server);
+  greedy.send(head('GET /fibonacci/99'));
+  expect((await ask(server, 'GET /hello')).status).toBe(200);
+  greedy.socket.destroy();
+  expect((await ask(server, 'GET /fibonacci/20')).body).toBe('6765');
+  server.child.kill('SIGTERM');
+  expect(await server.exited).toMatchObject({ code: 0, stderr: '' });
 });
