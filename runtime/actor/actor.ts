@@ -29,22 +29,25 @@ export class ActorKind implements Child {
     return this.#checked;
   }
 
-  async start(...args: unknown[]): Promise<Process> {
-    return started(this.spawner()(undefined, ...args));
+  // Not async, which would add two promises to every start.
+  start(...args: unknown[]): Promise<Process> {
+    try {
+      return started(this.#spawn(undefined, args));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
-  /** Checks the definition, and returns the function that makes its processes. */
-  spawner(): (parent: Process | undefined, ...args: unknown[]) => Process {
+  #spawn(parent: Process | undefined, args: readonly unknown[]): Process {
     const callbacks = this.#callbacks;
     const { label, mailbox } = callbacks;
-    return (parent, ...args) => new ActorProcess({ label, parent, mailbox }, new CallbackBehaviour(callbacks, args));
+    return new ActorProcess({ label, parent, mailbox }, new CallbackBehaviour(callbacks, args));
   }
 
   /** Checks the definition, and returns the function that makes a child's spec from its arguments. */
   specMaker(): (args: readonly unknown[]) => ChildSpec {
     const spec = this.#spec({});
-    const spawn = this.spawner();
-    return (args) => ({ ...spec, spawn: (parent) => spawn(parent, ...args) });
+    return (args) => ({ ...spec, spawn: (parent) => this.#spawn(parent, args) });
   }
 
   child(options: unknown = {}): Child & { start(): Promise<Process> } {

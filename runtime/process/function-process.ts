@@ -21,33 +21,45 @@ export interface Program {
   describe?(): Record<string, unknown>;
 }
 
-/** A `receive` that is waiting. */
+/** A `receive` that is waiting. An idle process is little more than this, so it keeps only what it must. */
 class Receiver {
   readonly promise: Promise<unknown>;
-  readonly match: Match | undefined;
+  readonly terms: Terms | undefined;
   resolve!: (message: unknown) => void;
-  reject!: (error: unknown) => void;
+
+  constructor(terms: Terms | undefined) {
+    this.terms = terms;
+    this.promise = new Promise((resolve) => {
+      this.resolve = resolve;
+    });
+  }
+
+  reject(error: unknown): void {
+    this.resolve(Promise.reject(error));
+  }
+}
+
+/** The match and timeout of a `receive` that has either. */
+class Terms {
+  readonly match: Match | undefined;
   alarm: Alarm | undefined = undefined;
-  /** Whether the mailbox's search in progress is this receiver's. */
+  /** Whether the mailbox has been searched for it once. */
   searching = false;
   expired = false;
 
   constructor(match: Match | undefined) {
     this.match = match;
-    this.promise = new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
-    });
   }
 }
 
 /** A process that is an async function, and pulls its messages with `receive`. */
 export class FunctionProcess extends Process implements Self {
-  #program: Program | undefined;
+  /** A bare body is let go when the process ends. A `Program` is kept, to describe late errors. */
+  #program: Program | Body<unknown> | undefined;
   #started = false;
   #receiver: Receiver | undefined = undefined;
 
-  constructor(birth: Birth, program: Program) {
+  constructor(birth: Birth, program: Program | Body<unknown>) {
     super(birth);
     this.#program = program;
   }
@@ -64,18 +76,10 @@ export class FunctionProcess extends Process implements Self {
     const hasMail = this.mailbox !== undefined && this.mailbox.size > 0;
     if (hasMail && match === undefined && mayContinue()) return Promise.resolve(this.mailbox?.shift());
 
-    const receiver = new Receiver(match);
-    this.#receiver = receiver;
-    if (timeout === 0) {
-      receiver.expired = true;
-    } else if (timeout !== Infinity) {
-      receiver.alarm = new Alarm(timeout, () => {
-        receiver.expired = true;
-        schedule(this);
-      });
-    }
-    if (hasMail || receiver.expired) schedule(this);
-    return receiver.promise;
+    const terms = options && this.#termsFor(match, timeout);
+    this.#receiver = new Receiver(terms);
+    if (hasMail || terms?.expired) schedule(this);
+    return this.#receiver.promise;
   }
 
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N> {
@@ -87,14 +91,14 @@ export class FunctionProcess extends Process implements Self {
   }
 
   describe(): Record<string, unknown> | undefined {
-    return this.#program?.describe?.();
+    return typeof this.#program === 'object' ? this.#program.describe?.() : undefined;
   }
 
   takeTurn(): boolean {
     if (!this.alive) return false;
     if (!this.#started) return ownedBy(this, FunctionProcess.#start);
     // Only a match is user code. The continuation of a promise has its owner already.
-    return this.#receiver?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
+    return this.#receiver?.terms?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
   }
 
   protected onMessage(): void {
@@ -102,8 +106,7 @@ export class FunctionProcess extends Process implements Self {
   }
 
   protected onEnd(): void {
-    // A program that describes itself is kept for the reports of late errors.
-    if (this.#program?.describe === undefined) this.#program = undefined;
+    if (typeof this.#program === 'function') this.#program = undefined;
     const receiver = this.#receiver;
     if (receiver === undefined) return;
     this.#stopReceiving(receiver);
@@ -112,26 +115,27 @@ export class FunctionProcess extends Process implements Self {
   }
 
   static #start(process: FunctionProcess): boolean {
+    const program = process.#program as Program | Body<unknown>;
     process.#started = true;
     process.settleStart();
     try {
-      const result = process.#program?.run(process);
-      if (isThenable(result)) {
-        result.then(
-          () => process.end(NORMAL),
-          (error) => process.#fail(error),
-        );
-      } else {
-        process.end(NORMAL);
-      }
+      const result = typeof program === 'function' ? program(process) : program.run(process);
+      // Bound methods are smaller than closures, and an idle process holds these for as long as it lives.
+      if (isThenable(result)) result.then(process.#return.bind(process), process.#fail.bind(process));
+      else process.end(NORMAL);
     } catch (error) {
       process.#fail(error);
     }
     return false;
   }
 
+  #return(): void {
+    this.end(NORMAL);
+  }
+
   #fail(error: unknown): void {
-    if (this.alive && isReadable(error) && this.#program?.recover?.(error)) this.end(NORMAL);
+    const program = this.#program;
+    if (this.alive && typeof program === 'object' && isReadable(error) && program.recover?.(error)) this.end(NORMAL);
     else this.crash(error);
   }
 
@@ -140,7 +144,7 @@ export class FunctionProcess extends Process implements Self {
     if (receiver === undefined) return false;
     try {
       const message = process.#find(receiver);
-      if (message === NOTHING && !receiver.expired) return false;
+      if (message === NOTHING && !receiver.terms?.expired) return false;
       receiver.resolve(message === NOTHING ? undefined : message);
     } catch (error) {
       receiver.reject(error);
@@ -149,18 +153,29 @@ export class FunctionProcess extends Process implements Self {
     return true;
   }
 
-  #find(receiver: Receiver): unknown {
+  #termsFor(match: Match | undefined, timeout: number): Terms {
+    const terms = new Terms(match);
+    terms.expired = timeout === 0;
+    if (timeout === 0 || timeout === Infinity) return terms;
+    terms.alarm = new Alarm(timeout, () => {
+      terms.expired = true;
+      schedule(this);
+    });
+    return terms;
+  }
+
+  #find({ terms }: Receiver): unknown {
     const { mailbox } = this;
     if (mailbox === undefined) return NOTHING;
-    if (receiver.match === undefined) return mailbox.shift();
-    if (receiver.searching) return mailbox.resumeSearch(receiver.match);
-    receiver.searching = true;
-    return mailbox.search(receiver.match);
+    if (terms?.match === undefined) return mailbox.shift();
+    if (terms.searching) return mailbox.resumeSearch(terms.match);
+    terms.searching = true;
+    return mailbox.search(terms.match);
   }
 
   #stopReceiving(receiver: Receiver): void {
     this.#receiver = undefined;
-    receiver.alarm?.cancel();
+    receiver.terms?.alarm?.cancel();
   }
 }
 
@@ -178,19 +193,6 @@ function checkReceive(options: { match?: unknown; timeout?: unknown }): void {
   }
 }
 
-export class BodyProgram<M> implements Program {
-  readonly #body: Body<M>;
-
-  constructor(body: Body<M>) {
-    this.#body = body;
-  }
-
-  run(self: FunctionProcess): unknown {
-    const body = this.#body;
-    return body(self as Self<M>);
-  }
-}
-
 const spawnSchema = z.strictObject({
   label: z.string().optional(),
   name: nameSchema.optional(),
@@ -201,7 +203,7 @@ export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, opt
   if (typeof body !== 'function') throw new OptionsError('spawn() takes a function: spawn(async (self) => { … })');
   const { label, name, mailbox } = options === undefined ? NO_OPTIONS : parseOptions('spawn', spawnSchema, options);
   const birth = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
-  return new FunctionProcess(birth, new BodyProgram(body));
+  return new FunctionProcess(birth, body as Body<unknown>);
 }
 
 const NO_OPTIONS: z.output<typeof spawnSchema> = {};

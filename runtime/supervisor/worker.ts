@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { callback, parseOptions } from '../options.js';
 import { mailboxSchema } from '../process/capacity.js';
-import { BodyProgram, FunctionProcess } from '../process/function-process.js';
+import { FunctionProcess } from '../process/function-process.js';
 import { nameSchema } from '../process/names.js';
 import type { Body, MailboxOptions, Name, Pid } from '../process/types.js';
 import { type Child, type ChildOptions, childShape, childSpec, startAlone } from './child.js';
@@ -43,7 +43,7 @@ export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
         id: rules.id ?? name?.key,
         kind: 'worker',
         type: 'worker',
-        spawn: (parent, label) => new FunctionProcess({ label, parent, name, mailbox }, new BodyProgram(run)),
+        spawn: (parent, label) => new FunctionProcess({ label, parent, name, mailbox }, run),
       };
     },
   };

@@ -23,7 +23,10 @@ export const protocolSchema = z
     'expected a function (socket, self) => …, or an actor whose init takes the socket',
   )
   .transform((protocol): ConnectionSpawner => {
-    if (protocol instanceof ActorKind) return protocol.spawner();
+    if (protocol instanceof ActorKind) {
+      const specFor = protocol.specMaker();
+      return (parent, socket) => specFor([socket]).spawn(parent, 'connection');
+    }
     return (parent, socket) =>
       new FunctionProcess(
         { label: 'connection', parent },
