@@ -24,6 +24,11 @@ export class ByteQueue {
     this.#blockUsed += bytes.copy(this.#block, this.#blockUsed);
   }
 
+  unshift(bytes: Buffer): void {
+    this.size += bytes.length;
+    this.#pieces.unshift(bytes);
+  }
+
   /** Removes and returns the first `length` bytes, or all there are. */
   take(length = this.size): Buffer {
     this.#seal();

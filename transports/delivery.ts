@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
-import type * as net from 'node:net';
 import { unowned } from '../runtime/process/ownership.js';
+
+import type { TransportStream } from './transport.js';
 
 /** One reading of the kernel's tables serves every socket that asks within this many milliseconds. */
 const FRESH_FOR = 250;
@@ -13,7 +14,7 @@ let reading: Promise<Set<string>> | undefined;
  * Whether the kernel still holds bytes of a socket whose side has been shut. Node cannot ask a socket that, so this
  * reads Linux's table of sockets; on other systems the answer is always no.
  */
-export async function hasUndeliveredBytes({ localPort, remotePort }: net.Socket): Promise<boolean> {
+export async function hasUndeliveredBytes({ localPort, remotePort }: TransportStream): Promise<boolean> {
   reading ??= unowned(readTables);
   return (await reading).has(`${localPort} ${remotePort}`);
 }

@@ -7,3 +7,13 @@ export class ListenError extends RemudaError<
 
 /** A socket failed, or was used wrongly. */
 export class SocketError extends RemudaError<'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 'READ_TIMEOUT' | 'BAD_READ'> {}
+
+/** A certificate, key or TLS setting cannot be used. The message names the option, and never holds its value. */
+export class TlsError extends RemudaError<'BAD_CERTIFICATE' | 'BAD_KEY' | 'KEY_MISMATCH' | 'BAD_TLS_OPTIONS'> {}
+
+/** Bytes that should begin with a PROXY header do not. */
+export class ProxyHeaderError extends RemudaError<'BAD_PROXY_HEADER'> {
+  constructor(fault: string) {
+    super('BAD_PROXY_HEADER', `The PROXY header ${fault}`);
+  }
+}

@@ -7,12 +7,15 @@ import { Alarm } from '../runtime/process/timers.js';
 import { Wait } from '../runtime/process/wait.js';
 import { ByteQueue } from './byte-queue.js';
 import { SocketError } from './errors.js';
-import type { Socket } from './socket-types.js';
+import type { OwnedSocket } from './socket.js';
+import type { Socket, SocketMessage } from './socket-types.js';
 
 /** Reading stops while this many bytes wait for the owner to ask for them. */
 const READ_AHEAD = 64 * 1024;
 /** The most `data` messages that wait in the owner's mailbox. */
 const MAX_UNTAKEN = 16;
+
+const TYPES = new Set(['data', 'passive', 'end', 'closed', 'drain']);
 
 export class DataMessage extends MeteredMessage {
   readonly type = 'data';
@@ -41,8 +44,10 @@ interface Reader {
 export class Inbox {
   /** Whether the owner has ever asked for messages, and so expects to hear of the close in one. */
   wasActive = false;
+  /** Whether the stream has been given to a wrapper. */
+  isDetached = false;
   readonly #stream: Duplex;
-  readonly #socket: Socket & { readonly owner: Process };
+  readonly #socket: OwnedSocket;
   #queue: ByteQueue | undefined = undefined;
   /** How many more messages the owner has asked for. */
   #credit = 0;
@@ -52,7 +57,7 @@ export class Inbox {
   #state: 'open' | 'ended' | 'end delivered' | 'discarding' = 'open';
   #flowing = false;
 
-  constructor(stream: Duplex, socket: Socket & { readonly owner: Process }) {
+  constructor(stream: Duplex, socket: OwnedSocket) {
     this.#stream = stream;
     this.#socket = socket;
   }
@@ -70,8 +75,7 @@ export class Inbox {
   }
 
   read(length: number | undefined, timeout: number): Promise<Buffer | undefined> {
-    if (this.#credit > 0) throw misuse('read() needs passive mode; call setActive(false) first');
-    if (this.#reader !== undefined) throw misuse('read() was called while another is waiting; await that first');
+    this.expectPassive('read()');
     const { promise } = new Wait<Buffer | undefined>(this.#socket.owner, (wait) => {
       this.#reader = { wait, length };
       const alarm = new Alarm(timeout, () =>
@@ -84,6 +88,44 @@ export class Inbox {
     });
     this.#serve();
     return promise;
+  }
+
+  expectPassive(action: string): void {
+    if (this.#credit > 0) throw misuse(`${action} needs passive mode; call setActive(false) first`);
+    if (this.#reader !== undefined)
+      throw misuse(`${action} was called while another is waiting; await that read first`);
+  }
+
+  /** Puts bytes back, to be the next that are read. */
+  unread(bytes: Buffer): void {
+    if (bytes.length === 0 || this.#state === 'discarding') return;
+    this.#queue ??= new ByteQueue();
+    this.#queue.unshift(bytes);
+    this.#serve();
+  }
+
+  /** Gives up the stream, and returns what was read from it and not yet asked for. */
+  takeUnread(): Buffer {
+    this.isDetached = true;
+    return this.#queue?.take() ?? Buffer.alloc(0);
+  }
+
+  /** Has the socket's messages follow it from one owner's mailbox to the next's, in order. `change` sets the owner. */
+  moveMessages(from: Process, change: () => void): void {
+    if (this.#reader !== undefined) throw misuse('handTo() was called while a read is waiting; await that first');
+    const isOurs = (message: unknown) =>
+      (message as { socket?: unknown } | null)?.socket === this.#socket && TYPES.has((message as SocketMessage).type);
+    const credit = this.#credit;
+    this.#credit = 0;
+    // A socket that has never sent a message need not search a long mailbox for one.
+    const moved = (this.wasActive || this.#socket.drainPlan ? from.mailbox?.removeAll(isOurs) : undefined) ?? [];
+    change();
+    for (const message of moved) {
+      if (message instanceof DataMessage) this.#untaken++;
+      this.#socket.owner.deliver(message);
+    }
+    this.#credit = credit;
+    if (credit > 0) this.#serve();
   }
 
   onData(data: Buffer): void {
@@ -144,7 +186,7 @@ export class Inbox {
       this.#socket.owner.deliver({ type: 'end', socket: this.#socket });
     }
     const flowing = this.#queued < Math.max(READ_AHEAD, this.#reader?.length ?? 0);
-    if (flowing === this.#flowing) return;
+    if (flowing === this.#flowing || this.isDetached) return;
     this.#flowing = flowing;
     if (flowing) this.#stream.resume();
     else this.#stream.pause();

@@ -1,6 +1,6 @@
-import type * as net from 'node:net';
 import { Deadline } from '../runtime/process/deadline.js';
 import { hasUndeliveredBytes } from './delivery.js';
+import type { TransportStream } from './transport.js';
 
 /** So few bytes fit in any peer's receive buffer, whether or not it reads. */
 const SURELY_DELIVERED = 16 * 1024;
@@ -11,13 +11,13 @@ const SURELY_DELIVERED = 16 * 1024;
  * bytes and falls silent, or has gone on for too long.
  */
 export class Linger {
-  readonly #stream: net.Socket;
+  readonly #stream: TransportStream;
   readonly #silence: number;
   readonly #longest: number;
   readonly #deadline: Deadline;
   #giveUpAt: number | undefined = undefined;
 
-  constructor(stream: net.Socket, silence: number, longest: number) {
+  constructor(stream: TransportStream, silence: number, longest: number) {
     this.#stream = stream;
     this.#silence = silence;
     this.#longest = longest;
@@ -45,7 +45,7 @@ export class Linger {
 
   async #onSilence(): Promise<void> {
     const stream = this.#stream;
-    if (this.#silence > 0 && stream.bytesWritten > SURELY_DELIVERED && (await hasUndeliveredBytes(stream)))
+    if (this.#silence > 0 && (stream.bytesWritten ?? 0) > SURELY_DELIVERED && (await hasUndeliveredBytes(stream)))
       this.prolong();
     else if (!this.#deadline.isSet) stream.destroy();
   }

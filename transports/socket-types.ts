@@ -1,4 +1,18 @@
-/** One end of a connection. */
+import type { FileHandle } from 'node:fs/promises';
+import type { Pid } from '../runtime/process/types.js';
+import type { ProxyHeader } from './proxy/header.js';
+import type { TlsInfo, TlsOptions } from './tls/options.js';
+
+export interface SendFileOptions {
+  /** Where in the file to begin. Default: 0. */
+  offset?: number;
+  /** How many bytes to send. Default: all that follow. */
+  length?: number;
+  /** How many are read at a time. Default: 65,536. */
+  chunkSize?: number;
+}
+
+/** One end of a connection. A Unix socket's has the port 0. */
 export interface Address {
   readonly address: string;
   readonly port: number;
@@ -24,6 +38,12 @@ export type SocketMessage =
 export interface Socket extends AsyncIterable<Buffer> {
   readonly peer: Address;
   readonly local: Address;
+  /** What a balancer said of the client, on a listener with `proxyHeader`. `peer` is then the balancer. */
+  readonly proxy: ProxyHeader | undefined;
+  /** What the TLS handshake agreed, if there was one. */
+  readonly tls: TlsInfo | undefined;
+  /** Whether it can still send. */
+  readonly isOpen: boolean;
   /** Aborts when the listener begins to drain. The owner also gets a `drain` message. */
   readonly draining: AbortSignal;
   /**
@@ -38,9 +58,23 @@ export interface Socket extends AsyncIterable<Buffer> {
   read(options?: { length?: number; timeout?: number }): Promise<Buffer | undefined>;
   /**
    * Queues bytes, or text as UTF-8. Await it to go no faster than the peer reads. Resolves with false if the socket is
-   * closed, and never rejects for the peer's doing. The bytes are not copied, so do not change them afterwards.
+   * closed, and never rejects for the peer's doing. The bytes are not copied, so do not change them afterwards. With a
+   * `timeout` it waits until the kernel has them all, and closes the socket if that takes longer.
    */
-  send(data: string | Uint8Array): Promise<boolean>;
+  send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean>;
+  /** Sends a file or part of one. Resolves with the number of bytes, which is short if the file or the socket ends. */
+  sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number>;
+  /** Puts bytes back, to be the next that are read. */
+  unread(bytes: Uint8Array): void;
+  /** Closes one direction. `write`, the default, ends ours after what is queued; `read` discards what the peer sends. */
+  shutdown(side?: 'write' | 'read'): void;
+  /** Makes `pid` the owner. The mode stays, and the socket's messages that are still in the mailbox go with it. */
+  handTo(pid: Pid): void;
+  /**
+   * Begins TLS as the server, as STARTTLS does, in passive mode. Resolves with false, and closes the socket, if the
+   * handshake fails. Pass the same object each time: its files are loaded once.
+   */
+  upgradeToTls(options: TlsOptions): Promise<boolean>;
   /** Sends what is queued, then closes. Resolves when the socket is closed. */
   close(): Promise<void>;
   /** Closes at once, and drops what is queued. */

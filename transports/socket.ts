@@ -1,17 +1,24 @@
-import type * as net from 'node:net';
+import type { FileHandle } from 'node:fs/promises';
 import { z } from 'zod';
 import type { DrainOptions } from '../runtime/application/drainable.js';
 import { OptionsError } from '../runtime/errors.js';
 import { duration, parseOptions } from '../runtime/options.js';
 import { isOrderly } from '../runtime/process/exit-reason.js';
 import { ownedBy } from '../runtime/process/ownership.js';
-import type { Process } from '../runtime/process/process.js';
-import { never, Wait } from '../runtime/process/wait.js';
+import { asProcess, type Process } from '../runtime/process/process.js';
+import { Alarm } from '../runtime/process/timers.js';
+import type { Pid } from '../runtime/process/types.js';
+import { ignore, never, Wait } from '../runtime/process/wait.js';
 import { SocketError } from './errors.js';
+import { shakeHands, tlsServerFor } from './handshake.js';
 import { Inbox } from './inbox.js';
 import { Linger } from './linger.js';
 import { Outbox, type OutboxOwner } from './outbox.js';
-import type { Address, Socket } from './socket-types.js';
+import type { ProxyHeader } from './proxy/header.js';
+import { sendFile } from './send-file.js';
+import type { Address, SendFileOptions, Socket } from './socket-types.js';
+import type { TlsInfo, TlsOptions } from './tls/options.js';
+import { reset, type TransportStream } from './transport.js';
 
 /** The limits of one socket. Times are in milliseconds. */
 export interface SocketLimits {
@@ -31,50 +38,60 @@ export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
   readonly endAfter: number;
 }
 
-const readSchema = z.strictObject({ length: z.int().positive().optional(), timeout: duration.default(Infinity) });
+const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
+const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() });
 
 const SENT = Promise.resolve(true);
-const NOT_SENT = Promise.resolve(false);
 
-/** A Node socket that belongs to a process. */
+/** A transport's stream that belongs to a process. */
 export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   owner: Process;
   state: 'open' | 'closing' | 'closed' = 'open';
+  proxy: ProxyHeader | undefined = undefined;
+  tls: TlsInfo | undefined = undefined;
   drainPlan: DrainPlan | undefined = undefined;
   /** Called once, when the socket has closed. */
   onClosed: (() => void) | undefined = undefined;
-  readonly #stream: net.Socket;
-  readonly #limits: SocketLimits;
-  readonly #inbox: Inbox;
-  readonly #outbox: Outbox;
+  /** Defined during a handshake, and fails it. */
+  abandonHandshake: ((error: unknown) => void) | undefined = undefined;
+  /** The transport's own stream, which has the addresses. */
+  readonly #raw: TransportStream;
+  /** That stream, or the one that wraps it. */
+  #stream: TransportStream;
+  readonly #limits: SocketLimits & { readonly handshakeTimeout: number };
+  #inbox: Inbox;
+  #outbox: Outbox;
+  #maySend = true;
   #peer: Address | undefined = undefined;
   #draining: AbortController | undefined = undefined;
   #linger: Linger | undefined = undefined;
   #writable: Wait<boolean> | undefined = undefined;
   #closed: Wait<void> | undefined = undefined;
-  #onSent: (() => void) | undefined = undefined;
+  #onSent: (() => void)[] | undefined = undefined;
 
-  constructor(stream: net.Socket, owner: Process, limits: SocketLimits) {
+  constructor(stream: TransportStream, owner: Process, limits: SocketLimits & { readonly handshakeTimeout: number }) {
+    this.#raw = stream;
     this.#stream = stream;
     this.#limits = limits;
     this.#inbox = new Inbox(stream, this);
     this.#outbox = new Outbox(stream, this, limits.sendTimeout);
     this.owner = owner;
-    stream.on('data', (data: Buffer) => (this.#linger ? this.#linger.prolong() : this.#inbox.onData(data)));
-    stream.on('end', () => this.#inbox.onEnd());
-    stream.on('error', (error) => this.#finish(error));
-    stream.on('close', () => this.#finish(undefined));
+    this.#listenTo(stream);
     owner.own(this);
   }
 
   /** Asked of the kernel on first use, so it is empty if the connection was lost before then. */
   get peer(): Address {
-    this.#peer ??= { address: this.#stream.remoteAddress ?? '', port: this.#stream.remotePort ?? 0 };
+    this.#peer ??= { address: this.#raw.remoteAddress ?? '', port: this.#raw.remotePort ?? 0 };
     return this.#peer;
   }
 
   get local(): Address {
-    return { address: this.#stream.localAddress ?? '', port: this.#stream.localPort ?? 0 };
+    return { address: this.#raw.localAddress ?? '', port: this.#raw.localPort ?? 0 };
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open' && this.#maySend;
   }
 
   get draining(): AbortSignal {
@@ -105,25 +122,35 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return this.#inbox.read(length, timeout);
   }
 
+  unread(bytes: Uint8Array): void {
+    this.#inbox.unread(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  }
+
   async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
     for (let data = await this.read(); data !== undefined; data = await this.read()) yield data;
   }
 
-  send(data: string | Uint8Array): Promise<boolean> {
+  send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean> {
     if (typeof data !== 'string' && !(data instanceof Uint8Array)) {
       throw new OptionsError('send() takes a string or a Uint8Array');
     }
+    const timeout = options === undefined ? Infinity : parseOptions('send', timeoutSchema, options).timeout;
     if (!this.owner.alive) return never();
     const { maxSendQueue } = this.#limits;
     if (this.unsent > maxSendQueue) {
       this.fail(new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await send()`));
     }
     // A loop that ignores the answer must still give way to the rest of the program.
-    if (this.state !== 'open') return this.owner.sleep(0).then(() => NOT_SENT, never<boolean>);
+    if (!this.isOpen) return this.owner.sleep(0).then(() => false, never<boolean>);
     this.#outbox.write(data);
+    if (timeout !== Infinity) return this.#flushedWithin(timeout);
     if (!this.isCongested) return SENT;
     this.#writable ??= new Wait(this.owner);
     return this.#writable.promise;
+  }
+
+  sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
+    return sendFile(this, file, options);
   }
 
   /** `send` for a caller that minds `isCongested` itself, and wants no promise. */
@@ -131,9 +158,45 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.state === 'open') this.#outbox.write(data);
   }
 
-  /** Calls back once, when the queue next falls below its high-water mark or empties. */
+  /** Calls back once: when the queue next falls below its high-water mark or empties, or the socket closes. */
   whenSent(callback: () => void): void {
-    this.#onSent = callback;
+    this.#onSent ??= [];
+    this.#onSent.push(callback);
+  }
+
+  shutdown(side: 'write' | 'read' = 'write'): void {
+    if (side !== 'write' && side !== 'read')
+      throw new OptionsError("shutdown() takes 'write' or 'read'; close() does both");
+    if (side === 'read') this.#inbox.discard();
+    if (side === 'read' || !this.isOpen) return;
+    this.#maySend = false;
+    this.#whenFlushed(() => this.state === 'open' && this.#stream.end());
+  }
+
+  upgradeToTls(options: TlsOptions): Promise<boolean> {
+    const tls = tlsServerFor(options);
+    this.#inbox.expectPassive('upgradeToTls()');
+    return shakeHands(this, { tls, timeout: this.#limits.handshakeTimeout });
+  }
+
+  /** Puts another stream in front of this one, once all that was sent has left. Unread bytes pass through the new one. */
+  async wrap(wrapper: (stream: TransportStream) => Promise<TransportStream>): Promise<void> {
+    if (this.unsent > 0) await new Promise<void>((resolve) => this.#whenFlushed(resolve));
+    const inner = this.#stream;
+    if (!this.isOpen || inner.readableEnded) throw new Error('The connection closed before the handshake');
+    inner.pause().off('data', this.#onData).off('end', this.#onEnd);
+    inner.unshift(this.#inbox.takeUnread());
+    const outer = await wrapper(inner);
+    if (this.state !== 'open') {
+      outer.on('error', ignore).destroy();
+      throw new Error('The connection closed during the handshake');
+    }
+    this.#outbox.discard();
+    this.#stream = outer;
+    this.#inbox = new Inbox(outer, this);
+    this.#outbox = new Outbox(outer, this, this.#limits.sendTimeout);
+    this.#listenTo(outer);
+    if (outer.readableEnded) this.#inbox.onEnd();
   }
 
   close(): Promise<void> {
@@ -147,9 +210,10 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   beginClose(linger = this.#limits.lingerTimeout): void {
     if (this.state !== 'open') return;
     this.state = 'closing';
-    this.#linger = new Linger(this.#stream, linger, this.#limits.maxLingerTime);
+    const closing = new Linger(this.#stream, linger, this.#limits.maxLingerTime);
+    this.#linger = closing;
     this.#inbox.discard();
-    if (this.unsent === 0) this.#linger.begin();
+    this.#whenFlushed(() => this.state === 'closing' && closing.begin());
   }
 
   destroy(): void {
@@ -157,18 +221,23 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   /** Closes at once, whoever owns it. A reset tells the peer that what it got is not the whole. */
-  cut(reset = false): void {
+  cut(withReset = false): void {
     if (this.state === 'closed') return;
     this.#outbox.flush();
-    if (reset && !this.#stream.destroyed && !this.#stream.writableEnded) this.#stream.resetAndDestroy();
+    if (withReset) reset(this.#stream);
     this.#finish(undefined);
   }
 
-  /** Makes `owner` the process that the socket serves and ends with. */
-  handTo(owner: Process): void {
-    this.owner.disown(this);
-    this.owner = owner;
-    owner.own(this);
+  handTo(pid: Pid): void {
+    const [from, to] = [this.owner, asProcess(pid)];
+    if (to === from || !from.alive) return;
+    this.#writable?.resolve(this.isOpen);
+    this.#writable = undefined;
+    this.#inbox.moveMessages(from, () => {
+      from.disown(this);
+      this.owner = to;
+    });
+    if (this.state !== 'closed') to.own(this);
   }
 
   beginDrain(plan: DrainPlan): void {
@@ -178,15 +247,18 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#peer = this.peer;
     this.owner.deliver({ type: 'drain', socket: this });
     ownedBy(this.owner, () => this.#draining?.abort());
+    if (this.#raw.bytesRead !== 0 || !this.owner.alive) return;
+    // A peer that has not begun its handshake gets no longer than one that is idle after it.
+    const giveUp = () => this.#raw.bytesRead === 0 && this.abandonHandshake?.(new Error('The listener is draining'));
+    this.owner.own(new Alarm(plan.idleGrace, () => setImmediate(giveUp)));
   }
 
   onSent(): void {
-    if (this.state === 'closing' && this.unsent === 0) this.#linger?.begin();
-    this.#writable?.resolve(true);
+    this.#writable?.resolve(this.state !== 'closed');
     this.#writable = undefined;
-    const callback = this.#onSent;
+    const callbacks = this.#onSent;
     this.#onSent = undefined;
-    callback?.();
+    if (callbacks !== undefined) for (const callback of callbacks) callback();
   }
 
   fail(error: Error): void {
@@ -195,19 +267,51 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   /** What an owner sent before an orderly end is still delivered. */
   [Symbol.dispose](): void {
-    if (this.owner.reason === undefined || isOrderly(this.owner.reason)) this.beginClose();
+    const { reason } = this.owner;
+    if (reason !== undefined && isOrderly(reason) && !this.#inbox.isDetached) this.beginClose();
     else this.cut();
+  }
+
+  readonly #onData = (data: Buffer): void => (this.#linger ? this.#linger.prolong() : this.#inbox.onData(data));
+  readonly #onEnd = (): void => this.#inbox.onEnd();
+
+  #listenTo(stream: TransportStream): void {
+    stream.pause().on('data', this.#onData).on('end', this.#onEnd);
+    stream.on('error', (error) => this.#finish(error));
+    // A stream that another wraps may close while that one still has bytes to give.
+    stream.on('close', () => stream === this.#stream && this.#finish(undefined));
+  }
+
+  #whenFlushed(callback: () => void): void {
+    if (this.unsent === 0) callback();
+    else this.whenSent(() => this.#whenFlushed(callback));
+  }
+
+  #flushedWithin(timeout: number): Promise<boolean> {
+    return new Wait<boolean>(this.owner, (wait) => {
+      const alarm = new Alarm(timeout, () =>
+        this.fail(new SocketError('SEND_TIMEOUT', `A send took over ${timeout} ms`)),
+      );
+      this.#whenFlushed(() => {
+        alarm.cancel();
+        wait.resolve(this.state !== 'closed');
+      });
+      return () => alarm.cancel();
+    }).promise;
   }
 
   #finish(error: Error | undefined): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
     this.#stream.destroy();
+    this.#raw.destroy();
     this.#outbox.discard();
     this.#linger?.cancel();
     this.owner.disown(this);
+    // Later, so that a wrapper that knows more of the cause can tell it first.
+    if (this.abandonHandshake) setImmediate(() => this.abandonHandshake?.(error ?? new Error('The connection closed')));
     this.#inbox.onClose();
-    this.#writable?.resolve(false);
+    this.onSent();
     this.#closed?.resolve();
     if (this.#inbox.wasActive) this.#announceClose(error);
     this.onClosed?.();

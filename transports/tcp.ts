@@ -1,51 +1,106 @@
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
 import * as net from 'node:net';
 import { log } from '../runtime/logger.js';
-import { unowned } from '../runtime/process/ownership.js';
 import { ListenError } from './errors.js';
 import type { Address } from './socket-types.js';
+import type { ListenRequest, Transport } from './transport.js';
 
-export interface TcpOptions {
-  readonly port: number;
-  readonly host?: string | undefined;
-  readonly backlog: number;
+/** The size of `sun_path`, less its NUL. Node would cut a longer path short without a word. */
+const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+/** Failures to accept come in floods, so one is logged in this many milliseconds. */
+const LOG_EVERY = 10_000;
+
+/** The default transport: TCP on a `port`, a Unix socket at a `path`, or either on an inherited `fd`. */
+export const tcp: Transport = {
+  name: 'tcp',
+
+  async listen(request, accept) {
+    const { noDelay, keepAlive, fd } = request;
+    const server = net.createServer(
+      {
+        pauseOnConnect: true,
+        allowHalfOpen: true,
+        noDelay,
+        keepAlive: keepAlive !== Infinity,
+        keepAliveInitialDelay: keepAlive === Infinity ? 0 : keepAlive,
+      },
+      accept,
+    );
+    try {
+      await bindReclaiming(server, request);
+    } catch (error) {
+      throw explain(error as NodeJS.ErrnoException, request);
+    }
+    let loggedAt = -Infinity;
+    server.on('error', (error) => {
+      if (performance.now() - loggedAt < LOG_EVERY) return;
+      loggedAt = performance.now();
+      log('warn', { err: error }, `${describe(request)} could not accept a connection, and keeps trying`);
+    });
+    return { address: addressOf(server), server, singleUse: fd !== undefined, close: () => server.close() };
+  },
+};
+
+async function bind(server: net.Server, { port, host, path, fd, backlog, ipv6Only }: ListenRequest): Promise<void> {
+  if (fd !== undefined) server.listen({ fd }, backlog);
+  else server.listen(path === undefined ? { port, host, backlog, ipv6Only } : { path, backlog });
+  await once(server, 'listening');
 }
 
-/** Opens a listening socket. Connections arrive unread, and stay open when the peer closes only its side. */
-export function listenTcp({ port, host, backlog }: TcpOptions): Promise<net.Server> {
-  // Every connection inherits the async context of its server, so that must be no process's.
-  return unowned(
-    () =>
-      new Promise((resolve, reject) => {
-        const server = net.createServer({ pauseOnConnect: true, allowHalfOpen: true, noDelay: true });
-        server.on('error', (error) => {
-          if (server.listening) log('warn', { err: error }, `Port ${port} could not accept a connection`);
-          else reject(explain(error, port, host));
-        });
-        server.listen({ port, host, backlog }, () => resolve(server));
-      }),
+/** A server that was killed leaves its socket's file behind, which is removed if nobody answers on it. */
+async function bindReclaiming(server: net.Server, request: ListenRequest): Promise<void> {
+  const { path } = request;
+  if (path !== undefined && process.platform !== 'win32' && Buffer.byteLength(path) > LONGEST_PATH) {
+    throw new Error(`its path is over ${LONGEST_PATH} bytes long`);
+  }
+  try {
+    await bind(server, request);
+  } catch (error) {
+    if (path === undefined || (error as NodeJS.ErrnoException).code !== 'EADDRINUSE' || !(await isStale(path)))
+      throw error;
+    await unlink(path);
+    await bind(server, request);
+  }
+}
+
+async function isStale(path: string): Promise<boolean> {
+  if (!(await lstat(path).catch(() => undefined))?.isSocket()) return false;
+  const probe = net.connect(path);
+  const refusal = await once(probe, 'connect').then(
+    () => undefined,
+    (error: NodeJS.ErrnoException) => error.code,
   );
+  probe.destroy();
+  return refusal === 'ECONNREFUSED';
 }
 
-export function addressOf(server: net.Server): Address {
-  const { address, port } = server.address() as net.AddressInfo;
-  return { address, port };
+function addressOf(server: net.Server): Address {
+  const bound = server.address();
+  if (typeof bound === 'object' && bound?.port !== undefined) return { address: bound.address, port: bound.port };
+  return { address: typeof bound === 'string' ? bound : '', port: 0 };
 }
 
-export function formatAddress({ address, port }: Address): string {
-  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
+function describe({ port, host, path, fd }: ListenRequest): string {
+  if (fd !== undefined) return `Descriptor ${fd}`;
+  return path === undefined ? `Port ${port} on ${host ?? 'all interfaces'}` : `The socket ${path}`;
 }
 
-function explain(cause: NodeJS.ErrnoException, port: number, host: string | undefined): ListenError {
-  const place = `Port ${port} on ${host ?? 'all interfaces'}`;
+function explain(cause: NodeJS.ErrnoException, request: ListenRequest): ListenError {
+  const place = describe(request);
   switch (cause.code) {
     case 'EADDRINUSE':
       return new ListenError('ADDRESS_IN_USE', `${place} is taken; stop what holds it or choose another`, { cause });
-    case 'EACCES':
-      return new ListenError('ACCESS_DENIED', `${place} needs privileges; choose a port above 1023`, { cause });
+    case 'EACCES': {
+      const advice = request.path === undefined ? 'choose a port above 1023' : 'its folder must exist and be writable';
+      return new ListenError('ACCESS_DENIED', `${place} may not be opened; ${advice}`, { cause });
+    }
     case 'EADDRNOTAVAIL':
     case 'ENOTFOUND':
     case 'EAI_AGAIN':
-      return new ListenError('ADDRESS_NOT_AVAILABLE', `The host "${host}" is no address of this machine`, { cause });
+      return new ListenError('ADDRESS_NOT_AVAILABLE', `The host "${request.host}" is no address of this machine`, {
+        cause,
+      });
     default:
       return new ListenError('LISTEN_FAILED', `${place} could not be opened: ${cause.message}`, { cause });
   }

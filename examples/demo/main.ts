@@ -6,7 +6,11 @@ import { demoRoutes } from './routes.js';
 const host = process.env.HOST || '127.0.0.1';
 const port = Number(process.env.PORT || 8080);
 
-const web: Listener = httpServer({ host, port, routes: demoRoutes(() => web.connectionCount) });
+const { TLS_CERT, TLS_KEY } = process.env;
+const tls = TLS_CERT || TLS_KEY ? { certFile: TLS_CERT || undefined, keyFile: TLS_KEY || undefined } : undefined;
+const proxyHeader = process.env.PROXY_HEADER === '1';
+
+const web: Listener = httpServer({ host, port, tls, proxyHeader, routes: demoRoutes(() => web.connectionCount) });
 
 function printReport({ drains }: StopReport): void {
   for (const { id, finished, forced, duration } of drains) {
@@ -17,7 +21,7 @@ function printReport({ drains }: StopReport): void {
 
 try {
   await startApplication({ children: [web], afterStop: printReport });
-  console.log(`listening on http://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
+  console.log(`listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
 } catch (error) {
   if (!(error instanceof RemudaError)) throw error;
   console.error(`Cannot start with HOST=${host} and PORT=${process.env.PORT || port}. ${error.message}`);

@@ -68,7 +68,7 @@ export function demoRoutes(connectionCount: () => number): Route[] {
     route('POST /echo', echo),
     route('GET /sleep', sleep),
     route('GET /bytes', bytes),
-    route('GET /peer', (req) => req.reply(200, JSON_TYPE, JSON.stringify(req.peer))),
+    route('GET /peer', (req) => req.reply(200, JSON_TYPE, JSON.stringify(req.proxy?.source ?? req.peer))),
     route('GET /crash', crash),
     route('GET /events', events),
     route('GET /stats', (req) =>

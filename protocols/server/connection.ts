@@ -6,7 +6,7 @@ import { Alarm } from '../../runtime/process/timers.js';
 import { DataMessage } from '../../transports/inbox.js';
 import type { DrainPlan, OwnedSocket } from '../../transports/socket.js';
 import type { Address, SocketMessage } from '../../transports/socket-types.js';
-import { formatAddress } from '../../transports/tcp.js';
+import { formatAddress } from '../../transports/transport.js';
 import type { RequestHead } from '../wire/http/request-head.js';
 import { Http1Session } from './http1/session.js';
 import type { ServerSettings } from './options.js';

@@ -1,13 +1,27 @@
-import { ActorProcess } from '../../runtime/actor/actor-process.js';
-import { parseOptions } from '../../runtime/options.js';
-import { type Listener, ListenerHandle } from '../../transports/listener/listener.js';
-import { Site } from '../../transports/listener/site.js';
+import type { ListenerKind } from '../../transports/listener/configuration.js';
+import { ListenerHandle } from '../../transports/listener/handle.js';
+import type { Listener } from '../../transports/listener/types.js';
 import { HttpConnection } from './connection.js';
-import { type HttpServerOptions, serverSchema } from './options.js';
+import { type HttpOptions, type HttpServerOptions, type ServerSettings, serverSchema } from './options.js';
 import { buildPipeline } from './request/middleware.js';
 import { RequestStream } from './request/request-stream.js';
 import { Router } from './routing/router.js';
 import { chainOf } from './stream/chain.js';
+
+const kind: ListenerKind<ServerSettings> = {
+  component: 'httpServer',
+  id: 'http',
+  schema: serverSchema,
+  alpn: ['http/1.1', 'http/1.0'],
+  protocolOptions: (own) => own,
+  protocolChanges: (changes) => changes as Record<string, unknown>,
+
+  serve(settings) {
+    const pipeline = buildPipeline(settings.middlewares, new Router(settings.routes));
+    const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
+    return { behaviour: (socket) => new HttpConnection(socket, settings, chain) };
+  },
+};
 
 /**
  * Defines an HTTP server: a listener whose connections speak HTTP, and run each request in a process of its own.
@@ -18,15 +32,6 @@ import { chainOf } from './stream/chain.js';
  * });
  * await startApplication({ children: [web] });
  */
-export function httpServer(options: HttpServerOptions): Listener {
-  return new ListenerHandle('http', () => {
-    const settings = parseOptions('httpServer', serverSchema, options);
-    const pipeline = buildPipeline(settings.middlewares, new Router(settings.routes));
-    const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
-    return new Site(
-      settings,
-      (parent, socket) =>
-        new ActorProcess({ label: 'connection', parent }, new HttpConnection(socket, settings, chain)),
-    );
-  });
+export function httpServer(options: HttpServerOptions): Listener<HttpOptions> {
+  return new ListenerHandle(kind, options);
 }

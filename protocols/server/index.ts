@@ -8,7 +8,7 @@ export { HttpError, RequestError } from './errors.js';
 export type { RequestRefusedEvent } from './events.js';
 export { httpServer } from './http-server.js';
 export { type LoopDefinition, loop } from './loop.js';
-export type { HttpServerOptions } from './options.js';
+export type { HttpOptions, HttpServerOptions } from './options.js';
 export { type Environment, type Middleware, router } from './request/middleware.js';
 export type { Handler, HttpRequest } from './request/types.js';
 export { type Route, type RouteParams, route } from './routing/route.js';

@@ -34,8 +34,13 @@ export interface HttpLimits {
   readonly maxSkipBodyLength: number;
 }
 
-export interface HttpServerOptions extends ListenOptions, Partial<HttpLimits>, Partial<Http1Limits> {
+export interface HttpServerOptions extends ListenOptions, HttpOptions {
   routes: readonly Route[];
+}
+
+/** The options of an HTTP server that are not its listener's. `setProtocolOptions` changes those that it is given. */
+export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits> {
+  routes?: readonly Route[];
   /** Run in order in each request's process, before its handler. */
   middlewares?: readonly Middleware[];
   /** Run in order in the connection's process. The last leads to the one that starts the request's process. */

@@ -73,6 +73,12 @@ export class ActorProcess extends Process implements ActorSelf {
     return this.#ending !== undefined || !this.alive;
   }
 
+  /** Takes on another behaviour in the course of `init`, and runs that one's `init`. */
+  become(behaviour: Behaviour): unknown {
+    this.#behaviour = behaviour;
+    return behaviour.init(this);
+  }
+
   call(name: string, ...args: unknown[]): Promise<unknown> {
     return this.request(name, args, CALL_TIMEOUT);
   }

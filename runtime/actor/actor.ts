@@ -3,6 +3,7 @@ import { parseOptions } from '../options.js';
 import { nameSchema } from '../process/names.js';
 import type { Process } from '../process/process.js';
 import { started } from '../process/start.js';
+import type { MailboxOptions } from '../process/types.js';
 import { type Child, type ChildSpec, childShape, childSpec, startAlone } from '../supervisor/child.js';
 import { NamedActor } from './actor-name.js';
 import { ActorProcess } from './actor-process.js';
@@ -39,9 +40,16 @@ export class ActorKind implements Child {
   }
 
   #spawn(parent: Process | undefined, args: readonly unknown[]): Process {
-    const callbacks = this.#callbacks;
-    const { label, mailbox } = callbacks;
-    return new ActorProcess({ label, parent, mailbox }, new CallbackBehaviour(callbacks, args));
+    const { label, mailbox } = this.#callbacks;
+    return new ActorProcess({ label, parent, mailbox }, this.behaviourFor(args));
+  }
+
+  get mailbox(): MailboxOptions | undefined {
+    return this.#callbacks.mailbox;
+  }
+
+  behaviourFor(args: readonly unknown[]): CallbackBehaviour {
+    return new CallbackBehaviour(this.#callbacks, args);
   }
 
   /** Checks the definition, and returns the function that makes a child's spec from its arguments. */

@@ -59,7 +59,7 @@ export function drainablesUnder(root: Process): Drainable[] {
   return [...drainables].filter(([process]) => descendsFrom(process, root)).map(([, drainable]) => drainable);
 }
 
-function descendsFrom(process: Process, root: Process): boolean {
+export function descendsFrom(process: Process, root: Process): boolean {
   let ancestor = process.parent;
   while (ancestor !== undefined && ancestor !== root) ancestor = ancestor.parent;
   return ancestor === root;

@@ -84,6 +84,14 @@ export class Mailbox {
     return this.#scan(new Bookmark(match));
   }
 
+  /** Takes every message that `match` accepts, in one pass. */
+  removeAll(match: Match): unknown[] {
+    const bookmark = new Bookmark(match);
+    const taken: unknown[] = [];
+    for (let message = this.#scan(bookmark); message !== NOTHING; message = this.#scan(bookmark)) taken.push(message);
+    return taken;
+  }
+
   #bookmark(match: Bookmark['match']): Bookmark {
     this.#bookmarks ??= [];
     const bookmarks = this.#bookmarks;

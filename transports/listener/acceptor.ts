@@ -10,7 +10,7 @@ export class Acceptor implements Behaviour {
   }
 
   init(self: ActorProcess): void {
-    this.#site.port?.enlist(self);
+    this.#site.port.socket?.enlist(self);
   }
 
   handle(): void {

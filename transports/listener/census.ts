@@ -1,12 +1,13 @@
 import type { Process } from '../../runtime/process/process.js';
 import type { OwnedSocket } from '../socket.js';
 
-/** A comparison for `waitForConnections`. */
-export type Operator = '<' | '<=' | '==' | '>=' | '>';
+/** A comparison for `waitForConnections`. `=<` is Erlang's spelling of `<=`. */
+export type Operator = '<' | '<=' | '=<' | '==' | '>=' | '>';
 
 export const OPERATORS: Readonly<Record<Operator, (count: number, bound: number) => boolean>> = {
   '<': (count, bound) => count < bound,
   '<=': (count, bound) => count <= bound,
+  '=<': (count, bound) => count <= bound,
   '==': (count, bound) => count === bound,
   '>=': (count, bound) => count >= bound,
   '>': (count, bound) => count > bound,
@@ -18,23 +19,29 @@ export class Census {
   readonly sockets = new Set<OwnedSocket>();
   /** The live connection processes, each with its socket. */
   readonly connections = new Map<Process, OwnedSocket>();
-  /** The sockets that have no process yet, in the order of their arrival. */
-  readonly waiting = new Set<OwnedSocket>();
+  /** The sockets that have no process yet, in the order of their arrival, each with its time. */
+  readonly waiting = new Map<OwnedSocket, number>();
   /** Told of each connection as it ends, while it can still describe itself. */
   onEnd: ((process: Process, socket: OwnedSocket) => void) | undefined = undefined;
+  readonly #uncounted = new Set<Process>();
   readonly #waiters = new Set<() => void>();
 
   get isEmpty(): boolean {
     return this.sockets.size === 0 && this.connections.size === 0;
   }
 
+  /** The connections that count towards the limit. */
+  get active(): number {
+    return this.connections.size - this.#uncounted.size;
+  }
+
   admit(socket: OwnedSocket): void {
     this.sockets.add(socket);
-    this.waiting.add(socket);
+    this.waiting.set(socket, performance.now());
     socket.onClosed = () => {
       this.sockets.delete(socket);
       this.waiting.delete(socket);
-      this.changed();
+      this.#changed();
     };
   }
 
@@ -43,26 +50,38 @@ export class Census {
     this.connections.set(process, socket);
     process.own(() => {
       this.connections.delete(process);
+      this.#uncounted.delete(process);
       this.onEnd?.(process, socket);
-      this.changed();
+      this.#changed();
     });
-    this.changed();
+    this.#changed();
+  }
+
+  /** Stops counting a connection, and returns false if it is not one. */
+  uncount(process: Process): boolean {
+    if (!this.connections.has(process)) return false;
+    this.#uncounted.add(process);
+    this.#changed();
+    return true;
   }
 
   /** Resolves when `condition` holds. It is tested at every change, so a moment in which it does is never missed. */
-  until(condition: () => boolean): Promise<void> {
-    return new Promise((resolve) => {
+  until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
+    return new Promise((resolve, reject) => {
       const test = (): void => {
-        if (!condition()) return;
+        if (!signal?.aborted && !condition()) return;
         this.#waiters.delete(test);
-        resolve();
+        signal?.removeEventListener('abort', test);
+        if (signal?.aborted) reject(signal.reason);
+        else resolve();
       };
       this.#waiters.add(test);
+      signal?.addEventListener('abort', test);
       test();
     });
   }
 
-  changed(): void {
+  #changed(): void {
     for (const test of this.#waiters) test();
   }
 }

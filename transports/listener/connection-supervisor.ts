@@ -1,4 +1,5 @@
 import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
+import { descendsFrom } from '../../runtime/application/drainable.js';
 import { members } from '../../runtime/process/bag.js';
 import { within } from '../../runtime/process/timers.js';
 import { graceOf, shutDown } from '../../runtime/supervisor/shutdown.js';
@@ -22,20 +23,15 @@ export class ConnectionSupervision implements Behaviour {
   }
 
   handle(_message: unknown, self: ActorProcess): void {
-    const { census, settings, spawnConnection } = this.#site;
-    for (const socket of census.waiting) {
-      if (census.connections.size >= settings.maxConnections) return;
-      const connection = spawnConnection(self, socket);
-      census.serve(socket, connection);
-      socket.handTo(connection);
-      this.#site.joinDrain?.(socket);
-    }
+    this.#site.serveWaiting(self);
   }
 
   async terminate(_reason: unknown, self: ActorProcess): Promise<void> {
     const { census, settings } = this.#site;
     const children = members(self.links).filter((process) => process.parent === self);
-    const sockets = [...census.sockets].filter(({ owner }) => owner.parent === self);
+    // A socket that has been handed to a process elsewhere is no longer the listener's to close.
+    const sockets = [...census.sockets].filter(({ owner }) => !owner.alive || descendsFrom(owner, self));
+    for (const socket of sockets) socket.abandonHandshake?.(new Error('The listener is stopping'));
     let closed = 0;
     // A socket outlives its process while the last bytes leave, and gets the same deadline.
     const allClosed = census.until(() => {

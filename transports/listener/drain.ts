@@ -5,7 +5,7 @@ import { isOrderly } from '../../runtime/process/exit-reason.js';
 import type { Process } from '../../runtime/process/process.js';
 import { within } from '../../runtime/process/timers.js';
 import type { OwnedSocket } from '../socket.js';
-import { formatAddress } from '../tcp.js';
+import { formatAddress } from '../transport.js';
 import type { Census } from './census.js';
 import type { Site } from './site.js';
 
@@ -32,6 +32,7 @@ export async function drain(
   const began = performance.now();
   if (options.delay > 0) await within(options.delay, root.exited);
   await steps.suspend();
+  site.port.release();
 
   const total = new Set([...census.sockets, ...census.connections.values()]).size;
   const lost = new Map<OwnedSocket, ForcedConnection>();
@@ -68,7 +69,10 @@ function tellConnections(site: Site, options: Required<DrainOptions>): void {
   // Idle connections, and the last handlers to be ended, need time to finish before the deadline.
   const idleGrace = Math.min(options.idleGrace, options.timeout / 2);
   const span = Math.min(options.spread, options.timeout * 0.9);
-  const sockets = [...site.census.connections.values()];
+  const { census } = site;
+  const sockets = [...new Set([...census.connections.values(), ...census.sockets])].filter(
+    (socket) => !census.waiting.has(socket),
+  );
   for (const [index, socket] of sockets.entries()) {
     socket.beginDrain({ idleGrace, endAfter: index === 0 ? 0 : (span * index) / sockets.length });
   }

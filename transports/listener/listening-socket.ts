@@ -1,7 +1,6 @@
-import type * as net from 'node:net';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import type { Process } from '../../runtime/process/process.js';
-import { ignore } from '../../runtime/process/wait.js';
+import type { TransportStream } from '../transport.js';
 
 /** How long no connection must arrive for the kernel's queue to count as empty, in milliseconds. */
 const QUIET = 10;
@@ -13,33 +12,45 @@ const LONGEST_SWEEP = 250;
  * in a mailbox, so that killing an acceptor loses none.
  */
 export class ListeningSocket implements Disposable {
-  readonly #server: net.Server;
-  readonly #acceptors: Process[] = [];
-  #arrived: net.Socket[] = [];
+  readonly acceptors: Process[] = [];
+  readonly #onDisposed: () => void;
+  #close: (() => void) | undefined;
+  #isClosed = false;
+  #arrived: TransportStream[] = [];
   #arrivals = 0;
   #sweeping = false;
 
-  constructor(server: net.Server) {
-    this.#server = server;
-    server.on('connection', (stream) => {
-      stream.on('error', ignore);
-      this.#arrived.push(stream);
-      this.#arrivals++;
-      this.#wakeAcceptor();
-    });
+  constructor(onDisposed: () => void) {
+    this.#onDisposed = onDisposed;
+  }
+
+  get isOpen(): boolean {
+    return this.#close !== undefined;
+  }
+
+  /** Takes charge of a port that has just opened. If this has ended in the meantime, that is closed at once. */
+  hold(close: () => void): void {
+    this.#close = close;
+    if (this.#isClosed) this.#closePort();
+  }
+
+  arrive(stream: TransportStream): void {
+    this.#arrived.push(stream);
+    this.#arrivals++;
+    this.#wakeAcceptor();
   }
 
   /** Has `acceptor` sent a message, in turn with the others, whenever there is something to take. */
   enlist(acceptor: Process): void {
-    this.#acceptors.push(acceptor);
+    this.acceptors.push(acceptor);
     acceptor.own(() => {
-      this.#acceptors.splice(this.#acceptors.indexOf(acceptor), 1);
+      this.acceptors.splice(this.acceptors.indexOf(acceptor), 1);
       this.#wakeAcceptor();
     });
     this.#wakeAcceptor();
   }
 
-  take(): net.Socket[] {
+  take(): TransportStream[] {
     const arrived = this.#arrived;
     this.#arrived = [];
     return arrived;
@@ -59,16 +70,23 @@ export class ListeningSocket implements Disposable {
       await pause(QUIET);
       await nextTurn();
     } while (this.#arrivals > before && performance.now() < giveUpAt);
-    this.#server.close();
+    this.#closePort();
   }
 
   [Symbol.dispose](): void {
-    if (this.#server.listening) this.#server.close();
+    this.#closePort();
+    this.#onDisposed();
     for (const stream of this.take()) stream.destroy();
+  }
+
+  #closePort(): void {
+    this.#isClosed = true;
+    this.#close?.();
+    this.#close = undefined;
   }
 
   #wakeAcceptor(): void {
     if (this.#sweeping || this.#arrived.length === 0) return;
-    this.#acceptors[this.#arrivals % this.#acceptors.length]?.deliver('arrived');
+    this.acceptors[this.#arrivals % this.acceptors.length]?.deliver('arrived');
   }
 }

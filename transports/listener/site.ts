@@ -1,88 +1,131 @@
 import { eventChannel } from '../../runtime/events.js';
+import { Deadline } from '../../runtime/process/deadline.js';
 import { unowned } from '../../runtime/process/ownership.js';
 import type { Process } from '../../runtime/process/process.js';
+import type { Pid } from '../../runtime/process/types.js';
 import { OwnedSocket } from '../socket.js';
-import type { Address } from '../socket-types.js';
-import { addressOf, listenTcp } from '../tcp.js';
+import { reset } from '../transport.js';
+import { Alarms } from './alarms.js';
 import { Census } from './census.js';
-import { ListeningSocket } from './listening-socket.js';
+import type { Configuration } from './configuration.js';
 import type { ListenSettings } from './options.js';
-import type { ConnectionSpawner } from './protocol.js';
+import { Port } from './port.js';
+import { spawnConnection } from './protocol.js';
+import { retireWithAge } from './retirement.js';
 
 /** Published on `remuda:listener:refused` when a connection is reset because the listener is full. */
 export interface ConnectionRefusedEvent {
   /** The listener's id. */
   readonly listener: string;
-  readonly limit: 'maxQueued';
+  readonly limit: 'maxQueued' | 'maxQueueTime';
+}
+
+/** What a process that watches a listener's connections receives for each new one. */
+export interface NewConnection {
+  readonly type: 'connection';
+  readonly pid: Pid;
 }
 
 const publishRefusal = eventChannel<ConnectionRefusedEvent>('listener:refused');
 
-/** What the processes of one listener share, and what must outlive any one of them. */
+/** What the processes of one listener share, and what must outlive any one of them. It decides who is let in. */
 export class Site {
-  readonly settings: ListenSettings;
-  readonly spawnConnection: ConnectionSpawner;
   readonly census = new Census();
+  readonly port = new Port();
+  /** The live connection supervisors. */
+  readonly supervisors: Process[] = [];
+  readonly watchers = new Set<Process>();
   /** The listener's supervisor, living or last. */
   root: Process | undefined;
-  port: ListeningSocket | undefined;
-  /** Where the port is or last was. */
-  address: Address | undefined;
-  /** While true, a restart inside the tree leaves the port closed. */
-  suspended = false;
   /** Set during a drain, to tell connections that begin after it has. */
   joinDrain: ((socket: OwnedSocket) => void) | undefined;
-  readonly #supervisors: Process[] = [];
-  #admitted = 0;
+  #configuration: Configuration;
+  readonly #alarms = new Alarms(this.census, () => this.settings.alarms);
+  #queueTime: Deadline | undefined;
+  #wakings = 0;
 
-  constructor(settings: ListenSettings, spawnConnection: ConnectionSpawner) {
-    this.settings = settings;
-    this.spawnConnection = spawnConnection;
+  constructor(configuration: Configuration) {
+    this.#configuration = configuration;
   }
 
-  /** Opens the port on behalf of `owner`, with which it closes. */
-  async open(owner: Process): Promise<void> {
-    // The supervisor of a killed listener may not have had its turn to close the port yet.
-    this.port?.[Symbol.dispose]();
-    this.port = undefined;
-    if (this.suspended) return;
-    const server = await listenTcp({ ...this.settings, port: this.address?.port ?? this.settings.port });
-    this.address = addressOf(server);
-    const port = new ListeningSocket(server);
-    this.port = port;
-    owner.own(() => {
-      port[Symbol.dispose]();
-      if (this.port === port) this.port = undefined;
-    });
+  get configuration(): Configuration {
+    return this.#configuration;
+  }
+
+  set configuration(configuration: Configuration) {
+    this.#configuration = configuration;
+    this.#timeQueue();
+    this.wakeSupervisor();
+    if (this.root !== undefined) this.#alarms.check(this.root);
+  }
+
+  get settings(): ListenSettings {
+    return this.#configuration.settings;
+  }
+
+  /** Takes on a new supervisor of the listener. */
+  beginWith(root: Process): void {
+    this.root = root;
+    this.#queueTime = root.own(new Deadline(() => this.#timeQueue()));
   }
 
   enlist(connectionSupervisor: Process): void {
-    this.#supervisors.push(connectionSupervisor);
+    this.supervisors.push(connectionSupervisor);
     connectionSupervisor.own(() => {
-      this.#supervisors.splice(this.#supervisors.indexOf(connectionSupervisor), 1);
-      this.#wakeSupervisor();
+      this.supervisors.splice(this.supervisors.indexOf(connectionSupervisor), 1);
+      this.wakeSupervisor();
     });
   }
 
   /** Queues what the port has accepted for the connection supervisors. Until one serves it, the listener owns it. */
   admitArrivals(): void {
     const { census, settings, root } = this;
-    for (const stream of this.port?.take() ?? []) {
-      if (
-        !root?.alive ||
-        census.connections.size + census.waiting.size >= settings.maxConnections + settings.maxQueued
-      ) {
-        stream.resetAndDestroy();
+    for (const stream of this.port.socket?.take() ?? []) {
+      const places = Math.max(settings.maxConnections - census.active, 0) + settings.maxQueued;
+      if (!root?.alive || census.waiting.size >= places) {
+        reset(stream);
         if (root?.alive) publishRefusal({ listener: root.label, limit: 'maxQueued' });
-        continue;
+      } else if (!stream.destroyed) {
+        census.admit(unowned(() => new OwnedSocket(stream, root, settings)));
+        this.wakeSupervisor();
       }
-      census.admit(unowned(() => new OwnedSocket(stream, root, settings)));
-      this.#wakeSupervisor();
     }
   }
 
-  #wakeSupervisor(): void {
-    if (this.census.connections.size >= this.settings.maxConnections) return;
-    this.#supervisors[this.#admitted++ % this.#supervisors.length]?.deliver('waiting');
+  /** Gives waiting sockets a process under `supervisor`, as far as the limit allows. */
+  serveWaiting(supervisor: Process): void {
+    const { census, settings } = this;
+    for (const socket of census.waiting.keys()) {
+      if (census.active >= settings.maxConnections) break;
+      const connection = spawnConnection(supervisor, socket, this.#configuration);
+      census.serve(socket, connection);
+      socket.handTo(connection);
+      retireWithAge(connection, socket, settings);
+      this.joinDrain?.(socket);
+      for (const watcher of this.watchers) watcher.deliver({ type: 'connection', pid: connection });
+      if (this.root !== undefined) this.#alarms.check(this.root);
+    }
+    this.#timeQueue();
+  }
+
+  wakeSupervisor(): void {
+    if (this.census.waiting.size === 0) return;
+    if (this.census.active >= this.settings.maxConnections) this.#timeQueue();
+    else this.supervisors[this.#wakings++ % this.supervisors.length]?.deliver('waiting');
+  }
+
+  /** Refuses the sockets that have waited too long for a place, and sets the time for the next. */
+  #timeQueue(): void {
+    const { root, census, settings } = this;
+    if (!root?.alive || census.active < settings.maxConnections) return;
+    for (const [socket, since] of census.waiting) {
+      const left = since + settings.maxQueueTime - performance.now();
+      if (left > 0) {
+        this.#queueTime?.set(left);
+        return;
+      }
+      socket.cut(true);
+      publishRefusal({ listener: root.label, limit: 'maxQueueTime' });
+    }
   }
 }

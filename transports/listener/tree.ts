@@ -1,5 +1,6 @@
 import { ActorProcess, type Behaviour } from '../../runtime/actor/actor-process.js';
 import type { ChildSpec } from '../../runtime/supervisor/child.js';
+import type { SupervisionPlan } from '../../runtime/supervisor/supervision.js';
 import { supervisorSpec } from '../../runtime/supervisor/supervisor.js';
 import { Acceptor } from './acceptor.js';
 import { ConnectionSupervision } from './connection-supervisor.js';
@@ -21,24 +22,30 @@ const RESTARTS = { maxRestarts: 10, period: 5000 };
  * ```
  */
 export function listenerTree(site: Site): ChildSpec {
-  const { numAcceptors, numConnsSups } = site.settings;
-  const connectionSupervisors = supervisorSpec('connection-supervisors', {
-    ...RESTARTS,
-    strategy: 'one_for_one',
+  const connectionSupervisors = planned('connection-supervisors', () => ({
     together: true,
-    children: copies(numConnsSups, 'connection-supervisor', 'supervisor', () => new ConnectionSupervision(site)),
-  });
-  const acceptors = supervisorSpec(ACCEPTORS, {
-    ...RESTARTS,
-    strategy: 'one_for_one',
-    prepare: (self) => site.open(self),
-    children: copies(numAcceptors, 'acceptor', 'worker', () => new Acceptor(site)),
-  });
+    children: copies(
+      site.settings.numConnsSups,
+      'connection-supervisor',
+      'supervisor',
+      () => new ConnectionSupervision(site),
+    ),
+  }));
+  const acceptors = planned(ACCEPTORS, () => ({
+    prepare: (self) => site.port.open(self, site.settings),
+    children: copies(site.settings.numAcceptors, 'acceptor', 'worker', () => new Acceptor(site)),
+  }));
   return supervisorSpec('listener', {
     ...RESTARTS,
     strategy: 'rest_for_one',
     children: [connectionSupervisors, acceptors],
   });
+}
+
+/** A supervisor that is planned anew at each start, so that it follows changes to the listener's options. */
+function planned(id: string, plan: () => Pick<SupervisionPlan, 'children' | 'prepare' | 'together'>): ChildSpec {
+  const spec = () => supervisorSpec(id, { ...RESTARTS, strategy: 'one_for_one', ...plan() });
+  return { ...spec(), spawn: (parent, label) => spec().spawn(parent, label) };
 }
 
 function copies(count: number, kind: string, type: ChildSpec['type'], behaviour: () => Behaviour): ChildSpec[] {

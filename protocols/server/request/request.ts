@@ -2,7 +2,9 @@ import { z } from 'zod';
 import { limit, parseOptions } from '../../../runtime/options.js';
 import type { Process } from '../../../runtime/process/process.js';
 import type { Pid } from '../../../runtime/process/types.js';
+import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
+import type { TlsInfo } from '../../../transports/tls/options.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import { type HttpVersion, type RequestHead, splitAuthority } from '../../wire/http/request-head.js';
 import { encodeEvent, type ServerSentEvent } from '../../wire/sse/encode.js';
@@ -54,7 +56,7 @@ export class Request implements HttpRequest {
   }
 
   get port(): number {
-    return splitAuthority(this.#head.authority).port ?? 80;
+    return splitAuthority(this.#head.authority).port ?? (this.tls ? 443 : 80);
   }
 
   get query(): URLSearchParams {
@@ -65,6 +67,18 @@ export class Request implements HttpRequest {
 
   get peer(): Address {
     return this.#stream.peer;
+  }
+
+  get scheme(): 'http' | 'https' {
+    return this.tls ? 'https' : 'http';
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.#stream.host.socket.tls;
+  }
+
+  get proxy(): ProxyHeader | undefined {
+    return this.#stream.host.socket.proxy;
   }
 
   get connection(): Pid {

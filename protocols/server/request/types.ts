@@ -1,5 +1,7 @@
 import type { Pid, Self } from '../../../runtime/process/types.js';
+import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
+import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
 import type { ServerSentEvent } from '../../wire/sse/encode.js';
@@ -32,7 +34,13 @@ export interface HttpRequest<Params = AnyParams> {
   readonly headers: IncomingHeaders;
   /** The route's parameters, decoded. */
   readonly params: Params;
+  /** The other end of the connection, which behind a balancer is the balancer. */
   readonly peer: Address;
+  /** What a balancer said of the client, on a server with `proxyHeader`. */
+  readonly proxy: ProxyHeader | undefined;
+  readonly scheme: 'http' | 'https';
+  /** What the TLS handshake agreed, the client's certificate included. */
+  readonly tls: TlsInfo | undefined;
   /** The connection's process. */
   readonly connection: Pid;
 

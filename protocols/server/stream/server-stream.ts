@@ -5,8 +5,8 @@ import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runti
 import { asProcess, type Process } from '../../../runtime/process/process.js';
 import type { Exit } from '../../../runtime/process/types.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
-import type { Address } from '../../../transports/socket-types.js';
-import { formatAddress } from '../../../transports/tcp.js';
+import type { Address, Socket } from '../../../transports/socket-types.js';
+import { formatAddress } from '../../../transports/transport.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import { isBodiless } from '../../wire/http/status.js';
@@ -32,6 +32,7 @@ export interface StreamWire {
 export interface StreamHost {
   readonly process: Process;
   readonly peer: Address;
+  readonly socket: Pick<Socket, 'proxy' | 'tls'>;
   readonly settings: ServerSettings;
   readonly chain: Chain;
 }

@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { callback, duration } from '../../runtime/options.js';
+import { spawn } from '../../runtime/process/function-process.js';
+import type { Process } from '../../runtime/process/process.js';
+import { Alarm } from '../../runtime/process/timers.js';
+import type { Pid } from '../../runtime/process/types.js';
+import type { Census } from './census.js';
+
+export interface AlarmEvent {
+  /** The listener's id. */
+  readonly listener: string;
+  /** The alarm's name. */
+  readonly name: string;
+  readonly connections: readonly Pid[];
+}
+
+/** A callback for when a listener has many connections. */
+export interface ConnectionAlarm {
+  /** It is raised when the number of connections reaches this. */
+  threshold: number;
+  /** Runs in a process of its own, so a failure in it harms nothing. */
+  callback(event: AlarmEvent): unknown;
+  /** The least time between two raisings, in milliseconds. It is raised again then if the number is still high. Default: 5000. */
+  cooldown?: number;
+}
+
+export const alarmsSchema = z.record(
+  z.string(),
+  z.strictObject({
+    threshold: z.int().min(0),
+    callback: callback<ConnectionAlarm['callback']>(),
+    cooldown: duration.default(5000),
+  }),
+);
+
+/** Raises a listener's alarms, and minds their cooldowns. */
+export class Alarms {
+  readonly #census: Census;
+  readonly #current: () => z.output<typeof alarmsSchema>;
+  readonly #cooling = new Set<string>();
+
+  constructor(census: Census, current: () => z.output<typeof alarmsSchema>) {
+    this.#census = census;
+    this.#current = current;
+  }
+
+  check(root: Process): void {
+    for (const [name, { threshold, callback, cooldown }] of Object.entries(this.#current())) {
+      if (this.#census.active < threshold || this.#cooling.has(name) || !root.alive) continue;
+      const event = { listener: root.label, name, connections: [...this.#census.connections.keys()] };
+      spawn(() => callback(event), { label: `alarm ${name}` });
+      if (cooldown > 0) this.#coolDown(root, name, cooldown);
+    }
+  }
+
+  #coolDown(root: Process, name: string, cooldown: number): void {
+    const finish = (): void => {
+      timer.cancel();
+      root.disown(finish);
+      this.#cooling.delete(name);
+      this.check(root);
+    };
+    const timer = new Alarm(cooldown, finish);
+    this.#cooling.add(name);
+    root.own(finish);
+  }
+}

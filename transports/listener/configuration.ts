@@ -1,0 +1,96 @@
+import type { z } from 'zod';
+import { OptionsError } from '../../runtime/errors.js';
+import { parseOptions } from '../../runtime/options.js';
+import type { HandshakePlan } from '../handshake.js';
+import { mergeTls, type TlsOptions, withoutSecrets } from '../tls/options.js';
+import { TlsServer } from '../tls/tls-server.js';
+import { checkPlace, type ListenSettings, listenShape, type TransportOptions } from './options.js';
+import type { Serve } from './protocol.js';
+
+type Options = Readonly<Record<string, unknown>>;
+
+/** What sets one sort of listener apart from another. */
+export interface ListenerKind<Settings extends ListenSettings = ListenSettings> {
+  /** The function that users call, for errors. */
+  readonly component: string;
+  /** The default id. */
+  readonly id: string;
+  readonly schema: z.ZodObject;
+  readonly alpn?: readonly string[];
+  serve(settings: Settings): Serve;
+  /** The protocol's options as users see them, given those of `settings` that are not the transport's. */
+  protocolOptions(own: Options): unknown;
+  /** The options to change, given what users passed to `setProtocolOptions`. */
+  protocolChanges(options: unknown): Options;
+}
+
+const FIXED = ['id', 'restart', 'significant'];
+
+/**
+ * A listener's options at one moment, checked and ready to use. A change makes a new one, so a connection keeps the one
+ * that it began with, and a change that is refused leaves no trace.
+ */
+export class Configuration {
+  readonly settings: ListenSettings;
+  readonly serve: Serve;
+  readonly handshake: HandshakePlan;
+  readonly #kind: ListenerKind;
+  readonly #given: Options;
+
+  constructor(kind: ListenerKind, given: unknown, sameTls?: TlsServer) {
+    const settings = parseOptions(kind.component, kind.schema, given) as ListenSettings;
+    checkPlace(kind.component, settings);
+    const { proxyHeader, transport, handshakeTimeout: timeout } = settings;
+    const tls = sameTls ?? (settings.tls && new TlsServer(settings.tls, kind.alpn));
+    this.#kind = kind;
+    this.#given = { ...(given as Options) };
+    this.settings = settings;
+    this.serve = kind.serve(settings);
+    this.handshake = { proxyHeader, transport, tls, timeout };
+  }
+
+  get transportOptions(): TransportOptions {
+    const { tls } = this.settings;
+    return { ...this.#pick((name) => isTransports(name)), ...(tls && { tls: withoutSecrets(tls) }) };
+  }
+
+  get protocolOptions(): unknown {
+    return this.#kind.protocolOptions(this.#pick((name) => !(name in listenShape)));
+  }
+
+  withTransportOptions(changes: TransportOptions): Configuration {
+    checkNames('setTransportOptions', changes, isTransports);
+    const moves = [changes.port, changes.path, changes.fd].some((each) => each !== undefined);
+    const oldPlace = moves && {
+      port: undefined,
+      path: undefined,
+      fd: undefined,
+      ...(changes.port === undefined && { host: undefined }),
+    };
+    const tls = changes.tls && { tls: mergeTls(this.#given.tls as TlsOptions | undefined, changes.tls) };
+    const given = { ...this.#given, ...oldPlace, ...changes, ...tls };
+    return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this.handshake.tls);
+  }
+
+  withProtocolOptions(options: unknown): Configuration {
+    const changes = this.#kind.protocolChanges(options);
+    checkNames('setProtocolOptions', changes, (name) => !(name in listenShape));
+    return new Configuration(this.#kind, { ...this.#given, ...changes }, this.handshake.tls);
+  }
+
+  #pick(wanted: (name: string) => boolean): Options {
+    return Object.fromEntries(
+      Object.entries(this.settings).filter(([name, value]) => wanted(name) && value !== undefined),
+    );
+  }
+}
+
+function isTransports(name: string): boolean {
+  return name in listenShape && !FIXED.includes(name);
+}
+
+function checkNames(method: string, changes: unknown, allowed: (name: string) => boolean): void {
+  if (typeof changes !== 'object' || changes === null) throw new OptionsError(`${method}() takes an object of options`);
+  const refused = Object.keys(changes).find((name) => !allowed(name));
+  if (refused !== undefined) throw new OptionsError(`${method}: "${refused}" is not an option that it can change`);
+}

@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import type { ActorProcess } from '../../runtime/actor/actor-process.js';
+import { OptionsError } from '../../runtime/errors.js';
+import { parseOptions } from '../../runtime/options.js';
+import { SHUTDOWN } from '../../runtime/process/exit-reason.js';
+import { type ChildSpec, specOf } from '../../runtime/supervisor/child.js';
+import { Supervision } from '../../runtime/supervisor/supervision.js';
+import { type TreeOptions, treeShape } from '../../runtime/supervisor/supervisor.js';
+import type { OwnedSocket } from '../socket.js';
+
+/** The supervisor that serves one connection, where `connectionType` is `supervisor`. */
+export interface ConnectionTree extends TreeOptions {
+  /**
+   * The id of the child that owns the socket. The socket closes with it, so it is never restarted, and its end stops
+   * the tree. Without one the supervisor owns the socket, and the tree lasts until its own rules end it.
+   */
+  owner?: string;
+}
+
+const schema = z.strictObject({ ...treeShape, owner: z.string().optional() });
+
+export function superviseConnection(socket: OwnedSocket, tree: ConnectionTree): Supervision {
+  const { owner, children, ...plan } = parseOptions("A connection's supervisor", schema, tree);
+  const specs = children.map(specOf);
+  if (owner === undefined) return new Supervision({ ...plan, children: specs });
+  if (!specs.some(({ id }) => id === owner)) throw new OptionsError(`A connection's owner "${owner}" is no child's id`);
+
+  const owning = (spec: ChildSpec): ChildSpec => ({
+    ...spec,
+    restart: 'temporary',
+    spawn(parent, label) {
+      const process = spec.spawn(parent, label);
+      socket.handTo(process);
+      process.own(() => (parent as ActorProcess).finish(SHUTDOWN));
+      return process;
+    },
+  });
+  const withOwner = specs.map((spec) => (spec.id === owner ? owning(spec) : spec));
+  return new Supervision({ ...plan, children: withOwner });
+}

@@ -1,0 +1,251 @@
+import { z } from 'zod';
+import type { ActorProcess } from '../../runtime/actor/actor-process.js';
+import {
+  type DrainOptions,
+  type DrainReport,
+  drainSchema,
+  drainWithApplication,
+} from '../../runtime/application/drainable.js';
+import { ExitError, OptionsError } from '../../runtime/errors.js';
+import { parseOptions } from '../../runtime/options.js';
+import { unowned } from '../../runtime/process/ownership.js';
+import { asProcess, type Process } from '../../runtime/process/process.js';
+import type { Pid } from '../../runtime/process/types.js';
+import { ignore } from '../../runtime/process/wait.js';
+import { type ChildSpec, childSpec, startAlone } from '../../runtime/supervisor/child.js';
+import { stopForGood } from '../../runtime/supervisor/service.js';
+import { isRetired, retire } from '../../runtime/supervisor/supervised.js';
+import { ListenError } from '../errors.js';
+import type { Address } from '../socket-types.js';
+import { OPERATORS, type Operator } from './census.js';
+import { Configuration, type ListenerKind } from './configuration.js';
+import { drain } from './drain.js';
+import type { TransportOptions } from './options.js';
+import { Site } from './site.js';
+import { ACCEPTORS, listenerTree } from './tree.js';
+import type { Listener, ListenerInfo, ListenerStatus } from './types.js';
+
+const running = new Set<Listener>();
+
+/** Every listener that is running in this thread, in the order of their start. */
+export function listeners(): Listener[] {
+  return [...running];
+}
+
+const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });
+
+export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions> {
+  readonly #kind: ListenerKind;
+  readonly #options: unknown;
+  #site: Site | undefined;
+  #draining: Promise<DrainReport> | undefined;
+  /** The latest `suspend` or `resume`. They take effect in the order of their calls. */
+  #switching: Promise<unknown> = Promise.resolve();
+
+  /** `options` are checked when they are first needed, which is usually at the start. */
+  constructor(kind: ListenerKind, options: unknown) {
+    this.#kind = kind;
+    this.#options = options;
+  }
+
+  get pid(): ActorProcess | undefined {
+    const root = this.#site?.root;
+    return root?.alive ? (root as ActorProcess) : undefined;
+  }
+
+  get port(): number {
+    return this.address.port;
+  }
+
+  get address(): Address {
+    const address = this.#site?.port.address;
+    if (address !== undefined) return address;
+    throw new ListenError('NOT_RUNNING', 'The listener has no address until it has started; await its start first');
+  }
+
+  get status(): ListenerStatus {
+    if (this.pid === undefined) return 'stopped';
+    if (this.#draining !== undefined) return 'draining';
+    return this.#site?.port.suspended ? 'suspended' : 'running';
+  }
+
+  get ready(): boolean {
+    return this.status === 'running' && this.#site?.port.socket?.isOpen === true;
+  }
+
+  get connectionCount(): number {
+    return this.#site?.census.active ?? 0;
+  }
+
+  get maxConnections(): number {
+    return this.#configured.settings.maxConnections;
+  }
+
+  info(): ListenerInfo<ProtocolOptions> {
+    const { census, port, settings } = this.#configured;
+    return {
+      id: this.#id,
+      pid: this.pid,
+      status: this.status,
+      address: port.address,
+      transport: settings.tls ? 'tls' : settings.transport.name,
+      numAcceptors: settings.numAcceptors,
+      maxConnections: settings.maxConnections,
+      activeConnections: census.active,
+      allConnections: census.connections.size,
+      queuedConnections: census.waiting.size,
+      transportOptions: this.getTransportOptions(),
+      protocolOptions: this.getProtocolOptions(),
+    };
+  }
+
+  connections(): Pid[] {
+    return [...(this.#site?.census.connections.keys() ?? [])];
+  }
+
+  acceptors(): Pid[] {
+    return [...(this.#site?.port.socket?.acceptors ?? [])];
+  }
+
+  watchConnections(pid: Pid): Pid[] {
+    const [{ watchers }, watcher] = [this.#configured, asProcess(pid)];
+    if (!watchers.has(watcher)) {
+      watchers.add(watcher);
+      watcher.own(() => watchers.delete(watcher));
+    }
+    return this.connections();
+  }
+
+  async waitForConnections(operator: Operator, count: number, options = {}): Promise<void> {
+    if (!Object.hasOwn(OPERATORS, operator) || !Number.isInteger(count) || count < 0) {
+      throw new OptionsError(
+        `waitForConnections() takes one of ${Object.keys(OPERATORS).join(' ')} and a whole number`,
+      );
+    }
+    const { signal } = parseOptions('waitForConnections', waitSchema, options);
+    return this.#configured.census.until(() => OPERATORS[operator](this.connectionCount, count), signal);
+  }
+
+  removeConnection(pid: Pid): void {
+    const site = this.#configured;
+    if (site.census.uncount(asProcess(pid))) site.wakeSupervisor();
+    else if (pid.alive)
+      throw new OptionsError(`${pid} is no connection of this listener; in a handler, pass req.connection`);
+  }
+
+  setMaxConnections(maxConnections: number): void {
+    this.setTransportOptions({ maxConnections });
+  }
+
+  getTransportOptions(): TransportOptions {
+    return this.#configured.configuration.transportOptions;
+  }
+
+  setTransportOptions(changes: TransportOptions): void {
+    const site = this.#configured;
+    site.configuration = site.configuration.withTransportOptions(changes);
+  }
+
+  getProtocolOptions(): ProtocolOptions {
+    return this.#configured.configuration.protocolOptions as ProtocolOptions;
+  }
+
+  setProtocolOptions(options: ProtocolOptions): void {
+    const site = this.#configured;
+    site.configuration = site.configuration.withProtocolOptions(options);
+  }
+
+  async start(): Promise<this> {
+    await startAlone(this);
+    return this;
+  }
+
+  stop(): Promise<void> {
+    return stopForGood(this.pid);
+  }
+
+  suspend(): Promise<void> {
+    return this.#switch(async (site, root) => {
+      if (site.port.suspended) return;
+      site.port.suspended = true;
+      await site.port.socket?.sweepAndClose();
+      site.admitArrivals();
+      await root.request('stopChild', [ACCEPTORS], Infinity);
+    });
+  }
+
+  resume(): Promise<void> {
+    return this.#switch(async ({ port }, root) => {
+      if (this.#draining !== undefined) throw new ListenError('NOT_RUNNING', 'A draining listener cannot be resumed');
+      if (!port.suspended) return;
+      // A restart during the suspension has left acceptors that have no port.
+      await root.request('stopChild', [ACCEPTORS], Infinity);
+      port.suspended = false;
+      try {
+        await root.request('restartChild', [ACCEPTORS], Infinity);
+      } catch (error) {
+        port.suspended = true;
+        throw error;
+      }
+    });
+  }
+
+  async drain(options: DrainOptions = {}): Promise<DrainReport> {
+    const settings = parseOptions('drain', drainSchema, options);
+    if (this.#draining !== undefined) return this.#draining;
+    const root = this.pid;
+    if (root === undefined) return { id: this.#id, finished: 0, forced: [], duration: 0 };
+    // If it is killed on the way, it stays down.
+    retire(root);
+    const steps = { suspend: () => this.suspend().catch(ignoreStopped), stop: () => this.stop() };
+    this.#draining = unowned(() => drain(this.#configured, root, steps, settings));
+    return this.#draining;
+  }
+
+  [childSpec](): ChildSpec {
+    const site = this.#configured;
+    const tree = listenerTree(site);
+    const spawn = (parent: Process | undefined, label: string): Process => {
+      if (this.pid !== undefined) {
+        throw new ListenError('ALREADY_STARTED', `The listener ${this.pid} is running already; stop it first`);
+      }
+      // A suspension outlasts a restart, but not a stop.
+      site.port.suspended &&= parent !== undefined && parent === site.root?.parent && !isRetired(site.root);
+      this.#draining = undefined;
+      const root = tree.spawn(parent, label);
+      site.beginWith(root);
+      drainWithApplication(root, this);
+      running.add(this as Listener);
+      root.own(() => {
+        running.delete(this as Listener);
+        if (isRetired(root)) site.port.release();
+      });
+      return root;
+    };
+    const { id, restart, significant } = site.settings;
+    return { ...tree, id, kind: this.#kind.id, restart, significant, spawn };
+  }
+
+  get #id(): string {
+    return this.#site?.root?.label ?? this.#site?.settings.id ?? this.#kind.id;
+  }
+
+  get #configured(): Site {
+    this.#site ??= new Site(new Configuration(this.#kind, this.#options));
+    return this.#site;
+  }
+
+  #switch(change: (site: Site, root: ActorProcess) => Promise<void>): Promise<void> {
+    const done = this.#switching.then(() => {
+      if (this.pid === undefined) throw new ListenError('NOT_RUNNING', 'The listener is not running; start it first');
+      return change(this.#configured, this.pid);
+    });
+    this.#switching = done.catch(ignore);
+    return done;
+  }
+}
+
+/** A listener that stops during its drain has closed its port, which is all that the drain wanted. */
+function ignoreStopped(error: unknown): void {
+  if (!(error instanceof ExitError || error instanceof ListenError)) throw error;
+}

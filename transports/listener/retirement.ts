@@ -1,0 +1,18 @@
+import { drainSchema } from '../../runtime/application/drainable.js';
+import type { Process } from '../../runtime/process/process.js';
+import { Alarm } from '../../runtime/process/timers.js';
+import type { OwnedSocket } from '../socket.js';
+import type { ListenSettings } from './options.js';
+
+const { idleGrace } = drainSchema.parse({});
+
+/** Drains one connection when it reaches the listener's `maxConnectionAge`. */
+export function retireWithAge(connection: Process, socket: OwnedSocket, settings: ListenSettings): void {
+  const { maxConnectionAge, maxConnectionAgeJitter, maxConnectionAgeGrace } = settings;
+  if (maxConnectionAge === Infinity) return;
+  const retire = (): void => {
+    socket.beginDrain({ idleGrace: Math.min(idleGrace, maxConnectionAgeGrace / 2), endAfter: 0 });
+    connection.own(new Alarm(maxConnectionAgeGrace, () => connection.kill()));
+  };
+  connection.own(new Alarm(maxConnectionAge * (1 - maxConnectionAgeJitter * Math.random()), retire));
+}

@@ -1,0 +1,85 @@
+import type { DrainOptions, DrainReport } from '../../runtime/application/drainable.js';
+import type { Pid } from '../../runtime/process/types.js';
+import type { Child } from '../../runtime/supervisor/child.js';
+import type { Address } from '../socket-types.js';
+import type { Operator } from './census.js';
+import type { TransportOptions } from './options.js';
+import type { NewConnection } from './site.js';
+
+export type ListenerStatus = 'stopped' | 'running' | 'suspended' | 'draining';
+
+/** A listener at one moment. It holds no key and no passphrase. */
+export interface ListenerInfo<ProtocolOptions = unknown> {
+  readonly id: string;
+  readonly pid: Pid | undefined;
+  readonly status: ListenerStatus;
+  /** Undefined before the first start. */
+  readonly address: Address | undefined;
+  /** The transport's name, or `tls`. */
+  readonly transport: string;
+  readonly numAcceptors: number;
+  readonly maxConnections: number;
+  /** The connections that count towards the limit. */
+  readonly activeConnections: number;
+  /** Those, and the ones that `removeConnection` took out of the count. */
+  readonly allConnections: number;
+  /** The sockets that wait for a place. */
+  readonly queuedConnections: number;
+  readonly transportOptions: TransportOptions;
+  readonly protocolOptions: ProtocolOptions;
+}
+
+/** A listener: both a child for a supervisor, and the handle on it. The handle stays valid across restarts. */
+export interface Listener<ProtocolOptions = unknown> extends Child {
+  /** The listener's supervisor, while it runs. */
+  readonly pid: Pid | undefined;
+  /** The port that it listens on. Throws before the first start. */
+  readonly port: number;
+  /** For a Unix socket, its path and the port 0. */
+  readonly address: Address;
+  readonly status: ListenerStatus;
+  /** Whether the port is open and no drain has begun. This is what a readiness check should report. */
+  readonly ready: boolean;
+  info(): ListenerInfo<ProtocolOptions>;
+
+  /** Starts it with no supervisor above it. */
+  start(): Promise<this>;
+  /** Closes the port, sends each connection `shutdown`, and kills those left after the `shutdown` option. */
+  stop(): Promise<void>;
+  /** Closes the port, and goes on serving every connection already made. */
+  suspend(): Promise<void>;
+  /** Opens the port again, with the transport options as they are now. */
+  resume(): Promise<void>;
+  /** Stops without losing a request, and reports how that went. A second call joins the first. */
+  drain(options?: DrainOptions): Promise<DrainReport>;
+
+  /** The number of connections that count towards `maxConnections`. */
+  readonly connectionCount: number;
+  /** Every live connection process. They can be monitored. */
+  connections(): Pid[];
+  acceptors(): Pid[];
+  /** Has `pid` sent a message for each new connection until it ends, and returns the connections there are now. */
+  watchConnections(pid: Pid<NewConnection>): Pid[];
+  /**
+   * Resolves when `connectionCount` compares to `count` in this way. Rejects with the reason of `signal` if that aborts.
+   * @example await web.waitForConnections('==', 0, { signal: AbortSignal.timeout(5000) });
+   */
+  waitForConnections(operator: Operator, count: number, options?: { signal?: AbortSignal }): Promise<void>;
+  /** Stops counting a connection, such as one that will idle for long. It is still stopped and drained with the rest. */
+  removeConnection(pid: Pid): void;
+
+  readonly maxConnections: number;
+  /** Takes effect at once. A lower limit closes nothing, and lets no connection in until the count is below it. */
+  setMaxConnections(count: number): void;
+  /** The options in force, defaults included, without certificates, keys and passphrases. */
+  getTransportOptions(): TransportOptions;
+  /**
+   * Changes the options given, for new connections; those of the port itself apply when it next opens. If one is
+   * refused this throws, and nothing changes.
+   * @example web.setTransportOptions({ tls: { cert, key } });
+   */
+  setTransportOptions(changes: TransportOptions): void;
+  getProtocolOptions(): ProtocolOptions;
+  /** Applies to new connections only. */
+  setProtocolOptions(options: ProtocolOptions): void;
+}

@@ -1,0 +1,155 @@
+import { constants, randomBytes } from 'node:crypto';
+import type * as net from 'node:net';
+import { createSecureContext, type SecureContext, type SecureContextOptions, TLSSocket } from 'node:tls';
+import { log } from '../../runtime/logger.js';
+import { parseOptions } from '../../runtime/options.js';
+import { describeError } from '../../runtime/process/exit-reason.js';
+import { TlsError } from '../errors.js';
+import type { TransportStream } from '../transport.js';
+import { certificatesIn, load, loadIdentity } from './identity.js';
+import { identitySchema, type SniFunction, type TlsIdentity, type TlsInfo, type TlsSettings } from './options.js';
+import { pemBlocks } from './pem.js';
+
+/** The server's side of TLS for one set of options. Making it checks them all, so a bad set never replaces a good one. */
+export class TlsServer {
+  readonly #settings: TlsSettings;
+  readonly #alpn: string[] | undefined;
+  readonly #shared: SecureContextOptions;
+  readonly #context: SecureContext;
+  readonly #byHost = new Map<string, SecureContext>();
+  /** Contexts for what an SNI function has returned, so that returning the same object again costs nothing. */
+  readonly #byIdentity = new WeakMap<object, SecureContext>();
+
+  constructor(settings: TlsSettings, defaultAlpn?: readonly string[]) {
+    this.#settings = settings;
+    this.#alpn = settings.alpn ?? defaultAlpn?.slice();
+    this.#shared = sharedOptions(settings);
+    this.#context = this.#contextFor('tls', settings);
+    for (const [host, identity] of Object.entries(typeof settings.sni === 'object' ? settings.sni : {})) {
+      const prefix = `tls.sni["${host}"]`;
+      this.#byHost.set(host.toLowerCase(), this.#contextFor(prefix, parseOptions(prefix, identitySchema, identity)));
+    }
+  }
+
+  /** Shakes hands over `plain`. Rejects if that fails or `plain` closes, and then has destroyed what it made. */
+  async accept(plain: TransportStream): Promise<{ stream: TransportStream; info: TlsInfo }> {
+    const { clientCertificate, sni } = this.#settings;
+    const stream = new TLSSocket(plain as net.Socket, {
+      isServer: true,
+      secureContext: this.#context,
+      ALPNProtocols: this.#alpn,
+      SNICallback: sni && ((host, done) => this.#lookUp(host).then((context) => done(null, context), done)),
+      requestCert: clientCertificate !== 'none',
+      rejectUnauthorized: clientCertificate === 'required',
+    });
+    // Without a tls.Server above it, a socket reports a bad record only by this event, and stays open.
+    stream.on('_tlsError', (error) => stream.destroy(error));
+    try {
+      await new Promise((resolve, reject) => {
+        const onClose = () => reject(new Error('The connection closed during the TLS handshake'));
+        stream.once('secure', resolve).on('error', reject).once('close', onClose).once('end', onClose);
+      });
+      stream.disableRenegotiation();
+      const info = infoOf(stream);
+      if (clientCertificate !== 'none') await this.#checkClient(stream, info);
+      return { stream, info };
+    } catch (error) {
+      stream.destroy();
+      throw error;
+    }
+  }
+
+  async #checkClient(stream: TLSSocket, { certificate }: TlsInfo): Promise<void> {
+    const { clientCertificate, acceptClient } = this.#settings;
+    if (certificate === undefined && clientCertificate === 'optional') return;
+    if (certificate === undefined) throw new Error('The client sent no certificate');
+    // OpenSSL's verdict is acted on by tls.Server, and has no public accessor. Were this to go, every client would fail.
+    const verdict = (stream as unknown as { ssl: { verifyError(): Error | null } }).ssl.verifyError();
+    if (verdict) throw verdict;
+    if (acceptClient && (await usersCallback('acceptClient', () => acceptClient(certificate))) !== true) {
+      throw new Error("The client's certificate was not accepted");
+    }
+  }
+
+  async #lookUp(servername: string): Promise<SecureContext> {
+    const host = servername.toLowerCase();
+    const { sni } = this.#settings;
+    const found =
+      typeof sni === 'function'
+        ? await usersCallback('sni', () => this.#ask(sni, host))
+        : (this.#byHost.get(host) ?? this.#byHost.get(host.replace(/^[^.]+/, '*')));
+    return found ?? this.#context;
+  }
+
+  async #ask(sni: SniFunction, host: string): Promise<SecureContext | undefined> {
+    const identity = await sni(host);
+    if (!identity) return undefined;
+    const context =
+      this.#byIdentity.get(identity) ??
+      this.#contextFor('tls.sni()', parseOptions('tls.sni()', identitySchema, identity));
+    this.#byIdentity.set(identity, context);
+    return context;
+  }
+
+  #contextFor(prefix: string, identity: TlsIdentity): SecureContext {
+    const pair = loadIdentity(prefix, identity);
+    try {
+      return createSecureContext({ ...this.#shared, ...pair });
+    } catch (cause) {
+      throw new TlsError('BAD_TLS_OPTIONS', `OpenSSL refused the options of ${prefix}: ${describeError(cause)}`, {
+        cause,
+      });
+    }
+  }
+}
+
+function sharedOptions(settings: TlsSettings): SecureContextOptions {
+  const { minVersion, maxVersion, ciphers, honorCipherOrder, clientCertificate, crl, dhparam } = settings;
+  const refuse = (fault: string) => new TlsError('BAD_TLS_OPTIONS', fault);
+  const ca = load('tls.ca', settings.ca, settings.caFile);
+  // Node would fall back on the public authorities, any of whose customers could then pass as a client.
+  if (clientCertificate !== 'none' && ca === undefined) throw refuse('tls.clientCertificate needs ca or caFile');
+  if (clientCertificate === 'none' && (ca ?? crl ?? settings.acceptClient) !== undefined) {
+    throw refuse(
+      "tls.ca, crl and acceptClient check clients, so set clientCertificate; a server's own chain goes in cert",
+    );
+  }
+  if (minVersion > maxVersion) throw refuse('tls.minVersion is above tls.maxVersion');
+  const blocksOf = (name: string, source: string | Uint8Array): string[] => {
+    const blocks = pemBlocks(source).map(({ text }) => text);
+    if (blocks.length === 0) throw refuse(`tls.${name} holds no PEM`);
+    return blocks;
+  };
+  return {
+    minVersion,
+    maxVersion,
+    ciphers,
+    honorCipherOrder,
+    ca: ca && certificatesIn(ca).map(String),
+    crl: crl === undefined ? undefined : blocksOf('crl', crl),
+    dhparam: dhparam === undefined || dhparam === 'auto' ? dhparam : blocksOf('dhparam', dhparam).join(''),
+    secureOptions: settings.sessionTickets ? 0 : constants.SSL_OP_NO_TICKET,
+    // OpenSSL resumes no session that has a client's certificate without this.
+    sessionIdContext: randomBytes(16).toString('hex'),
+  };
+}
+
+function infoOf(stream: TLSSocket): TlsInfo {
+  return {
+    version: stream.getProtocol() ?? '',
+    cipher: stream.getCipher().name,
+    alpn: stream.alpnProtocol || undefined,
+    servername: (stream as { servername?: string | false }).servername || undefined,
+    certificate: stream.getPeerX509Certificate(),
+  };
+}
+
+/** A handshake that a peer spoils is not logged, but one that the user's own code does is. */
+async function usersCallback<T>(name: string, call: () => T | Promise<T>): Promise<T> {
+  try {
+    return await call();
+  } catch (error) {
+    log('error', { err: error }, `The function tls.${name} failed: ${describeError(error)}`);
+    throw error;
+  }
+}
