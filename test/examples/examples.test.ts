@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
+import { localhost } from '../support/certificates.js';
+import { tempFile } from '../support/files.js';
 import { listening, node } from '../support/program.js';
-import { ask, head, rawClient } from '../support/raw-client.js';
+import { ask, head, rawClient, tlsClient } from '../support/raw-client.js';
 
 const example = (name) => node([`dist/examples/${name}.js`]);
 
@@ -32,4 +34,23 @@ test('offload answers beside endless work, and frees the thread when its client 
   expect((await ask(server, 'GET /fibonacci/20')).body).toBe('6765');
   server.child.kill('SIGTERM');
   expect(await server.exited).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('monitor-connections tells how each connection ended', async () => {
+  const server = await listening(example('monitor-connections'));
+  await ask(server, 'GET /', 'connection: close');
+  await server.printed(/ended/);
+  await expect(ask(server, 'GET /kill')).rejects.toThrow('closed');
+  await server.printed(/ended.*ended/s);
+  expect(server.output.stdout.match(/began|ended: \w+/g)).toEqual(['began', 'ended: normal', 'began', 'ended: killed']);
+});
+
+test('starttls answers in plain text, and then over TLS', async () => {
+  const env = { TLS_CERT: tempFile('both.pem', localhost.cert + localhost.key) };
+  const plain = await rawClient(await listening(node(['dist/examples/starttls.js'], { env })));
+  plain.send('STATUS\r\nSTARTTLS\r\n');
+  expect(await plain.readUntil('begin TLS\r\n')).toContain('+OK plain');
+  const secure = await tlsClient({}, { socket: plain.socket });
+  secure.send('STATUS\r\nQUIT\r\n');
+  expect(await secure.readToEnd()).toBe('+OK TLSv1.3\r\n');
 });

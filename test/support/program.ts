@@ -6,8 +6,12 @@ import { onTestFinished } from 'vitest';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Starts a program, and kills it after the test. */
-export function launch(command, args, { env = {}, cwd = ROOT } = {}) {
-  const child = spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: '1', PORT: '0', ...env } });
+export function launch(command, args, { env = {}, cwd = ROOT, inherit = [] } = {}) {
+  const child = spawn(command, args, {
+    cwd,
+    stdio: ['pipe', 'pipe', 'pipe', ...inherit],
+    env: { ...process.env, NO_COLOR: '1', PORT: '0', ...env },
+  });
   onTestFinished(() => {
     child.kill('SIGKILL');
   });
@@ -35,12 +39,14 @@ export function node(args, options?) {
 }
 
 /** Runs JavaScript in a Node of its own, with the built package's exports in scope. */
-export function script(source, flags = []) {
+export function script(source, { wrapper = [], ...options } = {}) {
   const preamble = `
     import * as runtime from 'remuda';
     import * as server from 'remuda/server';
-    Object.assign(globalThis, runtime, server);`;
-  return node([...flags, '--input-type=module', '--eval', `${preamble}\n${source}`]);
+    import * as transports from 'remuda/listener';
+    Object.assign(globalThis, runtime, server, transports);`;
+  const [command, ...args] = [...wrapper, process.execPath, '--input-type=module', '--eval', `${preamble}\n${source}`];
+  return launch(command, args, options);
 }
 
 /** Waits for a program to print its address. */

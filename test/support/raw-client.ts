@@ -1,10 +1,21 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 import { onTestFinished } from 'vitest';
+import { authority } from './certificates.js';
 
 /** A client that sends bytes as they are, and reads responses without any of the product's code. */
-export async function rawClient({ port }, options = {}) {
-  const socket = connect({ host: '127.0.0.1', port, noDelay: true, ...options });
+export function rawClient({ port }, options = {}) {
+  return clientOver(connect({ host: '127.0.0.1', port, noDelay: true, ...options }), 'connect');
+}
+
+/** The same over TLS. The server must be signed by the tests' authority, for `localhost` unless `options` differ. */
+export function tlsClient({ port }, options = {}) {
+  const defaults = { host: '127.0.0.1', port, ca: authority.cert, servername: 'localhost' };
+  return clientOver(connectTls({ ...defaults, ...options }), 'secureConnect');
+}
+
+export async function clientOver(socket, readyEvent) {
   onTestFinished(() => {
     socket.destroy();
   });
@@ -21,7 +32,7 @@ export async function rawClient({ port }, options = {}) {
     wake();
   });
   socket.on('end', end).on('close', end);
-  await once(socket, 'connect');
+  if (readyEvent) await once(socket, readyEvent);
 
   async function take(find) {
     for (;;) {

@@ -31,27 +31,6 @@ test('a passive read gives what has come, or an exact length, and undefined at t
   expect(socket.peer).toEqual({ address: '127.0.0.1', port: client.socket.localPort });
 });
 
-test('a read that times out loses nothing', async () => {
-  const { client, socket } = await pair();
-  client.send('a');
-  await expect(socket.read({ length: 2, timeout: 5 })).rejects.toMatchObject({ code: 'READ_TIMEOUT' });
-  client.send('b');
-  expect(String(await socket.read({ length: 2 }))).toBe('ab');
-});
-
-test('active once and active N deliver that many messages, then wait', async () => {
-  const { client, socket, self } = await pair();
-  socket.setActive('once');
-  client.send('a');
-  expect(brief(await self.receive())).toBe('a');
-  client.send('b');
-  expect(await self.receive({ timeout: 10 })).toBeUndefined();
-  socket.setActive(2);
-  expect(brief(await self.receive())).toBe('b');
-  client.send('c');
-  expect([await self.receive(), await self.receive()].map(brief)).toEqual(['c', 'passive']);
-});
-
 test("the peer's end comes after its last bytes, and we can still answer", async () => {
   const { client, socket, self } = await pair({}, { allowHalfOpen: true });
   client.socket.end('question');

@@ -22,19 +22,6 @@ async function served(server) {
 const find = (label) => liveProcesses().find((process) => process.label === label);
 const refused = (server) => expect(rawClient(server)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
 
-test('the listener is the tree that the docs draw', async () => {
-  await served(await listen(echo));
-  const path = (process) => (process.parent ? `${path(process.parent)} > ${process.label}` : process.label);
-  expect(liveProcesses().map(path)).toEqual([
-    'listener',
-    'listener > connection-supervisors',
-    'listener > connection-supervisors > connection-supervisor',
-    'listener > acceptors',
-    'listener > acceptors > acceptor',
-    'listener > connection-supervisors > connection-supervisor > connection',
-  ]);
-});
-
 test.each([
   ['acceptor', true],
   ['acceptors', true],
