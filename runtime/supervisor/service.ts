@@ -36,6 +36,7 @@ export class Service implements Child {
   }
 
   async start(): Promise<this> {
+    if (this.pid !== undefined) throw new ProcessError('START_FAILED', `${this.pid} is running already; stop it first`);
     await startAlone(this);
     return this;
   }

@@ -27,6 +27,7 @@ export class ConnectionSupervision implements Behaviour {
   }
 
   async terminate(_reason: unknown, self: ActorProcess): Promise<void> {
+    this.#site.delist(self);
     const { census, settings } = this.#site;
     const children = members(self.links).filter((process) => process.parent === self);
     // A socket that has been handed to a process elsewhere is no longer the listener's to close.

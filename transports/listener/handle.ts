@@ -206,6 +206,8 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     const site = this.#configured;
     const tree = listenerTree(site);
     const spawn = (parent: Process | undefined, label: string): Process => {
+      // A tree whose top was killed is restarted while it still stops. What is under this root then ends in order.
+      if (this.pid !== undefined && isOrphaned(this.pid)) this.pid.kill();
       if (this.pid !== undefined) {
         throw new ListenError('ALREADY_STARTED', `The listener ${this.pid} is running already; stop it first`);
       }
@@ -243,6 +245,10 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     this.#switching = done.catch(ignore);
     return done;
   }
+}
+
+function isOrphaned({ parent }: Process): boolean {
+  return parent !== undefined && (!parent.alive || isOrphaned(parent));
 }
 
 /** A listener that stops during its drain has closed its port, which is all that the drain wanted. */

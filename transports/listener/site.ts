@@ -32,8 +32,6 @@ const publishRefusal = eventChannel<ConnectionRefusedEvent>('listener:refused');
 export class Site {
   readonly census = new Census();
   readonly port = new Port();
-  /** The live connection supervisors. */
-  readonly supervisors: Process[] = [];
   readonly watchers = new Set<Process>();
   /** The listener's supervisor, living or last. */
   root: Process | undefined;
@@ -42,6 +40,8 @@ export class Site {
   #configuration: Configuration;
   readonly #alarms = new Alarms(this.census, () => this.settings.alarms);
   #queueTime: Deadline | undefined;
+  /** The connection supervisors that take sockets, which they do in turn. */
+  #supervisors: Process[] = [];
   #wakings = 0;
 
   constructor(configuration: Configuration) {
@@ -70,11 +70,14 @@ export class Site {
   }
 
   enlist(connectionSupervisor: Process): void {
-    this.supervisors.push(connectionSupervisor);
-    connectionSupervisor.own(() => {
-      this.supervisors.splice(this.supervisors.indexOf(connectionSupervisor), 1);
-      this.wakeSupervisor();
-    });
+    this.#supervisors.push(connectionSupervisor);
+    connectionSupervisor.own(() => this.delist(connectionSupervisor));
+  }
+
+  /** Gives a connection supervisor no more sockets, and has another see to any that it was told of. */
+  delist(connectionSupervisor: Process): void {
+    this.#supervisors = this.#supervisors.filter((other) => other !== connectionSupervisor);
+    this.wakeSupervisor();
   }
 
   /** Queues what the port has accepted for the connection supervisors. Until one serves it, the listener owns it. */
@@ -111,7 +114,7 @@ export class Site {
   wakeSupervisor(): void {
     if (this.census.waiting.size === 0) return;
     if (this.census.active >= this.settings.maxConnections) this.#timeQueue();
-    else this.supervisors[this.#wakings++ % this.supervisors.length]?.deliver('waiting');
+    else this.#supervisors[this.#wakings++ % this.#supervisors.length]?.deliver('waiting');
   }
 
   /** Refuses the sockets that have waited too long for a place, and sets the time for the next. */

@@ -48,6 +48,7 @@ test('a start that fails, or passes maxChildren, rejects and leaves nothing', as
   });
   await set.startChild(2);
   await expect(set.startChild(3)).rejects.toMatchObject({ code: 'MAX_CHILDREN' });
+  await expect(set.start()).rejects.toThrow('running already');
   await expect(dynamicSupervisor({ child: 5 }).start()).rejects.toThrow('option "child"');
 });
 

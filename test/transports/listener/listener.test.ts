@@ -115,10 +115,6 @@ test('stop closes the port, shuts connections down, and is not undone by a super
 });
 
 test('stop kills, on one deadline, the connections that ignore shutdown', async () => {
-  const stubborn = (_, self) => {
-    self.trapExits = true;
-    return self.sleep(Infinity);
-  };
   const server = await listen(stubborn, { shutdown: 10 });
   await Promise.all([rawClient(server), rawClient(server), server.waitForConnections('==', 2)]);
   const connections = server.connections();
@@ -177,3 +173,20 @@ test('a listener starts again after a stop, but not twice', async () => {
   await server.start();
   await served(server);
 });
+
+const stubborn = (socket, self) => Object.assign(self, { trapExits: true }) && echo(socket);
+
+test.each(['outer', 'inner', 'listener', 'connection-supervisors'])(
+  'after the %s is killed, every new connection is served while the old ones are still stopping',
+  async (label) => {
+    const server = listener({ ...LOOPBACK, protocol: stubborn, shutdown: 'infinity' });
+    const inner = supervisor({ id: 'inner', children: [server] });
+    await running(supervisor({ children: [supervisor({ id: 'outer', children: [inner] })] }));
+    const old = await served(server);
+    const [acceptor] = server.acceptors();
+    find(label).kill();
+    await eventually(() => server.acceptors().some((pid) => pid !== acceptor)).toBe(true);
+    const clients = [await served(server), await served(server), await served(server)];
+    for (const { socket } of [old, ...clients]) socket.end();
+  },
+);
