@@ -21,6 +21,8 @@ export interface Behaviour {
   terminate?(reason: ExitReason, self: ActorProcess): unknown;
   /** Offered each request to stop. Returning true goes on handling messages, and promises to end the process soon. */
   windDown?(reason: ExitReason): boolean;
+  /** A request to stop has been queued. This is called at once, even in the middle of a callback. */
+  hurry?(): void;
   /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
   answers?(name: string): boolean;
   /** Called whenever the actor has handled all that it has. */
@@ -56,6 +58,8 @@ export class ActorProcess extends Process implements ActorSelf {
   #behaviour: Behaviour | undefined;
   #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
   #pending: Pending | undefined = undefined;
+  /** Set once a request to stop is in the mailbox. */
+  #stopAsked: ExitReason | undefined = undefined;
   /** Set once the actor will handle no further message. */
   #ending: ExitReason | undefined = undefined;
 
@@ -71,6 +75,11 @@ export class ActorProcess extends Process implements ActorSelf {
   /** Whether the actor has ended, or will handle no further message. */
   get isEnding(): boolean {
     return this.#ending !== undefined || !this.alive;
+  }
+
+  /** Whether it would never handle a message that was sent now. */
+  get isStopping(): boolean {
+    return this.isEnding || this.#stopAsked !== undefined;
   }
 
   /** Takes on another behaviour in the course of `init`, and runs that one's `init`. */
@@ -104,7 +113,7 @@ export class ActorProcess extends Process implements ActorSelf {
   /** Asks for an orderly end, after the messages already queued. */
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
     checkReason(reason);
-    this.deliver(new StopRequest(reason));
+    this.#askToStop(reason);
     // The actor cannot end until its own callback has, so that must not wait for the end.
     return this.#isOwnCallback ? Promise.resolve(reason) : this.exited;
   }
@@ -131,7 +140,7 @@ export class ActorProcess extends Process implements ActorSelf {
 
   /** A parent's `shutdown` is a request to stop whether or not exits are trapped, so `terminate` needs no opt-in. */
   override receiveExit(from: Process, reason: ExitReason): void {
-    if (from === this.parent && (this.trapExits || reason.kind === 'shutdown')) this.deliver(new StopRequest(reason));
+    if (from === this.parent && (this.trapExits || reason.kind === 'shutdown')) this.#askToStop(reason);
     else super.receiveExit(from, reason);
   }
 
@@ -187,6 +196,12 @@ export class ActorProcess extends Process implements ActorSelf {
   get #isOwnCallback(): boolean {
     const turn = this.#pending?.turn;
     return runningProcess() === this || (turn !== undefined && turn === owningTurn());
+  }
+
+  #askToStop(reason: ExitReason): void {
+    this.#stopAsked ??= reason;
+    this.deliver(new StopRequest(reason));
+    this.#behaviour?.hurry?.();
   }
 
   #init(): unknown {
@@ -245,7 +260,8 @@ export class ActorProcess extends Process implements ActorSelf {
     if (this.#isOwnCallback) {
       return new ProcessError('CALLING_SELF', `${this} called its own "${name}", and would wait for itself; use cast`);
     }
-    return this.#ending && new ExitError(this, this.#ending);
+    const reason = this.#ending ?? this.#stopAsked;
+    return reason && new ExitError(this, reason);
   }
 
   #refuse(name: string): ProcessError | undefined {

@@ -27,6 +27,8 @@ export class Cast extends Envelope {
  */
 export class Call extends Cast implements Watcher {
   readonly reply: Promise<unknown>;
+  /** False once the caller has its answer, or has given up. */
+  isOpen = true;
   readonly #target: Process;
   readonly #alarm: Alarm | undefined;
   #resolve!: (value: unknown) => void;
@@ -67,6 +69,7 @@ export class Call extends Cast implements Watcher {
   }
 
   #finish(): void {
+    this.isOpen = false;
     this.#alarm?.cancel();
     unwatch(this.#target, this);
   }

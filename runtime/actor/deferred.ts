@@ -5,6 +5,8 @@ declare const replyType: unique symbol;
 /** A reply that an actor gives later. Only the first `resolve` or `reject` counts. */
 export interface Deferred<T> {
   readonly [replyType]?: T;
+  /** Whether a caller waits for it. False once each has timed out, so check it before giving something away. */
+  readonly isAwaited: boolean;
   resolve(value: T): void;
   reject(error: unknown): void;
 }
@@ -12,6 +14,10 @@ export interface Deferred<T> {
 export class DeferredReply<T> implements Deferred<T> {
   #calls: Call[] = [];
   #settle: ((call: Call) => void) | undefined = undefined;
+
+  get isAwaited(): boolean {
+    return this.#calls.some((call) => call.isOpen);
+  }
 
   resolve(value: T): void {
     this.#settleWith((call) => call.resolve(value));

@@ -97,7 +97,7 @@ class PoolService extends Service {
   runWith(options: JobOptions, name: string, ...args: unknown[]): Task<unknown> {
     const { owner, timeout } = parseOptions('runWith', jobSchema, options);
     const pool = this.process;
-    if (pool.isEnding) throw new ProcessError('NOPROC', `${pool} is stopping, and takes no more jobs`);
+    if (pool.isStopping) throw new ProcessError('NOPROC', `${pool} is stopping, and takes no more jobs`);
     return (pool.behaviour as Dispatcher).submit(pool, owner, timeout, name, args);
   }
 

@@ -29,11 +29,12 @@ export class Outcome<T> implements Task<T>, Watcher, Disposable {
   constructor(process: Process, owner: Process | undefined, timeout: number) {
     this.pid = process;
     this.#owner = owner;
-    // As with any wait, one made by a process that has ended never settles.
-    const settles = owner?.alive !== false;
     this.#promise = new Promise((resolve, reject) => {
-      this.#resolve = settles ? resolve : ignore;
-      this.#reject = settles ? reject : ignore;
+      this.#resolve = resolve;
+      if (owner?.alive !== false) this.#reject = reject;
+      // A task of an ended process never settles, like any of its waits. A job may be awaited by another process, so it
+      // does reject; but later, so that a `catch` in a loop cannot starve the program.
+      else this.#reject = this.#isLinked ? ignore : (error) => setImmediate(reject, error);
     });
     this.#promise.catch(ignore);
     this.#alarm = new Alarm(timeout, () => {

@@ -36,7 +36,7 @@ export class DynamicChild extends Supervised {
   get isUsable(): boolean {
     const { process } = this;
     if (!process?.alive || process.onStart !== undefined || this.stopping) return false;
-    return !(process instanceof ActorProcess && process.isEnding);
+    return !(process instanceof ActorProcess && process.isStopping);
   }
 }
 

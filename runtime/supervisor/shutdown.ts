@@ -35,7 +35,7 @@ export function shutDown(
 
 const NAMED_IN_LOG = 10;
 
-function killLate(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
+export function killLate(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
   const late = children.filter((child) => child.alive);
   const killed = late.slice(0, NAMED_IN_LOG).map((child) => ({ process: String(child), ...child.describe() }));
   log('warn', { killed }, `${supervisor} killed ${late.length} of its children, which took over ${policy} ms to stop`);

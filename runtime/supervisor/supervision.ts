@@ -1,10 +1,11 @@
-import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
+import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
 import { Call } from '../actor/call.js';
 import { OptionsError, SupervisorError } from '../errors.js';
 import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { ExitMessage } from '../process/signals.js';
 import { started } from '../process/start.js';
+import { Alarm } from '../process/timers.js';
 import type { ChildSpec } from './child.js';
 import {
   GAVE_UP,
@@ -14,7 +15,7 @@ import {
   reportFailedRestart,
   startFailure,
 } from './restart-rules.js';
-import { shutDown } from './shutdown.js';
+import { graceOf, killLate, shutDown } from './shutdown.js';
 import { countOf, Supervised, Supervising } from './supervised.js';
 
 /** Which children restart with one that ended: none, all, or those started after it. */
@@ -46,6 +47,9 @@ export class Supervision extends Supervising implements Behaviour {
   readonly #policy: RestartPolicy;
   #children: Supervised[] = [];
   #self!: ActorProcess;
+  /** The child whose start it is waiting for. */
+  #starting: { readonly process: Process; readonly spec: ChildSpec; alarm?: Alarm } | undefined;
+  #isHurried = false;
 
   constructor(plan: SupervisionPlan) {
     super();
@@ -89,6 +93,16 @@ export class Supervision extends Supervising implements Behaviour {
       (reply) => message.resolve(reply),
       (error) => message.reject(error),
     );
+  }
+
+  /** A child's `init` that never finishes must not hold up a stop, so it gets no longer than it would have to stop. */
+  hurry(): void {
+    this.#isHurried = true;
+    const starting = this.#starting;
+    if (starting === undefined || starting.alarm !== undefined) return;
+    const { process, spec } = starting;
+    starting.alarm = new Alarm(graceOf(spec.shutdown), () => killLate(this.#self, [process], spec.shutdown));
+    if (process instanceof ActorProcess) process.behaviour?.hurry?.();
   }
 
   async terminate(): Promise<void> {
@@ -174,9 +188,17 @@ export class Supervision extends Supervising implements Behaviour {
   }
 
   async #start(child: Supervised): Promise<Process> {
-    child.process = await started(child.spec.spawn(this.#self, child.id));
-    child.latest = child.process;
-    return child.process;
+    const process = child.spec.spawn(this.#self, child.id);
+    this.#starting = { process, spec: child.spec };
+    if (this.#isHurried) this.hurry();
+    try {
+      child.process = await started(process);
+    } finally {
+      this.#starting.alarm?.cancel();
+      this.#starting = undefined;
+    }
+    child.latest = process;
+    return process;
   }
 
   #startOrExplain(child: Supervised): Promise<Process> {

@@ -46,9 +46,9 @@ export class ProbeBehaviour implements Behaviour {
       wake = resolve;
     });
     this.#waiters.add(wake);
-    await inRealTime(ms, arrived);
+    const inTime = await inRealTime(ms, arrived);
     this.#waiters.delete(wake);
-    return this.messages.length > 0;
+    return inTime;
   }
 }
 
@@ -65,7 +65,9 @@ export function probe<M = unknown>(): Probe<M> {
   process.trapExits = true;
 
   async function next({ timeout = TIMEOUT }: ExpectOptions = {}): Promise<M> {
-    if (await behaviour.hasMessage(timeout)) return behaviour.messages.shift() as M;
+    // Another `next` may take the message first.
+    while (await behaviour.hasMessage(timeout))
+      if (behaviour.messages.length > 0) return behaviour.messages.shift() as M;
     throw new AssertionError({ message: `${process} got no message within ${timeout} ms` });
   }
 

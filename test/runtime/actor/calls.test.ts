@@ -79,3 +79,18 @@ test('with containment that holds after an await too, while a timer that it set 
     console.log(await fromTimer);`).exited;
   expect(stdout).toBe('CALLING_SELF\npong\n');
 });
+
+test('a call behind a request to stop rejects at once, however busy the actor is', async () => {
+  const [pid, slow] = [await scripted().start(), gate()];
+  pid.cast('run', () => slow);
+  pid.stop();
+  await expect(pid.call('run', () => {})).rejects.toMatchObject({ code: 'EXITED', reason: NORMAL });
+  slow.open();
+});
+
+test('a deferred reply tells whether its caller still waits', async () => {
+  const [pid, reply] = [await running(scripted()), defer()];
+  const call = pid.callWith({ timeout: 200 }, 'run', () => reply).catch(({ code }) => code);
+  const whileWaiting = await pid.call('run', () => reply.isAwaited);
+  expect([whileWaiting, await call, reply.isAwaited]).toEqual([true, 'CALL_TIMEOUT', false]);
+});

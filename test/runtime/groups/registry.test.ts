@@ -66,3 +66,11 @@ test('a permanent child keeps its key through a restart, which getOrStart waits 
   expect([await (await rooms.getOrStart('a')).call('key'), init.mock.calls.length]).toEqual(['a', 2]);
   expect(await rooms.children()).toMatchObject([{ restarts: 1 }]);
 });
+
+test('a child that has been asked to stop is not given out', async () => {
+  const rooms = await running(registry({ child: roomKind().room }));
+  const first = await rooms.getOrStart('a');
+  first.stop();
+  expect(await (await rooms.getOrStart('a')).call('key')).toBe('a');
+  expect(first.alive).toBe(false);
+});

@@ -161,3 +161,10 @@ test('a module that cannot be loaded fails the start', async () => {
   });
   await expect(workerPool({ module: './jobs.js' }).start()).rejects.toThrow('import.meta.url');
 });
+
+test('a job whose owner has already ended rejects, and never runs', async () => {
+  const [pool, owner] = [await start(), await puppet()];
+  owner.pid.kill();
+  await expect(pool.runWith({ owner: owner.pid }, 'exit')).rejects.toMatchObject({ code: 'EXITED', reason: KILLED });
+  expect(pool.running + pool.queued).toBe(0);
+});

@@ -1,6 +1,7 @@
 import { actor, supervisor, worker } from 'remuda';
 import { expect, test } from 'vitest';
-import { running, SHUTDOWN } from '../../support/processes.js';
+import { takeLogs } from '../../support/logs.js';
+import { eventually, running, SHUTDOWN } from '../../support/processes.js';
 
 const idle = actor({ init: (_, start = () => {}) => start(), calls: { ping: () => 'pong' } });
 const code = (promise) => promise.catch((error) => error.code);
@@ -78,4 +79,17 @@ test("a live child's exit signal is not taken for its exit", async () => {
   const run = (self) => self.sendExit(self.parent, SHUTDOWN) ?? self.sleep(Infinity);
   const tree = await running(supervisor({ children: [worker({ run })] }));
   expect(await tree.children()).toMatchObject([{ status: 'running', restarts: 0 }]);
+});
+
+test('a restart whose init never finishes does not hold up a stop, however deep it is', async () => {
+  let starts = 0;
+  const hanging = idle.child({ shutdown: 5, args: [() => starts++ && new Promise(() => {})] });
+  const tree = await supervisor({ children: [supervisor({ children: [hanging] })] }).start();
+  (await tree.children())[0].pid.kill();
+  await eventually(() => starts).toBe(2);
+  await tree.stop();
+  expect(takeLogs().map(({ text }) => /killed 1|could not restart/.exec(text)[0])).toEqual([
+    'killed 1',
+    'could not restart',
+  ]);
 });

@@ -1,5 +1,5 @@
 import { isDown, spawn } from 'remuda';
-import { probe, watchForLeaks } from 'remuda/testing';
+import { probe, settle, watchForLeaks } from 'remuda/testing';
 import { beforeEach, expect, test } from 'vitest';
 import { KILLED, puppet } from '../../support/processes.js';
 
@@ -58,4 +58,11 @@ test('the leak check names and kills what a test left, and spares what was there
   );
   expect([leak.alive, earlier.pid.alive]).toEqual([false, true]);
   earlier.pid.kill();
+});
+
+test('several waits for the next message each get one of their own', async () => {
+  const client = probe();
+  const all = Promise.all([client.next(), client.next(), client.next()]);
+  for (const message of 'abc') await settle().then(() => client.pid.send(message));
+  expect(await all).toEqual(['a', 'b', 'c']);
 });
