@@ -26,7 +26,7 @@ const lines = listener({
   host: '127.0.0.1',
   port: Number(process.env.PORT ?? 7000),
   async protocol(socket) {
-    socket.draining.onabort = () => socket.close();
+    socket.whenDraining(() => socket.close());
     await socket.send('+OK say STATUS, STARTTLS or QUIT\r\n');
     for (let line = await readLine(socket); line !== undefined && line !== 'QUIT'; line = await readLine(socket)) {
       if (line === 'STATUS') {

@@ -6,7 +6,7 @@ export class ListenError extends RemudaError<
 > {}
 
 /** A socket failed, or was used wrongly. */
-export class SocketError extends RemudaError<'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 'READ_TIMEOUT' | 'BAD_READ'> {}
+export class SocketError extends RemudaError<'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 'READ_TIMEOUT' | 'BAD_READ' | 'BUSY'> {}
 
 /** A certificate, key or TLS setting cannot be used. The message names the option, and never holds its value. */
 export class TlsError extends RemudaError<'BAD_CERTIFICATE' | 'BAD_KEY' | 'KEY_MISMATCH' | 'BAD_TLS_OPTIONS'> {}

@@ -45,8 +45,9 @@ export function shakeHands(socket: OwnedSocket, plan: HandshakePlan): Promise<bo
     }
     if (tls === undefined) return;
     stage = 'tls';
+    const choice = await tls.choose(socket);
     await socket.wrap(async (plain) => {
-      const { stream, info } = await tls.accept(plain);
+      const { stream, info } = await tls.accept(plain, choice);
       socket.tls = info;
       return stream;
     });

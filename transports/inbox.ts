@@ -92,8 +92,7 @@ export class Inbox {
 
   expectPassive(action: string): void {
     if (this.#credit > 0) throw misuse(`${action} needs passive mode; call setActive(false) first`);
-    if (this.#reader !== undefined)
-      throw misuse(`${action} was called while another is waiting; await that read first`);
+    if (this.#reader !== undefined) throw misuse(`${action} was called while a read is waiting; await that first`);
   }
 
   /** Puts bytes back, to be the next that are read. */

@@ -1,7 +1,7 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { z } from 'zod';
 import { limit, parseOptions } from '../runtime/options.js';
-import type { SendFileOptions, Socket } from './socket-types.js';
+import type { SendFileOptions } from './socket-types.js';
 
 const schema = z.strictObject({
   offset: z.int().min(0).default(0),
@@ -14,7 +14,7 @@ const schema = z.strictObject({
 
 /** Copies a file to a socket no faster than the peer reads. Node has no `sendfile` for sockets. */
 export async function sendFile(
-  socket: Socket,
+  send: (chunk: Buffer) => Promise<boolean>,
   file: string | URL | FileHandle,
   options: SendFileOptions = {},
 ): Promise<number> {
@@ -26,7 +26,7 @@ export async function sendFile(
     while (sent < length) {
       const chunk = Buffer.allocUnsafe(Math.min(chunkSize, length - sent));
       const { bytesRead } = await handle.read(chunk, 0, chunk.length, offset + sent);
-      if (bytesRead === 0 || !socket.isOpen || !(await socket.send(chunk.subarray(0, bytesRead)))) break;
+      if (bytesRead === 0 || !(await send(chunk.subarray(0, bytesRead)))) break;
       sent += bytesRead;
     }
   } finally {

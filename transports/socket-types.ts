@@ -46,6 +46,8 @@ export interface Socket extends AsyncIterable<Buffer> {
   readonly isOpen: boolean;
   /** Aborts when the listener begins to drain. The owner also gets a `drain` message. */
   readonly draining: AbortSignal;
+  /** Calls back when the listener begins to drain, or at once if it has. */
+  whenDraining(callback: () => unknown): void;
   /**
    * Delivers bytes as `data` messages: always (`true`), the next piece only (`'once'`), that many pieces more (a
    * number), or not at all (`false`). Whatever the mode, at most 16 wait in the mailbox, and then the peer waits.
@@ -62,7 +64,7 @@ export interface Socket extends AsyncIterable<Buffer> {
    * `timeout` it waits until the kernel has them all, and closes the socket if that takes longer.
    */
   send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean>;
-  /** Sends a file or part of one. Resolves with the number of bytes, which is short if the file or the socket ends. */
+  /** Sends a file or part of one; await it before the next send. Resolves with the number of bytes, which is short if the file or the socket ends. */
   sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number>;
   /** Puts bytes back, to be the next that are read. */
   unread(bytes: Uint8Array): void;

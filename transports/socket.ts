@@ -46,6 +46,8 @@ const SENT = Promise.resolve(true);
 /** A transport's stream that belongs to a process. */
 export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   owner: Process;
+  /** Asked at once, as the kernel forgets it when the connection is lost, which is when a report wants it. */
+  readonly peer: Address;
   state: 'open' | 'closing' | 'closed' = 'open';
   proxy: ProxyHeader | undefined = undefined;
   tls: TlsInfo | undefined = undefined;
@@ -62,14 +64,16 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   #inbox: Inbox;
   #outbox: Outbox;
   #maySend = true;
-  #peer: Address | undefined = undefined;
+  #local: Address | undefined = undefined;
   #draining: AbortController | undefined = undefined;
   #linger: Linger | undefined = undefined;
   #writable: Wait<boolean> | undefined = undefined;
-  #closed: Wait<void> | undefined = undefined;
+  #closed: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined = undefined;
+  #isSendingFile = false;
   #onSent: (() => void)[] | undefined = undefined;
 
   constructor(stream: TransportStream, owner: Process, limits: SocketLimits & { readonly handshakeTimeout: number }) {
+    this.peer = { address: stream.remoteAddress ?? '', port: stream.remotePort ?? 0 };
     this.#raw = stream;
     this.#stream = stream;
     this.#limits = limits;
@@ -80,14 +84,9 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     owner.own(this);
   }
 
-  /** Asked of the kernel on first use, so it is empty if the connection was lost before then. */
-  get peer(): Address {
-    this.#peer ??= { address: this.#raw.remoteAddress ?? '', port: this.#raw.remotePort ?? 0 };
-    return this.#peer;
-  }
-
   get local(): Address {
-    return { address: this.#raw.localAddress ?? '', port: this.#raw.localPort ?? 0 };
+    this.#local ??= { address: this.#raw.localAddress ?? '', port: this.#raw.localPort ?? 0 };
+    return this.#local;
   }
 
   get isOpen(): boolean {
@@ -107,6 +106,12 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   get unsent(): number {
     return this.#outbox.size;
+  }
+
+  whenDraining(callback: () => unknown): void {
+    const run = () => new Promise((resolve) => resolve(callback())).catch((error) => this.owner.crash(error));
+    if (this.drainPlan === undefined) this.draining.addEventListener('abort', run);
+    else run();
   }
 
   setActive(mode: boolean | 'once' | number): void {
@@ -135,6 +140,31 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
       throw new OptionsError('send() takes a string or a Uint8Array');
     }
     const timeout = options === undefined ? Infinity : parseOptions('send', timeoutSchema, options).timeout;
+    this.#expectFree('send()');
+    return this.#send(data, timeout);
+  }
+
+  async sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
+    this.#expectFree('sendFile()');
+    this.#isSendingFile = true;
+    try {
+      // A wait that never settled would keep the file open.
+      return await sendFile(async (chunk) => this.isOpen && this.#send(chunk, Infinity), file, options);
+    } finally {
+      this.#isSendingFile = false;
+    }
+  }
+
+  /** Bytes sent now would land in the middle of a file, or ahead of the TLS that is meant to protect them. */
+  #expectFree(action: string): void {
+    if (!this.owner.alive || !(this.#isSendingFile || this.abandonHandshake)) return;
+    throw new SocketError(
+      'BUSY',
+      `${action} was called during ${this.#isSendingFile ? 'sendFile' : 'upgradeToTls'}(); await that first`,
+    );
+  }
+
+  #send(data: string | Uint8Array, timeout: number): Promise<boolean> {
     if (!this.owner.alive) return never();
     const { maxSendQueue } = this.#limits;
     if (this.unsent > maxSendQueue) {
@@ -147,10 +177,6 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (!this.isCongested) return SENT;
     this.#writable ??= new Wait(this.owner);
     return this.#writable.promise;
-  }
-
-  sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
-    return sendFile(this, file, options);
   }
 
   /** `send` for a caller that minds `isCongested` itself, and wants no promise. */
@@ -170,11 +196,13 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (side === 'read') this.#inbox.discard();
     if (side === 'read' || !this.isOpen) return;
     this.#maySend = false;
-    this.#whenFlushed(() => this.state === 'open' && this.#stream.end());
+    // Not at once: ending a TLS stream from inside one of its own callbacks discards a record that it has yet to read.
+    this.#whenFlushed(() => setImmediate(() => this.state === 'open' && this.#stream.end()));
   }
 
   upgradeToTls(options: TlsOptions): Promise<boolean> {
     const tls = tlsServerFor(options);
+    this.#expectFree('upgradeToTls()');
     this.#inbox.expectPassive('upgradeToTls()');
     return shakeHands(this, { tls, timeout: this.#limits.handshakeTimeout });
   }
@@ -199,10 +227,18 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (outer.readableEnded) this.#inbox.onEnd();
   }
 
+  /** Unlike a wait, this does not reject when the owner ends: closing is what makes a reading owner end. */
   close(): Promise<void> {
-    if (this.state === 'closed' && this.owner.alive) return Promise.resolve();
-    if (this.owner.alive) this.beginClose();
-    this.#closed ??= new Wait(this.owner);
+    if (!this.owner.alive) return never();
+    if (this.state === 'closed') return Promise.resolve();
+    this.beginClose();
+    if (this.#closed === undefined) {
+      let resolve = ignore;
+      const promise = new Promise<void>((settle) => {
+        resolve = settle;
+      });
+      this.#closed = { promise, resolve };
+    }
     return this.#closed.promise;
   }
 
@@ -243,8 +279,6 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   beginDrain(plan: DrainPlan): void {
     if (this.drainPlan !== undefined) return;
     this.drainPlan = plan;
-    // Asked now, as the report may need it after the socket has closed.
-    this.#peer = this.peer;
     this.owner.deliver({ type: 'drain', socket: this });
     ownedBy(this.owner, () => this.#draining?.abort());
     if (this.#raw.bytesRead !== 0 || !this.owner.alive) return;

@@ -24,8 +24,8 @@ function signed(label, body, key) {
 const issued = new Map();
 
 /** A new `{ cert, key }` for `name`, in PEM. An `issuer` of null makes it sign itself. */
-export function issue(name, { issuer = authority, isAuthority = false, days = 1 } = {}) {
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'prime256v1' });
+export function issue(name, { issuer = authority, isAuthority = false, days = 1, type = 'ec' } = {}) {
+  const { publicKey, privateKey } = generateKeyPairSync(type, { namedCurve: 'prime256v1', modulusLength: 2048 });
   const key = privateKey.export({ type: 'pkcs8', format: 'pem' });
   const serial = issued.size;
   const extension = isAuthority

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { actor } from 'remuda';
 import { expect, test } from 'vitest';
+import { localhost } from '../support/certificates.js';
+import { tempFile } from '../support/files.js';
 import { eventually, gate, mailOf, settled } from '../support/processes.js';
 import { rawClient } from '../support/raw-client.js';
-import { listen } from '../support/servers.js';
+import { echo, listen } from '../support/servers.js';
 
 const MEGABYTE = Buffer.alloc(1 << 20, 'x');
 
@@ -138,5 +140,23 @@ test('wrong uses are refused', async () => {
   expect(() => socket.read()).toThrow('passive mode');
   socket.setActive(false);
   socket.read();
-  expect(() => socket.read()).toThrow('another is waiting');
+  expect(() => socket.read()).toThrow('a read is waiting');
+});
+
+test('a protocol that closes when it hears of a drain ends cleanly, even if it began after the drain did', async () => {
+  const protocol = (socket) => socket.whenDraining(() => socket.close()) ?? echo(socket);
+  const server = await listen(protocol, { maxConnections: 1 });
+  await Promise.all([rawClient(server), rawClient(server), server.waitForConnections('==', 1)]);
+  expect(await server.drain({ timeout: Infinity })).toMatchObject({ finished: 2, forced: [] });
+});
+
+test('a send is refused during a file, and during an upgrade', async () => {
+  const { socket } = await pair();
+  const sending = socket.sendFile(tempFile('file', 'contents'));
+  expect(() => socket.send('out of order')).toThrow('during sendFile()');
+  await sending;
+  const upgrading = socket.upgradeToTls(localhost);
+  expect(() => socket.send('in the clear')).toThrow('during upgradeToTls()');
+  socket.destroy();
+  expect(await upgrading).toBe(false);
 });

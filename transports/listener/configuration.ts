@@ -58,8 +58,8 @@ export class Configuration {
     return this.#kind.protocolOptions(this.#pick((name) => !(name in listenShape)));
   }
 
-  withTransportOptions(changes: TransportOptions): Configuration {
-    checkNames('setTransportOptions', changes, isTransports);
+  withTransportOptions(options: TransportOptions): Configuration {
+    const changes = changesIn('setTransportOptions', options, isTransports);
     const moves = [changes.port, changes.path, changes.fd].some((each) => each !== undefined);
     const oldPlace = moves && {
       port: undefined,
@@ -67,14 +67,19 @@ export class Configuration {
       fd: undefined,
       ...(changes.port === undefined && { host: undefined }),
     };
-    const tls = changes.tls && { tls: mergeTls(this.#given.tls as TlsOptions | undefined, changes.tls) };
+    const tls = changes.tls && {
+      tls: mergeTls(this.#given.tls as TlsOptions | undefined, changesIn('setTransportOptions: tls', changes.tls)),
+    };
     const given = { ...this.#given, ...oldPlace, ...changes, ...tls };
     return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this.handshake.tls);
   }
 
   withProtocolOptions(options: unknown): Configuration {
-    const changes = this.#kind.protocolChanges(options);
-    checkNames('setProtocolOptions', changes, (name) => !(name in listenShape));
+    const changes = changesIn(
+      'setProtocolOptions',
+      this.#kind.protocolChanges(options),
+      (name) => !(name in listenShape),
+    );
     return new Configuration(this.#kind, { ...this.#given, ...changes }, this.handshake.tls);
   }
 
@@ -89,8 +94,14 @@ function isTransports(name: string): boolean {
   return name in listenShape && !FIXED.includes(name);
 }
 
-function checkNames(method: string, changes: unknown, allowed: (name: string) => boolean): void {
-  if (typeof changes !== 'object' || changes === null) throw new OptionsError(`${method}() takes an object of options`);
+/** An option that is `undefined` is not given, so that a missing value can never turn TLS or a limit off. */
+function changesIn<Changes extends object>(
+  method: string,
+  changes: Changes,
+  allowed = (_name: string) => true,
+): Changes {
+  if (typeof changes !== 'object' || changes === null) throw new OptionsError(`${method} takes an object of options`);
   const refused = Object.keys(changes).find((name) => !allowed(name));
   if (refused !== undefined) throw new OptionsError(`${method}: "${refused}" is not an option that it can change`);
+  return Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined)) as Changes;
 }

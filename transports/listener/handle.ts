@@ -70,7 +70,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   get ready(): boolean {
-    return this.status === 'running' && this.#site?.port.socket?.isOpen === true;
+    return this.status === 'running' && this.acceptors().length > 0;
   }
 
   get connectionCount(): number {

@@ -24,10 +24,6 @@ export class ListeningSocket implements Disposable {
     this.#onDisposed = onDisposed;
   }
 
-  get isOpen(): boolean {
-    return this.#close !== undefined;
-  }
-
   /** Takes charge of a port that has just opened. If this has ended in the meantime, that is closed at once. */
   hold(close: () => void): void {
     this.#close = close;

@@ -15,11 +15,12 @@ export function load(name: string, given: string | Uint8Array | undefined, file?
   if (given !== undefined && file !== undefined)
     throw new TlsError('BAD_TLS_OPTIONS', `Give ${name} or ${name}File, not both`);
   if (file === undefined) return given === undefined ? undefined : { source: given, name };
+  // What looks like base64 may be a key given as a path, so neither it nor Node's error, which quotes it, is passed on.
+  const shown = /[A-Za-z0-9+/]{60}/.test(String(file)) ? `${name}File` : `${name}File (${file})`;
   try {
-    return { source: readFileSync(file), name: `${name}File (${file})` };
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    throw new TlsError('BAD_TLS_OPTIONS', `${name}File (${file}) cannot be read: ${code}`, { cause });
+    return { source: readFileSync(file), name: shown };
+  } catch (error) {
+    throw new TlsError('BAD_TLS_OPTIONS', `${shown} cannot be read: ${(error as NodeJS.ErrnoException).code}`);
   }
 }
 

@@ -48,6 +48,7 @@ export interface TlsInfo {
   readonly version: string;
   readonly cipher: string;
   readonly alpn: string | undefined;
+  /** The host that the client asked for, in lower case. */
   readonly servername: string | undefined;
   /** The client's certificate, which has verified. */
   readonly certificate: X509Certificate | undefined;

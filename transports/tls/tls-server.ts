@@ -5,10 +5,17 @@ import { log } from '../../runtime/logger.js';
 import { parseOptions } from '../../runtime/options.js';
 import { describeError } from '../../runtime/process/exit-reason.js';
 import { TlsError } from '../errors.js';
+import type { Socket } from '../socket-types.js';
 import type { TransportStream } from '../transport.js';
+import { peekServerName } from './client-hello.js';
 import { certificatesIn, load, loadIdentity } from './identity.js';
 import { identitySchema, type SniFunction, type TlsIdentity, type TlsInfo, type TlsSettings } from './options.js';
 import { pemBlocks } from './pem.js';
+
+interface Choice {
+  readonly host: string | undefined;
+  readonly context: SecureContext;
+}
 
 /** The server's side of TLS for one set of options. Making it checks them all, so a bad set never replaces a good one. */
 export class TlsServer {
@@ -31,14 +38,19 @@ export class TlsServer {
     }
   }
 
+  /** Picks the certificate for the client at `socket`, and leaves its bytes unread. */
+  async choose(socket: Socket): Promise<Choice> {
+    const host = await peekServerName(socket);
+    return { host, context: host === undefined ? this.#context : await this.#lookUp(host) };
+  }
+
   /** Shakes hands over `plain`. Rejects if that fails or `plain` closes, and then has destroyed what it made. */
-  async accept(plain: TransportStream): Promise<{ stream: TransportStream; info: TlsInfo }> {
-    const { clientCertificate, sni } = this.#settings;
+  async accept(plain: TransportStream, { context, host }: Choice): Promise<{ stream: TransportStream; info: TlsInfo }> {
+    const { clientCertificate } = this.#settings;
     const stream = new TLSSocket(plain as net.Socket, {
       isServer: true,
-      secureContext: this.#context,
+      secureContext: context,
       ALPNProtocols: this.#alpn,
-      SNICallback: sni && ((host, done) => this.#lookUp(host).then((context) => done(null, context), done)),
       requestCert: clientCertificate !== 'none',
       rejectUnauthorized: clientCertificate === 'required',
     });
@@ -50,7 +62,7 @@ export class TlsServer {
         stream.once('secure', resolve).on('error', reject).once('close', onClose).once('end', onClose);
       });
       stream.disableRenegotiation();
-      const info = infoOf(stream);
+      const info = infoOf(stream, host);
       if (clientCertificate !== 'none') await this.#checkClient(stream, info);
       return { stream, info };
     } catch (error) {
@@ -71,8 +83,7 @@ export class TlsServer {
     }
   }
 
-  async #lookUp(servername: string): Promise<SecureContext> {
-    const host = servername.toLowerCase();
+  async #lookUp(host: string): Promise<SecureContext> {
     const { sni } = this.#settings;
     const found =
       typeof sni === 'function'
@@ -134,12 +145,12 @@ function sharedOptions(settings: TlsSettings): SecureContextOptions {
   };
 }
 
-function infoOf(stream: TLSSocket): TlsInfo {
+function infoOf(stream: TLSSocket, host: string | undefined): TlsInfo {
   return {
     version: stream.getProtocol() ?? '',
     cipher: stream.getCipher().name,
     alpn: stream.alpnProtocol || undefined,
-    servername: (stream as { servername?: string | false }).servername || undefined,
+    servername: host,
     certificate: stream.getPeerX509Certificate(),
   };
 }

@@ -1,5 +1,6 @@
 import { createPrivateKey, generateKeyPairSync, X509Certificate } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
+import { connect } from 'node:tls';
 import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { listeners } from 'remuda/listener';
@@ -8,8 +9,9 @@ import { pemBlocks } from '../../../transports/tls/pem.js';
 import { authority, issue, localhost, revoke } from '../../support/certificates.js';
 import { tempFile } from '../../support/files.js';
 import { takeLogs } from '../../support/logs.js';
+import { gate } from '../../support/processes.js';
 import { head, tlsClient } from '../../support/raw-client.js';
-import { serve } from '../../support/servers.js';
+import { listen, serve } from '../../support/servers.js';
 
 const report = (req) =>
   req.reply(200, JSON.stringify({ ...req.tls, certificate: req.tls.certificate?.subject, port: req.port }));
@@ -24,8 +26,8 @@ async function visit(server, options?) {
   }
 }
 
-async function presented(server, servername = 'localhost') {
-  const { socket } = await tlsClient(server, { servername, rejectUnauthorized: false });
+async function presented(server, servername = 'localhost', maxVersion?) {
+  const { socket } = await tlsClient(server, { servername, maxVersion, rejectUnauthorized: false });
   return socket.getPeerX509Certificate().toString();
 }
 
@@ -52,6 +54,40 @@ test('SNI picks from a table, by name or wildcard, and falls back on the default
   const names = ['a.TEST', 'x.b.test', 'x.y.b.test', 'constructor', ''];
   const certificates = await Promise.all(names.map((name) => presented(server, name)));
   expect(certificates).toEqual([exact.cert, wild.cert, localhost.cert, localhost.cert, localhost.cert]);
+});
+
+test.each(['TLSv1.2', 'TLSv1.3'])(
+  "in %s a host gets its own certificate, whatever the default's type of key",
+  async (version) => {
+    const pair = [issue('a.test'), issue('a.test', { type: 'rsa' })];
+    for (const [fallback, own] of [pair, pair.toReversed()]) {
+      const server = await secure({ ...fallback, sni: { 'a.test': own } });
+      expect([await presented(server, 'a.test', version), await presented(server, '', version)]).toEqual([
+        own.cert,
+        fallback.cert,
+      ]);
+    }
+  },
+);
+
+test('an option that is undefined changes nothing', async () => {
+  const server = await secure({ clientCertificate: 'required', ca: authority.cert });
+  server.setTransportOptions({ tls: undefined });
+  server.setTransportOptions({ tls: { clientCertificate: undefined, ca: undefined } });
+  expect([await visit(server), (await visit(server, issue('good'))).certificate]).toEqual(['refused', 'CN=good']);
+});
+
+test('closing our side straight after the handshake loses none of what the client sends', async () => {
+  const received = gate();
+  const count = async (socket) => {
+    socket.shutdown();
+    received.open((await socket.read({ length: 50_000 }))?.length);
+  };
+  const { port } = await listen(count, { tls: localhost });
+  connect({ port, host: '127.0.0.1', rejectUnauthorized: false, allowHalfOpen: true })
+    .end(Buffer.alloc(50_000))
+    .resume();
+  expect(await received).toBe(50_000);
 });
 
 test('SNI asks a function, whose failure is logged and ends only that handshake', async () => {
@@ -181,6 +217,7 @@ test.each([
   [{ key: encrypted('pkcs8') }, 'passphrase is missing'],
   [{ key: encrypted('sec1'), passphrase: 'wrong sesame' }, 'passphrase is wrong'],
   [{ keyFile: localhost.key }, 'not its contents'],
+  [{ keyFile: localhost.key.split('\n').slice(1, -2).join('') }, 'tls.keyFile cannot be read'],
   [{ keyFile: '/no/such/key.pem' }, 'tls.keyFile (/no/such/key.pem) cannot be read'],
   [{ sni: { 'a.test': { cert: localhost.cert } } }, 'tls.sni["a.test"].cert holds no private key'],
   [{ clientCertificate: 'required' }, 'needs ca'],
