@@ -34,6 +34,7 @@ export interface HttpLimits {
   readonly maxSkipBodyLength: number;
 }
 
+/** The options of `httpServer`: a listener's, and HTTP's own. */
 export interface HttpServerOptions extends ListenOptions, HttpOptions {
   routes: readonly Route[];
 }

@@ -20,6 +20,7 @@ import {
 import { containStrayErrors } from './containment.js';
 import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema } from './drainable.js';
 
+/** The options of `startApplication`: those of its root supervisor, and how it stops. */
 export interface ApplicationOptions extends TreeOptions {
   /** How the listeners in the tree are drained. */
   drain?: DrainOptions;

@@ -12,6 +12,7 @@ import { type Child, type ChildOptions, type ChildSpec, childShape } from '../su
 import { Service } from '../supervisor/service.js';
 import { Dispatcher } from './dispatcher.js';
 
+/** The options of `workerPool`. */
 export interface WorkerPoolOptions extends ChildOptions {
   /** The module whose exported functions are the jobs: `new URL('./jobs.js', import.meta.url)`, or an absolute path. */
   module: URL | string;
@@ -23,6 +24,7 @@ export interface WorkerPoolOptions extends ChildOptions {
   maxHeapMb?: number;
 }
 
+/** What ends a job early, for `runWith`. */
 export interface JobOptions {
   /** The job is cancelled when this process ends. In a handler, pass `self.pid`. */
   owner?: Pid;

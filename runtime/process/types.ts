@@ -72,12 +72,14 @@ export interface Task<T> extends PromiseLike<T> {
   catch<B = never>(onError: (error: unknown) => B | PromiseLike<B>): Promise<T | B>;
 }
 
+/** The options of `self.task`. */
 export interface TaskOptions {
   /** After this many milliseconds the task is ended, and rejects with `TASK_TIMEOUT`. Default: no limit. */
   timeout?: number;
   label?: string;
 }
 
+/** The options of `spawn` and `spawnLink`. */
 export interface SpawnOptions<M> {
   /** Default: no bound. */
   mailbox?: MailboxOptions;

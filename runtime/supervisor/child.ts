@@ -45,7 +45,7 @@ export interface ChildSpec {
   spawn(parent: Process | undefined, label: string): Process;
 }
 
-export const shutdownSchema = z.union(
+const shutdownSchema = z.union(
   [duration, z.enum(['infinity', 'brutal_kill'])],
   "expected milliseconds, 'infinity' or 'brutal_kill'",
 );

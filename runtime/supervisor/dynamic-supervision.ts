@@ -25,7 +25,7 @@ export interface DynamicPlan extends RestartSettings {
 }
 
 /** A child, with its key if it is in a registry. */
-export class DynamicChild extends Supervised {
+class DynamicChild extends Supervised {
   key: string | undefined = undefined;
   /** The arguments that it was started with. Kept only with a key. */
   args: readonly unknown[] | undefined = undefined;

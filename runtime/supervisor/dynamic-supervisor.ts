@@ -30,6 +30,7 @@ export type ArgumentsOf<T> = T extends (...args: infer Args) => unknown
 
 export type PidFrom<T> = T extends (...args: never) => infer C ? PidOf<C> : PidOf<T>;
 
+/** The options of `dynamicSupervisor` and `registry`. `id`, `restart` and `shutdown` are its own, as a child. */
 export interface DynamicSupervisorOptions<T extends ChildTemplate> extends RestartOptions, ChildOptions {
   child: T;
   /** Past this many children, starting another is refused. Default: no limit. */
@@ -47,6 +48,7 @@ export interface ChildSet<P extends Pid> extends Child {
   countChildren(): Promise<ChildCounts>;
 }
 
+/** A supervisor of children that are started on demand, each from the arguments `Args`. */
 export interface DynamicSupervisor<Args extends unknown[], P extends Pid = Pid> extends ChildSet<P> {
   /** Resolves when the child has started. It gets the same arguments at each restart. */
   startChild(...args: Args): Promise<P>;

@@ -15,6 +15,7 @@ export interface ChildInfo<P extends Pid = Pid> {
   readonly restarts: number;
 }
 
+/** What `countChildren` resolves with. */
 export interface ChildCounts {
   /** Every child that the supervisor knows, running or not. */
   readonly specs: number;

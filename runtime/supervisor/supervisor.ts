@@ -25,6 +25,7 @@ export interface TreeOptions extends RestartOptions {
   strategy?: Strategy;
 }
 
+/** The options of `supervisor`. `id`, `restart` and `shutdown` are its own, as a child. */
 export interface SupervisorOptions extends TreeOptions, ChildOptions {}
 
 /** What can be asked of a supervisor whose children are ordered. A restart in progress finishes first. */

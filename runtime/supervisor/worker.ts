@@ -6,6 +6,7 @@ import { nameSchema } from '../process/names.js';
 import type { Body, MailboxOptions, Name, Pid } from '../process/types.js';
 import { type Child, type ChildOptions, childShape, childSpec, startAlone } from './child.js';
 
+/** The options of `worker`. */
 export interface WorkerOptions<M> extends ChildOptions {
   /** The body. It runs again, in a new process, at each restart. */
   run: Body<M>;

@@ -7,6 +7,7 @@ import { isDown, isExit } from '../process/signals.js';
 import type { BaseSelf, Pid } from '../process/types.js';
 import { inRealTime, settle } from './real-time.js';
 
+/** How long an expectation waits. */
 export interface ExpectOptions {
   /** In milliseconds of real time, even under fake timers. Default: 1000. */
   timeout?: number;

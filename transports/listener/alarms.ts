@@ -6,6 +6,7 @@ import { Alarm } from '../../runtime/process/timers.js';
 import type { Pid } from '../../runtime/process/types.js';
 import type { Census } from './census.js';
 
+/** What an alarm's callback is given. */
 export interface AlarmEvent {
   /** The listener's id. */
   readonly listener: string;

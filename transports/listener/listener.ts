@@ -17,6 +17,7 @@ export type Protocol<M = never, Options = undefined> =
   | ((socket: Socket, self: Self<SocketMessage | M>, options: Options) => unknown)
   | { start(socket: Socket, options: Options): Promise<Pid> };
 
+/** The options of a listener each of whose connections is one process. */
 export interface ListenerOptions<M = never, Options = undefined> extends ListenOptions {
   protocol: Protocol<M, NoInfer<Options>>;
   /** Given to each connection's protocol. `setProtocolOptions` replaces it for later ones. */

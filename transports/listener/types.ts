@@ -6,6 +6,7 @@ import type { Operator } from './census.js';
 import type { TransportOptions } from './options.js';
 import type { NewConnection } from './site.js';
 
+/** Where a listener is in its life. One that is `draining` may still have its port open, during the delay. */
 export type ListenerStatus = 'stopped' | 'running' | 'suspended' | 'draining';
 
 /** A listener at one moment. It holds no key and no passphrase. */

@@ -15,6 +15,7 @@ export interface TlsIdentity {
 
 export type SniFunction = (servername: string) => TlsIdentity | undefined | Promise<TlsIdentity | undefined>;
 
+/** The server's side of TLS: its default certificate, and the rules of the handshake. */
 export interface TlsOptions extends TlsIdentity {
   /** Other identities, by the host that the client asks for. A table may have `*.example.org`. */
   sni?: Readonly<Record<string, TlsIdentity>> | SniFunction;

@@ -42,6 +42,7 @@ export type StreamEvent =
   /** Whatever was given to `stream.send`. */
   | { readonly type: 'message'; readonly message: unknown };
 
+/** What a stream handler returns. They are carried out in order, until one ends the stream. */
 export type Commands = readonly Command[];
 
 export const NO_COMMANDS: Commands = Object.freeze([]);

@@ -1,5 +1,6 @@
 import type { IncomingHeaders } from './fields.js';
 
+/** The version of HTTP that a message is handled as. */
 export type HttpVersion = 'HTTP/1.0' | 'HTTP/1.1';
 
 /** What a request says before its body, in terms that every version of HTTP shares. */
