@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { OptionsError } from '../runtime/errors.js';
 import { MeteredMessage } from '../runtime/process/mailbox.js';
 import type { Process } from '../runtime/process/process.js';
-import { runAfterPoll } from '../runtime/process/scheduler.js';
+import { mayContinue, runAfterPoll } from '../runtime/process/scheduler.js';
 import { Alarm } from '../runtime/process/timers.js';
 import { Wait } from '../runtime/process/wait.js';
 import { ByteQueue } from './byte-queue.js';
@@ -87,7 +87,9 @@ export class Inbox {
       };
     });
     this.#serve();
-    return promise;
+    // A loop that reads on past the end must still give way to the rest of the program.
+    if (this.#state === 'open' || mayContinue()) return promise;
+    return promise.then((data) => new Promise((resolve) => setImmediate(resolve, data)));
   }
 
   expectPassive(action: string): void {

@@ -69,7 +69,9 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     self.trapExits = true;
     self.own(this);
     this.#session = new Http1Session(this);
-    this.#session.advance();
+    // A socket that closed before it was made active sends no message about it.
+    this.#closed = this.socket.state === 'closed';
+    this.#settle();
   }
 
   handle(message: unknown): void {

@@ -160,3 +160,15 @@ test('a send is refused during a file, and during an upgrade', async () => {
   socket.destroy();
   expect(await upgrading).toBe(false);
 });
+
+test('a loop that reads on past the end starves nothing', async () => {
+  const { client, socket } = await pair();
+  client.socket.end();
+  await socket.read();
+  let rang = false;
+  setTimeout(() => {
+    rang = true;
+  });
+  for (let reads = 0; !rang && reads < 5_000_000; reads++) await socket.read();
+  expect(rang).toBe(true);
+});

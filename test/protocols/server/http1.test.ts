@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { members } from '../../../runtime/process/bag.js';
 import { eventsOn } from '../../support/logs.js';
-import { eventually, gate, settled } from '../../support/processes.js';
+import { eventually, gate, puppet, settled } from '../../support/processes.js';
 import { head, rawClient } from '../../support/raw-client.js';
 import { hello, serve } from '../../support/servers.js';
 import { split } from '../wire/http1/harness.js';
@@ -261,4 +262,21 @@ test('a client that stops reading is cut by sendTimeout', async () => {
   await server.waitForConnections('==', 0);
   client.socket.resume();
   expect((await client.readToEnd()).length).toBeLessThan(32 << 20);
+});
+
+test('a socket that closes before its process has begun leaves no process behind', async () => {
+  const server = await serve(hello);
+  const closed = gate();
+  const watcher = await puppet();
+  // A watcher is told before the connection's first turn, which is the only way into that moment.
+  watcher.deliver = ({ pid }) =>
+    closed.open([
+      members(pid.resources)
+        .find((each) => each.cut)
+        .cut(),
+      pid,
+    ]);
+  server.watchConnections(watcher.pid);
+  await rawClient(server);
+  expect(await (await closed)[1].exited).toEqual({ kind: 'normal' });
 });
