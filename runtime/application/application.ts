@@ -9,7 +9,7 @@ import { started } from '../process/start.js';
 import { within } from '../process/timers.js';
 import type { Pid } from '../process/types.js';
 import { ignore } from '../process/wait.js';
-import { childSpec } from '../supervisor/child.js';
+import { specOf } from '../supervisor/child.js';
 import {
   requestsOf,
   type SupervisorRequests,
@@ -156,7 +156,7 @@ function exitSoon(failed: boolean): void {
  */
 export async function startApplication(options: ApplicationOptions): Promise<Application> {
   const settings = parseOptions('startApplication', schema, options);
-  const spec = supervisorSpec('application', { ...settings, children: settings.children.map((c) => c[childSpec]()) });
+  const spec = supervisorSpec('application', { ...settings, children: settings.children.map(specOf) });
   if (settings.logger !== undefined) setLogger(settings.logger);
 
   const lifecycle = new Lifecycle(settings, spec.spawn(undefined, 'application') as ActorProcess);

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { duration } from '../options.js';
+import { descendsFrom } from '../process/ancestry.js';
 import type { Process } from '../process/process.js';
 import type { Pid } from '../process/types.js';
 
@@ -57,10 +58,4 @@ export function drainWithApplication(process: Process, drainable: Drainable): vo
 
 export function drainablesUnder(root: Process): Drainable[] {
   return [...drainables].filter(([process]) => descendsFrom(process, root)).map(([, drainable]) => drainable);
-}
-
-export function descendsFrom(process: Process, root: Process): boolean {
-  let ancestor = process.parent;
-  while (ancestor !== undefined && ancestor !== root) ancestor = ancestor.parent;
-  return ancestor === root;
 }

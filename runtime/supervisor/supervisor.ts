@@ -7,7 +7,6 @@ import {
   type ChildOptions,
   type ChildSpec,
   childSchema,
-  childSpec,
   type PidOf,
   specOf,
   startAlone,
@@ -103,7 +102,7 @@ export function requestsOf(find: () => ActorProcess): SupervisorRequests {
 export function supervisor(options: SupervisorOptions): Supervisor {
   const service = new Service('supervisor', () => {
     const { id, restart, significant, shutdown, children, ...plan } = parseOptions('supervisor', schema, options);
-    const specs = children.map((each) => each[childSpec]());
+    const specs = children.map(specOf);
     return { ...supervisorSpec('supervisor', { ...plan, children: specs }), id, restart, significant, shutdown };
   });
   const start = async (): Promise<SupervisorHandle> => {

@@ -35,6 +35,13 @@ export class Census {
     return this.connections.size - this.#uncounted.size;
   }
 
+  /** Every socket that is open or still has its connection's process, each with that process or else its owner. */
+  holdings(): Map<OwnedSocket, Process> {
+    const held = new Map([...this.sockets].map((socket) => [socket, socket.owner]));
+    for (const [process, socket] of this.connections) held.set(socket, process);
+    return held;
+  }
+
   admit(socket: OwnedSocket): void {
     this.sockets.add(socket);
     this.waiting.set(socket, performance.now());

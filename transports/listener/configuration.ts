@@ -51,11 +51,11 @@ export class Configuration {
 
   get transportOptions(): TransportOptions {
     const { tls } = this.settings;
-    return { ...this.#pick((name) => isTransports(name)), ...(tls && { tls: withoutSecrets(tls) }) };
+    return { ...this.#pick(isTransports), ...(tls && { tls: withoutSecrets(tls) }) };
   }
 
   get protocolOptions(): unknown {
-    return this.#kind.protocolOptions(this.#pick((name) => !(name in listenShape)));
+    return this.#kind.protocolOptions(this.#pick(isProtocols));
   }
 
   withTransportOptions(options: TransportOptions): Configuration {
@@ -75,11 +75,7 @@ export class Configuration {
   }
 
   withProtocolOptions(options: unknown): Configuration {
-    const changes = changesIn(
-      'setProtocolOptions',
-      this.#kind.protocolChanges(options),
-      (name) => !(name in listenShape),
-    );
+    const changes = changesIn('setProtocolOptions', this.#kind.protocolChanges(options), isProtocols);
     return new Configuration(this.#kind, { ...this.#given, ...changes }, this.handshake.tls);
   }
 
@@ -92,6 +88,10 @@ export class Configuration {
 
 function isTransports(name: string): boolean {
   return name in listenShape && !FIXED.includes(name);
+}
+
+function isProtocols(name: string): boolean {
+  return !(name in listenShape);
 }
 
 /** An option that is `undefined` is not given, so that a missing value can never turn TLS or a limit off. */

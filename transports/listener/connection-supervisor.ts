@@ -1,5 +1,5 @@
 import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
-import { descendsFrom } from '../../runtime/application/drainable.js';
+import { descendsFrom } from '../../runtime/process/ancestry.js';
 import { members } from '../../runtime/process/bag.js';
 import { within } from '../../runtime/process/timers.js';
 import { graceOf, shutDown } from '../../runtime/supervisor/shutdown.js';

@@ -34,7 +34,7 @@ export async function drain(
   await steps.suspend();
   site.port.release();
 
-  const total = new Set([...census.sockets, ...census.connections.values()]).size;
+  const total = census.holdings().size;
   const lost = new Map<OwnedSocket, ForcedConnection>();
   // A connection that is killed or crashes on the way has not finished either.
   census.onEnd = (process, socket) => {
@@ -70,9 +70,7 @@ function tellConnections(site: Site, options: Required<DrainOptions>): void {
   const idleGrace = Math.min(options.idleGrace, options.timeout / 2);
   const span = Math.min(options.spread, options.timeout * 0.9);
   const { census } = site;
-  const sockets = [...new Set([...census.connections.values(), ...census.sockets])].filter(
-    (socket) => !census.waiting.has(socket),
-  );
+  const sockets = [...census.holdings().keys()].filter((socket) => !census.waiting.has(socket));
   for (const [index, socket] of sockets.entries()) {
     socket.beginDrain({ idleGrace, endAfter: index === 0 ? 0 : (span * index) / sockets.length });
   }
@@ -88,9 +86,7 @@ function noteLoss(lost: Map<OwnedSocket, ForcedConnection>, process: Process, so
 }
 
 function cutRemaining(census: Census, lost: Map<OwnedSocket, ForcedConnection>): void {
-  const remaining = new Map<OwnedSocket, Process>([...census.sockets].map((socket) => [socket, socket.owner]));
-  for (const [process, socket] of census.connections) remaining.set(socket, process);
-  for (const [socket, process] of remaining) {
+  for (const [socket, process] of census.holdings()) {
     noteLoss(lost, process, socket);
     // A socket that has sent everything, and only waits for its peer to close, has lost nothing.
     const isDone = socket.state === 'closing' && socket.unsent === 0 && lost.get(socket)?.requests.length === 0;

@@ -8,6 +8,7 @@ import {
 } from '../../runtime/application/drainable.js';
 import { ExitError, OptionsError } from '../../runtime/errors.js';
 import { parseOptions } from '../../runtime/options.js';
+import { isOrphaned } from '../../runtime/process/ancestry.js';
 import { unowned } from '../../runtime/process/ownership.js';
 import { asProcess, type Process } from '../../runtime/process/process.js';
 import type { Pid } from '../../runtime/process/types.js';
@@ -245,10 +246,6 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     this.#switching = done.catch(ignore);
     return done;
   }
-}
-
-function isOrphaned({ parent }: Process): boolean {
-  return parent !== undefined && (!parent.alive || isOrphaned(parent));
 }
 
 /** A listener that stops during its drain has closed its port, which is all that the drain wanted. */

@@ -54,7 +54,6 @@ export class Site {
 
   set configuration(configuration: Configuration) {
     this.#configuration = configuration;
-    this.#timeQueue();
     this.wakeSupervisor();
     if (this.root !== undefined) this.#alarms.check(this.root);
   }
