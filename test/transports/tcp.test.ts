@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { expect, test } from 'vitest';
+import { tcp } from 'remuda/listener';
+import { expect, test, vi } from 'vitest';
 import { tempFile } from '../support/files.js';
 import { eventually } from '../support/processes.js';
 import { listening, script } from '../support/program.js';
@@ -94,4 +95,14 @@ test('running out of descriptors neither spins nor ends the listener', async () 
   expect((await server.printed(/waited (.*)\n/))[1]).toBe('true true');
   for (const client of clients) client?.socket.destroy();
   await eventually(() => ask(server, 'GET /').then(({ body }) => body, String)).toBe('alive');
+});
+
+test("a user's single-use port is opened once, however often it is suspended, and closed by a stop", async () => {
+  const opened = vi.fn(async (request, accept) => ({ ...(await tcp.listen(request, accept)), singleUse: true }));
+  const server = await listen((socket) => socket.send('hi'), { transport: { name: 'once', listen: opened } });
+  await server.suspend();
+  await server.resume();
+  expect([await (await rawClient(server)).readToEnd(), opened.mock.calls.length]).toEqual(['hi', 1]);
+  await server.stop();
+  await expect(rawClient(server)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
 });

@@ -27,7 +27,7 @@ export class Port {
     // The supervisor of a killed listener may not have had its turn to close the port yet.
     this.socket?.[Symbol.dispose]();
     if (this.suspended) return;
-    if (settings.fd === undefined) this.release();
+    if (settings.fd !== this.#spentFd) this.release();
     const socket = owner.own(
       new ListeningSocket(() => {
         if (this.socket === socket) this.socket = undefined;
