@@ -18,8 +18,12 @@ export default defineConfig({
   resolve: { alias },
   test: {
     projects: [
-      { extends: true, test: { ...shared, name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/interop'] } },
+      {
+        extends: true,
+        test: { ...shared, name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/interop', 'test/vectors'] },
+      },
       { extends: true, test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.ts'] } },
+      { extends: true, test: { name: 'vectors', include: ['test/vectors/*.test.ts'] } },
     ],
   },
 });

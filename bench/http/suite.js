@@ -1,42 +1,46 @@
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
+import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { need, onCore } from '../programs.js';
-import { interleave, printTable } from '../rounds.js';
+import { printTable } from '../rounds.js';
+import { race } from './race.js';
 
-const SERVERS = [
-  { name: 'node:http', file: 'node-http.js', args: [] },
+const REMUDA = [
   { name: 'Remuda', file: 'remuda.js', args: [] },
   { name: 'Remuda, containment off', file: 'remuda.js', args: ['--no-containment'] },
-  { name: 'node:net, canned bytes', file: 'raw-net.js', args: [] },
 ];
 
-async function start({ name, file, args }) {
-  const script = fileURLToPath(new URL(`servers/${file}`, import.meta.url));
-  const child = spawn(...onCore(0, process.execPath, [script, ...args]), { stdio: ['ignore', 'pipe', 'inherit'] });
-  const [port] = await once(child.stdout, 'data');
-  return { name, child, url: `http://127.0.0.1:${Number(port)}/hello` };
-}
+const run = (program, args) => promisify(execFile)(...onCore(1, program, args));
 
-async function load({ name, url }, seconds) {
-  const { stdout } = await promisify(execFile)(...onCore(1, 'wrk', ['-t1', '-c64', `-d${seconds}s`, url]));
+async function wrk({ name, port }, seconds) {
+  const { stdout } = await run('wrk', ['-t1', '-c64', `-d${seconds}s`, `http://127.0.0.1:${port}/hello`]);
   if (/Socket errors|Non-2xx/.test(stdout)) throw new Error(`${name} failed requests:\n${stdout}`);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
 }
 
-export async function benchHttp({ rounds, seconds }) {
+async function h2load({ name, port }, seconds) {
+  const { stdout } = await run('h2load', ['-c16', '-m32', `-D${seconds}`, `http://127.0.0.1:${port}/hello`]);
+  if (!/ 0 failed, 0 errored.* 0 3xx, 0 4xx, 0 5xx/s.test(stdout))
+    throw new Error(`${name} failed requests:\n${stdout}`);
+  return Number(/([\d.]+) req\/s/.exec(stdout)[1]);
+}
+
+export async function benchHttp(settings) {
   need('wrk', 'wrk');
-  const servers = await Promise.all(SERVERS.map(start));
-  try {
-    for (const server of servers) {
-      const body = await (await fetch(server.url)).text();
-      if (body !== 'Hello world!') throw new Error(`${server.name} answered ${body}`);
-      await load(server, 2);
-    }
-    const samples = await interleave(servers, rounds, (server) => load(server, seconds));
-    printTable('HTTP/1.1, 64 connections, a 12-byte reply', 'requests/s', samples, 'node:http');
-  } finally {
-    for (const { child } of servers) child.kill('SIGKILL');
-  }
+  const servers = [
+    { name: 'node:http', file: 'node-http.js', args: [] },
+    ...REMUDA,
+    { name: 'node:net, canned bytes', file: 'raw-net.js', args: [] },
+  ];
+  printTable(
+    'HTTP/1.1, 64 connections, a 12-byte reply',
+    'requests/s',
+    await race(servers, wrk, settings),
+    'node:http',
+  );
+}
+
+export async function benchHttp2(settings) {
+  need('h2load', 'nghttp2-client');
+  const samples = await race([{ name: 'node:http2', file: 'node-http2.js', args: [] }, ...REMUDA], h2load, settings);
+  printTable('HTTP/2, 16 connections of 32 streams, a 12-byte reply', 'requests/s', samples, 'node:http2');
 }

@@ -1,17 +1,23 @@
 import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
-import { isEmpty } from '../../runtime/process/bag.js';
-import { type ExitReason, KILLED, NORMAL, shutdown } from '../../runtime/process/exit-reason.js';
+import { log } from '../../runtime/logger.js';
+import { describeError, type ExitReason, KILLED, NORMAL, shutdown } from '../../runtime/process/exit-reason.js';
+import type { Process } from '../../runtime/process/process.js';
 import { ExitMessage } from '../../runtime/process/signals.js';
 import { Alarm } from '../../runtime/process/timers.js';
+import { ignore } from '../../runtime/process/wait.js';
 import { DataMessage } from '../../transports/inbox.js';
 import type { DrainPlan, OwnedSocket } from '../../transports/socket.js';
 import type { Address, SocketMessage } from '../../transports/socket-types.js';
 import { formatAddress } from '../../transports/transport.js';
+import type { Fault } from '../wire/http/fault.js';
 import type { RequestHead } from '../wire/http/request-head.js';
 import { Http1Session } from './http1/session.js';
+import { Http2Session } from './http2/session.js';
 import type { ServerSettings } from './options.js';
 import type { Chain } from './stream/chain.js';
+import { errorResponse } from './stream/commands.js';
 import { PostedEvent, ServerStream, type StreamHost, type StreamWire } from './stream/server-stream.js';
+import { Slots } from './stream/slots.js';
 
 /** The version of HTTP that a connection speaks. */
 export interface Session {
@@ -46,8 +52,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   readonly settings: ServerSettings;
   readonly chain: Chain;
   process!: ActorProcess;
-  /** Oldest first, until each has ended and has no process left. */
-  readonly streams: ServerStream[] = [];
+  readonly slots: Slots;
   #session!: Session;
   #lastStreamId = 0;
   #drain: DrainPlan | undefined = undefined;
@@ -58,17 +63,24 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     this.socket = socket;
     this.settings = settings;
     this.chain = chain;
+    this.slots = new Slots(settings.shutdownTimeout, this.errand(ignore));
   }
 
   get peer(): Address {
     return this.socket.peer;
   }
 
+  /** Whether a further request must wait for a handler to end. */
+  get isFull(): boolean {
+    return this.slots.taken >= this.settings.maxConcurrentStreams;
+  }
+
   init(self: ActorProcess): void {
     this.process = self;
     self.trapExits = true;
     self.own(this);
-    this.#session = new Http1Session(this);
+    const speaksHttp2 = this.socket.tls?.alpn === 'h2' || !this.settings.protocols.includes('http1');
+    this.#session = speaksHttp2 ? new Http2Session(this) : new Http1Session(this);
     // A socket that closed before it was made active sends no message about it.
     this.#closed = this.socket.state === 'closed';
     this.#settle();
@@ -93,15 +105,38 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   }
 
   describe(): Record<string, unknown> {
-    return { peer: formatAddress(this.peer), requests: this.streams.filter(isActive).map(String) };
+    return { peer: formatAddress(this.peer), requests: Array.from(this.slots.streams, String) };
   }
 
   openStream(wire: StreamWire, head: RequestHead): ServerStream {
     const stream = new ServerStream(this, wire, ++this.#lastStreamId, head);
-    this.streams.push(stream);
+    this.slots.streams.add(stream);
     stream.init();
     if (this.#drain !== undefined) stream.info({ type: 'drain', after: 0 });
     return stream;
+  }
+
+  /** Answers a request that will not become a stream. */
+  refuseEarly(wire: StreamWire, { code, status, message, limit }: Fault, method: string, target: string): void {
+    const plain = errorResponse(status, message);
+    try {
+      const response = this.chain.earlyError({ code, status, message, limit, peer: this.peer, method, target }, plain);
+      wire.respond(response.status, response.headers, response.body);
+    } catch (error) {
+      const fields = { process: String(this.process), err: error };
+      log('error', fields, `An earlyError callback failed: ${describeError(error)}`);
+      wire.respond(plain.status, plain.headers, plain.body);
+    }
+  }
+
+  /** Goes on in HTTP/2, with `unread` as its first bytes, and perhaps with a request that asked for the switch. */
+  switchToHttp2(unread: Buffer, upgrade?: { head: RequestHead; settings: Buffer }): void {
+    const session = new Http2Session(this);
+    this.#session = session;
+    if (upgrade !== undefined) session.adopt(upgrade.head, upgrade.settings);
+    if (this.#drain !== undefined) session.drain(this.#drain.idleGrace);
+    session.receive(unread);
+    session.advance();
   }
 
   /** Turns `run` into a callback for timers and sockets, which runs it as the connection's own code. */
@@ -111,30 +146,20 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   /** Even a kill ends each stream, so that no handler misses its `terminate`. */
   [Symbol.dispose](): void {
-    for (const stream of this.streams) stream.end(this.process.reason ?? KILLED);
+    for (const stream of this.slots.streams) stream.end(this.process.reason ?? KILLED);
+    this.slots[Symbol.dispose]();
   }
 
   #settle(): void {
-    this.#forgetEnded();
-    if (!this.#closed) {
-      this.#session.advance();
-      this.#forgetEnded();
-    } else if (this.streams.length === 0) {
-      this.process.end(this.#exitReason);
-    }
-  }
-
-  #forgetEnded(): void {
-    const { streams } = this;
-    let kept = 0;
-    for (const stream of streams) if (isActive(stream)) streams[kept++] = stream;
-    while (streams.length > kept) streams.pop();
+    if (!this.#closed) this.#session.advance();
+    else if (this.slots.streams.size === 0) this.process.end(this.#exitReason);
   }
 
   #onExit(exit: ExitMessage): void {
-    for (const stream of this.streams) if (stream.takeExit(exit)) return;
+    const stream = this.slots.takeOwner(exit.pid as Process);
+    if (stream !== undefined) stream.takeExit(exit);
     // An exit signal from outside means what it would to a process that did not trap it.
-    if (exit.reason.kind !== 'normal' && !this.windDown(exit.reason)) this.process.end(exit.reason);
+    else if (exit.reason.kind !== 'normal' && !this.windDown(exit.reason)) this.process.end(exit.reason);
   }
 
   #onSocket({ type }: SocketMessage): void {
@@ -149,21 +174,16 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   #tellStreams(plan: DrainPlan): void {
     this.#drain = plan;
-    for (const stream of this.streams) stream.info({ type: 'drain', after: plan.endAfter });
+    for (const stream of this.slots.streams) stream.info({ type: 'drain', after: plan.endAfter });
   }
 
   #onClosed(): void {
     this.#closed = true;
-    // A client that has its whole answer abandons nothing by leaving, so that handler may finish.
-    for (const stream of this.streams) if (stream.response !== 'done' || !stream.bodyArrived) stream.end(CLIENT_LEFT);
-    if (this.streams.every((stream) => stream.ended)) return;
+    for (const stream of this.slots.streams) stream.abandon(CLIENT_LEFT);
+    if (this.slots.streams.size === 0) return;
     const endAll = this.errand(() => {
-      for (const stream of this.streams) stream.end(CLIENT_LEFT);
+      for (const stream of this.slots.streams) stream.end(CLIENT_LEFT);
     });
     this.process.own(new Alarm(this.settings.afterResponseTimeout, endAll));
   }
-}
-
-function isActive(stream: ServerStream): boolean {
-  return !stream.ended || !isEmpty(stream.children);
 }

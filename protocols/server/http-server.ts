@@ -8,11 +8,13 @@ import { RequestStream } from './request/request-stream.js';
 import { Router } from './routing/router.js';
 import { chainOf } from './stream/chain.js';
 
+const ALPN = { http2: ['h2'], http1: ['http/1.1', 'http/1.0'] };
+
 const kind: ListenerKind<ServerSettings> = {
   component: 'httpServer',
   id: 'http',
   schema: serverSchema,
-  alpn: ['http/1.1', 'http/1.0'],
+  alpn: ({ protocols }) => protocols.flatMap((protocol) => ALPN[protocol]),
   protocolOptions: (own) => own,
   protocolChanges: (changes) => changes as Record<string, unknown>,
 

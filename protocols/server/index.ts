@@ -5,7 +5,7 @@ export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
 export { HttpError, RequestError } from './errors.js';
-export type { RequestRefusedEvent } from './events.js';
+export type { Http2ErrorEvent, RequestRefusedEvent } from './events.js';
 export { httpServer } from './http-server.js';
 export { type LoopDefinition, loop } from './loop.js';
 export type { HttpOptions, HttpServerOptions } from './options.js';

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { callback, duration, limit } from '../../runtime/options.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import { DEFAULT_LIMITS, type Http1Limits } from '../wire/http1/limits.js';
+import { type Http2Options, http2Shape } from './http2/options.js';
 import type { Middleware } from './request/middleware.js';
 import { type Route, routeSchema } from './routing/route.js';
 import { type StreamHandler, streamHandlerSchema } from './stream/stream-handler.js';
@@ -22,7 +23,7 @@ export interface HttpLimits {
   readonly afterResponseTimeout: number;
   /** How long a request process that traps exits has to end when it is told to. Default: 5000. */
   readonly shutdownTimeout: number;
-  /** The most handlers that run at once for one connection, counting those that have answered. Default: 100. */
+  /** The most streams that a client may open, and the most handlers that run for it, answered or not. Default: 100. */
   readonly maxConcurrentStreams: number;
   /** The most messages that wait for a request's process, which ends if it gets more. Default: 100,000. */
   readonly maxMailbox: number;
@@ -40,8 +41,10 @@ export interface HttpServerOptions extends ListenOptions, HttpOptions {
 }
 
 /** The options of an HTTP server that are not its listener's. `setProtocolOptions` changes those that it is given. */
-export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits> {
+export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, Partial<Http2Options> {
   routes?: readonly Route[];
+  /** The versions of HTTP that are served. Over TLS the first that the client offers is chosen. Default: both. */
+  protocols?: readonly ('http2' | 'http1')[];
   /** Run in order in each request's process, before its handler. */
   middlewares?: readonly Middleware[];
   /** Run in order in the connection's process. The last leads to the one that starts the request's process. */
@@ -52,7 +55,12 @@ const size = (fallback: number) => z.int().positive().default(fallback);
 
 export const serverSchema = z.strictObject({
   ...listenShape,
+  ...http2Shape,
   routes: z.array(routeSchema),
+  protocols: z
+    .array(z.enum(['http2', 'http1']))
+    .min(1)
+    .default(['http2', 'http1']),
   middlewares: z.array(callback<Middleware>()).default([]),
   streamHandlers: z.array(streamHandlerSchema).default([]),
   requestTimeout: duration.default(10_000),

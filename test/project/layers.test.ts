@@ -20,7 +20,7 @@ function importsOf({ path, text }) {
 test.each([
   ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$)/],
   ['transports', /^(transports\/|runtime\/|node:(?!http)|zod$)/],
-  ['protocols/wire', /^protocols\/wire\//],
+  ['protocols/wire', /^(protocols\/wire\/|hpack\.js\/lib\/hpack\/(huffman|static-table)\.js$)/],
   ['protocols/server', /^(protocols\/(server|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
   ['examples', /^(examples\/|remuda(\/\w+)?$|node:)/],
 ])('%s imports only what lies below it', (folder, allowed) => {
@@ -41,5 +41,5 @@ test('the wire has no clock, timer or promise', () => {
 
 test('streams, requests and routing do not know the version of HTTP', () => {
   const sources = ['stream', 'request', 'routing'].flatMap((folder) => sourcesIn(`protocols/server/${folder}`));
-  expect(sources.flatMap(importsOf).filter((to) => to.includes('http1'))).toEqual([]);
+  expect(sources.flatMap(importsOf).filter((to) => /http[12]/.test(to))).toEqual([]);
 });

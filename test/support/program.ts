@@ -2,6 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
+import { localhost } from './certificates.js';
+import { tempFile } from './files.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -57,4 +59,10 @@ export async function listening(program) {
 
 export function demo(options?) {
   return listening(node(['dist/examples/demo/main.js'], options));
+}
+
+export async function secureDemo(env = {}) {
+  const files = { TLS_CERT: tempFile('cert.pem', localhost.cert), TLS_KEY: tempFile('key.pem', localhost.key) };
+  const server = await demo({ env: { ...files, ...env } });
+  return { ...server, url: server.url.replace('http', 'https') };
 }

@@ -16,7 +16,8 @@ export interface ListenerKind<Settings extends ListenSettings = ListenSettings> 
   /** The default id. */
   readonly id: string;
   readonly schema: z.ZodObject;
-  readonly alpn?: readonly string[];
+  /** The protocols to offer over TLS, unless the user names others. */
+  alpn?(settings: Settings): readonly string[];
   serve(settings: Settings): Serve;
   /** The protocol's options as users see them, given those of `settings` that are not the transport's. */
   protocolOptions(own: Options): unknown;
@@ -37,11 +38,13 @@ export class Configuration {
   readonly #kind: ListenerKind;
   readonly #given: Options;
 
-  constructor(kind: ListenerKind, given: unknown, sameTls?: TlsServer) {
+  constructor(kind: ListenerKind, given: unknown, withSameTls?: Configuration) {
     const settings = parseOptions(kind.component, kind.schema, given) as ListenSettings;
     checkPlace(kind.component, settings);
     const { proxyHeader, transport, handshakeTimeout: timeout } = settings;
-    const tls = sameTls ?? (settings.tls && new TlsServer(settings.tls, kind.alpn));
+    const alpn = kind.alpn?.(settings);
+    const keepsTls = withSameTls !== undefined && String(kind.alpn?.(withSameTls.settings)) === String(alpn);
+    const tls = keepsTls ? withSameTls.handshake.tls : settings.tls && new TlsServer(settings.tls, alpn);
     this.#kind = kind;
     this.#given = { ...(given as Options) };
     this.settings = settings;
@@ -71,12 +74,12 @@ export class Configuration {
       tls: mergeTls(this.#given.tls as TlsOptions | undefined, changesIn('setTransportOptions: tls', changes.tls)),
     };
     const given = { ...this.#given, ...oldPlace, ...changes, ...tls };
-    return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this.handshake.tls);
+    return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this);
   }
 
   withProtocolOptions(options: unknown): Configuration {
     const changes = changesIn('setProtocolOptions', this.#kind.protocolChanges(options), isProtocols);
-    return new Configuration(this.#kind, { ...this.#given, ...changes }, this.handshake.tls);
+    return new Configuration(this.#kind, { ...this.#given, ...changes }, this);
   }
 
   #pick(wanted: (name: string) => boolean): Options {

@@ -1,13 +1,12 @@
-import { log } from '../../../runtime/logger.js';
-import { describeError, shutdown } from '../../../runtime/process/exit-reason.js';
+import { shutdown } from '../../../runtime/process/exit-reason.js';
 import type { OwnedSocket } from '../../../transports/socket.js';
 import { httpDate } from '../../wire/http/date.js';
 import { Fault } from '../../wire/http/fault.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
-import { type RequestEvent, Responder } from '../../wire/http1/responder.js';
+import { HTTP2_LINE, type RequestEvent, Responder } from '../../wire/http1/responder.js';
+import { upgradeSettings } from '../../wire/http2/upgrade.js';
 import { CLIENT_LEFT, type HttpConnection, type Session } from '../connection.js';
 import { publishRefusal } from '../events.js';
-import { errorResponse } from '../stream/commands.js';
 import type { ServerStream, StreamWire } from '../stream/server-stream.js';
 import { type Phase, PhaseTimer } from './timers.js';
 
@@ -26,6 +25,7 @@ const NO_BYTES = Buffer.alloc(0);
  * handler is still running.
  */
 export class Http1Session implements Session, StreamWire {
+  readonly readAhead = Infinity;
   readonly #connection: HttpConnection;
   readonly #socket: OwnedSocket;
   readonly #machine: Responder;
@@ -36,6 +36,8 @@ export class Http1Session implements Session, StreamWire {
   #skipped = 0;
   #reading = false;
   #hasServed = false;
+  /** Whether another session has taken the connection over. */
+  #hasLeft = false;
   #isMidUpload = false;
   #peerEnded = false;
   #awaitsSocket = false;
@@ -73,8 +75,8 @@ export class Http1Session implements Session, StreamWire {
   }
 
   advance(): void {
-    while (this.#socket.state === 'open' && this.#step());
-    if (this.#socket.state !== 'open') return;
+    while (this.#isActive && this.#step());
+    if (!this.#isActive) return;
     const { input } = this.#machine;
     const reading = input.size < READ_AHEAD && input.pieces < READ_AHEAD_PIECES;
     if (reading !== this.#reading) this.#socket.setActive(reading);
@@ -124,6 +126,15 @@ export class Http1Session implements Session, StreamWire {
     else this.#close(true);
   }
 
+  // HTTP/1 has no push, and the session reads a stream's `flow` and `ended` when it needs them.
+  push(): void {}
+  flow(): void {}
+  onEnded(): void {}
+
+  get #isActive(): boolean {
+    return this.#socket.state === 'open' && !this.#hasLeft;
+  }
+
   /** Takes one step through the exchange, and returns false if there is none to take. */
   #step(): boolean {
     const machine = this.#machine;
@@ -144,17 +155,17 @@ export class Http1Session implements Session, StreamWire {
     if (event.type === 'request') this.#onRequest(event);
     else if (event.type === 'data') this.#onBody(event.data);
     else if (event.type === 'end') this.#onBody(NO_BYTES, event.trailers);
-    else this.#refuse(event);
+    else this.#onFault(event);
     return true;
   }
 
   /** A client that reads no responses, or leaves handlers running, gets no further request served. */
   #isHeldBack(): boolean {
-    const { streams, settings } = this.#connection;
-    return this.#socket.isCongested || streams.length >= settings.maxConcurrentStreams;
+    return this.#socket.isCongested || this.#connection.isFull;
   }
 
   #onRequest(head: RequestEvent): void {
+    if (head.headers.upgrade !== undefined && this.#upgrade(head)) return;
     this.#hasServed = true;
     this.#isMidUpload = head.bodyLength !== 0;
     this.#bodySize = 0;
@@ -192,26 +203,44 @@ export class Http1Session implements Session, StreamWire {
     if (!another || (input.consumed >= drain.mark && performance.now() >= drain.until)) this.#machine.keepAlive = false;
   }
 
+  #onFault(fault: Fault): void {
+    const { input } = this.#machine;
+    const isPreface = fault.code === 'HTTP2_PREFACE' && input.consumed === HTTP2_LINE.length && this.#maySwitch;
+    if (isPreface) this.#leave(Buffer.concat([Buffer.from(HTTP2_LINE), input.readRest()]));
+    else this.#refuse(fault);
+  }
+
   #refuse(fault: Fault): void {
-    this.#machine.fail();
+    const machine = this.#machine;
+    machine.fail();
     const left = fault.code === 'TRUNCATED';
     if (!left) publishRefusal(fault, this.#connection.peer);
-    if (this.#stream === undefined) this.#refuseEarly(fault);
-    else this.#stream.abort(left ? CLIENT_LEFT : shutdown(fault.code), errorResponse(fault.status, fault.message));
+    if (this.#stream === undefined) this.#connection.refuseEarly(this, fault, machine.method, machine.target);
+    else this.#stream.refuse(left ? CLIENT_LEFT : shutdown(fault.code), fault);
     this.#close(true);
   }
 
-  #refuseEarly({ code, status, message, limit }: Fault): void {
-    const { chain, peer, process } = this.#connection;
-    const { method, target } = this.#machine;
-    const plain = errorResponse(status, message);
-    try {
-      const response = chain.earlyError({ code, status, message, limit, peer, method, target }, plain);
-      this.respond(response.status, response.headers, response.body);
-    } catch (error) {
-      log('error', { process: String(process), err: error }, `An earlyError callback failed: ${describeError(error)}`);
-      this.respond(plain.status, plain.headers, plain.body);
-    }
+  get #maySwitch(): boolean {
+    // RFC 9113 §3.3: over TLS, only ALPN leads to HTTP/2.
+    return this.#socket.tls === undefined && this.#connection.settings.protocols.includes('http2');
+  }
+
+  /** Switches to HTTP/2 if the request asks for that, and may have it. */
+  #upgrade(head: RequestEvent): boolean {
+    const machine = this.#machine;
+    const mayUpgrade = this.#maySwitch && this.#connection.settings.h2cUpgrade && this.#drain === undefined;
+    const settings = mayUpgrade && machine.keepAlive ? upgradeSettings(head) : undefined;
+    if (settings === undefined) return false;
+    machine.switchProtocols({ upgrade: 'h2c' });
+    this.#leave(machine.input.readRest(), { head, settings });
+    return true;
+  }
+
+  #leave(unread: Buffer, upgrade?: { head: RequestEvent; settings: Buffer }): void {
+    this.#hasLeft = true;
+    this.#connection.process.disown(this.#timer);
+    this.#timer[Symbol.dispose]();
+    this.#connection.switchToHttp2(unread, upgrade);
   }
 
   #close(linger: boolean): false {
@@ -251,7 +280,7 @@ export class Http1Session implements Session, StreamWire {
   }
 
   #onTimeout(): void {
-    if (!this.#timer.hasExpired || this.#socket.state !== 'open') return;
+    if (!this.#timer.hasExpired || !this.#isActive) return;
     const { phase } = this.#timer;
     if (phase === 'bodyTimeout') this.#refuse(new Fault('BODY_TIMEOUT'));
     else if (phase === 'inactivityTimeout') this.#refuse(new Fault('INACTIVE'));

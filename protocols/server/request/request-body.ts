@@ -10,7 +10,12 @@ import { publishRefusal } from '../events.js';
 import type { ServerStream } from '../stream/server-stream.js';
 
 /** How much of a body is read ahead of the handler, in bytes. */
-export const BODY_WINDOW = 64 * 1024;
+const BODY_WINDOW = 64 * 1024;
+
+/** The part of that window which is opened before the handler first reads. */
+export function firstWindow(stream: ServerStream): number {
+  return Math.min(BODY_WINDOW, stream.readAhead);
+}
 
 interface Piece {
   data: Buffer;
@@ -25,7 +30,8 @@ export class RequestBody {
   readonly #process: Process;
   readonly #length: number | undefined;
   readonly #queue = new ByteQueue();
-  #owesContinue: boolean;
+  readonly #expectsContinue: boolean;
+  #hasBegun = false;
   #reader: Wait<Piece> | undefined = undefined;
   #whole: Promise<Buffer> | undefined = undefined;
   #taken = 0;
@@ -34,7 +40,7 @@ export class RequestBody {
     this.#stream = stream;
     this.#process = process;
     this.#length = head.bodyLength;
-    this.#owesContinue = head.expectsContinue;
+    this.#expectsContinue = head.expectsContinue;
     this.trailers = head.bodyLength === 0 ? NO_FIELDS : undefined;
   }
 
@@ -45,12 +51,9 @@ export class RequestBody {
   }
 
   read(): Promise<Piece> {
-    if (!this.#process.alive) return never();
+    if (!this.#process.alive) return this.#stream.stall();
     if (this.#reader !== undefined) throw new RequestError('BAD_READ', 'The body is being read; await that read first');
-    if (this.#owesContinue && this.trailers === undefined) {
-      this.#stream.post({ type: 'inform', status: 100, headers: NO_FIELDS });
-    }
-    this.#owesContinue = false;
+    if (!this.#hasBegun && this.trailers === undefined) this.#begin();
     if (this.#isReadable) {
       const piece = this.#take();
       // A loop that reads on past the end must still give way to the rest of the program.
@@ -82,6 +85,13 @@ export class RequestBody {
 
   get #isReadable(): boolean {
     return this.#queue.size > 0 || this.trailers !== undefined;
+  }
+
+  #begin(): void {
+    const stream = this.#stream;
+    this.#hasBegun = true;
+    if (this.#expectsContinue) stream.post({ type: 'inform', status: 100, headers: NO_FIELDS });
+    if (firstWindow(stream) < BODY_WINDOW) stream.post({ type: 'flow', size: BODY_WINDOW - firstWindow(stream) });
   }
 
   #take(): Piece {

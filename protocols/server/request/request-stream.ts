@@ -1,3 +1,4 @@
+import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import { FunctionProcess, type Program } from '../../../runtime/process/function-process.js';
 import { owningTurn } from '../../../runtime/process/ownership.js';
 import type { Exit } from '../../../runtime/process/types.js';
@@ -10,7 +11,7 @@ import { type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands
 import type { ServerStream } from '../stream/server-stream.js';
 import type { Environment, Middleware } from './middleware.js';
 import { Request } from './request.js';
-import { BODY_WINDOW } from './request-body.js';
+import { firstWindow } from './request-body.js';
 
 const STOP: Commands = [{ type: 'stop' }];
 
@@ -23,6 +24,7 @@ export class RequestStream implements Layer, Program {
   readonly #pipeline: readonly Middleware[];
   #process: FunctionProcess | undefined = undefined;
   #request: Request | undefined = undefined;
+  #result: unknown = undefined;
 
   constructor(stream: ServerStream, pipeline: readonly Middleware[]) {
     this.#stream = stream;
@@ -37,7 +39,7 @@ export class RequestStream implements Layer, Program {
     this.#request = new Request(stream, head, process);
     // Adopted here and not by a command, so that no fault further up the chain can leave it unsupervised.
     stream.adopt(process);
-    return head.bodyLength === 0 ? NO_COMMANDS : [{ type: 'flow', size: BODY_WINDOW }];
+    return head.bodyLength === 0 ? NO_COMMANDS : [{ type: 'flow', size: firstWindow(stream) }];
   }
 
   data(data: Buffer, trailers?: IncomingHeaders): Commands {
@@ -62,10 +64,13 @@ export class RequestStream implements Layer, Program {
     }
   }
 
-  terminate(): void {}
+  terminate(reason: ExitReason): void {
+    if (reason.kind !== 'normal' && isThenable(this.#result)) this.#stream.straggler = this.#result;
+  }
 
   run(self: FunctionProcess): unknown {
-    return this.#runFrom(0, this.#request as Request, { handler: undefined }, self);
+    this.#result = this.#runFrom(0, this.#request as Request, { handler: undefined }, self);
+    return this.#result;
   }
 
   /** An `HttpError` is an answer and not a crash, if it comes in time. */

@@ -17,6 +17,7 @@ import type { AnyParams, HttpRequest } from './types.js';
 const EVENT_STREAM: OutgoingHeaders = { 'content-type': 'text/event-stream', 'cache-control': 'no-cache' };
 const utf8 = new TextDecoder('utf-8', { fatal: true });
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
+const pushSchema = z.strictObject({ method: z.enum(['GET', 'HEAD']).default('GET') });
 const pieceSchema = z.strictObject({ fin: z.boolean().default(false) });
 
 /** The `req` of a handler. Whatever a request may never use is made on first use. */
@@ -49,6 +50,10 @@ export class Request implements HttpRequest {
 
   get version(): HttpVersion {
     return this.#head.version;
+  }
+
+  get protocol(): string | undefined {
+    return this.#head.protocol;
   }
 
   get host(): string {
@@ -136,6 +141,10 @@ export class Request implements HttpRequest {
 
   inform(status: number, headers: OutgoingHeaders = NO_FIELDS): void {
     this.#response.inform(status, headers);
+  }
+
+  push(target: string, headers: OutgoingHeaders = NO_FIELDS, options: { method?: 'GET' | 'HEAD' } = {}): void {
+    this.#response.push(parseOptions('push', pushSchema, options).method, target, headers);
   }
 
   streamReply(status: number, headers: OutgoingHeaders = NO_FIELDS): void {

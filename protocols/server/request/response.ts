@@ -1,5 +1,5 @@
 import type { Process } from '../../../runtime/process/process.js';
-import { never, Wait } from '../../../runtime/process/wait.js';
+import { Wait } from '../../../runtime/process/wait.js';
 import { SocketError } from '../../../transports/errors.js';
 import { spendLength } from '../../wire/http/body-length.js';
 import {
@@ -12,7 +12,7 @@ import {
 } from '../../wire/http/fields.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless } from '../../wire/http/status.js';
 import { type HttpError, RequestError } from '../errors.js';
-import { errorResponse, PLAIN_TEXT } from '../stream/commands.js';
+import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../stream/commands.js';
 import type { ServerStream } from '../stream/server-stream.js';
 
 /** How much a handler may send before it waits to hear that the client is keeping up. */
@@ -60,6 +60,16 @@ export class Response {
     this.#finish();
   }
 
+  push(method: PushCommand['method'], target: string, headers: OutgoingHeaders): void {
+    if (!this.#process.alive) return;
+    if (this.state === 'done') {
+      throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; push before replying`);
+    }
+    const command: PushCommand = { type: 'push', method, target, requestHeaders: normalizeHeaders(headers) };
+    checkPush(command);
+    this.#stream.post(command);
+  }
+
   /** Answers with an error, and returns false if it is too late for that. */
   sendError({ status, message }: HttpError): boolean {
     if (this.state !== 'none') return false;
@@ -79,7 +89,7 @@ export class Response {
   }
 
   write(data: Payload, fin: boolean): Promise<void> {
-    if (!this.#mayStream()) return never();
+    if (!this.#mayStream()) return this.#stream.stall();
     checkPayload(data);
     const { maxSendQueue } = this.#stream.host.settings;
     if (this.#backlog > maxSendQueue) {

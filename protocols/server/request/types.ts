@@ -21,6 +21,8 @@ export type Handler<Params = AnyParams, M = unknown> = (
 export interface HttpRequest<Params = AnyParams> {
   readonly method: string;
   readonly version: HttpVersion;
+  /** What a CONNECT request of HTTP/2 asks to speak on its stream, such as `websocket`. */
+  readonly protocol: string | undefined;
   /** The host that the client asked for, in lower case and without the port. */
   readonly host: string;
   /** The port that the client asked for, or the scheme's default. */
@@ -65,6 +67,11 @@ export interface HttpRequest<Params = AnyParams> {
   reply(status: number, headers: OutgoingHeaders, body?: Payload): void;
   /** Sends an informational response, such as 103 Early Hints. */
   inform(status: number, headers?: OutgoingHeaders): void;
+  /**
+   * Has the server answer a request for `target`, a path and query, as if the client had sent it with `headers`. It does
+   * nothing unless the client speaks HTTP/2 and takes pushes. Call it before the response ends.
+   */
+  push(target: string, headers?: OutgoingHeaders, options?: { method?: 'GET' | 'HEAD' }): void;
   /** Begins a response whose body follows. It ends when the handler returns, if nothing has ended it before. */
   streamReply(status: number, headers?: OutgoingHeaders): void;
   /**

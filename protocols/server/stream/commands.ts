@@ -1,6 +1,8 @@
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Exit, Pid } from '../../../runtime/process/types.js';
 import type { OutgoingHeaders, Payload } from '../../wire/http/fields.js';
+import { isTarget } from '../../wire/http/request-head.js';
+import { WireError } from '../../wire/wire-error.js';
 
 /** A whole response. An `errorResponse` is sent only if no response has begun. */
 export interface ResponseCommand {
@@ -11,9 +13,20 @@ export interface ResponseCommand {
   readonly body: Payload;
 }
 
+/** Promises the client a response that it has not asked for, and serves the request as a stream of its own. */
+export interface PushCommand {
+  readonly type: 'push';
+  readonly method: 'GET' | 'HEAD';
+  /** The path and query, percent-encoded. */
+  readonly target: string;
+  /** Those of the request. */
+  readonly requestHeaders: OutgoingHeaders;
+}
+
 /** What a stream handler asks of its connection. */
 export type Command =
   | ResponseCommand
+  | PushCommand
   /** An informational response, or the head of a response whose body follows. */
   | { readonly type: 'inform' | 'headers'; readonly status: number; readonly headers: OutgoingHeaders }
   | { readonly type: 'data'; readonly data: Payload; readonly fin: boolean }
@@ -51,4 +64,10 @@ export const PLAIN_TEXT: OutgoingHeaders = Object.freeze({ 'content-type': 'text
 
 export function errorResponse(status: number, message: string): ResponseCommand {
   return { type: 'errorResponse', status, headers: PLAIN_TEXT, body: `${message}\n` };
+}
+
+export function checkPush({ method, target }: PushCommand): void {
+  if (method !== 'GET' && method !== 'HEAD') throw new WireError('INVALID_REQUEST', 'Only GET and HEAD can be pushed');
+  if (typeof target === 'string' && target[0] === '/' && isTarget(target)) return;
+  throw new WireError('INVALID_REQUEST', 'A push takes a path that begins with / and is percent-encoded');
 }

@@ -1,31 +1,48 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import { log } from '../../../runtime/logger.js';
-import { adding, type Bag, has, members, removing } from '../../../runtime/process/bag.js';
+import { adding, type Bag, members, removing } from '../../../runtime/process/bag.js';
 import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
 import type { Exit } from '../../../runtime/process/types.js';
+import { never } from '../../../runtime/process/wait.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
 import type { Address, Socket } from '../../../transports/socket-types.js';
 import { formatAddress } from '../../../transports/transport.js';
+import type { Fault } from '../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import { isBodiless } from '../../wire/http/status.js';
 import { WireError } from '../../wire/wire-error.js';
 import type { ServerSettings } from '../options.js';
 import type { Chain, Layer } from './chain.js';
-import { type Command, type Commands, errorResponse, type ResponseCommand, type StreamEvent } from './commands.js';
+import {
+  type Command,
+  type Commands,
+  errorResponse,
+  type PushCommand,
+  type ResponseCommand,
+  type StreamEvent,
+} from './commands.js';
+import type { Slots } from './slots.js';
 
 /** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
 export interface StreamWire {
+  /** The most of a request body that may be asked for before anyone reads it. */
+  readonly readAhead: number;
   inform(status: number, headers: OutgoingHeaders): void;
   respond(status: number, headers: OutgoingHeaders, body: Payload): void;
   begin(status: number, headers: OutgoingHeaders): void;
   data(data: Payload, fin: boolean): void;
   trailers(trailers: OutgoingHeaders): void;
+  push(stream: ServerStream, command: PushCommand): void;
+  /** The handlers will take `size` more bytes of the request body. */
+  flow(size: number): void;
   /** Has `stream` sent `writable` once the client has caught up. */
   awaitWritable(stream: ServerStream): void;
   /** Tells the client that the response it was getting is incomplete. */
   cut(): void;
+  /** The handlers are done, and no further call will come. */
+  onEnded(): void;
 }
 
 /** What a stream needs of its connection. */
@@ -35,6 +52,7 @@ export interface StreamHost {
   readonly socket: Pick<Socket, 'proxy' | 'tls'>;
   readonly settings: ServerSettings;
   readonly chain: Chain;
+  readonly slots: Slots;
 }
 
 /** An event on its way through the connection's mailbox. */
@@ -71,6 +89,9 @@ export class ServerStream {
   bodyArrived: boolean;
   ended = false;
   children: Bag<Process> = undefined;
+  /** The handler's code, if its process was ended under it. */
+  straggler: PromiseLike<unknown> | undefined = undefined;
+  onStalled: (() => void) | undefined = undefined;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
 
@@ -89,6 +110,10 @@ export class ServerStream {
 
   get peer(): Address {
     return this.host.peer;
+  }
+
+  get readAhead(): number {
+    return this.#wire.readAhead;
   }
 
   /** The request in a report. The query is left out, as it may hold a credential. */
@@ -133,16 +158,14 @@ export class ServerStream {
 
   adopt(child: Process): void {
     this.children = adding(this.children, child);
+    this.host.slots.assign(child, this);
     if (child.parent !== this.connection) this.connection.link(child);
   }
 
-  /** Takes the exit of a process, and returns false if that is not one of this stream's. */
-  takeExit(exit: Exit): boolean {
-    const child = exit.pid as Process;
-    if (!has(this.children, child)) return false;
-    this.children = removing(this.children, child);
+  takeExit(exit: Exit): void {
+    this.children = removing(this.children, exit.pid as Process);
     this.info(exit);
-    return true;
+    this.host.slots.review(this);
   }
 
   /** Ends the stream for a failure: with `response` if none has begun, and otherwise by cutting what has. */
@@ -154,6 +177,23 @@ export class ServerStream {
     this.#cutAndEnd(reason);
   }
 
+  /** Ends the stream for a fault in its request. */
+  refuse(reason: ExitReason, { status, message }: Fault): void {
+    this.abort(reason, errorResponse(status, message));
+  }
+
+  /** The client has gone. If it has had its whole answer it abandons nothing, and the handler may finish. */
+  abandon(reason: ExitReason): void {
+    if (this.response !== 'done' || !this.bodyArrived) this.end(reason);
+  }
+
+  /** The wait of a handler whose process has ended. It never settles, so none of that code will run again. */
+  stall<T>(): Promise<T> {
+    this.straggler = undefined;
+    this.onStalled?.();
+    return never();
+  }
+
   /** Ends the stream, with no more word to the client. */
   end(reason: ExitReason): void {
     if (this.ended) return;
@@ -163,7 +203,9 @@ export class ServerStream {
     } catch (error) {
       this.#report(error);
     }
+    this.#wire.onEnded();
     if (this.children !== undefined) this.#stopChildren(reason);
+    this.host.slots.review(this);
   }
 
   #executeAll(commands: Commands): void {
@@ -190,6 +232,10 @@ export class ServerStream {
         break;
       case 'flow':
         this.flow += command.size;
+        wire.flow(command.size);
+        break;
+      case 'push':
+        if (this.response !== 'done') wire.push(this, command);
         break;
       case 'inform':
         if (this.response === 'none') wire.inform(command.status, command.headers);

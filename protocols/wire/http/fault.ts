@@ -12,6 +12,7 @@ const FAULTS = {
   UNKNOWN_CODING: [501, 'The only transfer coding supported is chunked'],
   UNSUPPORTED_METHOD: [501, 'CONNECT is not supported'],
   UNSUPPORTED_VERSION: [505, 'This version of HTTP is not supported'],
+  HTTP2_PREFACE: [505, 'HTTP/2 cannot begin here'],
   UNKNOWN_EXPECTATION: [417, 'The only expectation supported is 100-continue'],
   TOO_MANY_EMPTY_LINES: [400, 'Too many empty lines precede the request', 'maxEmptyLines'],
   START_LINE_TOO_LONG: [414, 'The request line is too long', 'maxRequestLineLength'],

@@ -53,6 +53,11 @@ export function fieldName(raw: string): string | undefined {
   return COMMON_NAMES.get(raw) ?? (isToken(raw) ? raw.toLowerCase() : undefined);
 }
 
+/** Adds a field's value to those that came before it under the same name (RFC 9110 §5.3, RFC 9113 §8.2.3). */
+export function joinField(name: string, earlier: string | undefined, value: string): string {
+  return earlier === undefined ? value : `${earlier}${name === 'cookie' ? ';' : ','} ${value}`;
+}
+
 /** The members of a comma-separated field, in lower case (RFC 9110 §5.6.1). */
 export function listMembers(value: string): string[] {
   return value

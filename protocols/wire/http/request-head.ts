@@ -1,7 +1,9 @@
-import type { IncomingHeaders } from './fields.js';
+import { WireError } from '../wire-error.js';
+import { Fault } from './fault.js';
+import { type IncomingHeaders, isToken } from './fields.js';
 
 /** The version of HTTP that a message is handled as. */
-export type HttpVersion = 'HTTP/1.0' | 'HTTP/1.1';
+export type HttpVersion = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
 
 /** What a request says before its body, in terms that every version of HTTP shares. */
 export interface RequestHead {
@@ -18,6 +20,8 @@ export interface RequestHead {
   readonly bodyLength: number | undefined;
   /** Whether the client waits for `100 Continue` before it sends the body. */
   readonly expectsContinue: boolean;
+  /** What a CONNECT request of HTTP/2 asks to speak on its stream (RFC 8441). */
+  readonly protocol?: string | undefined;
 }
 
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]*)(?::([0-9]{0,5}))?$/;
@@ -33,4 +37,40 @@ export function splitAuthority(authority: string): { host: string; port: number 
   if (colon <= authority.lastIndexOf(']')) return { host: authority.toLowerCase(), port: undefined };
   const port = authority.slice(colon + 1);
   return { host: authority.slice(0, colon).toLowerCase(), port: port === '' ? undefined : Number(port) };
+}
+
+const TARGET = /^[!"$-~]+$/;
+
+/** A target is visible ASCII, and has no fragment. */
+export function isTarget(text: string): boolean {
+  return TARGET.test(text);
+}
+
+export function pathOf(target: string): string {
+  const mark = target.indexOf('?');
+  return mark === -1 ? target : target.slice(0, mark);
+}
+
+export function queryOf(target: string): string {
+  const mark = target.indexOf('?');
+  return mark === -1 ? '' : target.slice(mark + 1);
+}
+
+/** Throws a `Fault` for any other expectation. */
+export function expectsToContinue({ expect }: IncomingHeaders): boolean {
+  if (expect === undefined || expect === '') return false;
+  if (expect.toLowerCase() === '100-continue') return true;
+  throw new Fault('UNKNOWN_EXPECTATION');
+}
+
+export function checkRequestLine(method: string, target: string): void {
+  if (!isToken(method)) throw new WireError('INVALID_REQUEST', `${JSON.stringify(method)} is not a method`);
+  if (!isTarget(target)) {
+    throw new WireError('INVALID_REQUEST', 'A request target is visible ASCII with no fragment; percent-encode it');
+  }
+}
+
+/** RFC 9110 §8.6: a request that has no body, and whose method expects none, declares no length. */
+export function declaresLength(method: string, size: number): boolean {
+  return size > 0 || method === 'POST' || method === 'PUT' || method === 'PATCH';
 }

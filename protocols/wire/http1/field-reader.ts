@@ -1,5 +1,5 @@
 import { Fault } from '../http/fault.js';
-import { emptyRecord, fieldName, isFieldValue, trimWhitespace } from '../http/fields.js';
+import { emptyRecord, fieldName, isFieldValue, joinField, trimWhitespace } from '../http/fields.js';
 import { type Input, isWhole } from './input.js';
 import type { Http1Limits } from './limits.js';
 
@@ -49,8 +49,7 @@ export class FieldReader {
     if (value.length > limits.maxHeaderValueLength) throw new Fault('FIELD_VALUE_TOO_LONG');
     if (!isFieldValue(value)) throw new Fault('MALFORMED_FIELD');
 
-    const earlier = this.fields[name];
-    this.fields[name] = earlier === undefined ? value : `${earlier}${name === 'cookie' ? ';' : ','} ${value}`;
+    this.fields[name] = joinField(name, this.fields[name], value);
     if (name === 'set-cookie') {
       this.setCookie ??= [];
       this.setCookie.push(value);

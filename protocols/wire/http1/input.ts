@@ -73,6 +73,13 @@ export class Input {
     return bytes;
   }
 
+  /** Everything that is unread, for whatever takes over the connection. */
+  readRest(): Buffer {
+    const pieces: Buffer[] = [];
+    for (let piece = this.readBytes(Infinity); piece; piece = this.readBytes(Infinity)) pieces.push(piece);
+    return Buffer.concat(pieces);
+  }
+
   #advance(length: number): void {
     this.size -= length;
     this.consumed += length;

@@ -1,12 +1,13 @@
 import { Fault } from '../http/fault.js';
 import type { OutgoingHeaders, Payload } from '../http/fields.js';
+import type { Output } from '../http/output.js';
 import { WireError } from '../wire-error.js';
 import { type BodyEvent, BodyReader } from './body-reader.js';
 import { FieldReader } from './field-reader.js';
 import type { Framing } from './framing.js';
 import { Input, isWhole } from './input.js';
 import type { Http1Limits } from './limits.js';
-import { type Output, Writer } from './writer.js';
+import { Writer } from './writer.js';
 
 /**
  * What both ends of an HTTP/1 connection share. Bytes go in by `receive` and events come out by `next`; commands go in

@@ -1,13 +1,6 @@
 import { Fault } from '../http/fault.js';
-import {
-  declaredLength,
-  type IncomingHeaders,
-  isToken,
-  type OutgoingHeaders,
-  type Payload,
-  sizeOf,
-} from '../http/fields.js';
-import type { HttpVersion } from '../http/request-head.js';
+import { declaredLength, type IncomingHeaders, type OutgoingHeaders, type Payload, sizeOf } from '../http/fields.js';
+import { checkRequestLine, declaresLength, type HttpVersion } from '../http/request-head.js';
 import { isBodiless } from '../http/status.js';
 import { WireError } from '../wire-error.js';
 import type { FieldReader } from './field-reader.js';
@@ -37,8 +30,6 @@ export interface ResponseEvent {
 
 /** RFC 9112 §4. The space before an empty reason phrase is often left out. */
 const STATUS_LINE = /^HTTP\/([0-9])\.([0-9]) ([1-9][0-9]{2})(?: [\t -~\x80-\xff]*)?\r\n$/;
-const TARGET = /^[!"$-~]+$/;
-const METHODS_WITH_BODIES = new Set(['POST', 'PUT', 'PATCH']);
 
 /** The end of an HTTP/1 connection that writes requests and reads responses. */
 export class Requester extends Machine<ResponseEvent> {
@@ -49,8 +40,7 @@ export class Requester extends Machine<ResponseEvent> {
   /** Sends a whole request. */
   sendRequest(request: OutgoingRequest, body: Payload): void {
     const size = sizeOf(body);
-    // RFC 9110 §8.6: a request that has no body, and whose method expects none, declares no length.
-    this.#sendHead(request, size > 0 || METHODS_WITH_BODIES.has(request.method) ? size : undefined);
+    this.#sendHead(request, declaresLength(request.method, size) ? size : undefined);
     this.writer.data(body, true, size);
     this.local = 'done';
   }
@@ -93,10 +83,7 @@ export class Requester extends Machine<ResponseEvent> {
 
   #sendHead({ method, target, headers, version = 'HTTP/1.1' }: OutgoingRequest, framing: Framing | undefined): void {
     this.expectLocal('idle');
-    if (!isToken(method)) throw new WireError('INVALID_REQUEST', `${JSON.stringify(method)} is not a method`);
-    if (!TARGET.test(target)) {
-      throw new WireError('INVALID_REQUEST', 'A request target is visible ASCII with no fragment; percent-encode it');
-    }
+    checkRequestLine(method, target);
     const keepAlive = this.keepAlive && isPersistent('HTTP/1.1', headers.connection?.toString());
     let own = framingLine(framing);
     if (!keepAlive) own += 'connection: close\r\n';

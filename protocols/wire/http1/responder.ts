@@ -8,7 +8,14 @@ import {
   sizeOf,
   TOKEN_CHARACTER,
 } from '../http/fields.js';
-import { type HttpVersion, isAuthority, type RequestHead } from '../http/request-head.js';
+import {
+  expectsToContinue,
+  type HttpVersion,
+  isAuthority,
+  pathOf,
+  queryOf,
+  type RequestHead,
+} from '../http/request-head.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../http/status.js';
 import type { FieldReader } from './field-reader.js';
 import { declaredFraming, type Framing, isPersistent } from './framing.js';
@@ -25,6 +32,9 @@ const REQUEST_LINE = new RegExp(String.raw`^${TOKEN_CHARACTER}+ [!"$-~]+ HTTP/[0
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/i;
 /** From the space before the version to the end of the line. */
 const VERSION_LENGTH = ' HTTP/1.1\r\n'.length;
+
+/** How a connection begins whose client knows the server to speak HTTP/2 (RFC 9113 §3.4). */
+export const HTTP2_LINE = 'PRI * HTTP/2.0\r\n';
 
 const BEGINS_METHOD = Array.from({ length: 256 }, (_, byte) => isToken(String.fromCharCode(byte)));
 const STATUS_LINES = Array.from({ length: 600 }, (_, status) => `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`);
@@ -65,6 +75,14 @@ export class Responder extends Machine<RequestEvent> {
     this.#sendHead(status, headers, declaredLength(headers) ?? fallback, date);
   }
 
+  /** Answers with a 101. What follows is no longer HTTP/1, and is left in `input`. */
+  switchProtocols(headers: OutgoingHeaders): void {
+    this.expectLocal('idle');
+    this.writer.head(STATUS_LINES[101] as string, headers, 'connection: upgrade\r\n', undefined);
+    this.keepAlive = false;
+    this.local = 'done';
+  }
+
   override nextExchange(): void {
     super.nextExchange();
     this.method = '';
@@ -80,7 +98,7 @@ export class Responder extends Machine<RequestEvent> {
     const space = line.indexOf(' ');
     this.method = line.slice(0, space);
     this.target = line.slice(space + 1, -VERSION_LENGTH);
-    if (line[line.length - 5] !== '1') throw new Fault('UNSUPPORTED_VERSION');
+    if (line[line.length - 5] !== '1') throw new Fault(line === HTTP2_LINE ? 'HTTP2_PREFACE' : 'UNSUPPORTED_VERSION');
     // RFC 9110 §2.5: a later minor version is served as the latest that we know.
     this.#version = line[line.length - 3] === '0' ? 'HTTP/1.0' : 'HTTP/1.1';
   }
@@ -98,14 +116,13 @@ export class Responder extends Machine<RequestEvent> {
     this.owesContinue = expectsContinue;
     this.keepAlive &&= isPersistent(version, headers.connection);
     this.expectBody(framing);
-    const mark = target.indexOf('?');
     return {
       type: 'request',
       method,
       version,
       authority,
-      path: mark === -1 ? target : target.slice(0, mark),
-      qs: mark === -1 ? '' : target.slice(mark + 1),
+      path: pathOf(target),
+      qs: queryOf(target),
       headers,
       bodyLength: typeof framing === 'number' ? framing : undefined,
       expectsContinue,
@@ -147,10 +164,4 @@ function splitAbsolute(target: string): [authority: string, rest: string] {
   const [, authority = '', rest = ''] = ABSOLUTE_TARGET.exec(target) ?? [];
   if (authority === '' || authority[0] === ':' || !isAuthority(authority)) throw new Fault('MALFORMED_TARGET');
   return [authority, rest[0] === '/' ? rest : `/${rest}`];
-}
-
-function expectsToContinue({ expect }: IncomingHeaders): boolean {
-  if (expect === undefined || expect === '') return false;
-  if (expect.toLowerCase() === '100-continue') return true;
-  throw new Fault('UNKNOWN_EXPECTATION');
 }

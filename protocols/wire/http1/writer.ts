@@ -1,11 +1,7 @@
 import { spendLength } from '../http/body-length.js';
 import { type OutgoingHeaders, outgoingName, outgoingValue, type Payload, sizeOf } from '../http/fields.js';
+import type { Output } from '../http/output.js';
 import type { Framing } from './framing.js';
-
-/** Where a machine's bytes go. A string stands for its UTF-8. */
-export interface Output {
-  write(data: Payload): void;
-}
 
 const NOT_ASCII = /[\x80-\xff]/;
 const PLAIN_VALUE = /^[\t\x20-\x7e]*$/;

@@ -35,7 +35,7 @@ const encrypted = (type) =>
   createPrivateKey(localhost.key).export({ type, format: 'pem', cipher: 'aes-256-cbc', passphrase: 'open sesame' });
 
 test('ALPN picks by our order, and refuses a client with nothing in common', async () => {
-  expect(await visit(await secure({}), { ALPNProtocols: ['h2', 'http/1.1'] })).toMatchObject({
+  expect(await visit(await secure({}), { ALPNProtocols: ['http/1.0', 'http/1.1'] })).toMatchObject({
     alpn: 'http/1.1',
     servername: 'localhost',
     port: 443,

@@ -1,0 +1,69 @@
+import type { FieldLimits } from '../http/limits.js';
+import { DEFAULT_FRAME_SIZE, DEFAULT_WINDOW, MAX_WINDOW } from './frames.js';
+import { DEFAULT_TABLE_SIZE } from './hpack/dynamic-table.js';
+
+/** At most `count` times in `period` milliseconds. */
+export interface Rate {
+  readonly count: number;
+  readonly period: number;
+}
+
+/** The windows, sizes and rates of one end of an HTTP/2 connection. Sizes are in bytes. */
+export interface Http2Limits {
+  /** How much of all bodies together the peer may send at first. Default: 1 MiB. */
+  readonly initialConnectionWindowSize: number;
+  /** What an update of the connection's window grants beyond its initial size. Default: 65,535. */
+  readonly connectionWindowMarginSize: number;
+  /** The connection's window is updated when it has fallen to this. Default: 512 KiB. */
+  readonly connectionWindowUpdateThreshold: number;
+  /** Default: 2,147,483,647. */
+  readonly maxConnectionWindowSize: number;
+  /** How much of a body the peer may send before anyone reads it. Default: 65,535. */
+  readonly initialStreamWindowSize: number;
+  /** What an update of a stream's window grants beyond what its reader has asked for. Default: 256 KiB. */
+  readonly streamWindowMarginSize: number;
+  /** A stream's window is updated when it has fallen to this. Default: 160 KiB. */
+  readonly streamWindowUpdateThreshold: number;
+  /** Default: 2,147,483,647. */
+  readonly maxStreamWindowSize: number;
+  /** Data that does not fit in a window smaller than this waits briefly for a larger one. Default: 16,384. */
+  readonly streamWindowDataThreshold: number;
+  /** The largest table for the headers that are received. Default: 4096. */
+  readonly maxDecodeTableSize: number;
+  /** The largest table for the headers that are sent. Default: 4096. */
+  readonly maxEncodeTableSize: number;
+  /** Default: 16,384. */
+  readonly maxFrameSizeReceived: number;
+  /** Default: whatever the peer allows. */
+  readonly maxFrameSizeSent: number;
+  /** Frames that carry no message, beyond the few that go with each that does. Default: 10,000 in 10 s. */
+  readonly maxReceivedFrameRate: Rate;
+  /** Streams that are reset because the peer broke a rule. Default: 10 in 10 s. */
+  readonly maxResetStreamRate: Rate;
+  /** Streams that the peer cancels, beyond one for each that it lets finish. Default: 1000 in 10 s. */
+  readonly maxCancelStreamRate: Rate;
+}
+
+export interface MachineOptions extends Http2Limits, FieldLimits {
+  /** The most streams that the peer may have open. */
+  readonly maxConcurrentStreams: number;
+}
+
+export const DEFAULT_HTTP2_LIMITS: Http2Limits = {
+  initialConnectionWindowSize: 1024 * 1024,
+  connectionWindowMarginSize: 65_535,
+  connectionWindowUpdateThreshold: 512 * 1024,
+  maxConnectionWindowSize: MAX_WINDOW,
+  initialStreamWindowSize: DEFAULT_WINDOW,
+  streamWindowMarginSize: 256 * 1024,
+  streamWindowUpdateThreshold: 160 * 1024,
+  maxStreamWindowSize: MAX_WINDOW,
+  streamWindowDataThreshold: 16_384,
+  maxDecodeTableSize: DEFAULT_TABLE_SIZE,
+  maxEncodeTableSize: DEFAULT_TABLE_SIZE,
+  maxFrameSizeReceived: DEFAULT_FRAME_SIZE,
+  maxFrameSizeSent: Infinity,
+  maxReceivedFrameRate: { count: 10_000, period: 10_000 },
+  maxResetStreamRate: { count: 10, period: 10_000 },
+  maxCancelStreamRate: { count: 1000, period: 10_000 },
+};

@@ -1,0 +1,97 @@
+import { Fault } from '../http/fault.js';
+import { emptyRecord, isFieldValue, isToken, joinField, trimWhitespace } from '../http/fields.js';
+import type { FieldLimits } from '../http/limits.js';
+import type { FieldSink } from './hpack/decoder.js';
+import type { Field } from './hpack/dynamic-table.js';
+import { isConnectionField } from './sent-fields.js';
+import { Violation } from './violation.js';
+
+const COLON = 0x3a;
+
+/**
+ * The fields of one block, checked as they are decoded (RFC 9113 §8.2, §8.3). After the first flaw it keeps nothing
+ * more, though the decoder must go on to keep its table right.
+ */
+export class ReceivedFields implements FieldSink {
+  readonly headers = emptyRecord<string>();
+  /** Each `set-cookie` by itself, since they alone cannot be joined. */
+  setCookie: string[] | undefined = undefined;
+  method: string | undefined = undefined;
+  scheme: string | undefined = undefined;
+  authority: string | undefined = undefined;
+  path: string | undefined = undefined;
+  protocol: string | undefined = undefined;
+  status: string | undefined = undefined;
+  pseudoCount = 0;
+  /** A `Fault` passes a limit, and can be answered. A `Violation` makes the message malformed. */
+  flaw: Fault | Violation | undefined = undefined;
+  readonly #limits: FieldLimits;
+  #count = 0;
+  #size = 0;
+
+  constructor(limits: FieldLimits) {
+    this.#limits = limits;
+  }
+
+  add(field: Field): void {
+    this.flaw ??= this.#take(field);
+  }
+
+  /** For a block that nobody can be answered about. Throws a `Violation`. */
+  expectSound(): void {
+    const { flaw } = this;
+    if (flaw !== undefined) throw flaw instanceof Fault ? new Violation('FIELDS_TOO_LARGE', flaw.limit) : flaw;
+  }
+
+  #take(field: Field): Fault | Violation | undefined {
+    const { name, value } = field;
+    this.#size += field.size;
+    if (this.#size > this.#limits.maxHeadersSize) return new Fault('FIELDS_TOO_LARGE');
+    if (!field.isChecked) {
+      const violation = check(field);
+      if (violation !== undefined) return violation;
+      field.isChecked = true;
+    }
+    if (name.charCodeAt(0) !== COLON) return this.#takeRegular(name, value);
+    return this.#count === 0 && this.#takePseudo(name, value) ? undefined : new Violation('BAD_PSEUDO_FIELD');
+  }
+
+  #takeRegular(name: string, value: string): Fault | undefined {
+    const limits = this.#limits;
+    const earlier = this.headers[name];
+    // §8.2.3: browsers send each cookie as a field of its own. Together they count as the one that they stand for.
+    const isCrumb = earlier !== undefined && name === 'cookie';
+    const joined = joinField(name, earlier, value);
+    if (!isCrumb && ++this.#count > limits.maxHeaders) return new Fault('TOO_MANY_FIELDS');
+    if (name.length > limits.maxHeaderNameLength) return new Fault('FIELD_NAME_TOO_LONG');
+    if ((isCrumb ? joined : value).length > limits.maxHeaderValueLength) return new Fault('FIELD_VALUE_TOO_LONG');
+    this.headers[name] = joined;
+    if (name === 'set-cookie') {
+      this.setCookie ??= [];
+      this.setCookie.push(value);
+    }
+    return undefined;
+  }
+
+  #takePseudo(name: string, value: string): boolean {
+    if (name === ':method' && this.method === undefined) this.method = value;
+    else if (name === ':path' && this.path === undefined) this.path = value;
+    else if (name === ':scheme' && this.scheme === undefined) this.scheme = value;
+    else if (name === ':authority' && this.authority === undefined) this.authority = value;
+    else if (name === ':status' && this.status === undefined) this.status = value;
+    else if (name === ':protocol' && this.protocol === undefined) this.protocol = value;
+    else return false;
+    this.pseudoCount++;
+    return true;
+  }
+}
+
+/** What is wrong with a field wherever it stands. */
+function check({ name, value }: Field): Violation | undefined {
+  const isName = name.charCodeAt(0) === COLON || (isToken(name) && name === name.toLowerCase());
+  const isValue = isFieldValue(value) && trimWhitespace(value, 0, value.length).length === value.length;
+  if (!isName || !isValue) return new Violation('MALFORMED_FIELD');
+  if (isConnectionField(name, value)) return new Violation('CONNECTION_FIELD');
+  const needsToken = name === ':method' || name === ':scheme' || name === ':protocol';
+  return needsToken && !isToken(value) ? new Violation('BAD_PSEUDO_FIELD') : undefined;
+}

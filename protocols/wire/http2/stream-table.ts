@@ -1,0 +1,90 @@
+import { Stream } from './stream.js';
+
+/** How many of the streams that we have reset are remembered. */
+const REMEMBERED = 1024;
+
+/** A connection's open streams, and what can be told of every other identifier (RFC 9113 §5.1.1). */
+export class StreamTable<Owner> {
+  localCount = 0;
+  remoteCount = 0;
+  nextLocalId: number;
+  lastRemoteId = 0;
+  /** The last of the peer's streams that our GOAWAY has promised to serve. */
+  lastAcceptedId = Infinity;
+  readonly #open = new Map<number, Stream<Owner>>();
+  #reset: Set<number> | undefined = undefined;
+  #highestForgotten = 0;
+  /** The peer last skipped the identifiers between these. */
+  #gapStart = 0;
+  #gapEnd = 0;
+
+  constructor(firstLocalId: 1 | 2) {
+    this.nextLocalId = firstLocalId;
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  [Symbol.iterator](): IterableIterator<Stream<Owner>> {
+    return this.#open.values();
+  }
+
+  get(id: number): Stream<Owner> | undefined {
+    return this.#open.get(id);
+  }
+
+  isLocal(id: number): boolean {
+    return (id & 1) === this.nextLocalId % 2;
+  }
+
+  isIdle(id: number): boolean {
+    return this.isLocal(id) ? id >= this.nextLocalId : id > this.lastRemoteId;
+  }
+
+  wasSkipped(id: number): boolean {
+    return !this.isLocal(id) && id > this.#gapStart && id < this.#gapEnd;
+  }
+
+  /** Whether frames on this closed stream may have left the peer before it learned that we had ended it. */
+  isIgnored(id: number): boolean {
+    if (id > this.lastAcceptedId && !this.isLocal(id)) return true;
+    return id <= this.#highestForgotten || this.#reset?.has(id) === true;
+  }
+
+  /** Notes that the peer has used an identifier, whether or not a stream comes of it. */
+  useRemoteId(id: number): void {
+    if (id > this.lastRemoteId + 2) {
+      this.#gapStart = this.lastRemoteId;
+      this.#gapEnd = id;
+    }
+    this.lastRemoteId = id;
+  }
+
+  /** Opens the peer's stream `id`, or else the next of our own. */
+  open(id = this.nextLocalId): Stream<Owner> {
+    if (id === this.nextLocalId) {
+      this.nextLocalId += 2;
+      this.localCount++;
+    } else {
+      this.remoteCount++;
+    }
+    const stream = new Stream<Owner>(id);
+    this.#open.set(id, stream);
+    return stream;
+  }
+
+  remove({ id }: Stream<Owner>): void {
+    if (!this.#open.delete(id)) return;
+    if (this.isLocal(id)) this.localCount--;
+    else this.remoteCount--;
+  }
+
+  noteReset(id: number): void {
+    this.#reset ??= new Set();
+    if (this.#reset.add(id).size <= REMEMBERED) return;
+    const [oldest = 0] = this.#reset;
+    this.#reset.delete(oldest);
+    this.#highestForgotten = Math.max(this.#highestForgotten, oldest);
+  }
+}
