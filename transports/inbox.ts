@@ -105,6 +105,17 @@ export class Inbox {
     this.#serve();
   }
 
+  rewind(): void {
+    const isOurs = (message: unknown) =>
+      (message as SocketMessage | undefined)?.socket === this.#socket && (message as SocketMessage).type !== 'drain';
+    this.#credit = 0;
+    this.wasActive = false;
+    if (this.#state === 'end delivered') this.#state = 'ended';
+    for (const message of this.#socket.owner.mailbox?.removeAll(isOurs).reverse() ?? []) {
+      if (message instanceof DataMessage) this.unread(message.data);
+    }
+  }
+
   /** Gives up the stream, and returns what was read from it and not yet asked for. */
   takeUnread(): Buffer {
     this.isDetached = true;

@@ -276,6 +276,11 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.state !== 'closed') to.own(this);
   }
 
+  /** Returns to passive mode as if no message had been sent: what the owner has yet to take can be read again. */
+  rewind(): void {
+    this.#inbox.rewind();
+  }
+
   beginDrain(plan: DrainPlan): void {
     if (this.drainPlan !== undefined) return;
     this.drainPlan = plan;

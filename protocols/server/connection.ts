@@ -8,6 +8,7 @@ import { ignore } from '../../runtime/process/wait.js';
 import { DataMessage } from '../../transports/inbox.js';
 import type { DrainPlan, OwnedSocket } from '../../transports/socket.js';
 import type { Address, SocketMessage } from '../../transports/socket-types.js';
+import type { TransportStream } from '../../transports/transport.js';
 import { formatAddress } from '../../transports/transport.js';
 import type { Fault } from '../wire/http/fault.js';
 import type { RequestHead } from '../wire/http/request-head.js';
@@ -15,9 +16,10 @@ import { Http1Session } from './http1/session.js';
 import { Http2Session } from './http2/session.js';
 import type { ServerSettings } from './options.js';
 import type { Chain } from './stream/chain.js';
-import { errorResponse } from './stream/commands.js';
+import { errorResponse, type SwitchCommand } from './stream/commands.js';
 import { PostedEvent, ServerStream, type StreamHost, type StreamWire } from './stream/server-stream.js';
 import { Slots } from './stream/slots.js';
+import { Tunnels } from './tunnels.js';
 
 /** The version of HTTP that a connection speaks. */
 export interface Session {
@@ -54,9 +56,11 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   process!: ActorProcess;
   readonly slots: Slots;
   #session!: Session;
+  #tunnels: Tunnels | undefined = undefined;
   #lastStreamId = 0;
   #drain: DrainPlan | undefined = undefined;
   #exitReason = NORMAL;
+  /** Whether the socket has closed, or has gone to another protocol. */
   #closed = false;
 
   constructor(socket: OwnedSocket, settings: ServerSettings, chain: Chain) {
@@ -98,7 +102,8 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   windDown(reason: ExitReason): boolean {
     if (reason.kind !== 'shutdown') return false;
     this.#exitReason = reason;
-    this.#session.stop();
+    if (!this.#closed) this.#session.stop();
+    this.#tunnels?.stop(reason);
     this.#tellStreams({ idleGrace: 0, endAfter: 0 });
     this.#settle();
     return true;
@@ -139,6 +144,24 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     session.advance();
   }
 
+  /** Gives the socket to another protocol. The connection stays, as the parent of that protocol's process. */
+  handOver(command: SwitchCommand, unread: Buffer): void {
+    const { socket } = this;
+    socket.rewind();
+    socket.unread(unread);
+    this.#startTunnel(socket, command);
+    if (this.#drain !== undefined) socket.owner.deliver({ type: 'drain', socket });
+    this.#closed = true;
+  }
+
+  /** Runs another protocol on one of the connection's streams. */
+  openTunnel(command: SwitchCommand, stream: TransportStream): void {
+    this.#tunnels ??= new Tunnels(this.process, this.settings);
+    const socket = this.#tunnels.socketOver(stream, this.socket);
+    this.#startTunnel(socket, command);
+    if (this.#drain !== undefined) socket.beginDrain(this.#drain);
+  }
+
   /** Turns `run` into a callback for timers and sockets, which runs it as the connection's own code. */
   errand(run: () => void): () => void {
     return () => this.process.deliver(new Errand(run));
@@ -148,16 +171,24 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   [Symbol.dispose](): void {
     for (const stream of this.slots.streams) stream.end(this.process.reason ?? KILLED);
     this.slots[Symbol.dispose]();
+    this.#tunnels?.[Symbol.dispose]();
+  }
+
+  #startTunnel(socket: OwnedSocket, command: SwitchCommand): void {
+    this.#tunnels ??= new Tunnels(this.process, this.settings);
+    this.#tunnels.start(socket, command);
+    if (this.#exitReason !== NORMAL) this.#tunnels.stop(this.#exitReason);
   }
 
   #settle(): void {
     if (!this.#closed) this.#session.advance();
-    else if (this.slots.streams.size === 0) this.process.end(this.#exitReason);
+    else if (this.slots.streams.size === 0 && !this.#tunnels?.processes.size) this.process.end(this.#exitReason);
   }
 
   #onExit(exit: ExitMessage): void {
     const stream = this.slots.takeOwner(exit.pid as Process);
     if (stream !== undefined) stream.takeExit(exit);
+    else if (this.#tunnels?.processes.delete(exit.pid as Process)) return;
     // An exit signal from outside means what it would to a process that did not trap it.
     else if (exit.reason.kind !== 'normal' && !this.windDown(exit.reason)) this.process.end(exit.reason);
   }
@@ -169,6 +200,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     if (type === 'drain' && plan !== undefined) {
       this.#session.drain(plan.idleGrace);
       this.#tellStreams(plan);
+      this.#tunnels?.drain(plan);
     }
   }
 
@@ -179,6 +211,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   #onClosed(): void {
     this.#closed = true;
+    this.#tunnels?.cut();
     for (const stream of this.slots.streams) stream.abandon(CLIENT_LEFT);
     if (this.slots.streams.size === 0) return;
     const endAll = this.errand(() => {

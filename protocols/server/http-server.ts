@@ -3,27 +3,30 @@ import { ListenerHandle } from '../../transports/listener/handle.js';
 import type { Listener } from '../../transports/listener/types.js';
 import { HttpConnection } from './connection.js';
 import { type HttpOptions, type HttpServerOptions, type ServerSettings, serverSchema } from './options.js';
-import { buildPipeline } from './request/middleware.js';
+import { buildPipeline, type Pipeline } from './request/pipeline.js';
 import { RequestStream } from './request/request-stream.js';
-import { Router } from './routing/router.js';
 import { chainOf } from './stream/chain.js';
 
 const ALPN = { http2: ['h2'], http1: ['http/1.1', 'http/1.0'] };
 
-const kind: ListenerKind<ServerSettings> = {
-  component: 'httpServer',
-  id: 'http',
-  schema: serverSchema,
-  alpn: ({ protocols }) => protocols.flatMap((protocol) => ALPN[protocol]),
-  protocolOptions: (own) => own,
-  protocolChanges: (changes) => changes as Record<string, unknown>,
+function httpKind(): ListenerKind<ServerSettings> {
+  // A connection keeps the limits that it began with, but each request gets the latest routes.
+  let pipeline: Pipeline;
+  return {
+    component: 'httpServer',
+    id: 'http',
+    schema: serverSchema,
+    alpn: ({ protocols }) => protocols.flatMap((protocol) => ALPN[protocol]),
+    protocolOptions: (own) => own,
+    protocolChanges: (changes) => changes as Record<string, unknown>,
 
-  serve(settings) {
-    const pipeline = buildPipeline(settings.middlewares, new Router(settings.routes));
-    const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
-    return { behaviour: (socket) => new HttpConnection(socket, settings, chain) };
-  },
-};
+    serve(settings) {
+      pipeline = buildPipeline(settings);
+      const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
+      return { behaviour: (socket) => new HttpConnection(socket, settings, chain) };
+    },
+  };
+}
 
 /**
  * Defines an HTTP server: a listener whose connections speak HTTP, and run each request in a process of its own.
@@ -35,5 +38,5 @@ const kind: ListenerKind<ServerSettings> = {
  * await startApplication({ children: [web] });
  */
 export function httpServer(options: HttpServerOptions): Listener<HttpOptions> {
-  return new ListenerHandle(kind, options);
+  return new ListenerHandle(httpKind(), options);
 }

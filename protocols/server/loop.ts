@@ -5,6 +5,7 @@ import type { FunctionProcess } from '../../runtime/process/function-process.js'
 import { isExit } from '../../runtime/process/signals.js';
 import type { BaseSelf } from '../../runtime/process/types.js';
 import type { Request } from './request/request.js';
+import { withTerminate } from './request/terminate.js';
 import type { AnyParams, Handler, HttpRequest } from './request/types.js';
 
 /** The callbacks of a loop handler. Each may be async, and the next message waits until it has finished. */
@@ -56,24 +57,8 @@ export function loop<State, M = unknown, Params = AnyParams>(
 
 async function run(callbacks: Callbacks, req: Request, self: FunctionProcess): Promise<void> {
   const state = await callbacks.init(req, self);
-  // Owned, so that it runs even when the process ends under a callback that never returns.
-  const terminate = self.own((reason) => callbacks.terminate?.(state, reason, req));
-  const finish = (reason: ExitReason): unknown => {
-    self.disown(terminate);
-    return self.alive ? terminate(reason) : undefined;
-  };
-  let reason: ExitReason;
-  try {
-    reason = await serve(callbacks, state, req, self);
-  } catch (error) {
-    try {
-      await finish({ kind: 'error', error });
-    } catch (second) {
-      throw new AggregateError([error, second], 'A loop handler failed, and so did its terminate');
-    }
-    throw error;
-  }
-  await finish(reason);
+  const terminate = (reason: ExitReason) => callbacks.terminate?.(state, reason, req);
+  await withTerminate(self, terminate, () => serve(callbacks, state, req, self));
 }
 
 async function serve(callbacks: Callbacks, state: unknown, req: Request, self: FunctionProcess): Promise<ExitReason> {

@@ -3,8 +3,10 @@ import { callback, duration, limit } from '../../runtime/options.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import { DEFAULT_LIMITS, type Http1Limits } from '../wire/http1/limits.js';
 import { type Http2Options, http2Shape } from './http2/options.js';
-import type { Middleware } from './request/middleware.js';
-import { type Route, routeSchema } from './routing/route.js';
+import type { ResponseHook } from './request/hooks.js';
+import type { Environment, Middleware } from './request/middleware.js';
+import type { Handler } from './request/types.js';
+import { type Routes, routesSchema } from './routing/route.js';
 import { type StreamHandler, streamHandlerSchema } from './stream/stream-handler.js';
 
 /** The limits of an HTTP server besides those on a message's syntax. Times are in milliseconds, sizes in bytes. */
@@ -29,24 +31,31 @@ export interface HttpLimits {
   readonly maxMailbox: number;
   /** The largest request body. Default: no limit, as a streamed body takes no memory. */
   readonly maxBodySize: number;
-  /** The largest body that `req.bytes()` and `req.text()` hold in memory. Default: 8 MiB. */
+  /** The largest body that is held in memory, as by `req.json()`. Default: 8 MiB. */
   readonly maxBufferedBodySize: number;
+  /** The most fields in a form that is held in memory. Default: 10,000. */
+  readonly maxFormFields: number;
   /** The most of an unread body that is skipped to keep a connection alive. Default: 1 MiB. */
   readonly maxSkipBodyLength: number;
 }
 
 /** The options of `httpServer`: a listener's, and HTTP's own. */
 export interface HttpServerOptions extends ListenOptions, HttpOptions {
-  routes: readonly Route[];
+  routes: Routes;
 }
 
 /** The options of an HTTP server that are not its listener's. `setProtocolOptions` changes those that it is given. */
 export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, Partial<Http2Options> {
-  routes?: readonly Route[];
+  routes?: Routes;
   /** The versions of HTTP that are served. Over TLS the first that the client offers is chosen. Default: both. */
   protocols?: readonly ('http2' | 'http1')[];
   /** Run in order in each request's process, before its handler. */
   middlewares?: readonly Middleware[];
+  /** What each request's environment begins as. */
+  env?: Omit<Environment, 'handler'>;
+  /** Runs before the middlewares. If it replies, nothing else runs. */
+  onRequest?: Handler;
+  onResponse?: ResponseHook;
   /** Run in order in the connection's process. The last leads to the one that starts the request's process. */
   streamHandlers?: readonly StreamHandler[];
 }
@@ -56,7 +65,10 @@ const size = (fallback: number) => z.int().positive().default(fallback);
 export const serverSchema = z.strictObject({
   ...listenShape,
   ...http2Shape,
-  routes: z.array(routeSchema),
+  routes: routesSchema,
+  env: z.looseObject({}).optional(),
+  onRequest: callback<Handler>().optional(),
+  onResponse: callback<ResponseHook>().optional(),
   protocols: z
     .array(z.enum(['http2', 'http1']))
     .min(1)
@@ -74,6 +86,7 @@ export const serverSchema = z.strictObject({
   maxMailbox: limit().default(100_000),
   maxBodySize: limit(0).default(Infinity),
   maxBufferedBodySize: limit(0).default(8 * 1024 * 1024),
+  maxFormFields: limit().default(10_000),
   maxSkipBodyLength: limit(0).default(1024 * 1024),
   maxRequestLineLength: size(DEFAULT_LIMITS.maxRequestLineLength),
   maxEmptyLines: z.int().min(0).default(DEFAULT_LIMITS.maxEmptyLines),

@@ -5,6 +5,7 @@ export class WireError extends Error {
     | 'INVALID_STATUS'
     | 'INVALID_REQUEST'
     | 'INVALID_EVENT'
+    | 'INVALID_COOKIE'
     | 'BODY_LENGTH'
     | 'OUT_OF_ORDER';
 

@@ -21,8 +21,12 @@ test.each([
   ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$)/],
   ['transports', /^(transports\/|runtime\/|node:(?!http)|zod$)/],
   ['protocols/wire', /^(protocols\/wire\/|hpack\.js\/lib\/hpack\/(huffman|static-table)\.js$)/],
-  ['protocols/server', /^(protocols\/(server|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
-  ['examples', /^(examples\/|remuda(\/\w+)?$|node:)/],
+  [
+    'protocols/server',
+    /^(protocols\/(server|common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|(zod|mime|negotiator)$)/,
+  ],
+  ['protocols/common', /^(protocols\/(common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
+  ['examples', /^(examples\/|remuda(\/\w+)?$|node:|zod$)/],
 ])('%s imports only what lies below it', (folder, allowed) => {
   const imports = sourcesIn(folder).flatMap((source) => importsOf(source).map((to) => [source.path, to]));
   expect(imports).not.toEqual([]);
@@ -39,7 +43,9 @@ test('the wire has no clock, timer or promise', () => {
   ).toEqual([]);
 });
 
-test('streams, requests and routing do not know the version of HTTP', () => {
-  const sources = ['stream', 'request', 'routing'].flatMap((folder) => sourcesIn(`protocols/server/${folder}`));
+test('nothing above a session knows the version of HTTP', () => {
+  const sources = ['stream', 'request', 'body', 'response', 'routing', 'rest', 'files', 'built-in'].flatMap((folder) =>
+    sourcesIn(`protocols/server/${folder}`),
+  );
   expect(sources.flatMap(importsOf).filter((to) => /http[12]/.test(to))).toEqual([]);
 });

@@ -1,21 +1,13 @@
 import { z } from 'zod';
 import { ActorKind } from '../../runtime/actor/actor.js';
 import { OptionsError } from '../../runtime/errors.js';
-import type { Pid, Self } from '../../runtime/process/types.js';
-import type { Socket, SocketMessage } from '../socket-types.js';
+import type { Socket } from '../socket-types.js';
 import type { ListenerKind } from './configuration.js';
 import { type ConnectionTree, superviseConnection } from './connection-tree.js';
 import { ListenerHandle } from './handle.js';
 import { type ListenOptions, listenShape } from './options.js';
+import { type Protocol, protocolSchema, serveOf } from './protocol.js';
 import type { Listener } from './types.js';
-
-/**
- * What serves each connection, in a process of its own that owns the socket: a function, or an actor whose `init`
- * takes the socket and the protocol's options. `M` is what the process receives besides the socket's messages.
- */
-export type Protocol<M = never, Options = undefined> =
-  | ((socket: Socket, self: Self<SocketMessage | M>, options: Options) => unknown)
-  | { start(socket: Socket, options: Options): Promise<Pid> };
 
 /** The options of a listener each of whose connections is one process. */
 export interface ListenerOptions<M = never, Options = undefined> extends ListenOptions {
@@ -34,10 +26,7 @@ export interface SupervisingListenerOptions<Options = undefined> extends ListenO
 
 const schema = z.strictObject({
   ...listenShape,
-  protocol: z.custom<ActorKind | ((...args: unknown[]) => unknown)>(
-    (value) => typeof value === 'function' || value instanceof ActorKind,
-    'expected a function (socket, self) => …, or an actor whose init takes the socket',
-  ),
+  protocol: protocolSchema,
   protocolOptions: z.unknown().optional(),
   connectionType: z.enum(['worker', 'supervisor']).default('worker'),
 });
@@ -50,21 +39,14 @@ const kind: ListenerKind<z.output<typeof schema>> = {
   protocolChanges: (protocolOptions) => ({ protocolOptions }),
 
   serve({ protocol, protocolOptions: options, connectionType }) {
-    if (!(protocol instanceof ActorKind)) {
-      if (connectionType === 'worker') return { run: (socket, self) => protocol(socket, self, options) };
-      return { behaviour: (socket) => superviseConnection(socket, protocol(socket, options) as ConnectionTree) };
-    }
-    if (connectionType === 'supervisor') {
+    if (connectionType === 'worker') return serveOf(protocol, options);
+    if (protocol instanceof ActorKind) {
       throw new OptionsError(
         'listener: with the connectionType "supervisor", protocol is a function that returns a tree',
       );
     }
-    const sample = protocol.behaviourFor([]);
-    return {
-      behaviour: (socket) => protocol.behaviourFor([socket, options]),
-      answers: (name) => sample.answers(name),
-      mailbox: protocol.mailbox,
-    };
+    const plan = protocol as (socket: Socket, options: unknown) => ConnectionTree;
+    return { behaviour: (socket) => superviseConnection(socket, plan(socket, options)) };
   },
 };
 

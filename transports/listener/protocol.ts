@@ -1,12 +1,38 @@
+import { z } from 'zod';
+import { ActorKind } from '../../runtime/actor/actor.js';
 import { ActorProcess, type Behaviour } from '../../runtime/actor/actor-process.js';
+import { parseOptions } from '../../runtime/options.js';
 import { shutdown } from '../../runtime/process/exit-reason.js';
 import { FunctionProcess } from '../../runtime/process/function-process.js';
 import type { Process } from '../../runtime/process/process.js';
-import type { MailboxOptions } from '../../runtime/process/types.js';
+import type { MailboxOptions, Pid, Self } from '../../runtime/process/types.js';
 import { type HandshakePlan, isNeeded, shakeHands } from '../handshake.js';
 import type { OwnedSocket } from '../socket.js';
+import type { Socket, SocketMessage } from '../socket-types.js';
 import { formatAddress } from '../transport.js';
 import type { Configuration } from './configuration.js';
+
+/**
+ * What serves each connection, in a process of its own that owns the socket: a function, or an actor whose `init`
+ * takes the socket and the protocol's options. `M` is what the process receives besides the socket's messages.
+ */
+export type Protocol<M = never, Options = undefined> =
+  | ((socket: Socket, self: Self<SocketMessage | M>, options: Options) => unknown)
+  | { start(socket: Socket, options: Options): Promise<Pid> };
+
+// biome-ignore lint/suspicious/noExplicitAny: a protocol both takes and gives its messages, so no other type fits all.
+export type AnyProtocol = Protocol<any, any>;
+
+export const protocolSchema = z.custom<AnyProtocol>(
+  (value) => typeof value === 'function' || value instanceof ActorKind,
+  'expected a function (socket, self) => …, or an actor whose init takes the socket',
+);
+
+const holder = z.object({ protocol: protocolSchema });
+
+export function checkProtocol(component: string, protocol: unknown): AnyProtocol {
+  return parseOptions(component, holder, { protocol }).protocol;
+}
 
 /** What a connection's process does once its socket is ready: it runs a function, or takes on a behaviour. */
 export type Serve =
@@ -16,6 +42,25 @@ export type Serve =
       answers?(name: string): boolean;
       readonly mailbox?: MailboxOptions | undefined;
     };
+
+export function serveOf(protocol: AnyProtocol, options: unknown): Serve {
+  if (typeof protocol === 'function') return { run: (socket, self) => protocol(socket, self, options) };
+  const kind = protocol as unknown as ActorKind;
+  const sample = kind.behaviourFor([]);
+  return {
+    behaviour: (socket) => kind.behaviourFor([socket, options]),
+    answers: (name) => sample.answers(name),
+    mailbox: kind.mailbox,
+  };
+}
+
+/** Makes the process for a socket that is ready. */
+export function spawnProtocol(parent: Process, socket: OwnedSocket, serve: Serve): Process {
+  const birth = { label: 'protocol', parent };
+  if (!('run' in serve)) return new ActorProcess({ ...birth, mailbox: serve.mailbox }, serve.behaviour(socket));
+  const describe = () => ({ peer: formatAddress(socket.peer) });
+  return new FunctionProcess(birth, { run: (self) => serve.run(socket, self), describe });
+}
 
 const HANDSHAKE_FAILED = shutdown('handshake_failed');
 const label = 'connection';

@@ -5,8 +5,10 @@ import { Fault } from '../../wire/http/fault.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
 import { HTTP2_LINE, type RequestEvent, Responder } from '../../wire/http1/responder.js';
 import { upgradeSettings } from '../../wire/http2/upgrade.js';
+import { WireError } from '../../wire/wire-error.js';
 import { CLIENT_LEFT, type HttpConnection, type Session } from '../connection.js';
 import { publishRefusal } from '../events.js';
+import type { SwitchCommand } from '../stream/commands.js';
 import type { ServerStream, StreamWire } from '../stream/server-stream.js';
 import { type Phase, PhaseTimer } from './timers.js';
 
@@ -36,7 +38,7 @@ export class Http1Session implements Session, StreamWire {
   #skipped = 0;
   #reading = false;
   #hasServed = false;
-  /** Whether another session has taken the connection over. */
+  /** Whether another protocol has taken the connection over. */
   #hasLeft = false;
   #isMidUpload = false;
   #peerEnded = false;
@@ -51,7 +53,7 @@ export class Http1Session implements Session, StreamWire {
     this.#socket = socket;
     this.#machine = new Responder(settings, socket);
     const expire = connection.errand(() => this.#onTimeout());
-    this.#timer = process.own(new PhaseTimer(settings, expire));
+    this.#timer = process.own(new PhaseTimer(expire));
   }
 
   receive(data: Buffer): void {
@@ -82,7 +84,7 @@ export class Http1Session implements Session, StreamWire {
     if (reading !== this.#reading) this.#socket.setActive(reading);
     this.#reading = reading;
     if (this.#socket.isCongested) this.#awaitSocket();
-    this.#timer.enter(this.#phase());
+    this.#timer.enter(this.#phase(), this.#stream?.options ?? this.#connection.settings);
   }
 
   inform(status: number, headers: OutgoingHeaders): void {
@@ -124,6 +126,20 @@ export class Http1Session implements Session, StreamWire {
     // With a length or chunks, a close shows that the body is incomplete. Without, only a reset does.
     if (this.#machine.isCloseDelimited) this.#socket.cut(true);
     else this.#close(true);
+  }
+
+  switchProtocol(command: SwitchCommand): number {
+    const machine = this.#machine;
+    if (machine.remote !== 'done')
+      throw new WireError('OUT_OF_ORDER', "Read the request's body before switching protocols");
+    machine.switchProtocols(command.headers);
+    this.#retire();
+    this.#connection.handOver(command, machine.input.readRest());
+    return 101;
+  }
+
+  onOptions(): void {
+    this.#timer.progress();
   }
 
   // HTTP/1 has no push, and the session reads a stream's `flow` and `ended` when it needs them.
@@ -237,10 +253,14 @@ export class Http1Session implements Session, StreamWire {
   }
 
   #leave(unread: Buffer, upgrade?: { head: RequestEvent; settings: Buffer }): void {
+    this.#retire();
+    this.#connection.switchToHttp2(unread, upgrade);
+  }
+
+  #retire(): void {
     this.#hasLeft = true;
     this.#connection.process.disown(this.#timer);
     this.#timer[Symbol.dispose]();
-    this.#connection.switchToHttp2(unread, upgrade);
   }
 
   #close(linger: boolean): false {

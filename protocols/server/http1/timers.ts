@@ -9,12 +9,10 @@ export type Phase =
 export class PhaseTimer implements Disposable {
   phase: Phase | undefined = undefined;
   idleGrace = 0;
-  readonly #limits: HttpLimits;
   readonly #deadline: Deadline;
   #progressed = false;
 
-  constructor(limits: HttpLimits, expire: () => void) {
-    this.#limits = limits;
+  constructor(expire: () => void) {
     this.#deadline = new Deadline(expire);
   }
 
@@ -28,12 +26,12 @@ export class PhaseTimer implements Disposable {
     this.#progressed = true;
   }
 
-  enter(phase: Phase): void {
+  enter(phase: Phase, limits: HttpLimits): void {
     if (phase === this.phase && !this.#progressed) return;
     this.phase = phase;
     this.#progressed = false;
     if (phase === 'sending') this.#deadline.clear();
-    else this.#deadline.set(phase === 'idleGrace' ? this.idleGrace : this.#limits[phase]);
+    else this.#deadline.set(phase === 'idleGrace' ? this.idleGrace : limits[phase]);
   }
 
   [Symbol.dispose](): void {

@@ -1,5 +1,6 @@
 import { type ExitReason, shutdown } from '../../../runtime/process/exit-reason.js';
 import { ByteQueue } from '../../../transports/byte-queue.js';
+import { StreamDuplex } from '../../common/stream-duplex.js';
 import { httpDate } from '../../wire/http/date.js';
 import { Fault } from '../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
@@ -8,12 +9,14 @@ import type { ErrorCode } from '../../wire/http2/frames.js';
 import type { Responder } from '../../wire/http2/responder.js';
 import type { Stream } from '../../wire/http2/stream.js';
 import { Violation } from '../../wire/http2/violation.js';
+import { WireError } from '../../wire/wire-error.js';
 import { CLIENT_LEFT, type HttpConnection } from '../connection.js';
 import { publishRefusal, publishViolation } from '../events.js';
-import type { PushCommand } from '../stream/commands.js';
+import type { PushCommand, SwitchCommand } from '../stream/commands.js';
 import type { ServerStream, StreamWire } from '../stream/server-stream.js';
 
 const NO_BYTES = Buffer.alloc(0);
+const NUDGE = Buffer.alloc(8);
 
 /** What an exchange needs of its session. */
 export interface ExchangeHost {
@@ -23,6 +26,8 @@ export interface ExchangeHost {
   readonly lastSentAt: number;
   /** Has `settle` called before the connection next writes. */
   touch(exchange: Exchange): void;
+  /** Has the connection catch up, from outside its turn. */
+  advance(): void;
   push(parent: Stream<Exchange>, origin: RequestHead, command: PushCommand): void;
 }
 
@@ -39,6 +44,8 @@ export class Exchange implements StreamWire {
   readonly #host: ExchangeHost;
   readonly #wire: Stream<Exchange>;
   #stream: ServerStream | undefined = undefined;
+  /** Defined once the stream has switched to another protocol, which then does its own timing. */
+  #tunnel: StreamDuplex<Exchange> | undefined = undefined;
   /** Whether nobody will read any more of the request. */
   #isOver = false;
   /** The body that has arrived ahead of the handlers' `flow`, and its end. */
@@ -70,7 +77,7 @@ export class Exchange implements StreamWire {
     // A stream whose own window is open only waits its turn, which is no fault while the connection moves.
     const isInLine = this.#phase === 'sendTimeout' && this.#wire.sendWindow > 0;
     const since = isInLine ? Math.max(this.#since, this.#host.lastSentAt) : this.#since;
-    return since + this.#host.connection.settings[this.#phase];
+    return since + (this.#stream?.options ?? this.#host.connection.settings)[this.#phase];
   }
 
   start(head: RequestHead): void {
@@ -87,9 +94,15 @@ export class Exchange implements StreamWire {
   }
 
   onData(data: Buffer, trailers: IncomingHeaders | undefined): void {
+    if (this.#tunnel !== undefined) {
+      this.#tunnel.receive(data, trailers !== undefined);
+      return;
+    }
     const stream = this.#stream;
     if (this.#phase !== 'sendTimeout') this.#hasMoved = true;
     this.#host.touch(this);
+    // Some clients that have had their answer wait for one more frame before they notice that the stream has closed.
+    if (this.#isOver && this.#wire.isClosed) this.#host.machine.sendPing(NUDGE);
     if (this.#isOver) return;
     if (stream !== undefined && this.#held === undefined && data.length <= stream.flow) {
       this.#deliver(stream, data, trailers);
@@ -108,10 +121,15 @@ export class Exchange implements StreamWire {
   /** The stream has been closed under the handlers. */
   onClosed(reason: ExitReason): void {
     this.#stream?.abandon(reason);
+    this.#tunnel?.destroy();
   }
 
   /** Does whatever has become possible. While the connection is closing, the rest of a request is not waited for. */
   settle(now: number, isClosing: boolean): void {
+    if (this.#tunnel !== undefined) {
+      this.#tunnel.onMoved();
+      return;
+    }
     const stream = this.#stream;
     const wire = this.#wire;
     if (stream !== undefined && this.#held !== undefined) this.#deliverHeld(stream, this.#held);
@@ -179,6 +197,27 @@ export class Exchange implements StreamWire {
     this.#host.push(this.#wire, stream.head, command);
   }
 
+  switchProtocol(command: SwitchCommand): number {
+    const host = this.#host;
+    const wire = this.#wire;
+    if (wire.method !== 'CONNECT') throw new WireError('OUT_OF_ORDER', 'In HTTP/2 only CONNECT can switch protocols');
+    this.begin(200, command.headers);
+    const tunnel = new StreamDuplex(host.machine, wire, () => {
+      host.touch(this);
+      host.advance();
+    });
+    tunnel.receive(Buffer.concat([command.unread ?? NO_BYTES, this.#held?.take() ?? NO_BYTES]), wire.remote === 'done');
+    this.#tunnel = tunnel;
+    this.#stream = undefined;
+    this.#phase = undefined;
+    host.connection.openTunnel(command, tunnel);
+    return 200;
+  }
+
+  onOptions(): void {
+    this.onMoved();
+  }
+
   flow(size: number): void {
     this.#host.machine.want(this.#wire, size);
     this.#host.touch(this);
@@ -198,6 +237,7 @@ export class Exchange implements StreamWire {
   }
 
   onEnded(): void {
+    if (this.#tunnel !== undefined) return;
     this.#isOver = true;
     this.#held = undefined;
     this.#wire.demand = 0;
@@ -215,7 +255,8 @@ export class Exchange implements StreamWire {
   #deliver(stream: ServerStream, data: Buffer, trailers: IncomingHeaders | undefined): void {
     this.#bodySize += data.length;
     this.#owesContinue = false;
-    if (this.#bodySize > this.#host.connection.settings.maxBodySize) this.#abort(new Fault('BODY_TOO_LARGE'));
+    const isTooLarge = this.#bodySize > this.#host.connection.settings.maxBodySize && this.#wire.method !== 'CONNECT';
+    if (isTooLarge) this.#abort(new Fault('BODY_TOO_LARGE'));
     else if (!stream.bodyArrived) stream.data(data, trailers);
   }
 

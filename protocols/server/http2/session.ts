@@ -2,6 +2,7 @@ import { Agenda } from '../../../runtime/process/agenda.js';
 import { shutdown } from '../../../runtime/process/exit-reason.js';
 import type { OwnedSocket } from '../../../transports/socket.js';
 import { Fault } from '../../wire/http/fault.js';
+import { emptyRecord } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import type { MachineEvent } from '../../wire/http2/events.js';
 import { type RequestEvent, Responder } from '../../wire/http2/responder.js';
@@ -63,7 +64,9 @@ export class Http2Session implements Session, ExchangeHost {
 
   /** Serves the request that asked for HTTP/2 by `Upgrade`. */
   adopt(head: RequestHead, settings: Buffer): void {
-    this.#admit(this.machine.upgrade(head.method, settings), { ...head, version: 'HTTP/2' });
+    const headers = Object.assign(emptyRecord<string>(), head.headers);
+    for (const name of ['connection', 'upgrade', 'http2-settings']) delete headers[name];
+    this.#admit(this.machine.upgrade(head.method, settings), { ...head, headers, version: 'HTTP/2' });
   }
 
   receive(data: Buffer): void {

@@ -1,17 +1,19 @@
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import { FunctionProcess, type Program } from '../../../runtime/process/function-process.js';
-import { owningTurn } from '../../../runtime/process/ownership.js';
+import { ownedBy, owningTurn } from '../../../runtime/process/ownership.js';
 import type { Exit } from '../../../runtime/process/types.js';
 import { isThenable } from '../../../runtime/process/wait.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
+import { firstWindow } from '../body/request-body.js';
 import { HttpError } from '../errors.js';
 import type { Layer } from '../stream/chain.js';
-import { type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
+import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
 import type { ServerStream } from '../stream/server-stream.js';
-import type { Environment, Middleware } from './middleware.js';
+import { applyHook } from './hooks.js';
+import { runSteps } from './middleware.js';
+import type { Pipeline } from './pipeline.js';
 import { Request } from './request.js';
-import { firstWindow } from './request-body.js';
 
 const STOP: Commands = [{ type: 'stop' }];
 
@@ -21,12 +23,12 @@ const STOP: Commands = [{ type: 'stop' }];
  */
 export class RequestStream implements Layer, Program {
   readonly #stream: ServerStream;
-  readonly #pipeline: readonly Middleware[];
+  readonly #pipeline: Pipeline;
   #process: FunctionProcess | undefined = undefined;
   #request: Request | undefined = undefined;
   #result: unknown = undefined;
 
-  constructor(stream: ServerStream, pipeline: readonly Middleware[]) {
+  constructor(stream: ServerStream, pipeline: Pipeline) {
     this.#stream = stream;
     this.#pipeline = pipeline;
   }
@@ -59,6 +61,12 @@ export class RequestStream implements Layer, Program {
         return NO_COMMANDS;
       case 'message':
         return NO_COMMANDS;
+      case 'response':
+      case 'errorResponse':
+      case 'headers':
+        return [this.#hook(event)];
+      case 'switchProtocol':
+        return [{ ...event, unread: this.#request?.body.takeUnread() }];
       default:
         return [event];
     }
@@ -69,13 +77,18 @@ export class RequestStream implements Layer, Program {
   }
 
   run(self: FunctionProcess): unknown {
-    this.#result = this.#runFrom(0, this.#request as Request, { handler: undefined }, self);
+    const { steps, env } = this.#pipeline;
+    const result = runSteps(steps, this.#request as Request, { ...env, handler: undefined }, self);
+    this.#result = isThenable(result) ? result.then(() => this.#finish(self)) : this.#finish(self);
     return this.#result;
   }
 
   /** An `HttpError` is an answer and not a crash, if it comes in time. */
   recover(error: unknown): boolean {
-    return error instanceof HttpError && this.#request?.response.sendError(error) === true;
+    return (
+      error instanceof HttpError &&
+      this.#request?.response.sendError(error.status, error.message, error.headers) === true
+    );
   }
 
   describe(): Record<string, unknown> {
@@ -87,14 +100,18 @@ export class RequestStream implements Layer, Program {
     return reason.kind === 'normal' ? STOP : [{ type: 'abort', reason }];
   }
 
-  /** Stays synchronous for as long as the steps do, so that a synchronous handler costs no promise. */
-  #runFrom(first: number, request: Request, env: Environment, self: FunctionProcess): unknown {
-    const pipeline = this.#pipeline;
-    for (let index = first; index < pipeline.length && !request.replied && self.alive; index++) {
-      const result = (pipeline[index] as Middleware)(request, env, self);
-      if (isThenable(result)) return result.then(() => this.#runFrom(index + 1, request, env, self));
-    }
+  #hook(command: Extract<Command, { status: number }>): Command {
+    const { onResponse } = this.#pipeline;
+    const request = this.#request;
+    if (onResponse === undefined || request === undefined) return command;
+    // As the request's code, so that a stray error in it costs no other request on the connection.
+    return ownedBy(this.#process as FunctionProcess, () => applyHook(onResponse, command, request));
+  }
+
+  #finish(self: FunctionProcess): unknown {
+    const { replied, response } = this.#request as Request;
+    if (replied) return undefined;
     // Before silence is taken for a 204, a stray error that the handler left behind gets the chance to make it a 500.
-    return request.replied || owningTurn() === undefined ? undefined : self.sleep(0);
+    return owningTurn() === undefined ? response.sendPresets() : self.sleep(0).then(() => response.sendPresets());
   }
 }

@@ -1,26 +1,58 @@
 import { z } from 'zod';
-import { limit, parseOptions } from '../../../runtime/options.js';
+import { OptionsError } from '../../../runtime/errors.js';
+import { parseOptions } from '../../../runtime/options.js';
+import { ownedBy } from '../../../runtime/process/ownership.js';
 import type { Process } from '../../../runtime/process/process.js';
 import type { Pid } from '../../../runtime/process/types.js';
+import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
-import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
+import { type CookieOptions, cookiePairs, decodeCookieValue } from '../../wire/headers/cookie.js';
+import { isJson } from '../../wire/headers/media-type.js';
+import { isParsedHeader, type ParsedHeaders, parseField } from '../../wire/headers/parsed.js';
+import {
+  emptyRecord,
+  type IncomingHeaders,
+  NO_FIELDS,
+  normalizeHeaders,
+  type OutgoingHeaders,
+  type Payload,
+} from '../../wire/http/fields.js';
 import { type HttpVersion, type RequestHead, splitAuthority } from '../../wire/http/request-head.js';
+import { encodeUri } from '../../wire/http/text.js';
 import { encodeEvent, type ServerSentEvent } from '../../wire/sse/encode.js';
+import { expectJson, expectText, typeOfContent, wrongType } from '../body/content.js';
+import { readForm } from '../body/form.js';
+import { Multipart, type Part } from '../body/multipart.js';
+import { type ReadOptions, RequestBody, type WholeOptions } from '../body/request-body.js';
+import { urlencodedPairs } from '../body/urlencoded.js';
 import { HttpError, RequestError } from '../errors.js';
+import { replyFile } from '../files/reply-file.js';
+import { bestOffer, type Dimension } from '../response/negotiation.js';
+import { checkPayload, isPayload, Response } from '../response/response.js';
+import type { FileOptions } from '../response/types.js';
+import type { Route } from '../routing/route.js';
+import { type StreamOptions, streamOptionsSchema } from '../stream/commands.js';
 import type { ServerStream } from '../stream/server-stream.js';
-import { RequestBody } from './request-body.js';
-import { isPayload, Response } from './response.js';
-import type { AnyParams, HttpRequest } from './types.js';
+import type { RequestKey } from './keys.js';
+import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema } from './matching.js';
+import type { Middleware } from './middleware.js';
+import type { AnyParams, Handler, HttpRequest } from './types.js';
+import { expectUpgrade } from './upgrade.js';
+import { buildUri, type UriParts } from './uri.js';
 
 const EVENT_STREAM: OutgoingHeaders = { 'content-type': 'text/event-stream', 'cache-control': 'no-cache' };
-const utf8 = new TextDecoder('utf-8', { fatal: true });
-const wholeSchema = z.strictObject({ limit: limit(0).optional() });
+const JSON_TYPE: OutgoingHeaders = { 'content-type': 'application/json' };
+const REDIRECTS = [301, 302, 303, 307, 308];
+const switchSchema = z.strictObject({
+  headers: z.custom<OutgoingHeaders>().optional(),
+  options: z.unknown().optional(),
+});
 const pushSchema = z.strictObject({ method: z.enum(['GET', 'HEAD']).default('GET') });
 const pieceSchema = z.strictObject({ fin: z.boolean().default(false) });
 
-/** The `req` of a handler. Whatever a request may never use is made on first use. */
+/** The `req` of a handler: a front for the parts that do the work. Whatever a request may never use is made on first use. */
 export class Request implements HttpRequest {
   readonly method: string;
   readonly path: string;
@@ -33,9 +65,12 @@ export class Request implements HttpRequest {
   readonly #response: Response;
   #body: RequestBody | undefined = undefined;
   #query: URLSearchParams | undefined = undefined;
+  #cookies: Record<string, string> | undefined = undefined;
+  #values: Map<RequestKey<unknown>, unknown> | undefined = undefined;
+  #route: Route | undefined = undefined;
   /** Once a drain has begun: the milliseconds after which a handler that would not end by itself should. */
   #drainAfter: number | undefined = undefined;
-  #onDrain: ((after: number) => void) | undefined = undefined;
+  #onDrain: ((after: number) => void)[] | undefined = undefined;
 
   constructor(stream: ServerStream, head: RequestHead, process: Process) {
     this.method = head.method;
@@ -72,6 +107,23 @@ export class Request implements HttpRequest {
 
   get peer(): Address {
     return this.#stream.peer;
+  }
+
+  get local(): Address {
+    return this.#stream.host.socket.local;
+  }
+
+  get cookies(): Record<string, string> {
+    this.#cookies ??= Object.assign(emptyRecord<string>(), Object.fromEntries(this.#cookiePairs().reverse()));
+    return this.#cookies;
+  }
+
+  get route(): string | undefined {
+    return this.#route?.pattern;
+  }
+
+  get routeMiddlewares(): readonly Middleware[] {
+    return this.#route?.middlewares ?? [];
   }
 
   get scheme(): 'http' | 'https' {
@@ -115,28 +167,167 @@ export class Request implements HttpRequest {
     return this.#response.state !== 'none';
   }
 
-  readBody(): Promise<{ data: Buffer; more: boolean }> {
-    return this.body.read();
+  get respHeaders(): OutgoingHeaders {
+    return this.#response.presets.under();
   }
 
-  bytes(options?: { limit?: number }): Promise<Buffer> {
-    const given = options && parseOptions('Reading a body', wholeSchema, options).limit;
-    return this.body.whole(given ?? this.#stream.host.settings.maxBufferedBodySize);
+  get respBody(): Payload | undefined {
+    return this.#response.presets.body;
   }
 
-  async text(options?: { limit?: number }): Promise<string> {
-    const bytes = await this.bytes(options);
-    try {
-      return utf8.decode(bytes);
-    } catch (cause) {
-      throw new HttpError(400, 'The body is not UTF-8 text', { cause });
-    }
+  /** The router has chosen. */
+  enter(route: Route, params?: Record<string, unknown>): Handler {
+    this.#route = route;
+    this.#stream.route = route.pattern;
+    if (params !== undefined) this.params = params as AnyParams;
+    return route.handler;
+  }
+
+  header(name: string): string | undefined {
+    return this.headers[name.toLowerCase()];
+  }
+
+  parseHeader<Name extends keyof ParsedHeaders>(name: Name): ParsedHeaders[Name] {
+    if (!isParsedHeader(name)) throw new OptionsError(`parseHeader does not know "${name}"; req.header gives its text`);
+    const text = this.headers[name] ?? (name === 'content-length' ? '0' : name === 'cookie' ? '' : undefined);
+    const value = parseField(name, text);
+    if (value === undefined && text !== undefined) throw new HttpError(400, `The header "${name}" is malformed`);
+    return value as ParsedHeaders[Name];
+  }
+
+  negotiate<T extends string>(header: Dimension, offers: readonly T[]): T | undefined {
+    return bestOffer(this.headers, header, offers);
+  }
+
+  matchQs<S extends Schema>(schema: S): z.output<S> {
+    const fields = gatherFields(urlencodedPairs(this.qs), checkSchema('matchQs', schema));
+    return expectMatch('The query', z.safeParse(schema, fields));
+  }
+
+  matchCookies<S extends Schema>(schema: S): z.output<S> {
+    const fields = gatherFields(this.#cookiePairs(), checkSchema('matchCookies', schema), 'first');
+    return expectMatch('A cookie', z.safeParse(schema, fields));
+  }
+
+  uri(overrides: UriParts = {}): string {
+    const { scheme, path, qs } = this;
+    // A client of HTTP/1.0 may name no host.
+    const { address: host, port } = this.host === '' ? this.local : { address: this.host, port: this.port };
+    return buildUri({ scheme, host, port, path, qs }, overrides);
+  }
+
+  set<T>(key: RequestKey<T>, value: T): void {
+    this.#values ??= new Map();
+    this.#values.set(key, value);
+  }
+
+  get<T>(key: RequestKey<T>): T {
+    if (!this.has(key) && key.initial !== undefined) this.set(key, key.initial());
+    if (this.has(key)) return this.#values?.get(key) as T;
+    throw new RequestError('NO_VALUE', `${this.#stream} has no "${key.name}"; has the middleware that sets it run?`);
+  }
+
+  has(key: RequestKey<unknown>): boolean {
+    return this.#values?.has(key) === true;
+  }
+
+  readBody(options?: ReadOptions): Promise<{ data: Buffer; more: boolean }> {
+    return this.body.read(options);
+  }
+
+  bytes(options?: WholeOptions): Promise<Buffer> {
+    return this.body.whole(options);
+  }
+
+  async text(options?: WholeOptions): Promise<string> {
+    const { charset } = typeOfContent('The body', this.headers).params;
+    return expectText('The body', await this.bytes(options), charset);
+  }
+
+  async json(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
+    const type = typeOfContent('The body', this.headers);
+    if (!isJson(type.type)) throw wrongType(type, 'application/json');
+    const data = expectJson(
+      expectText('The body', await this.bytes(isSchema(first) ? options : first), type.params.charset),
+    );
+    return (isSchema(first) ? matchData('The body', first, data) : data) as never;
+  }
+
+  async form(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
+    const fields = await readForm(
+      this.body,
+      typeOfContent('The body', this.headers),
+      isSchema(first) ? options : first,
+    );
+    if (isSchema(first)) return matchData('The form', first, gatherFields(fields, first)) as never;
+    const form = new FormData();
+    for (const [name, value] of fields) form.append(name, value);
+    return form as never;
+  }
+
+  parts(): AsyncIterable<Part> {
+    const type = typeOfContent('The body', this.headers);
+    if (!type.type.startsWith('multipart/')) throw wrongType(type, 'multipart/form-data');
+    return this.body.asParts(() => new Multipart(this.body, type));
+  }
+
+  setRespHeader(name: string, value: string | number | readonly string[]): void {
+    this.setRespHeaders({ [name]: value });
+  }
+
+  setRespHeaders(headers: OutgoingHeaders): void {
+    this.#response.editPresets().set(headers);
+  }
+
+  deleteRespHeader(name: string): void {
+    this.#response.editPresets().delete(name.toLowerCase());
+  }
+
+  respHeader(name: string): string | readonly string[] | undefined {
+    return this.#response.presets.get(name.toLowerCase());
+  }
+
+  setRespCookie(name: string, value: string, options: CookieOptions = {}): void {
+    this.#response.editPresets().setCookie(name, value, options);
+  }
+
+  deleteRespCookie(name: string, options?: CookieOptions): void {
+    this.setRespCookie(name, '', { ...options, maxAge: 0, expires: undefined });
+  }
+
+  setRespBody(body: Payload): void {
+    checkPayload(body);
+    this.#response.editPresets().body = body;
   }
 
   reply(status: number, headersOrBody?: OutgoingHeaders | Payload, body?: Payload): void {
-    if (!isPayload(headersOrBody)) this.#response.send(status, headersOrBody, body ?? '');
+    if (!isPayload(headersOrBody)) this.#response.send(status, headersOrBody, body ?? undefined);
     else if (body === undefined) this.#response.send(status, undefined, headersOrBody);
     else throw new RequestError('INVALID_BODY', 'The headers come before the body: reply(status, headers, body)');
+  }
+
+  replyJson(status: number, value: unknown, headers?: OutgoingHeaders): void {
+    const text = JSON.stringify(value);
+    if (text === undefined) throw new RequestError('INVALID_BODY', `JSON cannot hold a value that is ${typeof value}`);
+    this.#response.send(status, headers ? { ...JSON_TYPE, ...normalizeHeaders(headers) } : JSON_TYPE, text);
+  }
+
+  async replyFile(path: string | URL, options?: FileOptions): Promise<void> {
+    if (this.#response.mayBegin()) await replyFile(this, this.#process, path, options);
+  }
+
+  redirect(location: string | URL, status = 302): void {
+    if (!REDIRECTS.includes(status) || !(typeof location === 'string' || location instanceof URL)) {
+      throw new OptionsError(`redirect takes a location, and then perhaps one of ${REDIRECTS.join(', ')}`);
+    }
+    this.reply(status, { location: encodeUri(String(location)) });
+  }
+
+  switchProtocol(name: string, protocol: unknown, extras = {}): void {
+    const { headers, options } = parseOptions('switchProtocol', switchSchema, extras);
+    const checked = checkProtocol('switchProtocol', protocol);
+    expectUpgrade(this, name);
+    this.#response.switchProtocol({ ...headers, upgrade: name }, checked, options);
   }
 
   inform(status: number, headers: OutgoingHeaders = NO_FIELDS): void {
@@ -168,14 +359,34 @@ export class Request implements HttpRequest {
     this.#response.endWithTrailers(trailers);
   }
 
-  /** For the kinds of handler that would not end by themselves. Calls back at once if a drain has begun. */
+  cast(message: unknown): void {
+    if (this.#process.alive) this.#stream.post({ type: 'message', message });
+  }
+
+  setOptions(given: StreamOptions): void {
+    const options = parseOptions('setOptions', streamOptionsSchema, given);
+    if (this.#process.alive) this.#stream.post({ type: 'setOptions', options });
+  }
+
   whenDraining(callback: (after: number) => void): void {
-    this.#onDrain = callback;
+    this.#onDrain ??= [];
+    this.#onDrain.push(callback);
     if (this.#drainAfter !== undefined) callback(this.#drainAfter);
   }
 
+  /** Called in the connection's turn, but the callbacks are the request's code. */
   onDrain(after: number): void {
     this.#drainAfter = after;
-    this.#onDrain?.(after);
+    ownedBy(this.#process, async (process) => {
+      try {
+        await Promise.all(this.#onDrain?.map((callback) => process.alive && callback(after)) ?? []);
+      } catch (error) {
+        process.crash(error);
+      }
+    });
+  }
+
+  #cookiePairs(): [string, string][] {
+    return cookiePairs(this.headers.cookie ?? '').map(([name, value]) => [name, decodeCookieValue(value)]);
   }
 }

@@ -1,10 +1,17 @@
+import type { z } from 'zod';
 import type { Pid, Self } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
-import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
+import type { ParsedHeaders } from '../../wire/headers/parsed.js';
+import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
-import type { ServerSentEvent } from '../../wire/sse/encode.js';
+import type { BodyReading } from '../body/types.js';
+import type { Replying } from '../response/types.js';
+import type { StreamOptions } from '../stream/commands.js';
+import type { RequestKey } from './keys.js';
+import type { Schema } from './matching.js';
+import type { UriParts } from './uri.js';
 
 export type AnyParams = Readonly<Record<string, string | undefined>>;
 
@@ -17,12 +24,13 @@ export type Handler<Params = AnyParams, M = unknown> = (
   self: Self<M>,
 ) => void | Promise<void>;
 
-/** A request, and the means to answer it. Once its process has ended, nothing done through it has an effect. */
-export interface HttpRequest<Params = AnyParams> {
+/** What the head of a request says. A method that finds it at fault throws an `HttpError` of 400, which names why. */
+export interface RequestFacts {
   readonly method: string;
   readonly version: HttpVersion;
   /** What a CONNECT request of HTTP/2 asks to speak on its stream, such as `websocket`. */
   readonly protocol: string | undefined;
+  readonly scheme: 'http' | 'https';
   /** The host that the client asked for, in lower case and without the port. */
   readonly host: string;
   /** The port that the client asked for, or the scheme's default. */
@@ -34,53 +42,66 @@ export interface HttpRequest<Params = AnyParams> {
   readonly query: URLSearchParams;
   /** By lower-case name. */
   readonly headers: IncomingHeaders;
-  /** The route's parameters, decoded. */
-  readonly params: Params;
+  /** Decoded. Of two with one name the first stands, which is the one with the longer path. */
+  readonly cookies: Readonly<Record<string, string | undefined>>;
   /** The other end of the connection, which behind a balancer is the balancer. */
   readonly peer: Address;
+  /** Our end of it. */
+  readonly local: Address;
   /** What a balancer said of the client, on a server with `proxyHeader`. */
   readonly proxy: ProxyHeader | undefined;
-  readonly scheme: 'http' | 'https';
   /** What the TLS handshake agreed, the client's certificate included. */
   readonly tls: TlsInfo | undefined;
   /** The connection's process. */
   readonly connection: Pid;
 
-  readonly hasBody: boolean;
-  /** Undefined if the length is known only once the body has ended. */
-  readonly bodyLength: number | undefined;
-  /** The body, piece by piece. The client sends no faster than this is read. */
-  readonly body: AsyncIterable<Buffer>;
-  /** The request's trailers, once its body has arrived. */
-  readonly trailers: IncomingHeaders;
-  /** Resolves with what has arrived of the body, as soon as anything has. Rejects if the client leaves. */
-  readBody(): Promise<{ data: Buffer; more: boolean }>;
-  /** The whole body. One over `limit` (default: the server's `maxBufferedBodySize`) throws an `HttpError` of 413. */
-  bytes(options?: { limit?: number }): Promise<Buffer>;
-  /** `bytes`, as UTF-8 without a byte-order mark. Anything else throws an `HttpError` of 400. */
-  text(options?: { limit?: number }): Promise<string>;
+  /** A header, by its name in any case. */
+  header(name: string): string | undefined;
+  /**
+   * A header, parsed. A missing `content-length` is 0, and a missing `cookie` an empty list.
+   * @example req.parseHeader('content-type')?.params.charset
+   */
+  parseHeader<Name extends keyof ParsedHeaders>(
+    name: Name,
+  ): ParsedHeaders[Name] | (Name extends 'content-length' | 'cookie' ? never : undefined);
+  /** The offer that the client likes best by one of these headers, or undefined if it takes none. */
+  negotiate<T extends string>(
+    header: 'accept' | 'accept-language' | 'accept-charset',
+    offers: readonly T[],
+  ): T | undefined;
+  /**
+   * The query, checked and converted. A field that the schema takes as an array is one however often it was given.
+   * @example const { page } = req.matchQs(z.object({ page: z.coerce.number().default(1) }));
+   */
+  matchQs<S extends Schema>(schema: S): z.output<S>;
+  matchCookies<S extends Schema>(schema: S): z.output<S>;
+  /**
+   * The request's URI, with some parts replaced.
+   * @example req.uri({ scheme: 'https' })
+   */
+  uri(overrides?: UriParts): string;
+}
 
-  /** Whether a response has begun. */
-  readonly replied: boolean;
-  /** Sends the whole response. Without a `content-type`, a string is plain text and bytes are an octet stream. */
-  reply(status: number, body?: Payload): void;
-  reply(status: number, headers: OutgoingHeaders, body?: Payload): void;
-  /** Sends an informational response, such as 103 Early Hints. */
-  inform(status: number, headers?: OutgoingHeaders): void;
+/** A request, and the means to answer it. Once its process has ended, nothing done through it has an effect. */
+export interface HttpRequest<Params = AnyParams> extends RequestFacts, BodyReading, Replying {
+  /** The route's parameters, decoded. */
+  readonly params: Params;
+  /** The pattern of the route that was chosen, once one has been. */
+  readonly route: string | undefined;
+
+  /** Keeps a value for later steps of this request. */
+  set<T>(key: RequestKey<T>, value: NoInfer<T>): void;
+  /** Throws `NO_VALUE` if none has been set and the key has no initial one. */
+  get<T>(key: RequestKey<T>): T;
+  has(key: RequestKey<unknown>): boolean;
+
+  /** Sends this request's stream handlers a `message` event. */
+  cast(message: unknown): void;
+  /** Changes options for this request alone. */
+  setOptions(options: StreamOptions): void;
   /**
-   * Has the server answer a request for `target`, a path and query, as if the client had sent it with `headers`. It does
-   * nothing unless the client speaks HTTP/2 and takes pushes. Call it before the response ends.
+   * For a handler that would not end by itself. Calls back when the server begins to drain or to stop, or at once if it
+   * has, with the milliseconds after which the handler should end.
    */
-  push(target: string, headers?: OutgoingHeaders, options?: { method?: 'GET' | 'HEAD' }): void;
-  /** Begins a response whose body follows. It ends when the handler returns, if nothing has ended it before. */
-  streamReply(status: number, headers?: OutgoingHeaders): void;
-  /**
-   * Sends a piece of the body; with `fin`, the last. Await it to go no faster than the client reads. The bytes are not
-   * copied, so do not change them afterwards.
-   */
-  streamBody(data: Payload, options?: { fin?: boolean }): Promise<void>;
-  /** Sends server-sent events, and begins a `text/event-stream` response if none has begun. */
-  streamEvents(events: ServerSentEvent | readonly ServerSentEvent[], options?: { fin?: boolean }): Promise<void>;
-  /** Ends the body with trailers. */
-  streamTrailers(trailers: OutgoingHeaders): void;
+  whenDraining(callback: (after: number) => void): void;
 }

@@ -1,77 +1,103 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/errors.js';
+import { callback, parseOptions } from '../../../runtime/options.js';
+import type { Middleware } from '../request/middleware.js';
 import type { Handler } from '../request/types.js';
-
-type Segments<Path extends string> = Path extends `${infer Head}/${infer Rest}` ? Head | Segments<Rest> : Path;
-type ParamName<Segment> = Segment extends `:${infer Name}` ? Name : Segment extends '*' ? '*' : never;
-
-/** The parameters of a pattern: `{ id: string }` for `'GET /users/:id'`. A closing `*` is the parameter `'*'`. */
-export type RouteParams<Pattern extends string> = string extends Pattern
-  ? Readonly<Record<string, string | undefined>>
-  : { readonly [Name in ParamName<Segments<Pattern>>]: string };
-
-export type Segment = { kind: 'literal'; text: string } | { kind: 'param' | 'tail'; name: string };
-
-const PATTERN = /^(?:([A-Z][A-Z-]*) )?(\/[^\s?#]*)$/;
-const PARAM = /^:([A-Za-z_$][\w$]*)$/;
+import type { Constraints, RouteParams } from './params.js';
+import { refusal, splitPattern } from './pattern.js';
 
 /** A pattern and its handler. */
 export class Route {
   readonly pattern: string;
+  readonly constraints: Constraints;
   readonly handler: Handler;
+  /** Those of the scopes that it is in, outermost first. */
+  readonly middlewares: readonly Middleware[];
 
-  constructor(pattern: string, handler: Handler) {
+  constructor(pattern: string, constraints: Constraints, handler: Handler, middlewares: readonly Middleware[] = []) {
     this.pattern = pattern;
+    this.constraints = constraints;
     this.handler = handler;
+    this.middlewares = middlewares;
   }
 }
 
-export const routeSchema = z.custom<Route>((value) => value instanceof Route, "expected route('GET /path', handler)");
+/** Routes, in lists that may hold further lists. */
+export type Routes = readonly (Route | Routes)[];
+
+export const routesSchema = z.preprocess(
+  (given) => (Array.isArray(given) ? given.flat(Infinity) : given),
+  z.array(z.custom<Route>((value) => value instanceof Route, "expected route('GET /path', handler)")),
+);
+
+/** The type of `route`. Inside a scope, `Outer` is the parameters of its prefix. */
+export interface RouteMaker<Outer = unknown> {
+  <Pattern extends string, M = unknown>(
+    pattern: Pattern,
+    handler: Handler<Outer & RouteParams<NoInfer<Pattern>>, M>,
+  ): Route;
+  <Pattern extends string, Given extends Constraints<NoInfer<Pattern>>, M = unknown>(
+    pattern: Pattern,
+    constraints: Given,
+    handler: Handler<Outer & RouteParams<NoInfer<Pattern>, NoInfer<Given>>, M>,
+  ): Route;
+}
 
 /**
- * Pairs a pattern, `'[METHOD ]/path/:param/*'`, with a handler. `req.params` is typed from the pattern.
- * @example route('GET /users/:id', (req) => req.reply(200, `User ${req.params.id}`))
+ * Pairs a pattern, `'[METHOD ][//host]/path/:param/*'`, with a handler. `req.params` is typed from the pattern and its
+ * constraints. A request that fails a constraint is offered to the other routes.
+ * @example route('GET /users/:id', { id: z.coerce.number() }, (req) => req.replyJson(200, users[req.params.id]))
  */
-export function route<Pattern extends string, M = unknown>(
-  pattern: Pattern,
-  handler: Handler<RouteParams<NoInfer<Pattern>>, M>,
-): Route {
-  return new Route(pattern, handler as Handler);
+export const route: RouteMaker = (pattern: string, ...rest: unknown[]) => {
+  const [constraints, handler] = rest.length > 1 ? rest : [{}, rest[0]];
+  return new Route(pattern, constraints as Constraints, handler as Handler);
+};
+
+/** The options of `scope`. */
+export interface ScopeOptions<Given> {
+  /** For the parameters of the prefix. */
+  constraints?: Given;
+  /** Run after the server's own, and only for these routes. */
+  middlewares?: readonly Middleware[];
 }
 
-export function parseRoute({ pattern, handler }: Route): { method: string | undefined; segments: Segment[] } {
-  const refuse = (fault: string) => new OptionsError(`The route ${JSON.stringify(pattern)} ${fault}`);
-  const [, method, path] = PATTERN.exec(pattern) ?? [];
-  if (path === undefined) throw refuse("is not of the form '[METHOD ]/path/:param/*'");
-  if (typeof handler !== 'function') throw refuse('needs a function as its handler');
+/** A scope's routes. Those made by the `route` that a function is given have the prefix's parameters in their type. */
+type Members<Outer> = Routes | ((route: RouteMaker<Outer>, scope: ScopeMaker<Outer>) => Routes);
 
-  const names = new Set<string>();
-  const parts = splitPath(path);
-  const segments = parts.map((part, index): Segment => {
-    if (part === '*' && index === parts.length - 1) return { kind: 'tail', name: '*' };
-    if (part.includes('*')) throw refuse('has a * that is not its whole last segment');
-    if (part[0] !== ':') return { kind: 'literal', text: decodeSegment(part) ?? part };
-    const name = PARAM.exec(part)?.[1];
-    if (name === undefined) throw refuse(`has the parameter "${part}", whose name is not an identifier`);
-    if (names.has(name)) throw refuse(`has the parameter "${part}" twice`);
-    names.add(name);
-    return { kind: 'param', name };
+/** The type of `scope`. */
+export interface ScopeMaker<Outer = unknown> {
+  <Prefix extends string>(prefix: Prefix, routes: Members<Outer & RouteParams<NoInfer<Prefix>>>): Route[];
+  <Prefix extends string, Given extends Constraints<NoInfer<Prefix>>>(
+    prefix: Prefix,
+    options: ScopeOptions<Given>,
+    routes: Members<Outer & RouteParams<NoInfer<Prefix>, NoInfer<Given>>>,
+  ): Route[];
+}
+
+const scopeSchema = z.strictObject({
+  constraints: z.custom<Constraints>().default({}),
+  middlewares: z.array(callback<Middleware>()).default([]),
+  routes: routesSchema,
+});
+
+/**
+ * Puts routes under a prefix, which may have a host and parameters. Scopes nest.
+ * @example scope('/admin', { middlewares: [signIn] }, [route('GET /users', listUsers)])
+ */
+export const scope: ScopeMaker = (prefix: string, ...rest: unknown[]) => {
+  const [options, members] = rest.length > 1 ? rest : [{}, rest[0]];
+  const routes = typeof members === 'function' ? members(route, scope) : members;
+  const given = parseOptions('scope', scopeSchema, { ...(options as object), routes });
+  if (splitPattern(prefix)[0] !== undefined)
+    throw new OptionsError(`The prefix "${prefix}" of a scope can have no method`);
+  return given.routes.map(({ pattern, constraints, handler, middlewares }) => {
+    const [method, target] = splitPattern(pattern);
+    const [, host = '', path] = /^(\/\/[^/]*)?(.*)$/.exec(target) as string[];
+    if (host !== '' && prefix.startsWith('//')) throw refusal(pattern, `has a host, and so has its scope "${prefix}"`);
+    const whole = `${host}${prefix.replace(/\/$/, '')}${path === '/' ? '' : path}` || '/';
+    return new Route(method ? `${method} ${whole}` : whole, { ...given.constraints, ...constraints }, handler, [
+      ...given.middlewares,
+      ...middlewares,
+    ]);
   });
-  return { method, segments };
-}
-
-/** The segments of a path. A closing slash makes no difference. */
-export function splitPath(path: string): string[] {
-  const parts = path.slice(1).split('/');
-  if (parts.at(-1) === '') parts.pop();
-  return parts;
-}
-
-/** Undefined unless the segment is percent-encoded UTF-8. */
-export function decodeSegment(segment: string): string | undefined {
-  try {
-    return segment.includes('%') ? decodeURIComponent(segment) : segment;
-  } catch {
-    return undefined;
-  }
-}
+};

@@ -1,9 +1,11 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
+import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
+import type { HttpLimits } from '../options.js';
 import type { Commands, ResponseCommand, StreamEvent } from './commands.js';
 import type { ServerStream } from './server-stream.js';
 import type { EarlyError, NextHandler, Stream, StreamHandler } from './stream-handler.js';
@@ -55,6 +57,22 @@ class UserLayer implements Layer, Stream {
 
   get peer(): Address {
     return this.#stream.peer;
+  }
+
+  get proxy(): ProxyHeader | undefined {
+    return this.#stream.host.socket.proxy;
+  }
+
+  get options(): HttpLimits {
+    return this.#stream.options;
+  }
+
+  get route(): string | undefined {
+    return this.#stream.route;
+  }
+
+  get status(): number | undefined {
+    return this.#stream.status;
   }
 
   send(message: unknown): void {

@@ -1,5 +1,8 @@
+import { z } from 'zod';
+import { duration } from '../../../runtime/options.js';
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Exit, Pid } from '../../../runtime/process/types.js';
+import type { AnyProtocol } from '../../../transports/listener/protocol.js';
 import type { OutgoingHeaders, Payload } from '../../wire/http/fields.js';
 import { isTarget } from '../../wire/http/request-head.js';
 import { WireError } from '../../wire/wire-error.js';
@@ -23,10 +26,48 @@ export interface PushCommand {
   readonly requestHeaders: OutgoingHeaders;
 }
 
+/** Accepts an upgrade or an extended CONNECT, and gives a socket to a new process. It is the stream's response. */
+export interface SwitchCommand {
+  readonly type: 'switchProtocol';
+  readonly headers: OutgoingHeaders;
+  /** As a listener's. It is given `options`. */
+  readonly protocol: AnyProtocol;
+  readonly options?: unknown;
+  /** Bytes that came as the request's body, and belong to the new protocol. */
+  readonly unread?: Buffer | undefined;
+}
+
+/** The options that one request can change for itself. */
+export interface StreamOptions {
+  /** In place of the server's limits of these names. */
+  readonly inactivityTimeout?: number | undefined;
+  readonly bodyTimeout?: number | undefined;
+  /** False keeps the `compress` stream handler from this response. */
+  readonly compress?: boolean | undefined;
+  /** Added to the `userData` that the `metrics` stream handler reports. */
+  readonly metrics?: Readonly<Record<string, unknown>> | undefined;
+}
+
+export const streamOptionsSchema = z.strictObject({
+  inactivityTimeout: duration.optional(),
+  bodyTimeout: duration.optional(),
+  compress: z.boolean().optional(),
+  metrics: z.record(z.string(), z.unknown()).optional(),
+});
+
 /** What a stream handler asks of its connection. */
 export type Command =
   | ResponseCommand
   | PushCommand
+  | SwitchCommand
+  | { readonly type: 'setOptions'; readonly options: StreamOptions }
+  /** Writes to the program's log, with the request among the fields. */
+  | {
+      readonly type: 'log';
+      readonly level: 'info' | 'warn' | 'error';
+      readonly message: string;
+      readonly fields?: object;
+    }
   /** An informational response, or the head of a response whose body follows. */
   | { readonly type: 'inform' | 'headers'; readonly status: number; readonly headers: OutgoingHeaders }
   | { readonly type: 'data'; readonly data: Payload; readonly fin: boolean }
@@ -35,8 +76,11 @@ export type Command =
   | { readonly type: 'awaitWritable' }
   /** Allows this many more bytes of the request body. Until then none is read. */
   | { readonly type: 'flow'; readonly size: number }
-  /** Has the stream supervise a process: its exit arrives as an event, and it is shut down with the stream. */
-  | { readonly type: 'spawn'; readonly pid: Pid }
+  /**
+   * Has the stream supervise a process: its exit arrives as an event, and it is shut down with the stream, within
+   * `shutdown` milliseconds (default: `shutdownTimeout`).
+   */
+  | { readonly type: 'spawn'; readonly pid: Pid; readonly shutdown?: number }
   /** Ends the stream. A missing response becomes a 204, and an open one is ended. */
   | { readonly type: 'stop' }
   /** Ends the stream for a failure. A missing response becomes a 500, and an open one is cut. */
@@ -52,7 +96,7 @@ export type StreamEvent =
   | { readonly type: 'writable' }
   /** The listener is draining. A stream that would not end by itself should end in `after` milliseconds. */
   | { readonly type: 'drain'; readonly after: number }
-  /** Whatever was given to `stream.send`. */
+  /** Whatever was given to `stream.send` or `req.cast`. */
   | { readonly type: 'message'; readonly message: unknown };
 
 /** What a stream handler returns. They are carried out in order, until one ends the stream. */

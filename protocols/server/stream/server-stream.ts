@@ -1,11 +1,13 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import { log } from '../../../runtime/logger.js';
+import { parseOptions } from '../../../runtime/options.js';
 import { adding, type Bag, members, removing } from '../../../runtime/process/bag.js';
 import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
 import type { Exit } from '../../../runtime/process/types.js';
 import { never } from '../../../runtime/process/wait.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
+import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { Address, Socket } from '../../../transports/socket-types.js';
 import { formatAddress } from '../../../transports/transport.js';
 import type { Fault } from '../../wire/http/fault.js';
@@ -22,6 +24,9 @@ import {
   type PushCommand,
   type ResponseCommand,
   type StreamEvent,
+  type StreamOptions,
+  type SwitchCommand,
+  streamOptionsSchema,
 } from './commands.js';
 import type { Slots } from './slots.js';
 
@@ -35,6 +40,10 @@ export interface StreamWire {
   data(data: Payload, fin: boolean): void;
   trailers(trailers: OutgoingHeaders): void;
   push(stream: ServerStream, command: PushCommand): void;
+  /** Returns the status that was sent. */
+  switchProtocol(command: SwitchCommand): number;
+  /** The stream's `options` have changed. */
+  onOptions(): void;
   /** The handlers will take `size` more bytes of the request body. */
   flow(size: number): void;
   /** Has `stream` sent `writable` once the client has caught up. */
@@ -49,7 +58,7 @@ export interface StreamWire {
 export interface StreamHost {
   readonly process: Process;
   readonly peer: Address;
-  readonly socket: Pick<Socket, 'proxy' | 'tls'>;
+  readonly socket: Pick<Socket, 'local' | 'proxy' | 'tls'>;
   readonly settings: ServerSettings;
   readonly chain: Chain;
   readonly slots: Slots;
@@ -84,6 +93,11 @@ export class ServerStream {
   readonly head: RequestHead;
   readonly host: StreamHost;
   response: 'none' | 'open' | 'done' = 'none';
+  /** The final status that the wire was given. */
+  status: number | undefined = undefined;
+  route: string | undefined = undefined;
+  /** The server's, or a copy with this stream's changes. */
+  options: ServerSettings;
   /** How many more bytes of the request body the handlers will take. */
   flow = 0;
   bodyArrived: boolean;
@@ -94,12 +108,15 @@ export class ServerStream {
   onStalled: (() => void) | undefined = undefined;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
+  /** The children that have a time of their own in which to shut down. */
+  #graces: Map<Process, number> | undefined = undefined;
 
   constructor(host: StreamHost, wire: StreamWire, id: number, head: RequestHead) {
     this.host = host;
     this.#wire = wire;
     this.id = id;
     this.head = head;
+    this.options = host.settings;
     this.bodyArrived = head.bodyLength === 0;
     this.#handlers = host.chain.open(this);
   }
@@ -220,6 +237,7 @@ export class ServerStream {
         if (command.type === 'errorResponse' && this.response !== 'none') break;
         this.#expect('none', command);
         wire.respond(command.status, command.headers, command.body);
+        this.status = command.status;
         this.response = 'done';
         break;
       case 'stop':
@@ -229,6 +247,21 @@ export class ServerStream {
         break;
       case 'spawn':
         this.adopt(asProcess(command.pid));
+        if (command.shutdown !== undefined)
+          this.#graces = (this.#graces ?? new Map()).set(command.pid, command.shutdown);
+        break;
+      case 'switchProtocol':
+        this.#expect('none', command);
+        checkProtocol('switchProtocol', command.protocol);
+        this.status = wire.switchProtocol(command);
+        this.response = 'done';
+        this.bodyArrived = true;
+        break;
+      case 'setOptions':
+        this.#setOptions(parseOptions('setOptions', streamOptionsSchema, command.options));
+        break;
+      case 'log':
+        log(command.level, { ...this.describe(), ...command.fields }, command.message);
         break;
       case 'flow':
         this.flow += command.size;
@@ -243,6 +276,7 @@ export class ServerStream {
       case 'headers':
         this.#expect('none', command);
         wire.begin(command.status, command.headers);
+        this.status = command.status;
         this.response = isBodiless(this.head.method, command.status) ? 'done' : 'open';
         // Nobody would read the body, and with no backpressure an endless one would spin.
         if (this.response === 'done') this.end(NO_BODY_WANTED);
@@ -269,16 +303,25 @@ export class ServerStream {
     }
   }
 
+  #setOptions(changes: StreamOptions): void {
+    const { inactivityTimeout = this.options.inactivityTimeout, bodyTimeout = this.options.bodyTimeout } = changes;
+    if (inactivityTimeout === this.options.inactivityTimeout && bodyTimeout === this.options.bodyTimeout) return;
+    this.options = { ...this.options, inactivityTimeout, bodyTimeout };
+    this.#wire.onOptions();
+  }
+
   #expect(state: 'none' | 'open', { type }: Command): void {
     if (this.response === state) return;
     throw new WireError('OUT_OF_ORDER', `The command "${type}" came when the response was ${this.response}`);
   }
 
   #stopChildren(reason: ExitReason): void {
-    const children = members(this.children);
     const signal = reason.kind === 'shutdown' ? reason : shutdown('stream_ended');
-    if (this.connection.alive) shutDown(this.connection, children, this.host.settings.shutdownTimeout, signal);
-    else for (const child of children) child.kill();
+    for (const child of members(this.children)) {
+      const grace = this.#graces?.get(child) ?? this.options.shutdownTimeout;
+      if (this.connection.alive) shutDown(this.connection, [child], grace, signal);
+      else child.kill();
+    }
   }
 
   /** The chain is at fault, so the 500 does not go through it. */

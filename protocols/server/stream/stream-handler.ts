@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
+import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import type { Refusal } from '../events.js';
+import type { HttpLimits } from '../options.js';
 import type { Commands, ResponseCommand, StreamEvent } from './commands.js';
 
 /** The rest of a stream's chain of handlers. */
@@ -21,6 +23,13 @@ export interface Stream<State = unknown> {
   readonly id: number;
   readonly connection: Pid;
   readonly peer: Address;
+  readonly proxy: ProxyHeader | undefined;
+  /** The limits that hold for it. */
+  readonly options: HttpLimits;
+  /** The pattern of its route, once the router has chosen one. */
+  readonly route: string | undefined;
+  /** The status of its response, once that has been sent. */
+  readonly status: number | undefined;
   readonly next: NextHandler;
   /** This handler's own, to be set by its `init`. */
   state: State;

@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
+import { onBothVersions } from '../../support/client.js';
 import { listening, script } from '../../support/program.js';
-import { ask, head, rawClient } from '../../support/raw-client.js';
 
-test('a stray error costs its own request a 500, and the request beside it nothing', async () => {
-  const server = await listening(
-    script(`
+onBothVersions(({ clientOf }) => {
+  test('a stray error costs its own request a 500, and the request beside it nothing', async () => {
+    const server = await listening(
+      script(`
       const fail = () => { throw new Error('secret'); };
       let release;
       const released = new Promise((resolve) => { release = resolve; });
@@ -21,23 +22,24 @@ test('a stray error costs its own request a 500, and the request beside it nothi
       ] });
       await startApplication({ children: [web] });
       console.log('listening on ' + web.port);`),
-  );
-  const beside = await rawClient(server);
-  beside.send(head('GET /beside'));
-  await beside.head();
+    );
+    const beside = clientOf(server).open('GET /beside');
+    beside.out.end();
+    await beside.head;
 
-  const paths = ['throw', 'reject', 'stray', 'stray-and-return', 'timer', 'timer-and-return', 'after-body'];
-  const client = await rawClient(server);
-  for (const path of paths) {
-    const response = await client.ask(`${head(`POST /${path}`, 'content-length: 1')}x`);
-    expect([path, response.status, response.body]).toEqual([path, 500, 'Internal Server Error\n']);
-  }
-  await ask(server, 'GET /release');
-  expect(await beside.readUntil('0\r\n\r\n')).toBe('5\r\nwhole\r\n0\r\n\r\n');
+    const paths = ['throw', 'reject', 'stray', 'stray-and-return', 'timer', 'timer-and-return', 'after-body'];
+    const client = clientOf(server);
+    for (const path of paths) {
+      const response = await client.ask(`POST /${path}`, {}, 'x');
+      expect([path, response.status, response.body]).toEqual([path, 500, 'Internal Server Error\n']);
+    }
+    await client.ask('GET /release');
+    expect(await beside.response()).toMatchObject({ body: 'whole', isCut: false });
 
-  server.child.kill('SIGTERM');
-  const { code, stderr } = await server.exited;
-  expect(code).toBe(0);
-  expect(stderr.match(/^\S/gm)).toHaveLength(paths.length);
-  expect(stderr.match(/(?<=request: POST \/).*/g)).toEqual(paths);
+    server.child.kill('SIGTERM');
+    const { code, stderr } = await server.exited;
+    expect(code).toBe(0);
+    expect(stderr.match(/^\S/gm)).toHaveLength(paths.length);
+    expect(stderr.match(/(?<=request: POST \/).*/g)).toEqual(paths);
+  });
 });

@@ -1,6 +1,7 @@
 import type { Process } from '../../../runtime/process/process.js';
 import { Wait } from '../../../runtime/process/wait.js';
 import { SocketError } from '../../../transports/errors.js';
+import type { AnyProtocol } from '../../../transports/listener/protocol.js';
 import { spendLength } from '../../wire/http/body-length.js';
 import {
   declaredLength,
@@ -10,10 +11,11 @@ import {
   type Payload,
   sizeOf,
 } from '../../wire/http/fields.js';
-import { checkFinalStatus, checkInterimStatus, isBodiless } from '../../wire/http/status.js';
-import { type HttpError, RequestError } from '../errors.js';
+import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../../wire/http/status.js';
+import { RequestError } from '../errors.js';
 import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../stream/commands.js';
 import type { ServerStream } from '../stream/server-stream.js';
+import { Presets } from './presets.js';
 
 /** How much a handler may send before it waits to hear that the client is keeping up. */
 const WINDOW = 64 * 1024;
@@ -33,6 +35,7 @@ export class Response {
   onDone: (() => void) | undefined = undefined;
   readonly #stream: ServerStream;
   readonly #process: Process;
+  #presets: Presets | undefined = undefined;
   /** What is left of a declared length. */
   #left: number | undefined = undefined;
   /** What has been sent since the client was last known to have caught up. */
@@ -46,17 +49,36 @@ export class Response {
     this.#process = process;
   }
 
+  /** What has been set ahead of the response. */
+  get presets(): Presets {
+    this.#presets ??= new Presets();
+    return this.#presets;
+  }
+
+  /** The handler has returned. If it has only set things, they are the answer. */
+  sendPresets(): void {
+    const presets = this.#presets;
+    if (presets !== undefined && this.state === 'none') this.send(presets.body === undefined ? 204 : 200, undefined);
+  }
+
+  /** The presets, to be changed. That would come to nothing once the headers have gone. */
+  editPresets(): Presets {
+    this.mayBegin();
+    return this.presets;
+  }
+
   inform(status: number, headers: OutgoingHeaders): void {
-    if (!this.#mayBegin()) return;
+    if (!this.mayBegin()) return;
     checkInterimStatus(status);
     this.#stream.post({ type: 'inform', status, headers: normalizeHeaders(headers) });
   }
 
-  send(status: number, given: OutgoingHeaders | undefined, body: Payload): void {
-    if (!this.#mayBegin()) return;
+  send(status: number, given: OutgoingHeaders | undefined, body = this.#presets?.body ?? ''): void {
+    if (!this.mayBegin()) return;
     checkFinalStatus(status);
     checkPayload(body);
-    this.#stream.post({ type: 'response', status, headers: withContentType(given, body, status), body });
+    const headers = this.#presets?.under(given) ?? (given && normalizeHeaders(given));
+    this.#stream.post({ type: 'response', status, headers: withContentType(headers, body, status), body });
     this.#finish();
   }
 
@@ -71,17 +93,30 @@ export class Response {
   }
 
   /** Answers with an error, and returns false if it is too late for that. */
-  sendError({ status, message }: HttpError): boolean {
+  sendError(status: number, message = reasonPhrase(status), given: OutgoingHeaders = NO_FIELDS): boolean {
     if (this.state !== 'none') return false;
-    this.#stream.post(errorResponse(status, message));
+    this.#presets?.forgetContent();
+    const headers = Object.assign(this.#presets?.under(given) ?? normalizeHeaders(given), PLAIN_TEXT);
+    this.#stream.post({ ...errorResponse(status, message), headers });
     this.#finish();
     return true;
   }
 
+  switchProtocol(given: OutgoingHeaders, protocol: AnyProtocol, options: unknown): void {
+    if (!this.mayBegin()) return;
+    this.#stream.post({
+      type: 'switchProtocol',
+      headers: this.#presets?.under(given) ?? normalizeHeaders(given),
+      protocol,
+      options,
+    });
+    this.#finish();
+  }
+
   begin(status: number, given: OutgoingHeaders): void {
-    if (!this.#mayBegin()) return;
+    if (!this.mayBegin()) return;
     checkFinalStatus(status);
-    const headers = normalizeHeaders(given);
+    const headers = this.#presets?.under(given) ?? normalizeHeaders(given);
     const length = declaredLength(headers);
     this.#left = isBodiless(this.#stream.head.method, status) ? undefined : length;
     this.#stream.post({ type: 'headers', status, headers });
@@ -132,7 +167,8 @@ export class Response {
     if (this.#writable !== undefined) this.onWritable();
   }
 
-  #mayBegin(): boolean {
+  /** False if the process has ended. Throws if a response has begun. */
+  mayBegin(): boolean {
     if (this.state === 'none' || !this.#process.alive) return this.#process.alive;
     throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; a request gets one response`);
   }
@@ -148,7 +184,7 @@ export function isPayload(value: unknown): value is Payload {
   return typeof value === 'string' || value instanceof Uint8Array;
 }
 
-function checkPayload(value: unknown): void {
+export function checkPayload(value: unknown): void {
   if (isPayload(value)) return;
   throw new RequestError(
     'INVALID_BODY',
@@ -156,12 +192,11 @@ function checkPayload(value: unknown): void {
   );
 }
 
-/** A body with no type would be sniffed, and a user's text might then be run as a page. */
-function withContentType(given: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
+/** A body with no type would be sniffed, and a user's text might then be run as a page. `headers` must be a copy. */
+function withContentType(headers: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
   const byKind = typeof body === 'string' ? PLAIN_TEXT : OCTET_STREAM;
   const fallback = body.length === 0 || status === 204 || status === 304 ? NO_FIELDS : byKind;
-  if (given === undefined) return fallback;
-  const headers = normalizeHeaders(given);
+  if (headers === undefined) return fallback;
   declaredLength(headers);
   return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;
 }

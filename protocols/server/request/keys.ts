@@ -1,0 +1,17 @@
+/** Names a value that a middleware leaves for later steps of the same request. */
+export interface RequestKey<T> {
+  readonly name: string;
+  /** Makes the value of a request that has not been given one. */
+  readonly initial: (() => T) | undefined;
+}
+
+/**
+ * Makes a key for `req.set` and `req.get`. No two are the same, whatever their names.
+ * @example
+ * const user = requestKey<User>('user');
+ * const signIn: Middleware = async (req) => req.set(user, await findUser(req.cookies.session));
+ * const me: Handler = (req) => req.replyJson(200, req.get(user));
+ */
+export function requestKey<T>(name: string, initial?: () => T): RequestKey<T> {
+  return { name, initial };
+}

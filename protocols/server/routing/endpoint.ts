@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { emptyRecord } from '../../wire/http/fields.js';
+import { isSchema, type Schema } from '../request/matching.js';
+import { refusal, type Segment, type Variant, variantsOf } from './pattern.js';
+import type { Route } from './route.js';
+
+/** One variant of a route. */
+export class Endpoint {
+  readonly route: Route;
+  readonly variant: Variant;
+  /** Whether a request that has its shape can still fail to match. */
+  readonly isConstrained: boolean;
+  readonly bindsNothing: boolean;
+  readonly #constraints: readonly [string, Schema][];
+
+  constructor(route: Route, variant: Variant, constraints: readonly [string, Schema][]) {
+    const names = namesOf(variant);
+    this.route = route;
+    this.variant = variant;
+    this.isConstrained = constraints.some(([name]) => names.includes(name));
+    // A parameter that this variant lacks meets its schema only if that may have a default for it.
+    this.#constraints = constraints.filter(([name, schema]) => names.includes(name) || schema._zod.optin !== undefined);
+    this.bindsNothing = names.length + this.#constraints.length === 0;
+  }
+
+  /** The parameters, or undefined if one fails its constraint. */
+  bind(labels: readonly string[], parts: readonly string[]): Record<string, unknown> | undefined {
+    const params = emptyRecord<unknown>();
+    const { host, path } = this.variant;
+    if (host !== undefined) bind(params, host, labels, (rest) => rest.reverse().join('.'));
+    bind(params, path, parts, joinPath);
+    for (const [name, schema] of this.#constraints) {
+      const result = z.safeParse(schema, params[name]);
+      if (!result.success) return undefined;
+      params[name] = result.data;
+    }
+    return params;
+  }
+}
+
+const joinPath = (parts: string[]) => parts.join('/');
+
+function bind(
+  params: Record<string, unknown>,
+  segments: readonly Segment[],
+  parts: readonly string[],
+  join: (rest: string[]) => string,
+): void {
+  for (let index = 0; index < segments.length; index++) {
+    const segment = segments[index] as Segment;
+    if (segment.kind !== 'literal')
+      params[segment.name] = segment.kind === 'param' ? parts[index] : join(parts.slice(index));
+  }
+}
+
+function namesOf({ host = [], path }: Variant): string[] {
+  return [...host, ...path].flatMap((segment) => (segment.kind === 'literal' ? [] : segment.name));
+}
+
+export function endpointsOf(route: Route): Endpoint[] {
+  const { pattern, handler } = route;
+  const variants = variantsOf(pattern);
+  if (typeof handler !== 'function') throw refusal(pattern, 'needs a function as its handler');
+  if (typeof route.constraints !== 'object' || isSchema(route.constraints)) {
+    throw refusal(pattern, 'takes its constraints as an object of schemas, such as { id: z.coerce.number() }');
+  }
+  const names = variants.flatMap(namesOf);
+  const constraints = Object.entries(route.constraints).map(([name, schema]): [string, Schema] => {
+    if (!names.includes(name))
+      throw refusal(pattern, `has a constraint for "${name}", which is none of its parameters`);
+    if (!isSchema(schema)) throw refusal(pattern, `needs a schema of zod 4 as the constraint for "${name}"`);
+    return [name, schema];
+  });
+  return variants.map((variant) => new Endpoint(route, variant, constraints));
+}

@@ -1,0 +1,42 @@
+import type { z } from 'zod';
+import type { Schema } from '../request/matching.js';
+
+type Split<Text, Mark extends string> = Text extends `${infer Head}${Mark}${infer Rest}`
+  ? Head | Split<Rest, Mark>
+  : Text;
+type Pieces<Pattern> = Split<Split<Split<Split<Pattern, '/'>, '.'>, '['>, ']'>;
+type NameOf<Piece> = Piece extends `:${infer Name}` ? Name : never;
+type Tails<Pattern> =
+  | (Pattern extends `${string}//*${string}` | `${string}//[*${string}` ? '*host' : never)
+  | (Pattern extends `${string}*` | `${string}*]` | `${string}*]]` ? '*' : never);
+
+type BeforeLastBracket<Text> = Text extends `${infer Head}[${infer Rest}`
+  ? Rest extends `${string}[${string}`
+    ? `${Head}[${BeforeLastBracket<Rest>}`
+    : Head
+  : Text & string;
+type WithoutOptional<Pattern> = Pattern extends `${infer Head}]${infer Rest}`
+  ? WithoutOptional<`${BeforeLastBracket<Head>}${Rest}`>
+  : Pattern;
+
+type Names<Pattern> = NameOf<Split<Pieces<Pattern>, '?'>> | Tails<Pattern>;
+type Sure<Pattern> = Exclude<NameOf<Pieces<WithoutOptional<Pattern>>>, `${string}?`> | Tails<WithoutOptional<Pattern>>;
+
+/** A schema for some of a pattern's parameters. Each gets the decoded text, and may convert it. */
+export type Constraints<Pattern extends string = string> = string extends Pattern
+  ? Readonly<Record<string, Schema | undefined>>
+  : { readonly [Name in Names<Pattern>]?: Schema };
+
+type Absent<S> = S extends { _zod: { optin: 'optional' | 'defaulted' } } ? never : undefined;
+
+/**
+ * The parameters of a pattern: `{ id: string }` for `'GET /users/:id'`. A closing `*` is the parameter `'*'`, and one
+ * that begins a host is `'*host'`. Constraints give theirs another type.
+ */
+export type RouteParams<Pattern extends string, Given = unknown> = string extends Pattern
+  ? Readonly<Record<string, string | undefined>>
+  : {
+      readonly [Name in Names<Pattern>]: Given extends { readonly [Key in Name]: infer S }
+        ? z.output<S> | (Name extends Sure<Pattern> ? never : Absent<S>)
+        : string | (Name extends Sure<Pattern> ? never : undefined);
+    };
