@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { onCore } from '../programs.js';
 import { interleave } from '../rounds.js';
 
-async function start({ name, file, args }) {
+export async function start({ name, file, args }) {
   const script = fileURLToPath(new URL(`servers/${file}`, import.meta.url));
   const child = spawn(...onCore(0, process.execPath, [script, ...args]), { stdio: ['ignore', 'pipe', 'inherit'] });
   const [port] = await once(child.stdout, 'data');

@@ -11,8 +11,8 @@ const REMUDA = [
 
 const run = (program, args) => promisify(execFile)(...onCore(1, program, args));
 
-async function wrk({ name, port }, seconds) {
-  const { stdout } = await run('wrk', ['-t1', '-c64', `-d${seconds}s`, `http://127.0.0.1:${port}/hello`]);
+export async function wrk({ name, port }, seconds, path = '/hello') {
+  const { stdout } = await run('wrk', ['-t1', '-c64', `-d${seconds}s`, `http://127.0.0.1:${port}${path}`]);
   if (/Socket errors|Non-2xx/.test(stdout)) throw new Error(`${name} failed requests:\n${stdout}`);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
 }

@@ -10,8 +10,6 @@ const { TLS_CERT, TLS_KEY } = process.env;
 const tls = TLS_CERT || TLS_KEY ? { certFile: TLS_CERT || undefined, keyFile: TLS_KEY || undefined } : undefined;
 const proxyHeader = process.env.PROXY_HEADER === '1';
 
-const web: Listener = httpServer({ host, port, tls, proxyHeader, routes: demoRoutes(() => web.connectionCount) });
-
 function printReport({ drains }: StopReport): void {
   for (const { id, finished, forced, duration } of drains) {
     console.log(`drained ${id} in ${duration} ms: ${finished} connections finished, ${forced.length} forced`);
@@ -20,6 +18,8 @@ function printReport({ drains }: StopReport): void {
 }
 
 try {
+  const routes = demoRoutes(() => web.connectionCount, process.env.STATIC_DIR);
+  const web: Listener = httpServer({ host, port, tls, proxyHeader, routes });
   await startApplication({ children: [web], afterStop: printReport });
   console.log(`listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
 } catch (error) {

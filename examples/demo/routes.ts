@@ -1,9 +1,8 @@
 import { processCount } from 'remuda';
-import { type Handler, HttpError, type HttpRequest, loop, type Route, route } from 'remuda/server';
+import { type Handler, HttpError, type HttpRequest, loop, type Routes, route, staticFiles } from 'remuda/server';
 import { page } from './page.js';
 
 const TEXT = { 'content-type': 'text/plain' };
-const JSON_TYPE = { 'content-type': 'application/json' };
 const BLOCK = Buffer.alloc(64 * 1024, 'x');
 
 function wholeNumber(req: HttpRequest, name: string): number {
@@ -61,18 +60,17 @@ const events = loop({
   },
 });
 
-export function demoRoutes(connectionCount: () => number): Route[] {
+export function demoRoutes(connectionCount: () => number, staticDir: string | undefined): Routes {
   return [
     route('GET /', (req) => req.reply(200, { 'content-type': 'text/html; charset=utf-8' }, page)),
     route('/hello', (req) => req.reply(200, TEXT, 'Hello world!')),
     route('POST /echo', echo),
     route('GET /sleep', sleep),
     route('GET /bytes', bytes),
-    route('GET /peer', (req) => req.reply(200, JSON_TYPE, JSON.stringify(req.proxy?.source ?? req.peer))),
+    route('GET /peer', (req) => req.replyJson(200, req.proxy?.source ?? req.peer)),
     route('GET /crash', crash),
     route('GET /events', events),
-    route('GET /stats', (req) =>
-      req.reply(200, JSON_TYPE, JSON.stringify({ processes: processCount(), connections: connectionCount() })),
-    ),
+    staticDir ? route('GET /files/*', staticFiles({ root: staticDir })) : [],
+    route('GET /stats', (req) => req.replyJson(200, { processes: processCount(), connections: connectionCount() })),
   ];
 }
