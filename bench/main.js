@@ -1,11 +1,18 @@
-// npm run bench [-- http|http2|toolkit|processes] [--rounds 5] [--seconds 3]
+// npm run bench [-- http|http2|toolkit|websocket|processes] [--rounds 5] [--seconds 3]
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchHttp, benchHttp2 } from './http/suite.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchProcesses } from './processes/suite.js';
+import { benchWebSocket } from './websocket/suite.js';
 
-const SUITES = { http: benchHttp, http2: benchHttp2, toolkit: benchToolkit, processes: benchProcesses };
+const SUITES = {
+  http: benchHttp,
+  http2: benchHttp2,
+  toolkit: benchToolkit,
+  websocket: benchWebSocket,
+  processes: benchProcesses,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -38,6 +38,12 @@ export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
   readonly endAfter: number;
 }
 
+/** Hears a socket's news at once, where its owner's mailbox may be slow to. */
+export interface SocketWatcher {
+  onDrain(): void;
+  onClosed(): void;
+}
+
 const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
 const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() });
 
@@ -54,6 +60,9 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   drainPlan: DrainPlan | undefined = undefined;
   /** Called once, when the socket has closed. */
   onClosed: (() => void) | undefined = undefined;
+  watcher: SocketWatcher | undefined = undefined;
+  /** The bytes that have arrived, in all. */
+  received = 0;
   /** Defined during a handshake, and fails it. */
   abandonHandshake: ((error: unknown) => void) | undefined = undefined;
   /** The transport's own stream, which has the addresses. */
@@ -106,6 +115,15 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   get unsent(): number {
     return this.#outbox.size;
+  }
+
+  get maxUnsent(): number {
+    return this.#limits.maxSendQueue;
+  }
+
+  /** False while so much waits for the owner that the peer is held back. */
+  get isReading(): boolean {
+    return !this.#stream.isPaused();
   }
 
   whenDraining(callback: () => unknown): void {
@@ -285,6 +303,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.drainPlan !== undefined) return;
     this.drainPlan = plan;
     this.owner.deliver({ type: 'drain', socket: this });
+    this.watcher?.onDrain();
     ownedBy(this.owner, () => this.#draining?.abort());
     if (this.#raw.bytesRead !== 0 || !this.owner.alive) return;
     // A peer that has not begun its handshake gets no longer than one that is idle after it.
@@ -311,7 +330,11 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     else this.cut();
   }
 
-  readonly #onData = (data: Buffer): void => (this.#linger ? this.#linger.prolong() : this.#inbox.onData(data));
+  readonly #onData = (data: Buffer): void => {
+    this.received += data.length;
+    if (this.#linger) this.#linger.prolong();
+    else this.#inbox.onData(data);
+  };
   readonly #onEnd = (): void => this.#inbox.onEnd();
 
   #listenTo(stream: TransportStream): void {
@@ -353,6 +376,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.onSent();
     this.#closed?.resolve();
     if (this.#inbox.wasActive) this.#announceClose(error);
+    this.watcher?.onClosed();
     this.onClosed?.();
   }
 

@@ -1,6 +1,7 @@
 import { RemudaError, type StopReport, startApplication } from 'remuda';
 import type { Listener } from 'remuda/listener';
 import { httpServer } from 'remuda/server';
+import { chatTree } from './chat.js';
 import { demoRoutes } from './routes.js';
 
 const host = process.env.HOST || '127.0.0.1';
@@ -20,7 +21,7 @@ function printReport({ drains }: StopReport): void {
 try {
   const routes = demoRoutes(() => web.connectionCount, process.env.STATIC_DIR);
   const web: Listener = httpServer({ host, port, tls, proxyHeader, routes });
-  await startApplication({ children: [web], afterStop: printReport });
+  await startApplication({ children: [chatTree, web], afterStop: printReport });
   console.log(`listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
 } catch (error) {
   if (!(error instanceof RemudaError)) throw error;

@@ -1,5 +1,15 @@
 import { processCount } from 'remuda';
-import { type Handler, HttpError, type HttpRequest, loop, type Routes, route, staticFiles } from 'remuda/server';
+import {
+  type Handler,
+  HttpError,
+  type HttpRequest,
+  loop,
+  type Routes,
+  route,
+  staticFiles,
+  websocket,
+} from 'remuda/server';
+import { audience, chat, killRoom, roomStatus } from './chat.js';
 import { page } from './page.js';
 
 const TEXT = { 'content-type': 'text/plain' };
@@ -48,13 +58,17 @@ const crash: Handler = (req, self) => {
   }
 };
 
+const TICK = Symbol('tick');
+
 const events = loop({
   init(_req, self) {
-    self.pid.send('tick');
+    audience.join(self.pid);
+    self.pid.send(TICK);
     return { ticks: 0 };
   },
-  info(state, _message: 'tick', req, self) {
-    self.sendAfter(1000, 'tick');
+  info(state, message: string | typeof TICK, req, self) {
+    if (message !== TICK) return req.streamEvents({ event: 'chat', data: message });
+    self.sendAfter(1000, TICK);
     state.ticks++;
     return req.streamEvents({ id: state.ticks, data: `tick ${state.ticks}` });
   },
@@ -70,6 +84,10 @@ export function demoRoutes(connectionCount: () => number, staticDir: string | un
     route('GET /peer', (req) => req.replyJson(200, req.proxy?.source ?? req.peer)),
     route('GET /crash', crash),
     route('GET /events', events),
+    route('GET /ws/echo', websocket({ origins: '*', frame: (_state, { data }, ws) => ws.send(data) })),
+    route('GET /ws/chat', chat),
+    route('GET /room', roomStatus),
+    route('DELETE /room', killRoom),
     staticDir ? route('GET /files/*', staticFiles({ root: staticDir })) : [],
     route('GET /stats', (req) => req.replyJson(200, { processes: processCount(), connections: connectionCount() })),
   ];

@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 
+export type { DeflateOptions } from '../common/websocket-codec.js';
 export type { CookieOptions } from '../wire/headers/cookie.js';
 export type { Credentials } from '../wire/headers/credentials.js';
 export type { MediaType } from '../wire/headers/media-type.js';
@@ -10,6 +11,7 @@ export type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fie
 export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
+export type { BacklogOptions, OverflowEvent } from './backlog.js';
 export type { Part } from './body/multipart.js';
 export { type AccessLogOptions, accessLog } from './built-in/access-log.js';
 export { type CompressOptions, compress } from './built-in/compress.js';
@@ -31,3 +33,5 @@ export type { RouteParams } from './routing/params.js';
 export { type Route, type Routes, route, scope } from './routing/route.js';
 export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
 export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';
+export type { CloseInfo, DataFrame, WebSocketDefinition, WebSocketSession } from './websocket/definition.js';
+export { websocket } from './websocket/websocket.js';

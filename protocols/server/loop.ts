@@ -4,6 +4,7 @@ import { type ExitReason, NORMAL, shutdown } from '../../runtime/process/exit-re
 import type { FunctionProcess } from '../../runtime/process/function-process.js';
 import { isExit } from '../../runtime/process/signals.js';
 import type { BaseSelf } from '../../runtime/process/types.js';
+import { Backlog, type BacklogOptions, backlogSchema } from './backlog.js';
 import type { Request } from './request/request.js';
 import { withTerminate } from './request/terminate.js';
 import type { AnyParams, Handler, HttpRequest } from './request/types.js';
@@ -18,6 +19,7 @@ export interface LoopDefinition<State, M, Params> {
   drain?(state: State, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
   /** Runs exactly once after `init` has finished, however the loop ends. It can still send if the client is there. */
   terminate?(state: State, reason: ExitReason, req: HttpRequest<Params>): unknown;
+  backlog?: BacklogOptions;
 }
 
 type Callbacks = LoopDefinition<unknown, unknown, AnyParams>;
@@ -27,7 +29,10 @@ const schema = z.strictObject({
   info: callback<Callbacks['info']>(),
   drain: callback<Callbacks['drain']>().optional(),
   terminate: callback<Callbacks['terminate']>().optional(),
+  backlog: backlogSchema,
 });
+
+type Settings = z.output<typeof schema>;
 
 // These pass through the mailbox, so that what was sent before them is handled first.
 const RESPONSE_ENDED = Symbol('response ended');
@@ -35,6 +40,7 @@ const DRAIN_BEGAN = Symbol('drain began');
 const DRAIN_ENDED = Symbol('drain ended');
 
 const DRAINED = shutdown('drain');
+const OVERFLOWED = shutdown('overflow');
 
 /**
  * Makes a handler that waits for messages, as an actor does: for server-sent events and long polling. Another handler
@@ -55,13 +61,20 @@ export function loop<State, M = unknown, Params = AnyParams>(
   return (req, self) => run(callbacks, req as unknown as Request, self as FunctionProcess);
 }
 
-async function run(callbacks: Callbacks, req: Request, self: FunctionProcess): Promise<void> {
+async function run(callbacks: Settings, req: Request, self: FunctionProcess): Promise<void> {
+  const { response, body } = req;
+  const backlog = new Backlog(self, response, callbacks.backlog, body.limits.maxMailbox, {
+    onOverflow: () => self.end(OVERFLOWED),
+  });
+  response.backlog = backlog;
+  self.setGate(backlog);
+  self.own(() => backlog.close());
   const state = await callbacks.init(req, self);
   const terminate = (reason: ExitReason) => callbacks.terminate?.(state, reason, req);
   await withTerminate(self, terminate, () => serve(callbacks, state, req, self));
 }
 
-async function serve(callbacks: Callbacks, state: unknown, req: Request, self: FunctionProcess): Promise<ExitReason> {
+async function serve(callbacks: Settings, state: unknown, req: Request, self: FunctionProcess): Promise<ExitReason> {
   let told = false;
   req.response.onDone = () => self.deliver(RESPONSE_ENDED);
   req.whenDraining((after) => {
@@ -77,6 +90,8 @@ async function serve(callbacks: Callbacks, state: unknown, req: Request, self: F
     if (isExit(message) && message.pid === self.parent) self.exit(message.reason);
     else if (message === DRAIN_BEGAN) await callbacks.drain?.(state, req, self);
     else await callbacks.info(state, message, req, self);
+    // While the client is behind, messages stay in the mailbox, where the backlog's policy can reach them.
+    if (req.response.isCongested) await req.response.room;
   }
   return NORMAL;
 }

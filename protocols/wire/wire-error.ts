@@ -6,6 +6,7 @@ export class WireError extends Error {
     | 'INVALID_REQUEST'
     | 'INVALID_EVENT'
     | 'INVALID_COOKIE'
+    | 'INVALID_FRAME'
     | 'BODY_LENGTH'
     | 'OUT_OF_ORDER';
 

@@ -65,7 +65,7 @@ export class FunctionProcess extends Process implements Self {
   }
 
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Self` give the type.
-  receive(options?: { match?: Match; timeout?: number }): Promise<any> {
+  receive(options?: { match?: Match; timeout?: number | undefined }): Promise<any> {
     if (!this.alive) return never();
     const match = options?.match;
     const timeout = options?.timeout ?? Infinity;

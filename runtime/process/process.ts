@@ -48,6 +48,11 @@ class Extras {
   capacity: Capacity | undefined = undefined;
 }
 
+/** Takes what is sent to a process, in place of a capacity, and decides what reaches its mailbox. */
+export abstract class Gate {
+  abstract admit(message: unknown): Promise<void> | undefined;
+}
+
 let lastId = 0;
 
 /** Processes that have ended and whose links are yet to hear of it. A queue, as a chain of links can be any length. */
@@ -77,11 +82,11 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   nextToRun: Runnable | undefined = undefined;
   older: Process | undefined = undefined;
   newer: Process | undefined = undefined;
-  readonly #mailboxOptions: MailboxOptions | undefined;
+  #bound: MailboxOptions | Gate | undefined;
   #extras: Extras | undefined = undefined;
 
   constructor({ label, parent, name, mailbox }: Birth) {
-    this.#mailboxOptions = mailbox;
+    this.#bound = mailbox;
     this.label = label;
     this.parent = parent;
     if (parent?.reason !== undefined) {
@@ -146,10 +151,16 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
 
   send(message: unknown): Promise<void> | undefined {
     if (isTracing) traceSend(this, message);
-    if (this.#mailboxOptions === undefined || !this.alive) return void this.deliver(message);
+    const bound = this.#bound;
+    if (bound === undefined || !this.alive) return void this.deliver(message);
+    if (bound instanceof Gate) return bound.admit(message);
     const more = this.#more;
-    more.capacity ??= new Capacity(this, this.#mailboxOptions);
+    more.capacity ??= new Capacity(this, bound);
     return more.capacity.admit(message);
+  }
+
+  setGate(gate: Gate): void {
+    this.#bound = gate;
   }
 
   kill(): void {
@@ -217,7 +228,9 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     };
     const alarm = new Alarm(ms, () => {
       cancel();
-      this.send(message);
+      // A gate minds what others send. A process whose own timer it dropped would never set the next.
+      if (this.#bound instanceof Gate) this.deliver(message);
+      else this.send(message);
     });
     this.own(cancel);
     return { cancel };
@@ -325,6 +338,7 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     this.#extras?.capacity?.close();
     if (isTracing) traceExit(this, reason);
     this.mailbox = undefined;
+    this.#bound = undefined;
     if (this.watchers !== undefined) for (const watcher of members(this.watchers)) watcher.down(reason);
     this.watchers = undefined;
     for (const other of members(this.links)) {

@@ -20,7 +20,7 @@ function importsOf({ path, text }) {
 test.each([
   ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$)/],
   ['transports', /^(transports\/|runtime\/|node:(?!http)|zod$)/],
-  ['protocols/wire', /^(protocols\/wire\/|hpack\.js\/lib\/hpack\/(huffman|static-table)\.js$)/],
+  ['protocols/wire', /^(protocols\/wire\/|node:buffer$|hpack\.js\/lib\/hpack\/(huffman|static-table)\.js$)/],
   [
     'protocols/server',
     /^(protocols\/(server|common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|(zod|mime|negotiator)$)/,
@@ -44,8 +44,16 @@ test('the wire has no clock, timer or promise', () => {
 });
 
 test('nothing above a session knows the version of HTTP', () => {
-  const sources = ['stream', 'request', 'body', 'response', 'routing', 'rest', 'files', 'built-in'].flatMap((folder) =>
-    sourcesIn(`protocols/server/${folder}`),
-  );
+  const sources = [
+    'stream',
+    'request',
+    'body',
+    'response',
+    'routing',
+    'rest',
+    'files',
+    'built-in',
+    'websocket',
+  ].flatMap((folder) => sourcesIn(`protocols/server/${folder}`));
   expect(sources.flatMap(importsOf).filter((to) => /http[12]/.test(to))).toEqual([]);
 });

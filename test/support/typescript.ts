@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { launch, ROOT } from './program.js';
 
-export const USER_CONFIG = { compilerOptions: { strict: true, target: 'es2022', module: 'nodenext' } };
+export const USER_CONFIG = {
+  compilerOptions: { strict: true, exactOptionalPropertyTypes: true, target: 'es2022', module: 'nodenext' },
+};
 
 export function tsc(folder, ...flags) {
   return launch(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '--project', folder, ...flags])

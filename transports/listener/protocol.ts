@@ -23,8 +23,19 @@ export type Protocol<M = never, Options = undefined> =
 // biome-ignore lint/suspicious/noExplicitAny: a protocol both takes and gives its messages, so no other type fits all.
 export type AnyProtocol = Protocol<any, any>;
 
+/** A protocol of the library's own, which needs no user's callbacks between it and the socket. */
+export class BuiltInProtocol {
+  readonly label: string;
+  readonly behaviour: (socket: OwnedSocket) => Behaviour;
+
+  constructor(label: string, behaviour: (socket: OwnedSocket) => Behaviour) {
+    this.label = label;
+    this.behaviour = behaviour;
+  }
+}
+
 export const protocolSchema = z.custom<AnyProtocol>(
-  (value) => typeof value === 'function' || value instanceof ActorKind,
+  (value) => typeof value === 'function' || value instanceof ActorKind || value instanceof BuiltInProtocol,
   'expected a function (socket, self) => …, or an actor whose init takes the socket',
 );
 
@@ -45,6 +56,7 @@ export type Serve =
 
 export function serveOf(protocol: AnyProtocol, options: unknown): Serve {
   if (typeof protocol === 'function') return { run: (socket, self) => protocol(socket, self, options) };
+  if (protocol instanceof BuiltInProtocol) return protocol;
   const kind = protocol as unknown as ActorKind;
   const sample = kind.behaviourFor([]);
   return {
@@ -56,8 +68,9 @@ export function serveOf(protocol: AnyProtocol, options: unknown): Serve {
 
 /** Makes the process for a socket that is ready. */
 export function spawnProtocol(parent: Process, socket: OwnedSocket, serve: Serve): Process {
-  const birth = { label: 'protocol', parent };
-  if (!('run' in serve)) return new ActorProcess({ ...birth, mailbox: serve.mailbox }, serve.behaviour(socket));
+  const mailbox = 'mailbox' in serve ? serve.mailbox : undefined;
+  const birth = { label: serve instanceof BuiltInProtocol ? serve.label : 'protocol', parent };
+  if (!('run' in serve)) return new ActorProcess({ ...birth, mailbox }, serve.behaviour(socket));
   const describe = () => ({ peer: formatAddress(socket.peer) });
   return new FunctionProcess(birth, { run: (self) => serve.run(socket, self), describe });
 }

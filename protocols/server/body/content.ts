@@ -42,7 +42,24 @@ export function notText(subject: string, charset: string): HttpError {
   return new HttpError(400, `${subject} is not ${charset.toUpperCase()} text`);
 }
 
+/** Deeper data parses, but overflows the stack of whatever walks it, `JSON.stringify` included. */
+const MAX_DEPTH = 1000;
+
+function isTooDeep(json: string): boolean {
+  let depth = 0;
+  let isInString = false;
+  for (let at = 0; at < json.length && depth <= MAX_DEPTH; at++) {
+    const character = json[at];
+    if (character === '"') isInString = !isInString;
+    else if (isInString) at += character === '\\' ? 1 : 0;
+    else if (character === '[' || character === '{') depth++;
+    else if (character === ']' || character === '}') depth--;
+  }
+  return depth > MAX_DEPTH;
+}
+
 export function expectJson(text: string): unknown {
+  if (text.length > 2 * MAX_DEPTH && isTooDeep(text)) throw new HttpError(400, 'The body is nested too deeply');
   try {
     return JSON.parse(text);
   } catch (cause) {

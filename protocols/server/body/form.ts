@@ -26,9 +26,9 @@ export async function readForm(body: RequestBody, type: MediaType, options?: Who
 }
 
 function pairsOf(whole: Buffer, { params }: MediaType): Iterable<FormField> {
-  // A file that a person saved and posts as it is may have a mark, and a last line break that is no part of a value.
+  // A file that a person saved and posts as it is may have a mark, and last line breaks that are no part of a value.
   const marked = stripMark(whole).charset && Buffer.from(expectText('The body', whole, undefined));
-  const text = (marked || whole).toString('latin1').replace(/\r?\n$/, '');
+  const text = (marked || whole).toString('latin1').replace(/(?<![\r\n])[\r\n]+$/, '');
   // A browser names its charset in a hidden field `_charset_`, where the form has one.
   const label = marked ? undefined : (params.charset ?? /(?:^|&)_charset_=([\w-]+)/.exec(text)?.[1]);
   return urlencodedPairs(text, expectCharset('The body', label));

@@ -3,7 +3,7 @@ import { duration, limit, parseOptions } from '../../../runtime/options.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { mayContinue } from '../../../runtime/process/scheduler.js';
 import { Alarm } from '../../../runtime/process/timers.js';
-import { never, Wait } from '../../../runtime/process/wait.js';
+import { Wait } from '../../../runtime/process/wait.js';
 import { ByteQueue } from '../../../transports/byte-queue.js';
 import { Fault } from '../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
@@ -125,7 +125,7 @@ export class RequestBody {
   }
 
   #read(least: number, most: number, period: number): Promise<Piece> {
-    if (!this.#process.alive) return this.#stream.stall();
+    if (!this.#process.alive) return this.#stream.stall(this.#process);
     if (this.#reader !== undefined) throw new RequestError('BAD_READ', 'The body is being read; await that read first');
     if (this.#owesContinue && this.trailers === undefined) {
       this.#owesContinue = false;
@@ -134,7 +134,7 @@ export class RequestBody {
     if (this.#holds(least)) {
       const piece = this.#take(most);
       // A loop that reads on past the end must still give way to the rest of the program.
-      return mayContinue() ? Promise.resolve(piece) : this.#process.sleep(0).then(() => piece, never<Piece>);
+      return mayContinue() ? Promise.resolve(piece) : new Promise((resolve) => setImmediate(resolve, piece));
     }
     this.#allow(Math.max(least, BODY_WINDOW));
     return new Wait<Piece>(this.#process, (wait) => {

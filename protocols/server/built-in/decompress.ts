@@ -37,9 +37,10 @@ export function decompress(options: DecompressOptions = {}): StreamHandler {
   const handler: StreamHandler<Decompression | undefined> = {
     init(stream, request) {
       const coding = request.headers['content-encoding']?.toLowerCase();
-      if (!isCoding(coding) || request.bodyLength === 0 || when?.(request) === false) return stream.next.init(request);
+      if (!isCoding(coding) || when?.(request) === false) return stream.next.init(request);
       const headers = Object.assign(emptyRecord<string>(), request.headers);
       for (const name of ['content-encoding', 'content-length']) delete headers[name];
+      if (request.bodyLength === 0) return stream.next.init({ ...request, headers });
       stream.state = new Decompression(stream, (first) => inflaterFor(coding, first), maxRatio);
       return stream.state.pass(stream.next.init({ ...request, headers, bodyLength: undefined }));
     },

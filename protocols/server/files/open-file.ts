@@ -19,8 +19,10 @@ export function unlessMissing(error: NodeJS.ErrnoException): undefined {
 export class OpenFile {
   readonly handle: FileHandle;
   readonly stats: Stats;
+  readonly #owner: Process;
 
-  constructor(handle: FileHandle, stats: Stats) {
+  constructor(handle: FileHandle, stats: Stats, owner: Process) {
+    this.#owner = owner;
     this.handle = handle;
     this.stats = stats;
   }
@@ -32,7 +34,7 @@ export class OpenFile {
     if (handle === undefined) return undefined;
     const stats = handle.stat();
     owner.own(() => handle.close());
-    return (await stats).isFile() ? new OpenFile(handle, await stats) : undefined;
+    return (await stats).isFile() ? new OpenFile(handle, await stats, owner) : undefined;
   }
 
   get etag(): EntityTag {
@@ -49,6 +51,8 @@ export class OpenFile {
 
   async *#read({ from, to }: Span): AsyncGenerator<Buffer> {
     for (let at = from; at <= to; ) {
+      // The file has been closed with the process, which is no fault to report.
+      if (!this.#owner.alive) throw this.#owner.exitError();
       const piece = Buffer.allocUnsafe(Math.min(PIECE, to + 1 - at));
       const { bytesRead } = await this.handle.read(piece, 0, piece.length, at);
       if (bytesRead === 0) throw new Error('A file became shorter while it was being sent');

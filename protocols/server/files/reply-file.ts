@@ -1,4 +1,4 @@
-import { basename } from 'node:path';
+import { basename, extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import mime from 'mime';
 import { z } from 'zod';
@@ -53,7 +53,7 @@ export async function replyFile(
   const path = location instanceof URL ? fileURLToPath(location) : location;
   const name = typeof download === 'string' ? download : basename(path);
   const headers: OutgoingHeaders = {
-    'content-type': req.respHeader('content-type') ?? mediaTypeOf(name),
+    'content-type': req.respHeader('content-type') ?? mediaTypeOf(extname(path) ? path : name),
     'content-disposition': download === false ? undefined : formatAttachment(name),
     ...normalizeHeaders(rest.headers),
   };

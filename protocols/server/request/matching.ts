@@ -7,7 +7,7 @@ import { HttpError } from '../errors.js';
 export type Schema = z.core.$ZodType;
 
 const MOST_FAULTS = 10;
-const LONGEST_NAME = 100;
+const LONGEST_TEXT = 200;
 
 export function isSchema(value: unknown): value is Schema {
   return typeof value === 'object' && value !== null && '_zod' in value;
@@ -20,7 +20,11 @@ export function checkSchema(method: string, value: unknown): Schema {
 
 /** A peer's text, made safe and short enough for an error's message. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > LONGEST_NAME ? `${text.slice(0, LONGEST_NAME)}…` : text);
+  return JSON.stringify(shorten(text));
+}
+
+function shorten(text: string): string {
+  return text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text;
 }
 
 /** The value of a parse, or a 400 that names each field at fault. `subject` is such as `The query`. */
@@ -29,7 +33,9 @@ export function expectMatch<T>(subject: string, result: z.ZodSafeParseResult<T>)
   const { issues } = result.error;
   const faults = issues
     .slice(0, MOST_FAULTS)
-    .map(({ path, message }) => (path.length > 0 ? `${quote(path.map(String).join('.'))}: ${message}` : message));
+    .map(({ path, message }) =>
+      path.length > 0 ? `${quote(path.map(String).join('.'))}: ${shorten(message)}` : shorten(message),
+    );
   if (issues.length > MOST_FAULTS) faults.push(`and ${issues.length - MOST_FAULTS} more`);
   throw new HttpError(400, `${subject} is not valid: ${faults.join('; ')}`, { cause: result.error });
 }
@@ -38,7 +44,7 @@ export function expectMatch<T>(subject: string, result: z.ZodSafeParseResult<T>)
 export async function matchData(subject: string, schema: Schema, data: unknown): Promise<unknown> {
   const result = await z.safeParseAsync(schema, data).catch((cause) => {
     const isTooDeep = cause instanceof RangeError && cause.message.includes('call stack');
-    throw isTooDeep ? new HttpError(400, `${subject} is nested too deeply`, { cause }) : cause;
+    throw isTooDeep ? new HttpError(400, `${subject} has too many faults, or is nested too deeply`, { cause }) : cause;
   });
   return expectMatch(subject, result);
 }
@@ -61,8 +67,8 @@ export function gatherFields<T>(
   const whole = innermost(schema);
   const fields = emptyRecord<T | T[]>();
   for (const [name, list] of lists) {
-    const field = fieldSchema(whole, name);
-    const isArray = field !== undefined && innermost(field).type === 'array';
+    const schemas = fieldSchemas(whole, name);
+    const isArray = schemas.length > 0 && schemas.every((each) => innermost(each).type === 'array');
     fields[name] = isArray || (list.length > 1 && repeats === 'all') ? list : (list[0] as T);
   }
   return { ...fields };
@@ -77,8 +83,12 @@ function innermost(schema: Schema): Definition {
   return def.type === 'pipe' ? innermost(def.in) : def;
 }
 
-function fieldSchema(whole: Definition, name: string): Schema | undefined {
-  if (whole.type === 'record') return whole.valueType;
-  if (whole.type !== 'object') return undefined;
-  return Object.hasOwn(whole.shape, name) ? whole.shape[name] : whole.catchall;
+function fieldSchemas(whole: Definition, name: string): Schema[] {
+  const within = (schema: Schema) => fieldSchemas(innermost(schema), name);
+  if (whole.type === 'union') return whole.options.flatMap(within);
+  if (whole.type === 'intersection') return [whole.left, whole.right].flatMap(within);
+  if (whole.type === 'record') return [whole.valueType];
+  if (whole.type !== 'object') return [];
+  const field = Object.hasOwn(whole.shape, name) ? whole.shape[name] : whole.catchall;
+  return field === undefined || field._zod.def.type === 'never' ? [] : [field];
 }

@@ -59,6 +59,8 @@ export class Request implements HttpRequest {
   readonly qs: string;
   readonly headers: IncomingHeaders;
   params: AnyParams = NO_FIELDS;
+  /** A file on its way out, which the request's process waits for even if the handler has not. */
+  sending: Promise<void> | undefined = undefined;
   readonly #head: RequestHead;
   readonly #stream: ServerStream;
   readonly #process: Process;
@@ -312,8 +314,12 @@ export class Request implements HttpRequest {
     this.#response.send(status, headers ? { ...JSON_TYPE, ...normalizeHeaders(headers) } : JSON_TYPE, text);
   }
 
-  async replyFile(path: string | URL, options?: FileOptions): Promise<void> {
-    if (this.#response.mayBegin()) await replyFile(this, this.#process, path, options);
+  replyFile(path: string | URL, options?: FileOptions): Promise<void> {
+    if (!this.#response.mayBegin()) return this.#stream.stall(this.#process);
+    this.sending = replyFile(this, this.#process, path, options).finally(() => {
+      this.sending = undefined;
+    });
+    return this.sending;
   }
 
   redirect(location: string | URL, status = 302): void {

@@ -3,6 +3,7 @@ import type { RangeRequest } from '../../wire/headers/range.js';
 import { scan } from '../../wire/headers/scanner.js';
 import { type EntityTag, entityTag, formatEntityTag } from '../../wire/headers/validators.js';
 import type { OutgoingHeaders } from '../../wire/http/fields.js';
+import { encodeUri } from '../../wire/http/text.js';
 import { WireError } from '../../wire/wire-error.js';
 import { HttpError } from '../errors.js';
 import type { RequestFacts } from '../request/types.js';
@@ -15,7 +16,8 @@ export interface Validators {
 
 /** A user's tag, which may be bare, as `v1`, or written as the header is, as `W/"v1"`. */
 export function toEntityTag(given: string | EntityTag): EntityTag {
-  const text = typeof given !== 'string' ? formatEntityTag(given) : /^(?:W\/)?"/.test(given) ? given : `"${given}"`;
+  const text =
+    typeof given !== 'string' ? formatEntityTag(given) : /^(?:W\/)?"/.test(given) ? given : `"${encodeUri(given)}"`;
   const parsed = scan(text, entityTag);
   if (parsed !== undefined) return parsed;
   throw new WireError('INVALID_HEADER', `${text} is not an entity tag, which has no space or quote inside it`);

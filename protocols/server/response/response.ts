@@ -1,7 +1,8 @@
 import type { Process } from '../../../runtime/process/process.js';
-import { Wait } from '../../../runtime/process/wait.js';
+import { ignore, Wait } from '../../../runtime/process/wait.js';
 import { SocketError } from '../../../transports/errors.js';
 import type { AnyProtocol } from '../../../transports/listener/protocol.js';
+import type { Address } from '../../../transports/socket-types.js';
 import { spendLength } from '../../wire/http/body-length.js';
 import {
   declaredLength,
@@ -12,6 +13,7 @@ import {
   sizeOf,
 } from '../../wire/http/fields.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../../wire/http/status.js';
+import type { Backlog, Outlet } from '../backlog.js';
 import { RequestError } from '../errors.js';
 import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../stream/commands.js';
 import type { ServerStream } from '../stream/server-stream.js';
@@ -29,24 +31,43 @@ const SENT = Promise.resolve();
  * A response, from the side of the request's process. Everything is checked here, where an error reaches the code that
  * made it, and is then sent to the stream as an event.
  */
-export class Response {
+export class Response implements Outlet {
   state: 'none' | 'open' | 'done' = 'none';
   /** Called when the response has been ended. */
   onDone: (() => void) | undefined = undefined;
+  /** That of a loop handler. */
+  backlog: Backlog | undefined = undefined;
   readonly #stream: ServerStream;
   readonly #process: Process;
   #presets: Presets | undefined = undefined;
   /** What is left of a declared length. */
   #left: number | undefined = undefined;
   /** What has been sent since the client was last known to have caught up. */
-  #backlog = 0;
+  unsent = 0;
   #writable: Wait<void> | undefined = undefined;
-  /** The part of the backlog that `#writable` vouches for. */
+  /** The part of `unsent` that `#writable` vouches for. */
   #awaited = 0;
 
   constructor(stream: ServerStream, process: Process) {
     this.#stream = stream;
     this.#process = process;
+  }
+
+  get peer(): Address {
+    return this.#stream.peer;
+  }
+
+  get isCongested(): boolean {
+    return this.#writable !== undefined;
+  }
+
+  /** Defined while the client is behind. */
+  get room(): Promise<void> | undefined {
+    return this.#writable?.promise;
+  }
+
+  whenSent(callback: () => void): void {
+    this.room?.then(callback, ignore);
   }
 
   /** What has been set ahead of the response. */
@@ -124,22 +145,23 @@ export class Response {
   }
 
   write(data: Payload, fin: boolean): Promise<void> {
-    if (!this.#mayStream()) return this.#stream.stall();
+    if (!this.#mayStream()) return this.#stream.stall(this.#process);
     checkPayload(data);
     const { maxSendQueue } = this.#stream.host.settings;
-    if (this.#backlog > maxSendQueue) {
+    if (this.unsent > maxSendQueue) {
       throw new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await each write`);
     }
+    if (!fin && this.backlog?.allowsWrite() === false) return this.room ?? this.#stream.stall(this.#process);
     if (this.#left !== undefined) this.#left = spendLength(this.#left, sizeOf(data), fin);
     this.#stream.post({ type: 'data', data, fin });
     if (fin) {
       this.#finish();
       return SENT;
     }
-    this.#backlog += data.length + PIECE_COST;
-    if (this.#writable === undefined && this.#backlog >= WINDOW) {
+    this.unsent += data.length + PIECE_COST;
+    if (this.#writable === undefined && this.unsent >= WINDOW) {
       this.#writable = new Wait(this.#process);
-      this.#awaited = this.#backlog;
+      this.#awaited = this.unsent;
       this.#stream.post({ type: 'awaitWritable' });
     }
     return this.#writable?.promise ?? SENT;
@@ -154,7 +176,7 @@ export class Response {
   }
 
   onWritable(): void {
-    this.#backlog -= this.#awaited;
+    this.unsent -= this.#awaited;
     this.#awaited = 0;
     this.#writable?.resolve();
     this.#writable = undefined;

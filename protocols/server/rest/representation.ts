@@ -114,5 +114,7 @@ function encodeText(text: string, charset: string): Payload {
   if (charset === 'utf-8' || (charset === 'us-ascii' && !/[^\0-\x7f]/.test(text))) return text;
   if (charset === 'utf-16le') return Buffer.from(text, 'utf16le');
   if (charset === 'iso-8859-1' && !/[^\0-\xff]/.test(text)) return Buffer.from(text, 'latin1');
+  if (charset === 'us-ascii' || charset === 'iso-8859-1')
+    throw new HttpError(406, `This text does not fit in ${charset}`);
   throw new RequestError('INVALID_BODY', `rest: this text cannot be encoded as ${charset}; return it as bytes`);
 }

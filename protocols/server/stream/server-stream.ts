@@ -5,7 +5,7 @@ import { adding, type Bag, members, removing } from '../../../runtime/process/ba
 import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
 import type { Exit } from '../../../runtime/process/types.js';
-import { never } from '../../../runtime/process/wait.js';
+import { ignore, never } from '../../../runtime/process/wait.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { Address, Socket } from '../../../transports/socket-types.js';
@@ -106,6 +106,7 @@ export class ServerStream {
   /** The handler's code, if its process was ended under it. */
   straggler: PromiseLike<unknown> | undefined = undefined;
   onStalled: (() => void) | undefined = undefined;
+  #hasStalled = false;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
   /** The children that have a time of their own in which to shut down. */
@@ -204,8 +205,17 @@ export class ServerStream {
     if (this.response !== 'done' || !this.bodyArrived) this.end(reason);
   }
 
-  /** The wait of a handler whose process has ended. It never settles, so none of that code will run again. */
-  stall<T>(): Promise<T> {
+  /**
+   * The wait of a handler whose process has ended. The first rejects, so that the `finally` of a handler that was busy
+   * elsewhere at the time still runs. Later ones never settle, so that a `catch` in a loop cannot spin.
+   */
+  stall<T>(process: Process): Promise<T> {
+    if (!this.#hasStalled) {
+      this.#hasStalled = true;
+      const rejection = Promise.reject(process.exitError());
+      rejection.catch(ignore);
+      return rejection;
+    }
     this.straggler = undefined;
     this.onStalled?.();
     return never();

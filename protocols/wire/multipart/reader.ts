@@ -21,8 +21,7 @@ export class MultipartReader {
   readonly #delimiter: Buffer;
   readonly #maxHeadSize: number;
   #state: 'preamble' | 'boundary' | 'head' | 'body' | 'done' = 'preamble';
-  /** The first boundary needs no line break before it. */
-  #unread: Buffer = Buffer.from('\r\n');
+  #unread = NO_BYTES;
   #line = '';
   #headSize = 0;
   #lines: string[] = [];
@@ -66,9 +65,12 @@ export class MultipartReader {
 
   #readToBoundary(): Buffer {
     const unread = this.#unread;
-    const found = unread.indexOf(this.#delimiter);
-    const end = found === -1 ? this.#safeEnd(unread) : found;
-    this.#unread = unread.subarray(found === -1 ? end : found + this.#delimiter.length);
+    const isFirst = this.#state === 'preamble';
+    // The first boundary counts wherever it is. Passed over for a byte-order mark before it, its part would be lost.
+    const delimiter = isFirst ? this.#delimiter.subarray(2) : this.#delimiter;
+    const found = unread.indexOf(delimiter);
+    const end = found !== -1 ? found : isFirst ? Math.max(unread.length - delimiter.length, 0) : this.#safeEnd(unread);
+    this.#unread = unread.subarray(found === -1 ? end : found + delimiter.length);
     if (found !== -1) this.#state = 'boundary';
     this.#headSize = 0;
     return unread.subarray(0, end);

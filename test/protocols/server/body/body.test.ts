@@ -101,11 +101,11 @@ onBothVersions(({ start }) => {
     expect(await posted((req) => req.json(order), type, body)).toEqual(wanted);
   });
 
-  test('JSON that is nested too deeply for its schema is a 400', async () => {
+  test('JSON that is nested too deeply is a 400, but brackets in a string are no nesting', async () => {
+    const text = `\\"${'['.repeat(3000)}`;
+    expect(await posted((req) => req.json(), 'application/json', JSON.stringify(text))).toBe(text);
     const deep = `${'['.repeat(100_000)}${']'.repeat(100_000)}`;
-    expect(await posted((req) => req.json(z.json()), 'application/json', deep)).toBe(
-      '400 The body is nested too deeply',
-    );
+    expect(await posted((req) => req.json(), 'application/json', deep)).toBe('400 The body is nested too deeply');
   });
 
   test('a body that is still compressed is a 415', async () => {

@@ -77,6 +77,10 @@ onBothVersions(({ start }) => {
     },
   );
 
+  test('a byte-order mark before the first boundary costs no part', async () => {
+    expect(await posted(list, whole('\xef\xbb\xbf', part('name=a', 'x')))).toEqual([['a', null, 'x']]);
+  });
+
   test('a field is decoded by its own charset, or by that of the form', async () => {
     const body = whole(
       part('name=a', '\xe9', 'content-type: text/plain; charset=latin1'),

@@ -81,6 +81,24 @@ onBothVersions(({ start }) => {
     expect(await outcome).toEqual(['EXITED', CLOSED, true]);
   });
 
+  test.each([
+    ['read', (req) => req.readBody()],
+    ['write', (req) => req.streamBody('x')],
+  ])('a handler that was busy elsewhere when its client left has its next %s reject, and no more', async (_, wait) => {
+    const [begun, codes] = [gate(), []];
+    const client = await start(async (req, self) => {
+      req.streamReply(200);
+      begun.open(self.pid);
+      await self.pid.exited;
+      for (let n = 0; n < 9; n++) await wait(req).catch((error) => codes.push(error.code));
+    });
+    const exchange = client.open('POST /');
+    await exchange.head;
+    exchange.leave();
+    await (await begun).exited.then(settled);
+    expect(codes).toEqual(['EXITED']);
+  });
+
   test('the signal stays quiet when the body has merely been read, and aborts when the client then leaves', async () => {
     const read = gate();
     const client = await start(async (req, self) => read.open([await req.text(), self]) ?? gate());

@@ -77,6 +77,11 @@ onBothVersions(({ version, start }) => {
     expect(await seen((req) => req.matchQs(query), `GET /?${qs}`)).toEqual(expected);
   });
 
+  test('a field is an array inside a union too', async () => {
+    const schema = z.union([z.object({ v: z.array(z.string()) }), z.strictObject({ w: z.string() })]);
+    expect(await seen((req) => req.matchQs(schema), 'GET /?v=1')).toEqual({ v: ['1'] });
+  });
+
   test("another site's malformed cookies do not hide ours", async () => {
     const cookie =
       'json={"a": 1, "b}; bare; =; id=a%20%C3%A9; id=older; q="x y"; pct=100%; raw=caf\xc3\xa9; __proto__=p';

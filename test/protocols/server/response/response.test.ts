@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { onBothVersions } from '../../../support/client.js';
 import { tempFile } from '../../../support/files.js';
 import { takeLogs } from '../../../support/logs.js';
-import { eventually, settled } from '../../../support/processes.js';
+import { eventually, gate, settled } from '../../../support/processes.js';
 import { hello } from '../../../support/servers.js';
 
 onBothVersions(({ start }) => {
@@ -158,6 +158,28 @@ onBothVersions(({ start }) => {
   ])('replyFile with %o and %o', async (options, headers, expected) => {
     const path = tempFile('a.csv', '0123456789');
     expect(await answer((req) => req.replyFile(path, options), 'GET /', headers)).toMatchObject(expected);
+  });
+
+  test('a replyFile that nobody awaits is still sent, or refused', async () => {
+    const path = tempFile('a.txt', 'text');
+    expect((await answer((req) => void req.replyFile(path, { download: 'Report' }))).headers['content-type']).toMatch(
+      'text/',
+    );
+    expect((await answer((req) => void req.replyFile(`${path}x`))).status).toBe(404);
+  });
+
+  test('a process that ends at any step of replyFile leaves no report', async () => {
+    const path = tempFile('a', Buffer.alloc(300_000));
+    for (let turns = 0; turns < 30; turns++) {
+      const outcome = gate();
+      const client = await start(async (req, self) => {
+        outcome.open(req.replyFile(path).catch((error) => error.code));
+        for (let turn = 0; turn < turns; turn++) await new Promise(setImmediate);
+        self.exit({ kind: 'shutdown' });
+      });
+      await client.ask('GET /');
+      expect([undefined, 'EXITED']).toContain(await Promise.race([outcome, settled()]));
+    }
   });
 
   test('replyFile of a missing file or a folder is a 404', async () => {

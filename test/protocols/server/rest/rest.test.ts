@@ -54,6 +54,8 @@ onBothVersions(({ start }) => {
       { vary: 'cookie', expires: AT, 'accept-ranges': 'none' },
     ],
     ['GET', { multipleChoices: true }, 300],
+    ['GET', { generateEtag: 'a "b' }, 200, { etag: '"a%20%22b"' }],
+    ['GET', { charsetsProvided: ['iso-8859-1'], contentTypesProvided: { 'text/html': () => '€' } }, 406],
     ['GET', MISSING, 404],
     ['DELETE', MISSING, 404],
     ['PATCH', MISSING, 404],
@@ -221,8 +223,8 @@ onBothVersions(({ start }) => {
   test.each([
     [{ isAuthorized: () => 'admin' }, 'isAuthorized cannot be answered with'],
     [{ contentTypesProvided: { 'text/html': () => ({}) } }, 'must return its body'],
-    [{ generateEtag: 'a b' }, 'not an entity tag'],
-    [{ charsetsProvided: ['iso-8859-1'], contentTypesProvided: { 'text/html': () => '€' } }, 'return it as bytes'],
+    [{ generateEtag: '"a b"' }, 'not an entity tag'],
+    [{ charsetsProvided: ['koi8-r'], contentTypesProvided: { 'text/html': () => '€' } }, 'return it as bytes'],
   ])('a wrong answer is a crash that names it, and terminate hears of it: %#', async (definition, message) => {
     const ended = gate();
     expect((await answer({ ...definition, terminate: (_, reason) => ended.open(reason.kind) })).status).toBe(500);

@@ -1,0 +1,40 @@
+import { actor, ExitError, group, ProcessError, supervisor } from 'remuda';
+import { type Handler, websocket } from 'remuda/server';
+
+/** The sessions and event streams that hear the room. It is not the room's own, so it outlives a room that is killed. */
+export const audience = group<string>('chat');
+
+const roomActor = actor({
+  init: (self) => ({ id: self.pid.id, said: 0 }),
+  calls: {
+    say(state, text: string) {
+      state.said++;
+      // Returned, so that a speaker goes no faster than the audience can hear.
+      return audience.broadcast(text);
+    },
+    status: (state) => ({ ...state, listeners: audience.size }),
+  },
+});
+const room = roomActor.named('room');
+
+/** Anyone may kill the room as often as they like, so no number of restarts is too many. */
+export const chatTree = supervisor({ id: 'chat', maxRestarts: Infinity, children: [roomActor.child({ name: room })] });
+
+/** Sends every text that it gets to the whole audience, as it is. */
+export const chat = websocket({
+  init: (_req, _ws, self) => audience.join(self.pid),
+  async frame(_state, frame, ws) {
+    if (frame.type !== 'text') return ws.close(1003, 'The chat takes only text');
+    await room.callWith({ timeout: Infinity }, 'say', frame.data).catch(unlessRoomIsDown);
+  },
+});
+
+export const roomStatus: Handler = async (req) =>
+  req.replyJson(200, (await room.call('status').catch(unlessRoomIsDown)) ?? null);
+
+export const killRoom: Handler = () => room.pid?.kill();
+
+/** What is said in the instant of a restart is lost with the room, but its speaker need not be. */
+function unlessRoomIsDown(error: unknown): undefined {
+  if (!(error instanceof ExitError || (error instanceof ProcessError && error.code === 'NOPROC'))) throw error;
+}

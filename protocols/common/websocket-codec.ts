@@ -1,0 +1,135 @@
+import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { z } from 'zod';
+import { limit } from '../../runtime/options.js';
+import type { Payload } from '../wire/http/fields.js';
+import { Breach } from '../wire/websocket/close.js';
+import type { DeflateTerms } from '../wire/websocket/deflate-terms.js';
+import type { Codec } from '../wire/websocket/reader.js';
+
+/** The options of permessage-deflate (RFC 7692). */
+export interface DeflateOptions extends Partial<DeflateTerms> {
+  /** A shorter message is sent as it is. Default: 128. */
+  readonly threshold?: number;
+  /** From 1 to 9. Default: 6. */
+  readonly level?: number;
+}
+
+export type DeflateSettings = Required<DeflateOptions>;
+
+const windowBits = z.int().min(8).max(15).default(15);
+
+/** `true` stands for the defaults, and `false` for no compression, which is then undefined. */
+export function deflateSchema(serverContextTakeover: boolean) {
+  const options = z.strictObject({
+    serverContextTakeover: z.boolean().default(serverContextTakeover),
+    clientContextTakeover: z.boolean().default(true),
+    serverMaxWindowBits: windowBits,
+    clientMaxWindowBits: windowBits,
+    threshold: limit(0).default(128),
+    level: z.int().min(1).max(9).default(6),
+  });
+  return z
+    .preprocess((given) => (given === true ? {} : given === false ? undefined : given), options.optional())
+    .optional();
+}
+
+/** What a flush ends with. The sender takes it off, and the receiver puts it back (§7.2). */
+const TAIL = Buffer.of(0, 0, 0xff, 0xff);
+/** A message may hold several final blocks, each of which costs a fresh start. Real ones have at most one. */
+const MOST_FINAL_BLOCKS = 8;
+
+/** The end of what one direction has carried, to which its next message may refer. */
+class History {
+  bytes: Buffer | undefined = undefined;
+  readonly #size: number;
+
+  constructor(windowBits: number) {
+    this.#size = 2 ** windowBits;
+  }
+
+  add(message: Uint8Array): void {
+    if (message.length === 0) return;
+    const kept =
+      this.bytes?.subarray(Math.max(this.bytes.length + message.length - this.#size, 0)) ?? TAIL.subarray(0, 0);
+    this.bytes = Buffer.concat([kept, message.subarray(-this.#size)]);
+  }
+}
+
+/**
+ * Compresses each message with a fresh zlib, primed with the history. So the work is synchronous and in order, and an
+ * idle connection holds at most 32 KiB each way, where a live zlib holds ten times that.
+ */
+export class DeflateCodec implements Codec {
+  readonly likeness: string | undefined;
+  readonly #settings: DeflateSettings;
+  readonly #windowBits: number;
+  readonly #peerWindowBits: number;
+  readonly #sent: History | undefined;
+  readonly #received: History | undefined;
+
+  constructor(settings: DeflateSettings, terms: DeflateTerms, local: 'server' | 'client') {
+    const remote = local === 'server' ? 'client' : 'server';
+    this.#settings = settings;
+    this.#windowBits = terms[`${local}MaxWindowBits`];
+    // zlib cannot compress with a window of 8 bits, so peers that agree to one use 9.
+    this.#peerWindowBits = Math.max(terms[`${remote}MaxWindowBits`], 9);
+    this.#sent = terms[`${local}ContextTakeover`] ? new History(this.#windowBits) : undefined;
+    this.#received = terms[`${remote}ContextTakeover`] ? new History(this.#peerWindowBits) : undefined;
+    this.likeness = this.#sent ? undefined : `${this.#windowBits} ${settings.level} ${settings.threshold}`;
+  }
+
+  deflate(message: Payload): Buffer | undefined {
+    const { threshold, level } = this.#settings;
+    if (message.length < threshold) return undefined;
+    const bytes = typeof message === 'string' ? Buffer.from(message) : message;
+    // zlib keeps 262 bytes of its window to itself, so one of 9 bits reaches back less than 8 bits allow.
+    const windowBits = Math.max(this.#windowBits, 9);
+    const flushed = deflateRawSync(bytes, {
+      level,
+      windowBits,
+      dictionary: this.#sent?.bytes,
+      finishFlush: constants.Z_SYNC_FLUSH,
+    });
+    if (flushed.length - TAIL.length >= bytes.length) return undefined;
+    this.#sent?.add(bytes);
+    return flushed.subarray(0, -TAIL.length);
+  }
+
+  inflate(message: Buffer, limit: number): Buffer {
+    const history = this.#received ?? new History(this.#peerWindowBits);
+    const pieces: Buffer[] = [];
+    let room = limit;
+    for (let rest = Buffer.concat([message, TAIL]); ; ) {
+      const { buffer, consumed } = inflateSome(rest, history.bytes, room);
+      pieces.push(buffer);
+      room -= buffer.length;
+      rest = rest.subarray(consumed);
+      const isDone = rest.length <= TAIL.length;
+      if (!isDone || history === this.#received) history.add(buffer);
+      if (isDone) return pieces.length === 1 ? buffer : Buffer.concat(pieces);
+      if (pieces.length > MOST_FINAL_BLOCKS) throw new Breach('BAD_DEFLATE');
+    }
+  }
+}
+
+/** Inflates to the end of `input` or of a final block. */
+function inflateSome(
+  input: Buffer,
+  dictionary: Buffer | undefined,
+  room: number,
+): { buffer: Buffer; consumed: number } {
+  const maxOutputLength = room === Infinity ? undefined : room + 1;
+  let result: { buffer: Buffer; engine: { bytesWritten: number } };
+  try {
+    result = inflateRawSync(input, {
+      dictionary,
+      maxOutputLength,
+      finishFlush: constants.Z_SYNC_FLUSH,
+      info: true,
+    }) as never;
+  } catch (error) {
+    throw new Breach((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? 'TOO_LARGE' : 'BAD_DEFLATE');
+  }
+  if (result.buffer.length > room) throw new Breach('TOO_LARGE');
+  return { buffer: result.buffer, consumed: result.engine.bytesWritten };
+}

@@ -1,0 +1,194 @@
+import { OptionsError } from '../../../runtime/errors.js';
+import { type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
+import type { Process } from '../../../runtime/process/process.js';
+import { Alarm } from '../../../runtime/process/timers.js';
+import { Wait } from '../../../runtime/process/wait.js';
+import type { OwnedSocket, SocketWatcher } from '../../../transports/socket.js';
+import type { Address } from '../../../transports/socket-types.js';
+import type { Payload } from '../../wire/http/fields.js';
+import { type Breach, CloseCode, type CloseEvent } from '../../wire/websocket/close.js';
+import { Machine } from '../../wire/websocket/machine.js';
+import type { Codec } from '../../wire/websocket/reader.js';
+import { Backlog } from '../backlog.js';
+import { CLIENT_LEFT } from '../connection.js';
+import { isPayload } from '../response/response.js';
+import type { CloseInfo, WebSocketSession, WebSocketSettings } from './definition.js';
+
+export const DRAINED = shutdown('drain');
+const OVERFLOWED = shutdown('overflow');
+const TIMED_OUT = shutdown('timeout');
+const BREACHED = shutdown('protocol_error');
+
+const LOST: CloseInfo = Object.freeze({ code: CloseCode.LOST, reason: '', by: 'client' });
+
+/**
+ * A session's side of its socket: what is sent, the close handshake, and the one timer. None of it waits for the
+ * mailbox, so a client is pinged, closed and cut even while a callback is busy.
+ */
+export class Link implements WebSocketSession, SocketWatcher {
+  readonly protocol: string | undefined;
+  readonly socket: OwnedSocket;
+  readonly machine: Machine;
+  readonly backlog: Backlog;
+  /** How the session is ending. The first cause stands. */
+  ending: { readonly reason: ExitReason; readonly close: CloseInfo } | undefined = undefined;
+  readonly #process: Process;
+  readonly #settings: WebSocketSettings;
+  #alarm: Alarm;
+  /** What the socket had received at the last ping. */
+  #heard = -1;
+  #pings = true;
+  #room: Wait<void> | undefined = undefined;
+
+  constructor(
+    socket: OwnedSocket,
+    settings: WebSocketSettings,
+    maxMailbox: number,
+    protocol: string | undefined,
+    codec: Codec | undefined,
+  ) {
+    this.protocol = protocol;
+    this.socket = socket;
+    this.machine = new Machine({ maxMessageSize: settings.maxMessageSize, codec }, socket);
+    this.backlog = new Backlog(socket.owner, socket, settings.backlog, maxMailbox, this);
+    this.#process = socket.owner;
+    this.#settings = settings;
+    this.#alarm = this.#nextPing();
+    socket.watcher = this;
+    if (socket.drainPlan !== undefined) this.onDrain();
+  }
+
+  get peer(): Address {
+    return this.socket.peer;
+  }
+
+  get isOpen(): boolean {
+    return this.ending === undefined && this.socket.isOpen;
+  }
+
+  /** Defined while the client is behind. */
+  get room(): Promise<void> | undefined {
+    if (this.#room === undefined && this.socket.isCongested && this.isOpen) {
+      this.#room = new Wait(this.#process);
+      this.socket.whenSent(() => this.#makeRoom());
+    }
+    return this.#room?.promise;
+  }
+
+  send(data: Payload, options?: { compress?: boolean }): Promise<void> | undefined {
+    if (!isPayload(data))
+      throw new OptionsError('ws.send takes a string or a Uint8Array; use JSON.stringify for the rest');
+    // A loop that awaits its sends and never looks at `isOpen` must still give way to the rest of the program.
+    if (!this.isOpen) return this.#pause();
+    if (this.socket.unsent > this.socket.maxUnsent) this.onOverflow();
+    else if (this.backlog.allowsWrite()) this.machine.sendMessage(data, options?.compress);
+    return this.room;
+  }
+
+  ping(data: Payload = ''): void {
+    if (!isPayload(data)) throw new OptionsError('ws.ping takes a string or a Uint8Array');
+    if (this.isOpen && this.backlog.allowsWrite()) this.machine.sendControl('ping', data);
+  }
+
+  close(code: number = CloseCode.NORMAL, reason = ''): void {
+    this.beginClose(NORMAL, code, reason);
+  }
+
+  beginClose(cause: ExitReason, code: number, reason = ''): void {
+    if (this.ending !== undefined) return;
+    this.machine.sendClose(code, reason);
+    this.#end(cause, { code, reason, by: 'server' });
+    this.#countDown(0);
+  }
+
+  onOverflow(): void {
+    this.beginClose(OVERFLOWED, CloseCode.POLICY, 'The client has fallen too far behind');
+  }
+
+  /** The machine has read its last frame, and has answered it. */
+  onLastFrame({ type, code, reason }: CloseEvent | Breach): void {
+    this.#end(type === 'close' ? NORMAL : BREACHED, { code, reason, by: type === 'close' ? 'client' : 'server' });
+  }
+
+  /** All that the client sent has been handled, and no close was among it. */
+  onLost(): void {
+    this.#end(CLIENT_LEFT, LOST);
+  }
+
+  onDrain(): void {
+    this.#countDown(this.socket.drainPlan?.endAfter ?? 0);
+  }
+
+  onClosed(): void {
+    this.backlog.close();
+    this.#countDown(0);
+  }
+
+  /** The process is ending. Its socket stays until the last frame has left, even after a crash or a kill. */
+  release(reason: ExitReason): CloseInfo {
+    const code =
+      reason.kind === 'normal'
+        ? CloseCode.NORMAL
+        : reason.kind === 'shutdown'
+          ? CloseCode.GOING_AWAY
+          : CloseCode.INTERNAL_ERROR;
+    this.beginClose(reason, code);
+    this.#alarm.cancel();
+    this.#pings = false;
+    this.socket.watcher = undefined;
+    this.socket.beginClose();
+    return (this.ending as { close: CloseInfo }).close;
+  }
+
+  #end(reason: ExitReason, close: CloseInfo): void {
+    this.ending ??= { reason, close };
+    this.backlog.close();
+    this.#makeRoom();
+  }
+
+  #makeRoom(): void {
+    this.#room?.resolve();
+    this.#room = undefined;
+  }
+
+  #pause(): Promise<void> {
+    return new Wait<void>(this.#process, (wait) => void setImmediate(() => wait.resolve())).promise;
+  }
+
+  #nextPing(): Alarm {
+    // Timers run before sockets are polled. After a stall of our own, a pong that came in time must be read first.
+    return new Alarm(this.#settings.pingInterval, () => setImmediate(() => this.#ping()));
+  }
+
+  #ping(): void {
+    const { socket } = this;
+    if (!this.#pings) return;
+    // A client whose bytes we are not taking cannot be heard, and one that takes none of ours meets `sendTimeout`.
+    if (socket.received === this.#heard && socket.isReading && !socket.isCongested) {
+      this.#end(TIMED_OUT, { ...LOST, by: 'server' });
+      socket.cut(true);
+      return;
+    }
+    this.#heard = socket.received;
+    this.machine.sendControl('ping', '');
+    this.#alarm = this.#nextPing();
+  }
+
+  /** Gives the session `closeTimeout` to end, after `delay`, and again as long as its backlog keeps shrinking. */
+  #countDown(delay: number): void {
+    const before = this.#work;
+    this.#pings = false;
+    this.#alarm.cancel();
+    if (!this.#process.alive) return;
+    this.#alarm = new Alarm(delay + this.#settings.closeTimeout, () => {
+      if (this.#work < before) return this.#countDown(0);
+      this.#end(this.socket.drainPlan ? DRAINED : CLIENT_LEFT, LOST);
+      this.socket.cut(true);
+      this.#process.end(this.ending?.reason ?? CLIENT_LEFT);
+    });
+  }
+
+  get #work(): number {
+    return this.backlog.size + (this.#process.mailbox?.size ?? 0);
+  }
+}

@@ -1,0 +1,165 @@
+import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
+import { log } from '../../../runtime/logger.js';
+import type { ExitReason } from '../../../runtime/process/exit-reason.js';
+import { mayContinue } from '../../../runtime/process/scheduler.js';
+import { Alarm } from '../../../runtime/process/timers.js';
+import { isThenable } from '../../../runtime/process/wait.js';
+import { DataMessage } from '../../../transports/inbox.js';
+import type { OwnedSocket } from '../../../transports/socket.js';
+import type { SocketMessage } from '../../../transports/socket-types.js';
+import { formatAddress } from '../../../transports/transport.js';
+import { CloseCode } from '../../wire/websocket/close.js';
+import type { Codec } from '../../wire/websocket/reader.js';
+import type { Request } from '../request/request.js';
+import { isPayload } from '../response/response.js';
+import type { WebSocketSettings } from './definition.js';
+import { DRAINED, Link } from './link.js';
+
+// These pass through the mailbox, so that what was sent before them is handled first.
+const STOPPING = Symbol('stopping');
+const GO_AWAY = Symbol('go away');
+
+/**
+ * The behaviour of a WebSocket's process. It takes no next frame or message while a callback is busy or the client is
+ * behind, which is what pauses reads and fills the backlog.
+ */
+export class Session implements Behaviour, Disposable {
+  readonly #socket: OwnedSocket;
+  readonly #settings: WebSocketSettings;
+  readonly #path: string;
+  /** What `init` needs, which an open session should not keep alive. */
+  #opening: { req: Request; protocol: string | undefined; codec: Codec | undefined } | undefined;
+  #self!: ActorProcess;
+  #link!: Link;
+  #state: unknown = undefined;
+  #owesTerminate = false;
+  #isTold = false;
+
+  constructor(
+    socket: OwnedSocket,
+    settings: WebSocketSettings,
+    req: Request,
+    protocol: string | undefined,
+    codec: Codec | undefined,
+  ) {
+    this.#socket = socket;
+    this.#settings = settings;
+    this.#path = req.route ?? req.path;
+    this.#opening = { req, protocol, codec };
+  }
+
+  init(self: ActorProcess): unknown {
+    const socket = this.#socket;
+    const { req, protocol, codec } = this.#opening as {
+      req: Request;
+      protocol: string | undefined;
+      codec: Codec | undefined;
+    };
+    this.#opening = undefined;
+    this.#self = self;
+    this.#link = new Link(socket, this.#settings, req.body.limits.maxMailbox, protocol, codec);
+    self.setGate(this.#link.backlog);
+    self.disown(socket);
+    self.own(this);
+    socket.setActive(true);
+    const state = this.#settings.init?.(req, this.#link, self);
+    return isThenable(state) ? state.then((made) => this.#begin(made)) : this.#begin(state);
+  }
+
+  handle(message: unknown): unknown {
+    if (message instanceof DataMessage) {
+      this.#link.machine.receive(message.data);
+      return this.#takeFrames();
+    }
+    const result = this.#dispatch(message);
+    return result !== undefined && isThenable(result) ? result.then(() => this.#link.room) : this.#link.room;
+  }
+
+  windDown(reason: ExitReason): boolean {
+    if (reason.kind !== 'shutdown') return false;
+    this.#self.deliver(STOPPING);
+    return true;
+  }
+
+  terminate(reason: ExitReason): unknown {
+    const close = this.#link.release(reason);
+    if (!this.#owesTerminate) return undefined;
+    this.#owesTerminate = false;
+    return this.#settings.terminate?.(this.#state, reason, close);
+  }
+
+  describe(): Record<string, unknown> {
+    return { route: this.#path, peer: formatAddress(this.#socket.peer) };
+  }
+
+  /** A kill or a link's signal runs no `terminate` of an actor's, but a session's must. */
+  [Symbol.dispose](): unknown {
+    return this.terminate(this.#self.reason as ExitReason);
+  }
+
+  #begin(state: unknown): unknown {
+    this.#state = state;
+    this.#owesTerminate = true;
+    return this.#self.alive ? undefined : this[Symbol.dispose]();
+  }
+
+  /** What the client sent before it knew of a drain is still handled. After any other close, nothing is. */
+  get #isListening(): boolean {
+    const { ending } = this.#link;
+    return ending === undefined || ending.reason === DRAINED;
+  }
+
+  #takeFrames(): unknown {
+    const link = this.#link;
+    const self = this.#self;
+    while (!self.isEnding) {
+      const frame = link.machine.next();
+      if (frame === undefined) return undefined;
+      if (frame.type === 'close' || frame.type === 'breach') {
+        link.onLastFrame(frame);
+        return this.#finish();
+      }
+      const callback = frame.type === 'text' || frame.type === 'binary' ? this.#settings.frame : this.#settings.control;
+      const result = this.#isListening ? callback?.(this.#state, frame, link, self) : undefined;
+      const wait = result !== undefined && isThenable(result) ? result.then(() => link.room) : link.room;
+      if (wait !== undefined) return wait.then(() => this.#takeFrames());
+      if (!mayContinue()) return self.sleep(0).then(() => this.#takeFrames());
+    }
+    return undefined;
+  }
+
+  #dispatch(message: unknown): unknown {
+    const link = this.#link;
+    if (typeof message === 'object' && (message as SocketMessage | null)?.socket === this.#socket) {
+      if ((message as SocketMessage).type === 'drain') return this.#drain(this.#socket.drainPlan?.endAfter ?? 0);
+      link.onLost();
+      return this.#finish();
+    }
+    if (message === STOPPING) return this.#drain(0);
+    if (message === GO_AWAY) return link.beginClose(DRAINED, CloseCode.GOING_AWAY, 'The server is going away');
+    if (!this.#isListening) return undefined;
+    const { info } = this.#settings;
+    if (info !== undefined) return info(this.#state, message, link, this.#self);
+    if (isPayload(message)) return link.isOpen ? void link.send(message) : undefined;
+    log(
+      'warn',
+      { process: String(this.#self), message },
+      `${this.#self} dropped a message, as it has no info callback`,
+    );
+    return undefined;
+  }
+
+  async #drain(after: number): Promise<void> {
+    const self = this.#self;
+    const isNews = !this.#isTold && this.#link.ending === undefined;
+    const timer = after > 0 ? new Alarm(after, () => self.deliver(GO_AWAY)) : undefined;
+    this.#isTold = true;
+    if (timer !== undefined) self.own(timer);
+    if (isNews) await this.#settings.drain?.(this.#state, this.#link, self);
+    if (timer === undefined) self.deliver(GO_AWAY);
+  }
+
+  #finish(): void {
+    this.#self.finish(this.#link.ending?.reason);
+  }
+}
