@@ -8,6 +8,9 @@ const HIGH_WATER = 64 * 1024;
 /** The most handed to Node at once. Each completed write shows that the peer is reading, however large the body. */
 const SLICE = 256 * 1024;
 
+/** Copying this many bytes costs about as much as having Node write one more piece. */
+const WORTH_A_PIECE = 2048;
+
 const NO_BYTES = Buffer.alloc(0);
 
 export interface OutboxOwner {
@@ -98,22 +101,35 @@ export class Outbox implements Flushable {
   #writeSlice(): number {
     this.#encodeText();
     const queue = this.#queue;
+    const pieces: Uint8Array[] = [];
     let handed = 0;
-    this.#stream.cork();
     while (handed < SLICE && this.#next < queue.length) {
       const piece = queue[this.#next] as Uint8Array;
       const room = SLICE - handed;
-      this.#stream.write(piece.length > room ? piece.subarray(0, room) : piece);
+      pieces.push(piece.length > room ? piece.subarray(0, room) : piece);
       handed += Math.min(piece.length, room);
       if (piece.length > room) queue[this.#next] = piece.subarray(room);
       else queue[this.#next++] = NO_BYTES;
     }
-    this.#stream.uncork();
     if (this.#next * 2 >= queue.length) {
       this.#queue = queue.slice(this.#next);
       this.#next = 0;
     }
+    this.#writePieces(pieces, handed);
     return handed;
+  }
+
+  #writePieces(pieces: Uint8Array[], size: number): void {
+    const stream = this.#stream;
+    if (pieces.length === 1) {
+      stream.write(pieces[0]);
+    } else if (size < pieces.length * WORTH_A_PIECE) {
+      stream.write(Buffer.concat(pieces, size));
+    } else {
+      stream.cork();
+      for (const piece of pieces) stream.write(piece);
+      stream.uncork();
+    }
   }
 
   #encodeText(): void {

@@ -49,6 +49,9 @@ const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() 
 
 const SENT = Promise.resolve(true);
 
+const OWNER = Symbol('socket');
+type Owned = TransportStream & { [OWNER]: OwnedSocket };
+
 /** A transport's stream that belongs to a process. */
 export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   owner: Process;
@@ -59,7 +62,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   tls: TlsInfo | undefined = undefined;
   drainPlan: DrainPlan | undefined = undefined;
   /** Called once, when the socket has closed. */
-  onClosed: (() => void) | undefined = undefined;
+  onClosed: ((socket: OwnedSocket) => void) | undefined = undefined;
   watcher: SocketWatcher | undefined = undefined;
   /** The bytes that have arrived, in all. */
   received = 0;
@@ -230,7 +233,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.unsent > 0) await new Promise<void>((resolve) => this.#whenFlushed(resolve));
     const inner = this.#stream;
     if (!this.isOpen || inner.readableEnded) throw new Error('The connection closed before the handshake');
-    inner.pause().off('data', this.#onData).off('end', this.#onEnd);
+    inner.pause().off('data', OwnedSocket.#onData).off('end', OwnedSocket.#onEnd);
     inner.unshift(this.#inbox.takeUnread());
     const outer = await wrapper(inner);
     if (this.state !== 'open') {
@@ -330,19 +333,34 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     else this.cut();
   }
 
-  readonly #onData = (data: Buffer): void => {
-    this.received += data.length;
-    if (this.#linger) this.#linger.prolong();
-    else this.#inbox.onData(data);
-  };
-  readonly #onEnd = (): void => this.#inbox.onEnd();
-
   #listenTo(stream: TransportStream): void {
-    stream.pause().on('data', this.#onData).on('end', this.#onEnd);
-    stream.on('error', (error) => this.#finish(error));
-    // A stream that another wraps may close while that one still has bytes to give.
-    stream.on('close', () => stream === this.#stream && this.#finish(undefined));
+    (stream as Owned)[OWNER] = this;
+    stream.pause().on('data', OwnedSocket.#onData).on('end', OwnedSocket.#onEnd);
+    stream.on('error', OwnedSocket.#onError).on('close', OwnedSocket.#onClose);
   }
+
+  // biome-ignore-start lint/complexity/noThisInStatic: a listener's `this` is the stream.
+  // Every stream shares these listeners. Closures would weigh more than the rest of an idle socket.
+  static #onData(this: Owned, data: Buffer): void {
+    const socket = this[OWNER];
+    socket.received += data.length;
+    if (socket.#linger) socket.#linger.prolong();
+    else socket.#inbox.onData(data);
+  }
+
+  static #onEnd(this: Owned): void {
+    this[OWNER].#inbox.onEnd();
+  }
+
+  static #onError(this: Owned, error: Error): void {
+    this[OWNER].#finish(error);
+  }
+
+  static #onClose(this: Owned): void {
+    // A stream that another wraps may close while that one still has bytes to give.
+    if (this === this[OWNER].#stream) this[OWNER].#finish(undefined);
+  }
+  // biome-ignore-end lint/complexity/noThisInStatic: the listeners end here.
 
   #whenFlushed(callback: () => void): void {
     if (this.unsent === 0) callback();
@@ -377,7 +395,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#closed?.resolve();
     if (this.#inbox.wasActive) this.#announceClose(error);
     this.watcher?.onClosed();
-    this.onClosed?.();
+    this.onClosed?.(this);
   }
 
   #announceClose(error: Error | undefined): void {

@@ -1,4 +1,4 @@
-// node load.js PORT SECONDS echo SIZE | broadcast BURST | idle COUNT
+// node load.js PORT SECONDS echo SIZE | broadcast BURST | idle COUNT | stall COUNT
 // It counts bytes and parses nothing, so that the server is what is measured.
 import { once } from 'node:events';
 import { connect } from 'node:net';
@@ -49,6 +49,12 @@ async function rate(read) {
   return ((read() - first) * 1000) / (performance.now() - began);
 }
 
+async function memory() {
+  const socket = await open('/memory');
+  const text = socket.text.includes('{') ? socket.text : (await once(socket, 'text'))[0];
+  return JSON.parse(text.slice(text.indexOf('{"')));
+}
+
 const MODES = {
   /** Each of 50 clients has one message on its way. */
   async echo(size) {
@@ -88,12 +94,26 @@ const MODES = {
     return rate(() => count);
   },
 
+  /** `count` messages of 1 KB go to 20 listeners, of which one never reads. */
+  async stall(count) {
+    const [frame, speaker] = [textFrame(1024), await open('/speak')];
+    const readers = await Promise.all(Array.from({ length: 19 }, () => open('/listen')));
+    (await open('/listen')).pause().removeAllListeners('end');
+    const done = readers.map((socket) => {
+      let owed = count * (frame.length - 4);
+      return new Promise((resolve) => {
+        socket.onBytes = (length) => {
+          owed -= length;
+          if (owed === 0) resolve();
+        };
+      });
+    });
+    for (let n = 0; n < count; n++) if (!speaker.write(frame)) await once(speaker, 'drain');
+    await Promise.all(done);
+    return (await memory()).peak / 1024;
+  },
+
   async idle(count) {
-    const memory = async () => {
-      const socket = await open('/memory');
-      const text = socket.text.includes('{') ? socket.text : (await once(socket, 'text'))[0];
-      return JSON.parse(text.slice(text.indexOf('{"')));
-    };
     const before = await memory();
     await openMany('/listen', count);
     await sleep(seconds * 1000);

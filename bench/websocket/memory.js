@@ -6,5 +6,5 @@ export function reportMemory() {
   setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc');
   for (let round = 0; round < 3; round++) collect();
-  return JSON.stringify(process.memoryUsage());
+  return JSON.stringify({ ...process.memoryUsage(), peak: process.resourceUsage().maxRSS });
 }

@@ -16,9 +16,9 @@ async function load({ port }, seconds, ...work) {
   return JSON.parse(stdout);
 }
 
-async function idleMemory(contender) {
+async function loadFresh(contender, ...work) {
   const server = await start(contender);
-  return load(server, 1, 'idle', 10_000).finally(() => server.child.kill('SIGKILL'));
+  return load(server, 1, ...work).finally(() => server.child.kill('SIGKILL'));
 }
 
 export async function benchWebSocket(settings) {
@@ -35,8 +35,11 @@ export async function benchWebSocket(settings) {
       'ws',
     );
   }
-  const samples = [...(await interleave(SERVERS, settings.rounds, idleMemory))];
+  const samples = [...(await interleave(SERVERS, settings.rounds, (server) => loadFresh(server, 'idle', 10_000)))];
   const only = (figure) => new Map(samples.map(([name, values]) => [name, values.map((each) => each[figure])]));
   printTable('10,000 idle sessions: the heap', 'bytes each', only('heap'), 'ws');
   printTable('10,000 idle sessions: the whole program', 'resident MiB', only('resident'), 'ws');
+  const counts = [25_000, 100_000].map((count) => ({ name: `${count} messages`, count }));
+  const peaks = await interleave(counts, settings.rounds, ({ count }) => loadFresh(SERVERS[1], 'stall', count));
+  printTable('1 KB messages to 20 clients, of which one never reads', 'peak MiB', peaks, counts[0].name);
 }

@@ -14,6 +14,7 @@ import type { Fault } from '../wire/http/fault.js';
 import type { RequestHead } from '../wire/http/request-head.js';
 import { Http1Session } from './http1/session.js';
 import { Http2Session } from './http2/session.js';
+import { Keeper } from './keeper.js';
 import type { ServerSettings } from './options.js';
 import type { Chain } from './stream/chain.js';
 import { errorResponse, type SwitchCommand } from './stream/commands.js';
@@ -182,7 +183,19 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   #settle(): void {
     if (!this.#closed) this.#session.advance();
-    else if (this.slots.streams.size === 0 && !this.#tunnels?.processes.size) this.process.end(this.#exitReason);
+    else if (this.slots.streams.size === 0) this.#retire();
+  }
+
+  #retire(): void {
+    const { process } = this;
+    const [heir] = this.#tunnels?.processes ?? [];
+    if (heir === undefined) {
+      process.end(this.#exitReason);
+    } else if (this.socket.owner === heir && this.#exitReason === NORMAL) {
+      process.disown(this);
+      this.slots[Symbol.dispose]();
+      process.become(new Keeper(heir, this.settings.shutdownTimeout));
+    }
   }
 
   #onExit(exit: ExitMessage): void {

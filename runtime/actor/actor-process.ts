@@ -82,7 +82,7 @@ export class ActorProcess extends Process implements ActorSelf {
     return this.isEnding || this.#stopAsked !== undefined;
   }
 
-  /** Takes on another behaviour in the course of `init`, and runs that one's `init`. */
+  /** Takes on another behaviour, and runs that one's `init`. */
   become(behaviour: Behaviour): unknown {
     this.#behaviour = behaviour;
     return behaviour.init(this);

@@ -38,7 +38,7 @@ class Roll {
 
   add(process: Process): void {
     if (this.entries.has(process)) return;
-    const watcher = { down: () => this.remove(process) };
+    const watcher = new Membership(this, process);
     this.entries.set(process, watcher);
     watch(process, watcher);
     this.#onChange('join', process);
@@ -50,6 +50,20 @@ class Roll {
     unwatch(process, watcher);
     this.entries.delete(process);
     this.#onChange('leave', process);
+  }
+}
+
+class Membership implements Watcher {
+  readonly #roll: Roll;
+  readonly #process: Process;
+
+  constructor(roll: Roll, process: Process) {
+    this.#roll = roll;
+    this.#process = process;
+  }
+
+  down(): void {
+    this.#roll.remove(this.#process);
   }
 }
 

@@ -7,6 +7,7 @@ import { HttpError } from '../errors.js';
 export type Schema = z.core.$ZodType;
 
 const MOST_FAULTS = 10;
+const LARGE_BODY = 16 * 1024;
 const LONGEST_TEXT = 200;
 
 export function isSchema(value: unknown): value is Schema {
@@ -41,8 +42,10 @@ export function expectMatch<T>(subject: string, result: z.ZodSafeParseResult<T>)
 }
 
 /** Matches data of any shape. The schema may be async. */
-export async function matchData(subject: string, schema: Schema, data: unknown): Promise<unknown> {
-  const result = await z.safeParseAsync(schema, data).catch((cause) => {
+export async function matchData(subject: string, schema: Schema, data: unknown, size = 0): Promise<unknown> {
+  // Every fault costs zod a kilobyte, so a large body gets to name only its first.
+  const context = { abortEarly: size > LARGE_BODY } as z.core.ParseContext<z.core.$ZodIssue>;
+  const result = await z.safeParseAsync(schema, data, context).catch((cause) => {
     const isTooDeep = cause instanceof RangeError && cause.message.includes('call stack');
     throw isTooDeep ? new HttpError(400, `${subject} has too many faults, or is nested too deeply`, { cause }) : cause;
   });

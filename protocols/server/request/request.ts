@@ -249,10 +249,9 @@ export class Request implements HttpRequest {
   async json(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
     const type = typeOfContent('The body', this.headers);
     if (!isJson(type.type)) throw wrongType(type, 'application/json');
-    const data = expectJson(
-      expectText('The body', await this.bytes(isSchema(first) ? options : first), type.params.charset),
-    );
-    return (isSchema(first) ? matchData('The body', first, data) : data) as never;
+    const bytes = await this.bytes(isSchema(first) ? options : first);
+    const data = expectJson(expectText('The body', bytes, type.params.charset));
+    return (isSchema(first) ? matchData('The body', first, data, bytes.length) : data) as never;
   }
 
   async form(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {

@@ -1,4 +1,3 @@
-import { isEmpty } from '../../../runtime/process/bag.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import type { ServerStream } from './server-stream.js';
@@ -40,7 +39,7 @@ export class Slots implements Disposable {
 
   /** Frees the slot of a stream, if it is done with it. */
   review(stream: ServerStream): void {
-    if (!stream.ended || !isEmpty(stream.children) || !this.streams.delete(stream)) return;
+    if (!stream.ended || stream.children !== undefined || !this.streams.delete(stream)) return;
     if (stream.straggler !== undefined) this.#awaitStraggler(stream, stream.straggler);
   }
 

@@ -125,7 +125,7 @@ test("an HTTP server's protocol options are its routes and limits, and a bad cha
   expect(() => server.setProtocolOptions({ routes: [route('bad', hello)], maxHeaders: 1 })).toThrow('"bad"');
   expect(() => server.setProtocolOptions({ port: 1 })).toThrow('"port" is not an option');
   expect(() => server.setTransportOptions({ id: 'other' })).toThrow('"id" is not an option');
-  expect([(await early.ask(head('GET /'))).body, (await ask(server, 'GET /')).body]).toEqual(['hello', 'changed']);
+  expect([(await early.ask(head('GET /'))).body, (await ask(server, 'GET /')).body]).toEqual(['changed', 'changed']);
   expect(server.getProtocolOptions()).toMatchObject({ maxHeaders: 7, idleTimeout: 75_000 });
 });
 

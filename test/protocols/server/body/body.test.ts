@@ -92,6 +92,7 @@ onBothVersions(({ start }) => {
     ['Application/Merge-Patch+JSON; charset=UTF-8', '\ufeff{"id":1}\r\n', { id: 1, lines: [] }],
     ['application/json', '{"id":1,"lines":[{"sku":2}]}', /^400 The body is not valid: "lines.0.sku": /],
     ['application/json', JSON.stringify({ id: 1, lines: Array(500).fill(0) }), /; and 490 more$/],
+    ['application/json', JSON.stringify({ id: 1, lines: Array(300_000).fill(0) }), /^400 [^;]*"lines.0"[^;]*$/],
     ['application/json', '{"id":1,}', /^400 The body is not JSON: .*position 8/],
     ['application/json', '', /^400 The body is not JSON: it is empty$/],
     [FORM, '{"id":1}', /^415 The content-type must be application\/json, but is "application\/x-www/],
