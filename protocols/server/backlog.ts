@@ -8,6 +8,7 @@ import { unowned } from '../../runtime/process/ownership.js';
 import { Gate, type Process } from '../../runtime/process/process.js';
 import { Alarm } from '../../runtime/process/timers.js';
 import type { Pid } from '../../runtime/process/types.js';
+import { ignore } from '../../runtime/process/wait.js';
 import type { Address } from '../../transports/socket-types.js';
 
 /** How far a client may fall behind: the messages in its handler's mailbox and the bytes unsent, together. */
@@ -16,7 +17,7 @@ export interface BacklogOptions {
   readonly limit?: number;
   /** At the limit: close the client, drop what is sent to it, or make senders wait. Default: `close`. */
   readonly policy?: 'close' | 'drop' | 'wait';
-  /** From half the limit, a sender that awaits waits this long for the client to catch up. Default: 2000. */
+  /** From half the limit, the time in which a client must take a quarter of it, while senders wait. Default: 2000. */
   readonly patience?: number;
 }
 
@@ -49,42 +50,44 @@ export interface Outlet {
   whenSent(callback: () => void): void;
 }
 
-/** Senders that wait for one client to catch up. */
-interface Hold {
-  readonly promise: Promise<void>;
-  readonly release: () => void;
-  readonly alarm: Alarm;
+/** The server's limits, which hold however patient a backlog is. */
+interface Ceilings {
+  readonly maxMailbox: number;
+  readonly maxSendQueue: number;
 }
 
 /**
- * Stands before the mailbox of a process that serves one client. The policy applies only while that client is not
- * reading, so a burst that it has had no chance to read costs it nothing.
+ * Stands before the mailbox of a process that serves one client. From half the limit the client is on trial, and
+ * senders that await are held back. The policy applies only to one that fails that trial, so a burst costs a client
+ * that reads nothing.
  */
 export class Backlog extends Gate {
   readonly #process: Process;
   readonly #outlet: Outlet;
   readonly #settings: BacklogSettings;
-  readonly #maxMailbox: number;
+  readonly #ceilings: Ceilings;
   readonly #owner: { onOverflow(): void };
   #count = 0;
   #queued = 0;
-  /** `behind` has used up the senders' patience, and `over` has reached the limit. Catching up undoes both. */
+  /** `behind` has failed its trial, and `over` has then reached the limit. Catching up undoes both. */
   #state: 'level' | 'behind' | 'over' | 'closed' = 'level';
-  #hold: Hold | undefined = undefined;
+  #trial: { readonly alarm: Alarm; taken: number } | undefined = undefined;
+  #hold: { readonly promise: Promise<void>; readonly release: () => void } | undefined = undefined;
   #isWatching = false;
+  #isSending = false;
 
   constructor(
     process: Process,
     outlet: Outlet,
     settings: BacklogSettings,
-    maxMailbox: number,
+    ceilings: Ceilings,
     owner: { onOverflow(): void },
   ) {
     super();
     this.#process = process;
     this.#outlet = outlet;
     this.#settings = settings;
-    this.#maxMailbox = maxMailbox;
+    this.#ceilings = ceilings;
     this.#owner = owner;
   }
 
@@ -92,71 +95,108 @@ export class Backlog extends Gate {
     return this.#queued + this.#outlet.unsent;
   }
 
+  /**
+   * Set while the process may itself be waiting to send, to itself or to one that waits for it. Its mailbox cannot
+   * empty until that is done, so nobody is then held back unless the client is at fault.
+   */
+  set isSending(isSending: boolean) {
+    this.#isSending = isSending;
+    this.#review();
+  }
+
   admit(message: unknown): Promise<void> | undefined {
-    if (!this.#allows(this.size)) return undefined;
-    if (this.#count >= this.#maxMailbox) return void this.#crash();
+    if (!this.#allows()) return undefined;
+    if (this.#count >= this.#ceilings.maxMailbox) return void this.#crash();
     const weight = weightOf(message);
     this.#count++;
     this.#queued += weight;
     this.#process.deliver(message, new Weight(this, weight));
     const { limit, policy } = this.#settings;
-    if (policy === 'wait' ? this.size > limit : this.size > limit / 2 && this.#state === 'level')
-      this.#hold ??= this.#holdBack();
+    if (this.size <= limit / 2) return this.#hold?.promise;
+    this.#beginTrial();
+    if (policy === 'wait' && this.size > limit) this.#noteOverflow();
+    if ((policy === 'wait' ? this.size > limit : this.#state === 'level') && !this.#isExcused) this.#holdBack();
     return this.#hold?.promise;
   }
 
   /** Whether the handler's own write may go ahead. The mailbox is left out, since writing is what empties it. */
   allowsWrite(): boolean {
-    return this.#allows(this.#outlet.unsent);
+    const { unsent } = this.#outlet;
+    if (unsent > this.#settings.limit / 2) this.#beginTrial();
+    return this.#allows(unsent);
+  }
+
+  #allows(size = this.size): boolean {
+    const { limit, policy } = this.#settings;
+    if (this.#state === 'closed') return false;
+    if (size <= limit || policy === 'wait' || !this.#outlet.isCongested) return true;
+    const { maxMailbox, maxSendQueue } = this.#ceilings;
+    if (this.#state === 'level' && size <= limit + maxSendQueue && this.#count < maxMailbox) return true;
+    this.#noteOverflow();
+    this.#release();
+    if (policy === 'close') {
+      this.close();
+      this.#owner.onOverflow();
+    }
+    return false;
   }
 
   onTaken(weight: number): void {
     this.#count--;
     this.#queued -= weight;
+    if (this.#trial !== undefined) this.#trial.taken += weight;
     this.#review();
   }
 
   /** The client will be sent nothing more, and nobody should wait for it. */
   close(): void {
-    this.#state = 'closed';
-    this.#release();
+    this.#settle('closed');
   }
 
-  #allows(size: number): boolean {
-    const { limit, policy } = this.#settings;
-    if (size <= limit || !this.#outlet.isCongested) return this.#state !== 'closed';
-    if (this.#state === 'closed') return false;
-    if (this.#state !== 'over') {
-      this.#state = 'over';
-      publish({ pid: this.#process, peer: this.#outlet.peer, size, policy });
-      if (policy !== 'wait') this.#release();
-      this.#review();
-    }
-    if (policy === 'close') {
-      this.close();
-      this.#owner.onOverflow();
-    }
-    return policy === 'wait';
+  get #isExcused(): boolean {
+    return this.#isSending && !this.#outlet.isCongested;
   }
 
-  #holdBack(): Hold {
+  #noteOverflow(): void {
+    if (this.#state === 'over') return;
+    this.#state = 'over';
+    publish({ pid: this.#process, peer: this.#outlet.peer, size: this.size, policy: this.#settings.policy });
+  }
+
+  #beginTrial(): void {
     const { patience, policy } = this.#settings;
-    let release = (): void => {};
+    if (this.#trial !== undefined || this.#state !== 'level' || policy === 'wait') return;
+    if (patience === 0) this.#state = 'behind';
+    else this.#trial = { alarm: unowned(() => new Alarm(patience, () => this.#judge())), taken: 0 };
+    this.#review();
+  }
+
+  /** A client passes, for another while, if it has taken a quarter of the limit. */
+  #judge(): void {
+    const hasPassed = (this.#trial?.taken ?? 0) >= this.#settings.limit / 4 || this.#isExcused;
+    this.#trial = undefined;
+    if (this.#state !== 'level') return;
+    if (hasPassed) this.#beginTrial();
+    else this.#settle('behind');
+    this.#review();
+  }
+
+  #holdBack(): void {
+    if (this.#hold !== undefined) return;
+    let release = ignore;
     const promise = new Promise<void>((resolve) => {
       release = resolve;
     });
-    const giveUp = () => {
-      if (this.#state === 'level') this.#state = 'behind';
-      this.#release();
-    };
-    return { promise, release, alarm: unowned(() => new Alarm(policy === 'wait' ? Infinity : patience, giveUp)) };
+    this.#hold = { promise, release };
+    this.#review();
   }
 
   #review(): void {
-    if (this.#state === 'closed' || (this.#state === 'level' && this.#hold === undefined)) return;
+    if (this.#state === 'closed' || (this.#state === 'level' && this.#trial === undefined)) return;
     const outlet = this.#outlet;
     if (this.size <= this.#settings.limit / 4 || (this.#count === 0 && !outlet.isCongested)) {
-      this.#state = 'level';
+      this.#settle('level');
+    } else if (this.#isExcused) {
       this.#release();
     } else if (outlet.isCongested && !this.#isWatching) {
       this.#isWatching = true;
@@ -167,15 +207,24 @@ export class Backlog extends Gate {
     }
   }
 
+  #settle(state: 'level' | 'behind' | 'closed'): void {
+    this.#state = state;
+    this.#trial?.alarm.cancel();
+    this.#trial = undefined;
+    this.#release();
+  }
+
   #release(): void {
-    this.#hold?.alarm.cancel();
     this.#hold?.release();
     this.#hold = undefined;
   }
 
   #crash(): void {
     const process = this.#process;
-    const error = new ProcessError('MAILBOX_FULL', `${this.#maxMailbox} messages wait for ${process} (maxMailbox)`);
+    const error = new ProcessError(
+      'MAILBOX_FULL',
+      `${this.#ceilings.maxMailbox} messages wait for ${process} (maxMailbox)`,
+    );
     reportCrash(process, error);
     process.end({ kind: 'error', error });
   }

@@ -63,7 +63,7 @@ export function loop<State, M = unknown, Params = AnyParams>(
 
 async function run(callbacks: Settings, req: Request, self: FunctionProcess): Promise<void> {
   const { response, body } = req;
-  const backlog = new Backlog(self, response, callbacks.backlog, body.limits.maxMailbox, {
+  const backlog = new Backlog(self, response, callbacks.backlog, body.limits, {
     onOverflow: () => self.end(OVERFLOWED),
   });
   response.backlog = backlog;

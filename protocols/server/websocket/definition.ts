@@ -87,7 +87,10 @@ type Any = Required<WebSocketDefinition<unknown, unknown, AnyParams>>;
 
 const origin = z
   .string()
-  .refine((text) => /^[a-z][a-z0-9+.-]*:\/\/[^/A-Z]+$|^null$/.test(text), 'expected such as https://example.org');
+  .refine(
+    (text) => /^[a-z][a-z0-9+.-]*:\/\/[^/A-Z]+$|^null$/.test(text),
+    "expected a scheme and a host in lower case, with no closing slash; for any, give '*' and no list",
+  );
 
 export const definitionSchema = z.strictObject({
   upgrade: callback<Any['upgrade']>().optional(),
@@ -99,7 +102,10 @@ export const definitionSchema = z.strictObject({
   terminate: callback<Any['terminate']>().optional(),
   protocols: z.array(z.string().refine(isToken, 'expected a token, with no space')).default([]),
   origins: z
-    .union([z.literal('*'), z.array(origin), callback<(origin: string, req: HttpRequest) => boolean>()])
+    .union(
+      [z.literal('*'), z.array(origin), callback<(origin: string, req: HttpRequest) => boolean>()],
+      "expected '*', a list or a function",
+    )
     .default([]),
   // Without a history of its own, a broadcast is compressed once for all.
   compress: deflateSchema(false),

@@ -3,15 +3,17 @@ import { type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit
 import type { Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import { Wait } from '../../../runtime/process/wait.js';
+import { SocketError } from '../../../transports/errors.js';
 import type { OwnedSocket, SocketWatcher } from '../../../transports/socket.js';
 import type { Address } from '../../../transports/socket-types.js';
 import type { Payload } from '../../wire/http/fields.js';
+import { isPayload } from '../../wire/http/fields.js';
 import { type Breach, CloseCode, type CloseEvent } from '../../wire/websocket/close.js';
 import { Machine } from '../../wire/websocket/machine.js';
 import type { Codec } from '../../wire/websocket/reader.js';
 import { Backlog } from '../backlog.js';
 import { CLIENT_LEFT } from '../connection.js';
-import { isPayload } from '../response/response.js';
+import type { ServerSettings } from '../options.js';
 import type { CloseInfo, WebSocketSession, WebSocketSettings } from './definition.js';
 
 export const DRAINED = shutdown('drain');
@@ -20,6 +22,7 @@ const TIMED_OUT = shutdown('timeout');
 const BREACHED = shutdown('protocol_error');
 
 const LOST: CloseInfo = Object.freeze({ code: CloseCode.LOST, reason: '', by: 'client' });
+const CUT: CloseInfo = Object.freeze({ ...LOST, by: 'server' });
 
 /**
  * A session's side of its socket: what is sent, the close handshake, and the one timer. None of it waits for the
@@ -32,25 +35,29 @@ export class Link implements WebSocketSession, SocketWatcher {
   readonly backlog: Backlog;
   /** How the session is ending. The first cause stands. */
   ending: { readonly reason: ExitReason; readonly close: CloseInfo } | undefined = undefined;
+  /** How many callbacks have begun, and whether one is pending. */
+  calls = 0;
+  isBusy = false;
   readonly #process: Process;
   readonly #settings: WebSocketSettings;
   #alarm: Alarm;
   /** What the socket had received at the last ping. */
   #heard = -1;
   #pings = true;
+  #isGone = false;
   #room: Wait<void> | undefined = undefined;
 
   constructor(
     socket: OwnedSocket,
     settings: WebSocketSettings,
-    maxMailbox: number,
+    limits: ServerSettings,
     protocol: string | undefined,
     codec: Codec | undefined,
   ) {
     this.protocol = protocol;
     this.socket = socket;
     this.machine = new Machine({ maxMessageSize: settings.maxMessageSize, codec }, socket);
-    this.backlog = new Backlog(socket.owner, socket, settings.backlog, maxMailbox, this);
+    this.backlog = new Backlog(socket.owner, socket, settings.backlog, limits, this);
     this.#process = socket.owner;
     this.#settings = settings;
     this.#alarm = this.#nextPing();
@@ -111,15 +118,17 @@ export class Link implements WebSocketSession, SocketWatcher {
   }
 
   /** All that the client sent has been handled, and no close was among it. */
-  onLost(): void {
-    this.#end(CLIENT_LEFT, LOST);
+  onLost(error?: Error): void {
+    if (error instanceof SocketError) this.#end(TIMED_OUT, CUT);
+    else this.#end(CLIENT_LEFT, LOST);
   }
 
   onDrain(): void {
     this.#countDown(this.socket.drainPlan?.endAfter ?? 0);
   }
 
-  onClosed(): void {
+  onGone(): void {
+    this.#isGone = true;
     this.backlog.close();
     this.#countDown(0);
   }
@@ -165,7 +174,7 @@ export class Link implements WebSocketSession, SocketWatcher {
     if (!this.#pings) return;
     // A client whose bytes we are not taking cannot be heard, and one that takes none of ours meets `sendTimeout`.
     if (socket.received === this.#heard && socket.isReading && !socket.isCongested) {
-      this.#end(TIMED_OUT, { ...LOST, by: 'server' });
+      this.#end(TIMED_OUT, CUT);
       socket.cut(true);
       return;
     }
@@ -174,21 +183,22 @@ export class Link implements WebSocketSession, SocketWatcher {
     this.#alarm = this.#nextPing();
   }
 
-  /** Gives the session `closeTimeout` to end, after `delay`, and again as long as its backlog keeps shrinking. */
+  /** Gives the session `closeTimeout` to end, after `delay`, and again for as long as it gets anywhere. */
   #countDown(delay: number): void {
-    const before = this.#work;
+    const { socket, calls } = this;
+    const { size } = this.backlog;
     this.#pings = false;
     this.#alarm.cancel();
     if (!this.#process.alive) return;
     this.#alarm = new Alarm(delay + this.#settings.closeTimeout, () => {
-      if (this.#work < before) return this.#countDown(0);
-      this.#end(this.socket.drainPlan ? DRAINED : CLIENT_LEFT, LOST);
-      this.socket.cut(true);
+      const isDraining = socket.drainPlan !== undefined || this.ending?.reason === DRAINED;
+      // In a drain a slow callback is no fault of the client's, and has until the drain's own deadline.
+      const isOurTurn = isDraining && this.isBusy && !this.#isGone && !socket.isCongested;
+      if (isOurTurn || this.backlog.size < size || (this.calls > calls && (this.#isGone || this.isBusy)))
+        return this.#countDown(0);
+      this.#end(this.#isGone ? CLIENT_LEFT : DRAINED, this.#isGone ? LOST : CUT);
+      socket.cut(true);
       this.#process.end(this.ending?.reason ?? CLIENT_LEFT);
     });
-  }
-
-  get #work(): number {
-    return this.backlog.size + (this.#process.mailbox?.size ?? 0);
   }
 }

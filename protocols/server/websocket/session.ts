@@ -8,10 +8,10 @@ import { DataMessage } from '../../../transports/inbox.js';
 import type { OwnedSocket } from '../../../transports/socket.js';
 import type { SocketMessage } from '../../../transports/socket-types.js';
 import { formatAddress } from '../../../transports/transport.js';
+import { isPayload } from '../../wire/http/fields.js';
 import { CloseCode } from '../../wire/websocket/close.js';
 import type { Codec } from '../../wire/websocket/reader.js';
 import type { Request } from '../request/request.js';
-import { isPayload } from '../response/response.js';
 import type { WebSocketSettings } from './definition.js';
 import { DRAINED, Link } from './link.js';
 
@@ -57,7 +57,7 @@ export class Session implements Behaviour, Disposable {
     };
     this.#opening = undefined;
     this.#self = self;
-    this.#link = new Link(socket, this.#settings, req.body.limits.maxMailbox, protocol, codec);
+    this.#link = new Link(socket, this.#settings, req.body.limits, protocol, codec);
     self.setGate(this.#link.backlog);
     self.disown(socket);
     self.own(this);
@@ -71,8 +71,7 @@ export class Session implements Behaviour, Disposable {
       this.#link.machine.receive(message.data);
       return this.#takeFrames();
     }
-    const result = this.#dispatch(message);
-    return result !== undefined && isThenable(result) ? result.then(() => this.#link.room) : this.#link.room;
+    return this.#after(this.#dispatch(message), false);
   }
 
   windDown(reason: ExitReason): boolean {
@@ -109,6 +108,20 @@ export class Session implements Behaviour, Disposable {
     return ending === undefined || ending.reason === DRAINED;
   }
 
+  /** What to wait for before the next step, if anything: a callback's result, and then room on the socket. */
+  #after(result: unknown, isFrame: boolean): PromiseLike<unknown> | undefined {
+    const link = this.#link;
+    link.calls++;
+    if (result === undefined || !isThenable(result)) return link.room;
+    link.isBusy = true;
+    link.backlog.isSending = isFrame;
+    return result.then(() => {
+      link.isBusy = false;
+      link.backlog.isSending = false;
+      return link.room;
+    });
+  }
+
   #takeFrames(): unknown {
     const link = this.#link;
     const self = this.#self;
@@ -121,7 +134,7 @@ export class Session implements Behaviour, Disposable {
       }
       const callback = frame.type === 'text' || frame.type === 'binary' ? this.#settings.frame : this.#settings.control;
       const result = this.#isListening ? callback?.(this.#state, frame, link, self) : undefined;
-      const wait = result !== undefined && isThenable(result) ? result.then(() => link.room) : link.room;
+      const wait = this.#after(result, true);
       if (wait !== undefined) return wait.then(() => this.#takeFrames());
       if (!mayContinue()) return self.sleep(0).then(() => this.#takeFrames());
     }
@@ -132,7 +145,7 @@ export class Session implements Behaviour, Disposable {
     const link = this.#link;
     if (typeof message === 'object' && (message as SocketMessage | null)?.socket === this.#socket) {
       if ((message as SocketMessage).type === 'drain') return this.#drain(this.#socket.drainPlan?.endAfter ?? 0);
-      link.onLost();
+      link.onLost((message as { error?: Error }).error);
       return this.#finish();
     }
     if (message === STOPPING) return this.#drain(0);

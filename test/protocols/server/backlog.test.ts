@@ -6,7 +6,7 @@ import { onBothVersions } from '../../support/client.js';
 import { eventsOn } from '../../support/logs.js';
 import { eventually, gate, settled } from '../../support/processes.js';
 import { serve } from '../../support/servers.js';
-import { wsClient } from '../../support/websocket.js';
+import { wsClient, wsFrame } from '../../support/websocket.js';
 
 const LIMIT = 1 << 20;
 const numbered = (n) => String(n).padEnd(1024);
@@ -45,7 +45,7 @@ onBothVersions(({ version, clientOf }) => {
     /** Sends until the limit is reached. */
     async function overflowing(policy) {
       const [begun, events] = [gate(), eventsOn('backlog:overflow')];
-      const resume = await KINDS[kind](begun.open, { limit: LIMIT, policy, patience: 1 });
+      const resume = await KINDS[kind](begun.open, { limit: LIMIT, policy, patience: 0 });
       const { pid } = await begun;
       let [sent, wait] = [0, undefined];
       for (; events.length === 0 && sent < 100_000; sent++) {
@@ -86,6 +86,33 @@ onBothVersions(({ version, clientOf }) => {
     });
   });
 
+  test.each(['close', 'wait'])(
+    'under %s, speakers that await a broadcast to each other all get everything',
+    async (policy) => {
+      const room = group(['speakers', version, policy]);
+      const backlog = { limit: 100_000, policy, patience: Infinity };
+      const server = await serve(
+        websocket({
+          init: (_req, _ws, self) => room.join(self.pid),
+          frame: (_, { data }) => room.broadcast(data),
+          backlog,
+        }),
+      );
+      const clients = [
+        await wsClient(server, version),
+        await wsClient(server, version),
+        await wsClient(server, version),
+      ];
+      const heard = clients.map(async (client) => {
+        client.write(...Array(30).fill(wsFrame('text', 'x'.repeat(60_000))));
+        let count = 0;
+        while (count < 90 && (await client.next()).type === 'text') count++;
+        return count;
+      });
+      expect(await Promise.all(heard)).toEqual([90, 90, 90]);
+    },
+  );
+
   test('a burst that the client has had no chance to read costs it nothing', async () => {
     const begun = gate();
     const resume = await KINDS.websocket(begun.open, { limit: 10_000 });
@@ -96,12 +123,19 @@ onBothVersions(({ version, clientOf }) => {
     expect(count).toBe(10_000);
   });
 
-  test('a handler that sends without waiting meets the same limit', async () => {
+  test.each([
+    [0, 'close 1008'],
+    [2000, 'close 1000'],
+  ])('with a patience of %i, a handler that sends far past the limit ends in %s', async (patience, last) => {
     const flood = (_, ws) => {
       for (let n = 0; n < 100; n++) ws.send(numbered(n));
+      ws.close();
     };
-    const client = await wsClient(await serve(websocket({ init: flood, backlog: { limit: 70_000 } })), version);
-    expect((await client.transcript()).at(-1)).toBe('close 1008');
+    const client = await wsClient(
+      await serve(websocket({ init: flood, backlog: { limit: 70_000, patience } })),
+      version,
+    );
+    expect((await client.transcript()).at(-1)).toBe(last);
   });
 });
 

@@ -126,7 +126,7 @@ onBothVersions(({ version, clientOf }) => {
   });
 
   test('one that is stuck in a callback still ends once its socket has closed', async () => {
-    const client = await session({ closeTimeout: 5, pingInterval: 20 });
+    const client = await session({ closeTimeout: 5 });
     client.pid.send(gate);
     client.leave();
     expect([await client.ended(), client.self.signal.aborted]).toEqual([[expect.stringMatching(/ 1006$/)], true]);
@@ -190,6 +190,16 @@ onBothVersions(({ version, clientOf }) => {
       ]);
     },
   );
+
+  test('a drain waits for a callback that is slower than closeTimeout', async () => {
+    const begun = gate();
+    const frame = (_state, _frame, ws, self) => begun.open() ?? self.sleep(30).then(() => ws.send('done'));
+    const client = await session({ frame, closeTimeout: 1 });
+    client.write(wsFrame('text'), wsFrame('text'));
+    await begun;
+    const drained = client.server.drain({ idleGrace: 0 });
+    expect([await client.transcript(), (await drained).forced]).toEqual([['text done', 'text done', 'close 1001'], []]);
+  });
 
   test('a drain tells all at once, closes them in turn across the spread, and cuts one that never answers', async () => {
     const log = [];
