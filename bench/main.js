@@ -1,6 +1,7 @@
 // npm run bench [-- http|http2|toolkit|websocket|processes] [--rounds 5] [--seconds 3]
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { benchClient } from './client/suite.js';
 import { benchHttp, benchHttp2 } from './http/suite.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchProcesses } from './processes/suite.js';
@@ -11,6 +12,7 @@ const SUITES = {
   http2: benchHttp2,
   toolkit: benchToolkit,
   websocket: benchWebSocket,
+  client: benchClient,
   processes: benchProcesses,
 };
 

@@ -1,5 +1,6 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { availableParallelism } from 'node:os';
+import { promisify } from 'node:util';
 
 function isInstalled(program) {
   return spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
@@ -16,4 +17,9 @@ const canPin = availableParallelism() > 1 && isInstalled('taskset');
 /** A command and its arguments, held to one core where the system allows. */
 export function onCore(core, command, args) {
   return canPin ? ['taskset', ['-c', String(core), command, ...args]] : [command, args];
+}
+
+/** Runs a program to its end on one core, and returns what it printed. */
+export async function outputOn(core, command, args) {
+  return (await promisify(execFile)(...onCore(core, command, args.map(String)))).stdout;
 }

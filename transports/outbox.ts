@@ -72,7 +72,8 @@ export class Outbox implements Flushable {
         // A callback on every write would cost a tick each. One that did not finish at once gets it afterwards.
         this.#inFlight = handed;
         stream.write(NO_BYTES, (error) => error || this.#onWritten());
-        this.#stall ??= new Deadline(() => this.#onStall());
+        // The write keeps the program alive for as long as it matters, and the timer would for longer.
+        this.#stall ??= new Deadline(() => this.#onStall(), false);
         this.#stall.set(this.#timeout);
         return;
       }

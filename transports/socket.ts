@@ -41,7 +41,8 @@ export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
 /** Hears a socket's news at once, where its owner's mailbox may be slow to. */
 export interface SocketWatcher {
   onDrain(): void;
-  onClosed(): void;
+  /** The peer has closed its side, or the socket has closed. */
+  onGone(): void;
 }
 
 const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
@@ -350,6 +351,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   static #onEnd(this: Owned): void {
     this[OWNER].#inbox.onEnd();
+    this[OWNER].watcher?.onGone();
   }
 
   static #onError(this: Owned, error: Error): void {
@@ -394,7 +396,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.onSent();
     this.#closed?.resolve();
     if (this.#inbox.wasActive) this.#announceClose(error);
-    this.watcher?.onClosed();
+    this.watcher?.onGone();
     this.onClosed?.(this);
   }
 

@@ -20,14 +20,17 @@ const windowBits = z.int().min(8).max(15).default(15);
 
 /** `true` stands for the defaults, and `false` for no compression, which is then undefined. */
 export function deflateSchema(serverContextTakeover: boolean) {
-  const options = z.strictObject({
-    serverContextTakeover: z.boolean().default(serverContextTakeover),
-    clientContextTakeover: z.boolean().default(true),
-    serverMaxWindowBits: windowBits,
-    clientMaxWindowBits: windowBits,
-    threshold: limit(0).default(128),
-    level: z.int().min(1).max(9).default(6),
-  });
+  const options = z.strictObject(
+    {
+      serverContextTakeover: z.boolean().default(serverContextTakeover),
+      clientContextTakeover: z.boolean().default(true),
+      serverMaxWindowBits: windowBits,
+      clientMaxWindowBits: windowBits,
+      threshold: limit(0).default(128),
+      level: z.int().min(1).max(9).default(6),
+    },
+    { error: ({ code }) => (code === 'invalid_type' ? 'expected true, false or an object of options' : undefined) },
+  );
   return z
     .preprocess((given) => (given === true ? {} : given === false ? undefined : given), options.optional())
     .optional();

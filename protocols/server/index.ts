@@ -33,5 +33,11 @@ export type { RouteParams } from './routing/params.js';
 export { type Route, type Routes, route, scope } from './routing/route.js';
 export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
 export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';
-export type { CloseInfo, DataFrame, WebSocketDefinition, WebSocketSession } from './websocket/definition.js';
+export type {
+  CloseInfo,
+  DataFrame,
+  UpgradedRequest,
+  WebSocketDefinition,
+  WebSocketSession,
+} from './websocket/definition.js';
 export { websocket } from './websocket/websocket.js';

@@ -7,8 +7,8 @@ export class Agenda<Item> implements Disposable {
   #next = Infinity;
 
   /** `ring` is called when an item may be due, and should call `takeDue`. */
-  constructor(ring: () => void) {
-    this.#deadline = new Deadline(ring);
+  constructor(ring: () => void, keepsAlive = true) {
+    this.#deadline = new Deadline(ring, keepsAlive);
   }
 
   has(item: Item): boolean {

@@ -6,11 +6,13 @@ import { Alarm } from './timers.js';
  */
 export class Deadline implements Disposable {
   readonly #expire: () => void;
+  readonly #keepsAlive: boolean;
   #due = Infinity;
   #alarm: Alarm | undefined = undefined;
   #alarmDue = Infinity;
 
-  constructor(expire: () => void) {
+  constructor(expire: () => void, keepsAlive = true) {
+    this.#keepsAlive = keepsAlive;
     this.#expire = expire;
   }
 
@@ -37,7 +39,7 @@ export class Deadline implements Disposable {
     this.#alarm?.cancel();
     this.#alarmDue = this.#due;
     // Timers run before sockets are polled. After a stall of our own, what the peer sent in time must be read first.
-    this.#alarm = new Alarm(Math.ceil(ms), () => setImmediate(() => this.#check()));
+    this.#alarm = new Alarm(Math.ceil(ms), () => setImmediate(() => this.#check()), this.#keepsAlive);
   }
 
   #check(): void {

@@ -12,8 +12,9 @@ export function checkDelay(what: string, ms: unknown): void {
 export class Alarm implements Disposable {
   #timeout: NodeJS.Timeout | undefined = undefined;
 
-  constructor(ms: number, ring: () => void) {
-    if (ms !== Infinity) this.#arm(ms, ring);
+  /** Unless it `keepsAlive`, Node may exit before it rings. */
+  constructor(ms: number, ring: () => void, keepsAlive = true) {
+    if (ms !== Infinity) this.#arm(ms, ring, keepsAlive);
   }
 
   cancel(): void {
@@ -24,9 +25,10 @@ export class Alarm implements Disposable {
     this.cancel();
   }
 
-  #arm(ms: number, ring: () => void): void {
-    this.#timeout =
-      ms > LONGEST_DELAY ? setTimeout(() => this.#arm(ms - LONGEST_DELAY, ring), LONGEST_DELAY) : setTimeout(ring, ms);
+  #arm(ms: number, ring: () => void, keepsAlive: boolean): void {
+    const then = ms > LONGEST_DELAY ? () => this.#arm(ms - LONGEST_DELAY, ring, keepsAlive) : ring;
+    this.#timeout = setTimeout(then, Math.min(ms, LONGEST_DELAY));
+    if (!keepsAlive) this.#timeout.unref();
   }
 }
 

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { clientShape } from '../../protocols/client/options.js';
 import { serverSchema } from '../../protocols/server/options.js';
 import { ROOT } from '../support/program.js';
 import { typeErrors } from '../support/typescript.js';
@@ -29,7 +30,9 @@ test('every link leads somewhere, and the README lists every page', () => {
   expect(pages.slice(1).filter(({ path }) => !pages[0].text.includes(`(${path})`))).toEqual([]);
 });
 
-test("every one of a server's options is documented", () => {
+test("every one of a server's and a client's options is documented", () => {
   const manual = pages.map(({ text }) => text).join();
-  expect(Object.keys(serverSchema.shape).filter((option) => !manual.includes(`\`${option}\``))).toEqual([]);
+  expect(
+    Object.keys({ ...serverSchema.shape, ...clientShape }).filter((option) => !manual.includes(`\`${option}\``)),
+  ).toEqual([]);
 });

@@ -25,6 +25,7 @@ test.each([
     'protocols/server',
     /^(protocols\/(server|common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|(zod|mime|negotiator)$)/,
   ],
+  ['protocols/client', /^(protocols\/(client|common|wire)\/|transports\/|runtime\/|node:(?!http)|zod$)/],
   ['protocols/common', /^(protocols\/(common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
   ['examples', /^(examples\/|remuda(\/\w+)?$|node:|zod$)/],
 ])('%s imports only what lies below it', (folder, allowed) => {

@@ -55,20 +55,20 @@ export interface TlsInfo {
   readonly certificate: X509Certificate | undefined;
 }
 
-const material = z
+export const material = z
   .custom<string | Uint8Array>(
     (value) => typeof value === 'string' || value instanceof Uint8Array,
     'expected a string or bytes',
   )
   .optional();
-const file = z
+export const file = z
   .custom<string | URL>(
     // A key given here by mistake would come back in the error about a missing file.
     (value) => value instanceof URL || (typeof value === 'string' && !/-----|\n/.test(value)),
     'expected the path of a file, and not its contents',
   )
   .optional();
-const version = z.enum(['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3']);
+export const version = z.enum(['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3']);
 
 export const identitySchema = z.strictObject({
   cert: material,

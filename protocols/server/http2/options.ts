@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { duration, limit } from '../../../runtime/options.js';
-import { DEFAULT_FRAME_SIZE, DEFAULT_WINDOW, MAX_FRAME_SIZE, MAX_WINDOW } from '../../wire/http2/frames.js';
-import { DEFAULT_HTTP2_LIMITS as DEFAULTS, type Http2Limits, type Rate } from '../../wire/http2/options.js';
+import { http2LimitsShape } from '../../common/http2-limits.js';
+import type { Http2Limits } from '../../wire/http2/options.js';
 
 /** The options of an HTTP server that only HTTP/2 has. Times are in milliseconds, sizes in bytes. */
 export interface Http2Options extends Http2Limits {
@@ -23,10 +23,6 @@ export interface Http2Options extends Http2Limits {
   readonly maxConnectionBufferSize: number;
 }
 
-const window = (name: Exclude<keyof Http2Limits, `${string}Rate`>, least = 0) =>
-  z.int().min(least).max(MAX_WINDOW).default(DEFAULTS[name]);
-const rate = (fallback: Rate) => z.strictObject({ count: limit(), period: duration }).default(fallback);
-
 export const http2Shape = {
   h2cUpgrade: z.boolean().default(true),
   enableConnectProtocol: z.boolean().default(true),
@@ -36,20 +32,5 @@ export const http2Shape = {
   goawayCompleteTimeout: duration.default(3000),
   maxStreamBufferSize: limit(0).default(128 * 1024),
   maxConnectionBufferSize: limit(0).default(4 * 1024 * 1024),
-  initialConnectionWindowSize: window('initialConnectionWindowSize', DEFAULT_WINDOW),
-  connectionWindowMarginSize: window('connectionWindowMarginSize'),
-  connectionWindowUpdateThreshold: window('connectionWindowUpdateThreshold'),
-  maxConnectionWindowSize: window('maxConnectionWindowSize', 1),
-  initialStreamWindowSize: window('initialStreamWindowSize'),
-  streamWindowMarginSize: window('streamWindowMarginSize'),
-  streamWindowUpdateThreshold: window('streamWindowUpdateThreshold'),
-  maxStreamWindowSize: window('maxStreamWindowSize', 1),
-  streamWindowDataThreshold: window('streamWindowDataThreshold'),
-  maxDecodeTableSize: window('maxDecodeTableSize'),
-  maxEncodeTableSize: window('maxEncodeTableSize'),
-  maxFrameSizeReceived: z.int().min(DEFAULT_FRAME_SIZE).max(MAX_FRAME_SIZE).default(DEFAULTS.maxFrameSizeReceived),
-  maxFrameSizeSent: limit(DEFAULT_FRAME_SIZE).default(DEFAULTS.maxFrameSizeSent),
-  maxReceivedFrameRate: rate(DEFAULTS.maxReceivedFrameRate),
-  maxResetStreamRate: rate(DEFAULTS.maxResetStreamRate),
-  maxCancelStreamRate: rate(DEFAULTS.maxCancelStreamRate),
+  ...http2LimitsShape,
 };

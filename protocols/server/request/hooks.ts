@@ -2,8 +2,13 @@ import { z } from 'zod';
 import { OptionsError } from '../../../runtime/errors.js';
 import { parseOptions } from '../../../runtime/options.js';
 import { ignore, isThenable } from '../../../runtime/process/wait.js';
-import { emptyRecord, normalizeHeaders, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
-import { isPayload } from '../response/response.js';
+import {
+  emptyRecord,
+  isPayload,
+  normalizeHeaders,
+  type OutgoingHeaders,
+  type Payload,
+} from '../../wire/http/fields.js';
 import type { Command } from '../stream/commands.js';
 import type { HttpRequest } from './types.js';
 

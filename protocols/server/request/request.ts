@@ -14,6 +14,7 @@ import { isParsedHeader, type ParsedHeaders, parseField } from '../../wire/heade
 import {
   emptyRecord,
   type IncomingHeaders,
+  isPayload,
   NO_FIELDS,
   normalizeHeaders,
   type OutgoingHeaders,
@@ -30,7 +31,7 @@ import { urlencodedPairs } from '../body/urlencoded.js';
 import { HttpError, RequestError } from '../errors.js';
 import { replyFile } from '../files/reply-file.js';
 import { bestOffer, type Dimension } from '../response/negotiation.js';
-import { checkPayload, isPayload, Response } from '../response/response.js';
+import { checkPayload, Response } from '../response/response.js';
 import type { FileOptions } from '../response/types.js';
 import type { Route } from '../routing/route.js';
 import { type StreamOptions, streamOptionsSchema } from '../stream/commands.js';

@@ -6,6 +6,7 @@ import type { Address } from '../../../transports/socket-types.js';
 import { spendLength } from '../../wire/http/body-length.js';
 import {
   declaredLength,
+  isPayload,
   NO_FIELDS,
   normalizeHeaders,
   type OutgoingHeaders,
@@ -200,10 +201,6 @@ export class Response implements Outlet {
     const advice = this.state === 'none' ? 'call streamReply() first' : 'its response has ended';
     throw new RequestError('NOT_STREAMING', `${this.#stream} has no open body; ${advice}`);
   }
-}
-
-export function isPayload(value: unknown): value is Payload {
-  return typeof value === 'string' || value instanceof Uint8Array;
 }
 
 export function checkPayload(value: unknown): void {

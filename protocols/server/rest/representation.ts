@@ -1,12 +1,11 @@
 import { isJson } from '../../wire/headers/media-type.js';
 import { parseField } from '../../wire/headers/parsed.js';
-import { type Payload, sizeOf } from '../../wire/http/fields.js';
+import { isPayload, type Payload, sizeOf } from '../../wire/http/fields.js';
 import { HttpError, RequestError } from '../errors.js';
 import { type Validators, wantedRange } from '../response/conditions.js';
 import type { Dimension } from '../response/negotiation.js';
 import { addToVary } from '../response/presets.js';
 import { contentOf, replyWithContent, replyWithPortions, unsatisfiable } from '../response/ranges.js';
-import { isPayload } from '../response/response.js';
 import type { AnyStep, RestRange } from './definition.js';
 import type { Resource } from './resource.js';
 

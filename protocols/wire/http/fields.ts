@@ -139,6 +139,10 @@ export function declaredLength(headers: OutgoingHeaders): number | undefined {
   throw new WireError('INVALID_HEADER', 'The value of the header "content-length" must be one whole number');
 }
 
+export function isPayload(value: unknown): value is Payload {
+  return typeof value === 'string' || value instanceof Uint8Array;
+}
+
 export function sizeOf(payload: Payload): number {
   return typeof payload === 'string' ? Buffer.byteLength(payload) : payload.byteLength;
 }

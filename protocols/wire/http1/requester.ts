@@ -37,6 +37,10 @@ export class Requester extends Machine<ResponseEvent> {
   #status = 0;
   #version: HttpVersion = 'HTTP/1.1';
 
+  set spell(spell: ((name: string) => string) | undefined) {
+    this.writer.spell = spell;
+  }
+
   /** Sends a whole request. */
   sendRequest(request: OutgoingRequest, body: Payload): void {
     const size = sizeOf(body);
@@ -86,7 +90,8 @@ export class Requester extends Machine<ResponseEvent> {
     checkRequestLine(method, target);
     const keepAlive = this.keepAlive && isPersistent('HTTP/1.1', headers.connection?.toString());
     let own = framingLine(framing);
-    if (!keepAlive) own += 'connection: close\r\n';
+    if (headers.upgrade !== undefined) own += 'connection: upgrade\r\n';
+    else if (!keepAlive) own += 'connection: close\r\n';
     else if (version === 'HTTP/1.0') own += 'connection: keep-alive\r\n';
     this.writer.head(`${method} ${target} ${version}\r\n`, headers, own, framing);
     this.keepAlive = keepAlive;

@@ -1,6 +1,7 @@
 import { spendLength } from '../http/body-length.js';
-import { type OutgoingHeaders, outgoingName, outgoingValue, type Payload, sizeOf } from '../http/fields.js';
+import { fieldName, type OutgoingHeaders, outgoingName, outgoingValue, type Payload, sizeOf } from '../http/fields.js';
 import type { Output } from '../http/output.js';
+import { WireError } from '../wire-error.js';
 import type { Framing } from './framing.js';
 
 const NOT_ASCII = /[\x80-\xff]/;
@@ -13,6 +14,8 @@ function isMachines(name: string): boolean {
 
 /** Serialises the local side's messages. A call that throws has written nothing. */
 export class Writer {
+  /** Gives a header's name the case in which it is sent. */
+  spell: ((name: string) => string) | undefined = undefined;
   readonly #output: Output;
   /** Undefined while the body is to be dropped, as that of a response to HEAD is. */
   #framing: Framing | undefined = undefined;
@@ -28,7 +31,8 @@ export class Writer {
 
   /** `before` and `after` are the machine's own lines, around the caller's fields. */
   head(before: string, headers: OutgoingHeaders, after: string, framing: Framing | undefined): void {
-    this.#writeBlock(`${before}${this.#encode(headers)}${after}\r\n`);
+    const block = `${before}${this.#encode(headers)}${after}\r\n`;
+    this.#writeBlock(this.spell === undefined ? block : respell(block, this.spell));
     this.#framing = framing;
   }
 
@@ -79,6 +83,14 @@ export class Writer {
   #writeBlock(block: string): void {
     this.#output.write(this.#isAscii ? block : Buffer.from(block, 'latin1'));
   }
+}
+
+function respell(head: string, spell: (name: string) => string): string {
+  return head.replace(/(?<=\r\n)[^:\r]+/g, (name) => {
+    const spelled = String(spell(name));
+    if (fieldName(spelled) === name) return spelled;
+    throw new WireError('INVALID_HEADER', `transformHeaderName may change only the case of "${name}"`);
+  });
 }
 
 /** The line that announces a framing. */

@@ -1,0 +1,191 @@
+import { lookup as systemLookup } from 'node:dns';
+import { once } from 'node:events';
+import { connect, isIP, type LookupFunction } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { Alarm } from '../../../runtime/process/timers.js';
+import { ignore } from '../../../runtime/process/wait.js';
+import { ClientError, type ClientErrorCode } from '../errors.js';
+import type { ClientProtocol, ClientSettings } from '../options.js';
+import { endpointOf, type Origin } from '../origin.js';
+import { tell } from '../phases.js';
+import type { Home, Stream } from '../stream/stream.js';
+import type { ProxySettings } from './proxy-options.js';
+import { socksConnect } from './socks.js';
+import { secure } from './tls.js';
+import { Tunnel } from './tunnel.js';
+
+/** A stream of bytes to somewhere. */
+interface Reached {
+  readonly stream: Duplex;
+  /** Sets whether it keeps the program alive. */
+  hold(isHeld: boolean): void;
+}
+
+/** Sends a CONNECT on a new connection to a proxy of HTTP. That may have proxies of its own, which is how they chain. */
+export type AskProxy = (proxy: Home, endpoint: string) => { stream: Stream; close(): void };
+
+const ALPN = { http2: 'h2', http1: 'http/1.1', raw: [] } as const;
+
+const STEPS = {
+  lookup: ['LOOKUP_FAILED', 'lookupTimeout', 'Looking up'],
+  connect: ['CONNECT_FAILED', 'connectTimeout', 'Connecting to'],
+  tunnel: ['PROXY_FAILED', 'connectTimeout', 'Tunnelling to'],
+  tls: ['TLS_FAILED', 'handshakeTimeout', 'The TLS handshake with'],
+} as const satisfies Record<string, readonly [ClientErrorCode, keyof ClientSettings, string]>;
+
+/** One attempt to reach an origin. Rejects with a `ClientError`, and leaves nothing open if it does. */
+export async function dial(
+  home: Home,
+  askProxy: AskProxy,
+  signal: AbortSignal,
+): Promise<Reached & { protocol: ClientProtocol }> {
+  const { origin, settings } = home;
+  const { protocols } = settings;
+  const reached = await reach(home, askProxy, signal);
+  if (origin.scheme === 'http')
+    return { ...reached, protocol: protocols.length === 1 ? (protocols[0] as ClientProtocol) : 'http1' };
+  const alpn = protocols.flatMap((protocol) => ALPN[protocol]);
+  return closingOnFailure(reached, () =>
+    step(home, 'tls', signal, async (timed) => {
+      const stream = await secure(reached.stream, origin.host, settings.tls, alpn, timed);
+      const protocol = stream.alpnProtocol === 'h2' ? 'http2' : protocols.find((each) => each !== 'http2');
+      if (protocol !== undefined) return { stream, hold: reached.hold, protocol };
+      stream.destroy();
+      throw new Error('the server does not offer HTTP/2');
+    }),
+  );
+}
+
+async function reach(home: Home, askProxy: AskProxy, signal: AbortSignal): Promise<Reached> {
+  const { origin, settings } = home;
+  const proxy = settings.proxy.at(-1);
+  if (proxy === undefined) return connectDirectly(home, signal);
+  const hop = homeOfProxy(proxy, settings);
+  if (!proxy.isSocks) return connectThrough(home, askProxy(hop, endpointOf(origin)), signal);
+  const reached = await reach(hop, askProxy, signal);
+  await closingOnFailure(reached, () =>
+    step(home, 'tunnel', signal, (timed) => socksConnect(reached.stream, proxy, origin, timed)),
+  );
+  return reached;
+}
+
+/** Of the origin's settings a proxy shares only the limits, and the proxies before it. */
+function homeOfProxy({ origin, credentials, protocols, headers, tls }: ProxySettings, settings: ClientSettings): Home {
+  const pair = credentials && Buffer.concat([credentials.username, Buffer.from(':'), credentials.password]);
+  const own = {
+    ...(pair && { 'proxy-authorization': `Basic ${pair.toString('base64')}` }),
+    ...headers,
+  } as ClientSettings['headers'];
+  const proxy = settings.proxy.slice(0, -1);
+  return {
+    origin,
+    settings: { ...settings, protocols, tls, proxy, headers: own, retry: 0, cookieJar: undefined, version: 'HTTP/1.1' },
+  };
+}
+
+async function connectDirectly(home: Home, signal: AbortSignal): Promise<Reached> {
+  const { origin, settings } = home;
+  const { socketPath: path, pingInterval } = settings;
+  const lookup =
+    path === undefined && !isIP(origin.host)
+      ? await step(home, 'lookup', signal, (timed) => lookUp(origin, settings, timed))
+      : undefined;
+  return step(home, 'connect', signal, async (timed) => {
+    const probes = {
+      keepAlive: pingInterval !== Infinity,
+      keepAliveInitialDelay: Math.min(Math.max(pingInterval, 1000), 3_600_000),
+    };
+    const place =
+      path === undefined ? { host: origin.host, port: origin.port, lookup, autoSelectFamily: true } : { path };
+    const stream = connect({ ...place, ...probes, allowHalfOpen: true, noDelay: true }).on('error', ignore);
+    const reached = { stream, hold: (isHeld: boolean) => void (isHeld ? stream.ref() : stream.unref()) };
+    await closingOnFailure(reached, () => once(stream, 'connect', { signal: timed }));
+    return reached;
+  });
+}
+
+/** Resolves with a lookup that has the answer, so that looking up and connecting are timed apart. */
+function lookUp(
+  { host }: Origin,
+  { lookup = systemLookup }: ClientSettings,
+  signal: AbortSignal,
+): Promise<LookupFunction> {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener('abort', () => reject(signal.reason));
+    lookup(host, { all: true }, (error, found, family) => {
+      const all = typeof found === 'string' ? [{ address: found, family: family ?? isIP(found) }] : found;
+      if (error || all.length === 0) reject(error ?? new Error('it has no address'));
+      else resolve((_host, _options, answer) => process.nextTick(answer, null, all));
+    });
+  });
+}
+
+async function connectThrough(
+  home: Home,
+  { stream, close }: ReturnType<AskProxy>,
+  signal: AbortSignal,
+): Promise<Reached> {
+  const tunnel = new Tunnel(stream, close).on('error', ignore);
+  const reached = { stream: tunnel, hold: (isHeld: boolean) => tunnel.hold(isHeld) };
+  await closingOnFailure(reached, () =>
+    step(home, 'tunnel', signal, async (timed) => {
+      timed.addEventListener('abort', () => stream.cancel());
+      let head = await stream.next();
+      while (head?.type === 'inform') head = await stream.next();
+      if (head?.type === 'upgrade') return;
+      const status = head?.type === 'response' ? head.status : undefined;
+      throw Object.assign(new Error(`the proxy answered ${status}, and opened no tunnel`), { status });
+    }),
+  );
+  return reached;
+}
+
+async function closingOnFailure<T>({ stream }: Reached, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    stream.destroy();
+    throw error;
+  }
+}
+
+/** Times one step, tells of it, and names it in its failure. */
+async function step<T>(
+  home: Home,
+  name: keyof typeof STEPS,
+  signal: AbortSignal,
+  work: (timed: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const [code, option, doing] = STEPS[name];
+  const subject = `${doing} ${name === 'connect' ? (home.settings.socketPath ?? endpointOf(home.origin)) : home.origin.authority}`;
+  const timed = new AbortController();
+  const abort = () => timed.abort();
+  const alarm = new Alarm(home.settings[option], abort);
+  signal.addEventListener('abort', abort);
+  tell(home, `${name}_start`);
+  try {
+    signal.throwIfAborted();
+    const result = await work(timed.signal);
+    tell(home, `${name}_end`);
+    return result;
+  } catch (cause) {
+    const { message, code: systemCode, status } = cause as NodeJS.ErrnoException & { status?: number };
+    const error = timed.signal.aborted
+      ? new ClientError('CONNECT_TIMEOUT', `${subject} took over ${home.settings[option]} ms (${option})`)
+      : new ClientError(code, `${subject} failed: ${message || systemCode}`, { cause, status });
+    tell(home, `${name}_end`, undefined, status, error);
+    throw error;
+  } finally {
+    alarm.cancel();
+    signal.removeEventListener('abort', abort);
+  }
+}
+
+/** Whether another attempt would fail in the same way: a certificate or a password is wrong, and not the network. */
+export function isLasting({ code, status, cause }: ClientError): boolean {
+  if (code === 'TLS_FAILED') return !/^E(?:CONNRESET|PIPE|TIMEDOUT)$/.test((cause as NodeJS.ErrnoException).code ?? '');
+  if (code !== 'PROXY_FAILED') return false;
+  if (!(cause instanceof ClientError)) return status !== undefined && status < 500;
+  // The proxy was not reached, and its own connection knows why.
+  return isLasting(cause.cause instanceof ClientError ? cause.cause : cause);
+}

@@ -1,0 +1,113 @@
+import type { OwnedSocket } from '../../../transports/socket.js';
+import type { Trouble } from '../errors.js';
+import type { ClientProtocol } from '../options.js';
+import type { Carrier, Home, Stream } from '../stream/stream.js';
+
+/** What a link needs of its connection. */
+export interface LinkHost extends Home {
+  /** The time of this turn, on the clock of `performance.now()`. */
+  readonly now: number;
+  /** Has the link's `advance` called soon, from outside the connection's turn. */
+  wake(link: Link): void;
+  /** Takes back a stream that the link cannot finish: to send it again, or to fail it. */
+  reclaim(stream: Stream, trouble: Trouble, isUnprocessed: boolean, wasReused: boolean): void;
+}
+
+/** A transport that has been reached, through any proxies and TLS. */
+export interface Line {
+  readonly socket: OwnedSocket;
+  /** Sets whether it keeps the program alive. */
+  hold(isHeld: boolean): void;
+}
+
+/** One transport connection, and the protocol spoken on it. All but `poke` is called in the connection's turn. */
+export abstract class Link implements Carrier {
+  abstract readonly protocol: ClientProtocol;
+  readonly line: Line;
+  readonly socket: OwnedSocket;
+  /** Defined once it will take no more streams: why. Those that it has may still finish. */
+  spent: Trouble | undefined = undefined;
+  /** Whether it has had a response, or has waited for a request. */
+  isReused = false;
+  hasServed = false;
+  /** The connection's own: whether `advance` is due. */
+  isDue = false;
+  protected readonly host: LinkHost;
+  #awaitsSocket = false;
+  #isHeld = true;
+  #isReading = false;
+
+  constructor(host: LinkHost, line: Line) {
+    this.host = host;
+    this.line = line;
+    this.socket = line.socket;
+  }
+
+  /** Whether its protocol has begun. */
+  abstract readonly isReady: boolean;
+  /** How many more streams it can take now. */
+  abstract readonly capacity: number;
+  abstract readonly size: number;
+  abstract streams(): Stream[];
+  abstract send(stream: Stream): void;
+  abstract receive(data: Buffer): void;
+  /** The peer has closed its side. */
+  abstract receiveEnd(): void;
+  /** Does whatever has become possible. */
+  abstract advance(): void;
+  /** Whether a stream that would keep the program alive is waiting for the network. */
+  protected abstract readonly isNeeded: boolean;
+  /** Lets go of every stream, and hands each to `reclaim`. */
+  protected abstract abandon(trouble: Trouble): void;
+
+  get isClosed(): boolean {
+    return this.socket.state === 'closed';
+  }
+
+  /** Whether it can carry a stream of this kind. */
+  takes(_stream: Stream): boolean {
+    return true;
+  }
+
+  poke(_stream: Stream): void {
+    this.host.wake(this);
+  }
+
+  /** Called now and then. `isWatched` is whether anyone would want to know of its loss even while it is idle. */
+  tick(_isWatched: boolean): void {}
+
+  /** Closes it. Any stream that it still has meets `trouble`. */
+  close(trouble: Trouble): void {
+    this.spent ??= trouble;
+    this.socket.cut();
+    this.abandon(trouble);
+  }
+
+  /** The end of every `advance`. */
+  protected settle(wantsInput: boolean): void {
+    const { socket } = this;
+    if (this.isClosed) return;
+    if (wantsInput !== this.#isReading) socket.setActive(wantsInput);
+    this.#isReading = wantsInput;
+    if (socket.isCongested) this.awaitSocket();
+    const isHeld = this.isNeeded;
+    if (isHeld !== this.#isHeld) this.line.hold(isHeld);
+    this.#isHeld = isHeld;
+  }
+
+  protected awaitSocket(): void {
+    if (this.#awaitsSocket) return;
+    this.#awaitsSocket = true;
+    this.socket.whenSent(() => {
+      this.#awaitsSocket = false;
+      this.host.wake(this);
+    });
+  }
+}
+
+export const SERVER_CLOSED: Trouble = { code: 'CONNECTION_LOST', message: 'The server closed the connection' };
+
+/** The request itself cannot be put on the wire. */
+export function unsendable(cause: unknown): Trouble {
+  return { code: 'BAD_REQUEST_BODY', message: (cause as Error).message, cause };
+}

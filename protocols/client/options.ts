@@ -1,0 +1,118 @@
+import type { LookupFunction } from 'node:net';
+import { z } from 'zod';
+import { callback, duration, limit } from '../../runtime/options.js';
+import { Process } from '../../runtime/process/process.js';
+import { type BackoffOptions, backoffSchema } from '../../runtime/supervisor/backoff.js';
+import { http2LimitsShape } from '../common/http2-limits.js';
+import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../wire/http/fields.js';
+import { DEFAULT_LIMITS } from '../wire/http1/limits.js';
+import type { Http2Limits } from '../wire/http2/options.js';
+import { type ContentHandler, contentHandlerSchema } from './content/handler.js';
+import { type ProxyOptions, proxySchema } from './dial/proxy-options.js';
+import { type ClientTlsOptions, clientTlsSchema } from './dial/tls.js';
+import type { PhaseEvent } from './phases.js';
+
+export type ClientProtocol = 'http2' | 'http1' | 'raw';
+
+/** The part of tough-cookie's `CookieJar` that the client uses. */
+export interface CookieJar {
+  getCookieStringSync(url: string): string;
+  setCookieSync(cookie: string, url: string, options: { ignoreError: boolean }): unknown;
+}
+
+/** The options that a connection and a pool share. Times are in milliseconds, sizes in bytes. */
+export interface ClientOptions extends Partial<Http2Limits> {
+  /** Over TLS the server chooses by ALPN. Without it, HTTP/2 is spoken only if it is alone here. Default: both of HTTP. */
+  protocols?: readonly ClientProtocol[];
+  tls?: ClientTlsOptions;
+  /** A Unix socket to connect to, in place of the origin's host. */
+  socketPath?: string;
+  /** In place of `dns.lookup`. */
+  lookup?: LookupFunction;
+  /** The proxy to tunnel through, or several in the order in which they are passed. */
+  proxy?: string | ProxyOptions | readonly (string | ProxyOptions)[];
+  /** How many times a failed attempt to connect is repeated before the connection ends. Default: 5. */
+  retry?: number;
+  backoff?: BackoffOptions;
+  /** Each defaults to 10,000. A proxy's answer has `connectTimeout`. */
+  lookupTimeout?: number;
+  connectTimeout?: number;
+  handshakeTimeout?: number;
+  /** How long a request may go with nothing sent, received or read. Default: 300,000. */
+  inactivityTimeout?: number;
+  /** How long a server may read nothing while bytes wait for it. Default: 30,000. */
+  sendTimeout?: number;
+  /** How long `shutdown` waits for requests. Default: 15,000. */
+  closingTimeout?: number;
+  /** The silence after which a peer is probed, by a PING of HTTP/2 or by TCP. Default: 30,000. */
+  pingInterval?: number;
+  /** The most requests that wait for a connection, and for how long. Default: 10,000 for 60,000 ms. */
+  maxQueue?: number;
+  queueTimeout?: number;
+  /** The largest body that is read whole. Default: 64 MiB. */
+  maxBufferedBodySize?: number;
+  /** Of a response. Default: 200, and 65,536. */
+  maxHeaders?: number;
+  maxHeadersSize?: number;
+  /** Sent with every request that does not name them. */
+  headers?: OutgoingHeaders;
+  /** The version of HTTP/1. Default: `HTTP/1.1`. */
+  version?: 'HTTP/1.1' | 'HTTP/1.0';
+  /** Changes the case of each header's name in HTTP/1, for a server that minds it. */
+  transformHeaderName?: (name: string) => string;
+  /** Whether a server of HTTP/2 may push. Default: false. */
+  enablePush?: boolean;
+  /** Each response's body passes through these in order. */
+  contentHandlers?: readonly ContentHandler[];
+  cookieJar?: CookieJar;
+  /** Told of each phase of each connection and request. */
+  onEvent?: (event: PhaseEvent) => void;
+}
+
+export const pidSchema = z.custom<Process>((value) => value instanceof Process, 'expected a pid, such as self.pid');
+
+export const clientShape = {
+  ...http2LimitsShape,
+  protocols: z
+    .array(z.enum(['http2', 'http1', 'raw']))
+    .min(1)
+    .refine((names) => names.length === 1 || !names.includes('raw'), 'raw must stand alone')
+    .default(['http2', 'http1']),
+  tls: clientTlsSchema.prefault({}),
+  socketPath: z.string().optional(),
+  lookup: callback<LookupFunction>().optional(),
+  proxy: proxySchema,
+  retry: limit(0).default(5),
+  backoff: backoffSchema.prefault({}),
+  lookupTimeout: duration.default(10_000),
+  connectTimeout: duration.default(10_000),
+  handshakeTimeout: duration.default(10_000),
+  inactivityTimeout: duration.default(300_000),
+  sendTimeout: duration.default(30_000),
+  closingTimeout: duration.default(15_000),
+  pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),
+  maxQueue: limit().default(10_000),
+  queueTimeout: duration.default(60_000),
+  maxBufferedBodySize: limit(0).default(64 * 1024 * 1024),
+  maxHeaders: z.int().positive().default(200),
+  maxHeadersSize: z.int().positive().default(DEFAULT_LIMITS.maxHeadersSize),
+  headers: z.custom<OutgoingHeaders>().default(NO_FIELDS).transform(normalizeHeaders),
+  version: z.enum(['HTTP/1.1', 'HTTP/1.0']).default('HTTP/1.1'),
+  transformHeaderName: callback<(name: string) => string>().optional(),
+  enablePush: z.boolean().default(false),
+  contentHandlers: z.array(contentHandlerSchema).default([]),
+  cookieJar: z
+    .custom<CookieJar>(
+      (jar) => typeof (jar as CookieJar | null)?.setCookieSync === 'function',
+      "expected tough-cookie's CookieJar",
+    )
+    .optional(),
+  onEvent: callback<(event: PhaseEvent) => void>().optional(),
+};
+
+export type ClientSettings = z.output<z.ZodObject<typeof clientShape>>;
+
+/** The settings as the machines take them. */
+export function limitsOf(settings: ClientSettings) {
+  return { ...DEFAULT_LIMITS, ...settings, maxHeaderValueLength: settings.maxHeadersSize, maxConcurrentStreams: 100 };
+}

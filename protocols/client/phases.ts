@@ -1,0 +1,65 @@
+import { channel } from 'node:diagnostics_channel';
+import { log } from '../../runtime/logger.js';
+import { describeError } from '../../runtime/process/exit-reason.js';
+import { unowned } from '../../runtime/process/ownership.js';
+import { isThenable } from '../../runtime/process/wait.js';
+import type { Origin } from './origin.js';
+import type { ClientStream } from './types.js';
+
+/** A step in the life of a connection or of a request. An `…_end` has an `error` if the step failed. */
+export interface PhaseEvent {
+  readonly type:
+    | `${'lookup' | 'connect' | 'tunnel' | 'tls'}_${'start' | 'end'}`
+    | 'up'
+    | 'down'
+    | 'terminate'
+    | 'request_queued'
+    | 'request_start'
+    | 'request_end'
+    | 'request_retry'
+    | 'response_inform'
+    | 'response_start'
+    | 'response_end'
+    | 'push'
+    | 'upgrade';
+  /** Such as `https://example.org`. While a proxy is being reached, that proxy's. */
+  readonly origin: string;
+  /** On the clock of `performance.now()`. */
+  readonly time: number;
+  readonly stream?: ClientStream | undefined;
+  readonly status?: number | undefined;
+  readonly error?: Error | undefined;
+}
+
+const phases = channel('remuda:client:phase');
+
+/** Whoever has phases to tell of. */
+export interface Context {
+  readonly origin: Origin;
+  readonly settings: { readonly onEvent?: ((event: PhaseEvent) => void) | undefined };
+}
+
+export function tell(
+  { origin, settings: { onEvent } }: Context,
+  type: PhaseEvent['type'],
+  stream?: ClientStream,
+  status?: number,
+  error?: Error,
+): void {
+  if (onEvent === undefined && !phases.hasSubscribers) return;
+  const event = { type, origin: origin.url, time: performance.now(), stream, status, error };
+  // An observer's fault is not the fault of the connection that it observes.
+  unowned(() => {
+    phases.publish(event);
+    try {
+      const result: unknown = onEvent?.(event);
+      if (isThenable(result)) result.then(undefined, report);
+    } catch (thrown) {
+      report(thrown);
+    }
+  });
+}
+
+function report(error: unknown): void {
+  log('error', { err: error }, `A client's onEvent failed: ${describeError(error)}`);
+}

@@ -1,0 +1,228 @@
+import { z } from 'zod';
+import { ActorProcess, type Behaviour } from '../../../runtime/actor/actor-process.js';
+import { OptionsError } from '../../../runtime/errors.js';
+import { duration, limit, parseOptions } from '../../../runtime/options.js';
+import type { ExitReason } from '../../../runtime/process/exit-reason.js';
+import { Alarm } from '../../../runtime/process/timers.js';
+import type { Pid } from '../../../runtime/process/types.js';
+import {
+  type Child,
+  type ChildOptions,
+  type ChildSpec,
+  childShape,
+  childSpec,
+} from '../../../runtime/supervisor/child.js';
+import { Service } from '../../../runtime/supervisor/service.js';
+import { SHUTDOWN_MARGIN } from '../connection/open.js';
+import { type ClientOptions, clientShape } from '../options.js';
+import { type Origin, originOf, parseUrl } from '../origin.js';
+import { tell } from '../phases.js';
+import { Requester } from '../requester.js';
+import { makeRequest } from '../stream/request.js';
+import { Stream } from '../stream/stream.js';
+import type { RequestOptions, Requests } from '../types.js';
+import { Group } from './group.js';
+
+/** The options of `clientPool`. The limits hold for each origin and scope. */
+export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
+  /** Default: 64. */
+  maxConnections?: number;
+  /** How many are kept up once the origin has been used. Default: 0. */
+  minConnections?: number;
+  /** How long any other stays open unused. Default: 30,000. */
+  idleTimeout?: number;
+}
+
+/** Requests in different scopes never share a connection. */
+export interface Scoped {
+  scope?: string;
+}
+
+/** How a pool stands with one origin and scope. */
+export interface PoolInfo {
+  readonly origin: string;
+  readonly scope: string;
+  readonly connections: readonly Pid[];
+  /** The requests on the wire, and those that wait. */
+  readonly active: number;
+  readonly queued: number;
+}
+
+/** Connections to any number of origins. The handle is also a supervisor's child, and outlives restarts. */
+export interface ClientPool extends Requests<string | URL, Scoped>, Child {
+  /** Undefined unless it is running. */
+  readonly pid: Pid | undefined;
+  info(): PoolInfo[];
+  start(): Promise<this>;
+  /** Takes no more requests, finishes those it has within `closingTimeout`, and ends. */
+  stop(): Promise<void>;
+}
+
+const schema = z
+  .strictObject({
+    ...clientShape,
+    id: childShape.id,
+    restart: childShape.restart,
+    significant: childShape.significant,
+    maxConnections: limit().default(64),
+    minConnections: z.int().min(0).default(0),
+    idleTimeout: duration.default(30_000),
+  })
+  .refine(
+    ({ minConnections, maxConnections }) => minConnections <= maxConnections,
+    'minConnections is above maxConnections',
+  );
+
+export type PoolSettings = z.output<typeof schema>;
+
+/** The behaviour of a pool's process: the parent of every connection. It hears of their ends through their groups. */
+class Pool implements Behaviour, Disposable {
+  readonly groups = new Map<string, Group>();
+  readonly process: ActorProcess;
+  closing: ExitReason | undefined = undefined;
+  readonly #settings: PoolSettings;
+
+  constructor(settings: PoolSettings, birth: ConstructorParameters<typeof ActorProcess>[0]) {
+    this.#settings = settings;
+    this.process = new ActorProcess(birth, this);
+    this.process.trapExits = true;
+    this.process.own(this);
+  }
+
+  init(): void {}
+
+  handle(): void {
+    if (this.closing !== undefined && this.groups.size === 0) this.process.end(this.closing);
+  }
+
+  groupFor(origin: Origin, scope: string): Group {
+    const key = scope === '' ? origin.url : `${origin.url} ${scope}`;
+    let group = this.groups.get(key);
+    if (group !== undefined) return group;
+    group = new Group({ origin, settings: this.#settings }, scope, this.process, () => {
+      if (this.groups.get(key) === group) this.groups.delete(key);
+      group?.[Symbol.dispose]();
+      if (this.closing !== undefined) this.process.deliver('emptied');
+    });
+    this.groups.set(key, group);
+    return group;
+  }
+
+  windDown(reason: ExitReason): boolean {
+    if (reason.kind !== 'shutdown') return false;
+    this.closing ??= reason;
+    this.process.own(new Alarm(this.#settings.closingTimeout, () => this.process.end(reason)));
+    for (const group of [...this.groups.values()]) group.close(reason);
+    this.handle();
+    return true;
+  }
+
+  [Symbol.dispose](): void {
+    for (const group of this.groups.values()) group[Symbol.dispose]();
+  }
+}
+
+class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
+  readonly #settings: PoolSettings;
+  readonly #service: Service;
+  #pool: Pool | undefined = undefined;
+  /** Requests mostly go where the last one went, and parsing a URL costs more than the rest of making one. */
+  #lastOrigin: Origin | undefined = undefined;
+
+  constructor(settings: PoolSettings) {
+    super();
+    const { id, restart, significant, closingTimeout } = settings;
+    const spawn: ChildSpec['spawn'] = (parent, label) => {
+      this.#pool = new Pool(settings, { label, parent });
+      return this.#pool.process;
+    };
+    const spec = {
+      id,
+      kind: 'clientPool',
+      type: 'supervisor',
+      restart,
+      significant,
+      shutdown: closingTimeout + SHUTDOWN_MARGIN,
+      spawn,
+    } as const;
+    this.#settings = settings;
+    this.#service = new Service('clientPool', () => spec);
+  }
+
+  get pid(): Pid | undefined {
+    return this.#service.pid;
+  }
+
+  request(method: string, target: string | URL, options?: RequestOptions & Scoped): Stream {
+    const pool = this.#pool;
+    if (pool === undefined)
+      throw new OptionsError(
+        'The pool has not been started; call start(), or put it among the children of a supervisor',
+      );
+    const [own, { scope = '' }] =
+      options !== undefined && 'scope' in options ? this.split(options) : [options, NO_SCOPE];
+    const [origin, path] = this.#locate(target);
+    const home = { origin, settings: this.#settings };
+    const stream = new Stream(home, makeRequest(home, method, path, own));
+    tell(home, 'request_queued', stream);
+    if (!pool.process.alive || pool.process.isStopping)
+      stream.fail({ code: 'CLOSED', message: 'The pool is stopping, or has ended' });
+    else if (!stream.isClosed) pool.groupFor(origin, String(scope)).submit(stream);
+    return stream;
+  }
+
+  info(): PoolInfo[] {
+    const groups = this.pid === undefined ? [] : [...(this.#pool as Pool).groups.values()];
+    return groups.map(({ origin, scope, members, waiting }) => ({
+      origin: origin.url,
+      scope,
+      connections: members.map(({ connection }) => connection.process),
+      active: members.reduce((sum, { connection }) => sum + connection.links.streams().length, 0),
+      queued: members.reduce((sum, { connection }) => sum + connection.waiting.size, waiting.size),
+    }));
+  }
+
+  async start(): Promise<this> {
+    await this.#service.start();
+    return this;
+  }
+
+  stop(): Promise<void> {
+    return this.#service.stop();
+  }
+
+  [childSpec](): ChildSpec {
+    return this.#service[childSpec]();
+  }
+
+  protected split<Options extends object>({ scope, ...rest }: Options & Scoped): [Options, Scoped] {
+    return [rest as Options, { scope }];
+  }
+
+  #locate(target: string | URL): [Origin, string] {
+    const last = this.#lastOrigin;
+    const rest =
+      typeof target === 'string' && last !== undefined && target.startsWith(last.url)
+        ? target.slice(last.url.length)
+        : '';
+    if (PLAIN_PATH.test(rest)) return [last as Origin, rest];
+    const url = parseUrl("A pool's target", target);
+    this.#lastOrigin = originOf("A pool's target", url);
+    return [this.#lastOrigin, url.pathname + url.search];
+  }
+}
+
+const NO_SCOPE: Scoped = {};
+/** A path and query that parsing as a URL would leave as they are. */
+const PLAIN_PATH = /^(?!.*\/\.)\/[\w/.~-]*(?:\?[\w=&.%+~-]+)?$/;
+
+/**
+ * Defines a pool of connections, which grows and shrinks for each origin as requests call for.
+ * @example
+ * const http = clientPool();
+ * await startApplication({ children: [http, web] });
+ * const response = await http.get('https://example.org/a').response();
+ */
+export function clientPool(options: PoolOptions = {}): ClientPool {
+  return new PoolHandle(parseOptions('clientPool', schema, options));
+}

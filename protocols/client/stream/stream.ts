@@ -1,0 +1,231 @@
+import { OptionsError } from '../../../runtime/errors.js';
+import { describeError } from '../../../runtime/process/exit-reason.js';
+import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
+import { unowned } from '../../../runtime/process/ownership.js';
+import { Alarm } from '../../../runtime/process/timers.js';
+import { isPayload, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
+import { ClientError, type Processed, type Trouble } from '../errors.js';
+import type { ClientSettings } from '../options.js';
+import type { Origin } from '../origin.js';
+import { tell } from '../phases.js';
+import type { ClientResponse, ClientStream, ResponseHead, StreamMessage } from '../types.js';
+import { Incoming } from './incoming.js';
+import { Outgoing } from './outgoing.js';
+import type { Request } from './request.js';
+import { Response } from './response.js';
+
+/** Where a stream is: in a queue, or on a link. */
+export interface Carrier {
+  /** The stream has more to send, has room for more, or has been closed. */
+  poke(stream: Stream): void;
+}
+
+/** What a stream was made by: a connection, or a pool's group. */
+export interface Home {
+  readonly origin: Origin;
+  readonly settings: ClientSettings;
+}
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY']);
+
+/**
+ * One request, from its making to the end of its response. It outlasts any one attempt to send it.
+ *
+ * - Its reader gets one last message or one error, and nothing afterwards.
+ * - It is sent again at most once, and never after a response has begun.
+ */
+export class Stream implements ClientStream, Watcher {
+  readonly home: Home;
+  readonly request: Request;
+  readonly incoming: Incoming;
+  /** Undefined if the body is whole. */
+  readonly outgoing: Outgoing | undefined;
+  carrier: Carrier | undefined = undefined;
+  processed: Processed = 'no';
+  /** Whether nothing more will cross the network for it. */
+  isClosed = false;
+  /** When it last moved, on the clock of `performance.now()`. */
+  movedAt = 0;
+  /** False for a tunnel under a connection that is idle. */
+  keepsAlive = true;
+  /** Called when its connection begins to shut down, for a stream that would not end by itself. */
+  onShutdown: (() => void) | undefined = undefined;
+  #wasRetried = false;
+  #isPulling = false;
+  #alarm: Alarm | undefined = undefined;
+  #response: Promise<ClientResponse> | undefined = undefined;
+
+  constructor(home: Home, request: Request) {
+    const { body, replyTo, signal, timeout } = request;
+    this.home = home;
+    this.request = request;
+    this.incoming = new Incoming(this);
+    this.outgoing = isPayload(body) ? undefined : new Outgoing(() => this.poke());
+    if (timeout !== undefined) {
+      const expire = () => this.fail({ code: 'TIMEOUT', message: `It took over ${timeout} ms` });
+      this.#alarm = unowned(() => new Alarm(timeout, expire, false));
+    }
+    if (replyTo !== undefined) watch(replyTo, this);
+    if (signal?.aborted) this.handleEvent();
+    else if (!this.isClosed) signal?.addEventListener('abort', this);
+  }
+
+  get method(): string {
+    return this.request.method;
+  }
+
+  get path(): string {
+    return this.request.path;
+  }
+
+  get isIdempotent(): boolean {
+    return IDEMPOTENT.has(this.request.method);
+  }
+
+  /** The query is left out, as it may hold a credential. */
+  toString(): string {
+    const { kind, method, path } = this.request;
+    return kind === 'tunnel' ? `CONNECT ${path}` : `${method} ${this.home.origin.url}${path.split('?', 1)[0]}`;
+  }
+
+  response(): Promise<ClientResponse> {
+    this.#response ??= Response.of(this);
+    return this.#response;
+  }
+
+  async body(options?: { limit?: number }): Promise<Buffer> {
+    return (await this.response()).bytes(options);
+  }
+
+  next(options?: { timeout?: number }): Promise<StreamMessage | undefined> {
+    return this.incoming.delivery.next(options);
+  }
+
+  write(data: Payload): Promise<void> {
+    return this.#byHand.write(data);
+  }
+
+  end(data?: Payload, trailers?: OutgoingHeaders): void {
+    this.#byHand.end(data, trailers);
+  }
+
+  updateFlow(messages: number): void {
+    this.incoming.delivery.grant(messages);
+  }
+
+  cancel(): void {
+    this.#cancel(undefined);
+    this.flush();
+  }
+
+  flush(): void {
+    this.request.replyTo?.mailbox?.removeAll((message) => (message as StreamMessage | null)?.stream === this);
+  }
+
+  /** The process that its messages go to has ended. */
+  down(): void {
+    this.#cancel(undefined);
+  }
+
+  /** Its signal has aborted. */
+  handleEvent(): void {
+    this.#cancel(this.request.signal?.reason);
+    this.flush();
+  }
+
+  poke(): void {
+    this.carrier?.poke(this);
+  }
+
+  /** The headers of one attempt, with the cookies of that moment. */
+  headersToSend(): OutgoingHeaders {
+    const { headers, kind } = this.request;
+    const cookies = kind === 'tunnel' ? undefined : this.home.settings.cookieJar?.getCookieStringSync(this.#url);
+    return cookies ? { ...headers, cookie: [headers.cookie ?? [], cookies].flat().join('; ') } : headers;
+  }
+
+  onSent(): void {
+    const { body } = this.request;
+    this.processed = 'maybe';
+    tell(this.home, 'request_start', this);
+    if (this.outgoing === undefined) tell(this.home, 'request_end', this);
+    else if (body !== undefined && !this.#isPulling) unowned(() => this.#pull(body as AsyncIterable<Payload>));
+  }
+
+  onHead(head: ResponseHead): void {
+    const { cookieJar } = this.home.settings;
+    this.processed = 'yes';
+    if (cookieJar === undefined || this.request.kind === 'tunnel') return;
+    for (const cookie of head.setCookie) cookieJar.setCookieSync(cookie, this.#url, { ignoreError: true });
+  }
+
+  /** Whether it may be sent once more, given that its link has failed. If so, it counts as retried. */
+  takeRetry(isUnprocessed: boolean, wasReused: boolean): boolean {
+    if (this.processed === 'yes' || this.isClosed) return false;
+    if (isUnprocessed) this.processed = 'no';
+    if (this.#wasRetried || this.outgoing?.isBegun || !(isUnprocessed || (wasReused && this.isIdempotent)))
+      return false;
+    this.#wasRetried = true;
+    tell(this.home, 'request_retry', this);
+    return true;
+  }
+
+  /** Both directions are done with the network. The reader may still have messages to take. */
+  close(error?: ClientError): void {
+    if (this.isClosed) return;
+    const { replyTo, signal, body } = this.request;
+    this.isClosed = true;
+    this.#alarm?.cancel();
+    if (replyTo !== undefined) unwatch(replyTo, this);
+    signal?.removeEventListener('abort', this);
+    this.outgoing?.stop(error);
+    // A file that was opened for a request that never left must still be closed.
+    if (this.outgoing !== undefined && !this.#isPulling) (body as { destroy?(): void } | undefined)?.destroy?.();
+    tell(this.home, 'response_end', this, undefined, error);
+  }
+
+  fail(trouble: Trouble): void {
+    if (this.isClosed && this.incoming.delivery.isEnded) return;
+    const error = this.errorFor(trouble);
+    this.incoming.fail(error);
+    this.close(error);
+    this.poke();
+  }
+
+  errorFor({ code, message, cause, status }: Trouble): ClientError {
+    const { processed } = this;
+    const retrySafe = processed === 'no' || (processed === 'maybe' && this.isIdempotent);
+    return new ClientError(code, `${this} failed. ${message}`, { processed, retrySafe, cause, status });
+  }
+
+  get #url(): string {
+    return `${this.home.origin.scheme}://${this.request.headers.host}${this.path === '*' ? '' : this.path}`;
+  }
+
+  get #byHand(): Outgoing {
+    if (this.request.body === undefined) return this.outgoing as Outgoing;
+    throw new OptionsError('This request has its body; to write one by hand, make it with { streaming: true }');
+  }
+
+  #cancel(cause: unknown): void {
+    const error = this.errorFor({ code: 'CANCELLED', message: 'It was cancelled', cause });
+    this.incoming.abort(error);
+    this.close(error);
+    this.poke();
+  }
+
+  async #pull(body: AsyncIterable<Payload>): Promise<void> {
+    const outgoing = this.outgoing as Outgoing;
+    this.#isPulling = true;
+    try {
+      for await (const piece of body) {
+        if (outgoing.isStopped) return;
+        await outgoing.write(piece);
+      }
+      outgoing.end();
+    } catch (cause) {
+      if (!outgoing.isStopped)
+        this.fail({ code: 'BAD_REQUEST_BODY', message: `Its body failed: ${describeError(cause)}`, cause });
+    }
+  }
+}

@@ -1,0 +1,208 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OptionsError } from '../../../runtime/errors.js';
+import { parseOptions } from '../../../runtime/options.js';
+import { describeError } from '../../../runtime/process/exit-reason.js';
+import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
+import { unowned } from '../../../runtime/process/ownership.js';
+import { ignore } from '../../../runtime/process/wait.js';
+import { backoffDelay } from '../../../runtime/supervisor/backoff.js';
+import { type IncomingHeaders, isPayload, type Payload } from '../../wire/http/fields.js';
+import { CloseCode, encodeClose } from '../../wire/websocket/close.js';
+import type { Frame } from '../../wire/websocket/frames.js';
+import { isPassing } from '../content/server-sent-events.js';
+import { ClientError } from '../errors.js';
+import { Delivery, type Source } from '../stream/delivery.js';
+import type { Home, Stream } from '../stream/stream.js';
+import type { RequestOptions } from '../types.js';
+import { agree, offer, type WebSocketSettings, webSocketSchema } from './handshake.js';
+import { Session } from './session.js';
+import type { ClientWebSocket, WebSocketMessage, WebSocketOptions } from './types.js';
+
+/** The closes that say nothing against coming back. */
+const PASSING = new Set([1001, 1006, 1011, 1012, 1013, 1014]);
+
+/** A WebSocket as its user sees it: one series of messages, over any number of sessions. */
+export class WebSocketClient implements ClientWebSocket, Source, Watcher {
+  readonly home: Home;
+  protocol: string | undefined = undefined;
+  readonly #settings: WebSocketSettings;
+  readonly #delivery: Delivery<WebSocketMessage>;
+  /** Aborted when it is closed for good. */
+  readonly #closing = new AbortController();
+  readonly #done: Promise<void>;
+  #stream: Stream;
+  #session: Session | undefined = undefined;
+  #upgrades = 0;
+  #error: ClientError | undefined = undefined;
+  #onChange: (() => void)[] = [];
+
+  constructor(get: (options: RequestOptions) => Stream, options: WebSocketOptions) {
+    const settings = parseOptions('websocket', webSocketSchema, options);
+    this.#settings = settings;
+    this.#delivery = new Delivery(this, settings.replyTo, settings.flow);
+    this.#stream = get(offer(settings));
+    this.home = this.#stream.home;
+    this.#done = unowned(() => this.#run(get));
+    if (settings.replyTo !== undefined) watch(settings.replyTo, this);
+    if (settings.signal?.aborted) this.down();
+    else settings.signal?.addEventListener('abort', this);
+  }
+
+  get isOpen(): boolean {
+    return this.#session?.machine.hasSentClose === false && !this.#stream.isClosed;
+  }
+
+  async opened(): Promise<void> {
+    for (const seen = this.#upgrades; !this.isOpen && this.#upgrades === seen; await this.#changed()) {
+      if (this.#delivery.isEnded) throw this.#error ?? this.#notOpen();
+    }
+  }
+
+  next(options?: { timeout?: number }): Promise<WebSocketMessage | undefined> {
+    return this.#delivery.next(options);
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<WebSocketMessage> {
+    try {
+      for (let message = await this.next(); message !== undefined; message = await this.next()) yield message;
+    } finally {
+      this.close();
+    }
+  }
+
+  send(data: Payload, options?: { compress?: boolean }): Promise<void> {
+    const session = this.#openSession(data);
+    session.machine.sendMessage(data, options?.compress);
+    return session.sent;
+  }
+
+  ping(data: Payload = ''): void {
+    this.#openSession(data).machine.sendControl('ping', data);
+  }
+
+  updateFlow(messages: number): void {
+    this.#delivery.grant(messages);
+  }
+
+  close(code: number = CloseCode.NORMAL, reason = ''): Promise<void> {
+    encodeClose(code, reason);
+    this.#closing.abort();
+    if (this.#session === undefined) this.#stream.cancel();
+    else this.#session.close(code, reason);
+    this.#notify();
+    return this.#done;
+  }
+
+  onRead(): void {
+    if (!this.#delivery.isFull) this.#notify();
+  }
+
+  /** The process that its messages go to has ended. */
+  down(): void {
+    this.close(CloseCode.GOING_AWAY);
+  }
+
+  /** Its signal has aborted. */
+  handleEvent(): void {
+    this.down();
+  }
+
+  async #run(get: (options: RequestOptions) => Stream): Promise<void> {
+    const { reconnect, replyTo, signal } = this.#settings;
+    const closing = this.#closing.signal;
+    for (let failures = 0; ; failures++) {
+      const began = performance.now();
+      this.#stream.onShutdown = () => this.down();
+      try {
+        const { code, reason } = await this.#serve();
+        const reconnects = reconnect !== undefined && !closing.aborted && PASSING.has(code);
+        this.#delivery.push({ type: 'close', websocket: this, code, reason, reconnects });
+        if (!reconnects) break;
+      } catch (error) {
+        this.#stream.cancel();
+        if (reconnect === undefined || closing.aborted || !(this.#upgrades > 0 && isPassing(error))) {
+          this.#error = error as ClientError;
+          break;
+        }
+      }
+      if (performance.now() - began > reconnect.max) failures = 0;
+      await sleep(backoffDelay(reconnect, failures, Math.random()), undefined, { signal: closing }).catch(ignore);
+      await this.#room();
+      if (closing.aborted) break;
+      this.#stream = get(offer(this.#settings));
+    }
+    const error = this.#error?.code === 'CANCELLED' ? undefined : this.#error;
+    this.#delivery.end(error, error && { type: 'error', websocket: this, error });
+    if (replyTo !== undefined) unwatch(replyTo, this);
+    signal?.removeEventListener('abort', this);
+    this.#notify();
+  }
+
+  async #serve(): Promise<{ code: number; reason: string }> {
+    const settings = this.#settings;
+    const { head, protocol, options } = await agree(this.#stream, settings);
+    const session = new Session(this.#stream, settings, options);
+    this.protocol = protocol;
+    this.#session = session;
+    this.#upgrades++;
+    this.#delivery.push({ type: 'upgrade', websocket: this, protocol, headers: head.headers });
+    this.#notify();
+    try {
+      const take = this.#handlerOf(protocol, head.headers);
+      return await session.run((frame) => {
+        if (frame.type === 'text' || frame.type === 'binary' || !settings.silencePings) {
+          // What a closing WebSocket has no room for, nobody is reading.
+          if (!this.#delivery.isFull || !this.#closing.signal.aborted) take(frame);
+        }
+        return this.#delivery.isFull ? this.#room() : undefined;
+      });
+    } catch (cause) {
+      throw this.#stream.errorFor({
+        code: 'BAD_CONTENT',
+        message: `Its sub-protocol failed: ${describeError(cause)}`,
+        cause,
+      });
+    } finally {
+      this.#session = undefined;
+    }
+  }
+
+  #handlerOf(protocol: string | undefined, headers: IncomingHeaders): (frame: Frame) => void {
+    const delivery = this.#delivery;
+    const handler = protocol === undefined ? this.#settings.defaultProtocol : this.#settings.protocols[protocol];
+    if (handler === undefined)
+      return (frame) => delivery.push({ type: 'ws', websocket: this, frame }, frame.data.length);
+    let size = 0;
+    const emit = (value: unknown) => delivery.push({ type: 'content', websocket: this, value }, size);
+    const take = handler({ headers, emit, send: (data) => void (this.isOpen && this.send(data)) });
+    return (frame) => {
+      size = frame.data.length;
+      take(frame);
+    };
+  }
+
+  /** Once it is closing, a reader that has stopped must not keep it from reaching the server's close. */
+  async #room(): Promise<void> {
+    while (this.#delivery.isFull && !this.#closing.signal.aborted) await this.#changed();
+  }
+
+  #changed(): Promise<void> {
+    return new Promise((resolve) => this.#onChange.push(resolve));
+  }
+
+  #notify(): void {
+    if (this.#onChange.length > 0) for (const wake of this.#onChange.splice(0)) wake();
+  }
+
+  #openSession(data: Payload): Session {
+    if (!isPayload(data))
+      throw new OptionsError('A WebSocket sends a string or a Uint8Array; use JSON.stringify for the rest');
+    if (!this.isOpen) throw this.#notOpen();
+    return this.#session as Session;
+  }
+
+  #notOpen(): ClientError {
+    const advice = this.#delivery.isEnded || this.#closing.signal.aborted ? 'it has closed' : 'await opened() first';
+    return new ClientError('NOT_OPEN', `The WebSocket of ${this.#stream} is not open; ${advice}`);
+  }
+}
