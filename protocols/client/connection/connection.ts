@@ -89,10 +89,14 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
     return { stream, close: () => connection.process.end(NORMAL) };
   };
 
+  get hasGivenUp(): boolean {
+    return (this.process.reason ?? this.closing) === GAVE_UP;
+  }
+
   /** Why it takes no request, if it takes none. */
   get refusal(): Trouble | undefined {
     const { reason } = this.process;
-    if ((reason ?? this.closing) === GAVE_UP)
+    if (this.hasGivenUp)
       return { code: 'CLOSED', message: `The connection has given up. ${this.#lastTrouble?.message}` };
     if (reason !== undefined) return { code: 'CLOSED', message: `The connection has ended: ${describeReason(reason)}` };
     return this.closing && { code: 'CLOSED', message: 'The connection is shutting down' };
@@ -136,8 +140,9 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
     const isOurs = stream.carrier === this.links.current && this.links.current?.spent !== undefined;
     if (isOurs && !stream.isClosed && !stream.incoming.hasArrived)
       (isUnprocessed ? this.#unprocessed : this.#killed).push(stream);
+    const message = stream.wasRetried ? `${trouble.message}, on its second and last attempt` : trouble.message;
     if (this.process.alive && stream.takeRetry(isUnprocessed, wasReused)) this.waiting.add(stream, true);
-    else stream.fail(trouble);
+    else stream.fail({ ...trouble, message });
   }
 
   init(): void {
@@ -238,8 +243,9 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
     for (const link of this.#due.splice(0)) {
       link.isDue = false;
       link.advance();
-      if (link.spent !== undefined && link.size === 0 && !link.isClosed) link.close(link.spent);
-      if (link.isClosed && link.size === 0) links.remove(link);
+      if (link.spent === undefined || link.size > 0) continue;
+      if (!link.isClosed) link.close(link.spent);
+      links.remove(link);
     }
     if (links.current !== undefined) this.#review(links.current);
     this.#observer.onTurn?.(this);

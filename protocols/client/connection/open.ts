@@ -6,7 +6,7 @@ import { asProcess, type Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import { type ChildSpec, childShape, childSpec } from '../../../runtime/supervisor/child.js';
-import { retire } from '../../../runtime/supervisor/supervised.js';
+import { isRetired, retire } from '../../../runtime/supervisor/supervised.js';
 import { ClientError, type Trouble } from '../errors.js';
 import type { Link } from '../link/link.js';
 import { type ClientProtocol, clientShape, pidSchema } from '../options.js';
@@ -52,7 +52,7 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   request(method: string, path: string, options?: RequestOptions): Stream {
     const stream = new Stream(this, makeRequest(this, method, path, options));
     tell(this, 'request_queued', stream);
-    this.#connection.submit(stream);
+    this.#revived().submit(stream);
     return stream;
   }
 
@@ -66,7 +66,7 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
 
   async up(options = {}): Promise<ClientProtocol> {
     const { timeout } = parseOptions('up', waitSchema, options);
-    const { refusal, isUp, links } = this.#connection;
+    const { refusal, isUp, links } = this.#revived();
     if (refusal !== undefined) throw errorOf(refusal);
     if (isUp) return (links.current as Link).protocol;
     return new Promise((resolve, reject) => {
@@ -175,6 +175,15 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
 
   protected split<Options extends object>(options: Options): [Options, object] {
     return [options, {}];
+  }
+
+  /** An outage ends the process, which its monitors hear. With no supervisor to bring it back, the next use does. */
+  #revived(): Connection {
+    const { hasGivenUp, process } = this.#connection;
+    if (hasGivenUp && process.parent === undefined && !isRetired(process)) {
+      this.#connection = this.#spawn(undefined, this.settings.id);
+    }
+    return this.#connection;
   }
 
   #spawn(parent: Process | undefined, label: string | undefined): Connection {

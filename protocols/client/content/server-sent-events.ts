@@ -22,7 +22,8 @@ const sourceSchema = z.strictObject({
   maxEventSize,
 });
 
-/** A server may ask for any wait, but gets no longer than this. */
+/** A server may ask for any wait, but gets one between these. */
+const SHORTEST_DELAY = 100;
 const LONGEST_DELAY = 300_000;
 
 function isEventStream(headers: IncomingHeaders): boolean {
@@ -86,9 +87,9 @@ async function* resume(get: (options: RequestOptions) => Stream, settings: z.out
       stream.cancel();
     }
     lastEventId = decoder.lastId;
-    retryDelay = decoder.retry ?? retryDelay;
+    if (decoder.retry !== undefined) retryDelay = Math.min(Math.max(decoder.retry, SHORTEST_DELAY), LONGEST_DELAY);
     // An abort is then reported by the next attempt.
-    await sleep(Math.min(retryDelay, LONGEST_DELAY), undefined, { signal }).catch(() => {});
+    await sleep(retryDelay, undefined, { signal }).catch(() => {});
   }
 }
 

@@ -26,6 +26,9 @@ export type AskProxy = (proxy: Home, endpoint: string) => { stream: Stream; clos
 
 const ALPN = { http2: 'h2', http1: 'http/1.1', raw: [] } as const;
 
+/** What OpenSSL makes of an answer in plain text. */
+const NOT_TLS = /^ERR_SSL_(?:WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/;
+
 const STEPS = {
   lookup: ['LOOKUP_FAILED', 'lookupTimeout', 'Looking up'],
   connect: ['CONNECT_FAILED', 'connectTimeout', 'Connecting to'],
@@ -157,7 +160,7 @@ async function step<T>(
   work: (timed: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const [code, option, doing] = STEPS[name];
-  const subject = `${doing} ${name === 'connect' ? (home.settings.socketPath ?? endpointOf(home.origin)) : home.origin.authority}`;
+  const subject = `${doing} ${placeOf(home, name)}`;
   const timed = new AbortController();
   const abort = () => timed.abort();
   const alarm = new Alarm(home.settings[option], abort);
@@ -172,13 +175,22 @@ async function step<T>(
     const { message, code: systemCode, status } = cause as NodeJS.ErrnoException & { status?: number };
     const error = timed.signal.aborted
       ? new ClientError('CONNECT_TIMEOUT', `${subject} took over ${home.settings[option]} ms (${option})`)
-      : new ClientError(code, `${subject} failed: ${message || systemCode}`, { cause, status });
+      : new ClientError(
+          code,
+          `${subject} failed: ${NOT_TLS.test(systemCode ?? '') ? 'it does not speak TLS' : message || systemCode}`,
+          { cause, status },
+        );
     tell(home, `${name}_end`, undefined, status, error);
     throw error;
   } finally {
     alarm.cancel();
     signal.removeEventListener('abort', abort);
   }
+}
+
+function placeOf({ origin, settings }: Home, step: keyof typeof STEPS): string {
+  if (step === 'connect') return settings.socketPath ?? endpointOf(origin);
+  return step === 'tunnel' ? `${origin.authority} through ${settings.proxy.at(-1)?.origin.url}` : origin.authority;
 }
 
 /** Whether another attempt would fail in the same way: a certificate or a password is wrong, and not the network. */

@@ -35,7 +35,7 @@ export class Http1Link extends Link {
   }
 
   get capacity(): number {
-    return this.#stream === undefined && this.spent === undefined ? 1 : 0;
+    return this.#stream === undefined && this.isUsable ? 1 : 0;
   }
 
   get size(): number {

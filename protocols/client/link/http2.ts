@@ -53,7 +53,7 @@ export class Http2Link extends Link {
   }
 
   get capacity(): number {
-    return this.isReady && this.spent === undefined ? this.#machine.capacity : 0;
+    return this.isUsable ? this.#machine.capacity : 0;
   }
 
   get size(): number {
@@ -165,7 +165,8 @@ export class Http2Link extends Link {
 
   #onEvent(event: ResponseEvent<Attempt> | MachineEvent<Attempt>): void {
     if (event.type === 'connectionError') {
-      this.close({ code: 'PROTOCOL_ERROR', message: `The server broke a rule of HTTP/2: ${event.violation.message}` });
+      const fault = this.isReady ? `broke a rule of HTTP/2: ${event.violation.message}` : 'does not speak HTTP/2';
+      this.close({ code: 'PROTOCOL_ERROR', message: `The server ${fault}` });
     } else if (event.type === 'goaway') {
       const trouble: Trouble = {
         code: 'CONNECTION_LOST',

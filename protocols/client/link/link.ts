@@ -64,6 +64,11 @@ export abstract class Link implements Carrier {
     return this.socket.state === 'closed';
   }
 
+  /** A socket that has closed is spent only once that news has come through the mailbox, behind its last bytes. */
+  protected get isUsable(): boolean {
+    return this.isReady && this.spent === undefined && !this.isClosed;
+  }
+
   /** Whether it can carry a stream of this kind. */
   takes(_stream: Stream): boolean {
     return true;

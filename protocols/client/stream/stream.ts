@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { OptionsError } from '../../../runtime/errors.js';
 import { describeError } from '../../../runtime/process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
@@ -50,7 +51,9 @@ export class Stream implements ClientStream, Watcher {
   keepsAlive = true;
   /** Called when its connection begins to shut down, for a stream that would not end by itself. */
   onShutdown: (() => void) | undefined = undefined;
-  #wasRetried = false;
+  wasRetried = false;
+  /** How far the attempt before this one came. */
+  #earlier: Processed = 'no';
   #isPulling = false;
   #alarm: Alarm | undefined = undefined;
   #response: Promise<ClientResponse> | undefined = undefined;
@@ -65,6 +68,8 @@ export class Stream implements ClientStream, Watcher {
       const expire = () => this.fail({ code: 'TIMEOUT', message: `It took over ${timeout} ms` });
       this.#alarm = unowned(() => new Alarm(timeout, expire, false));
     }
+    // One of Node's streams may fail before its turn to be read, and would throw that at the program.
+    if (body instanceof Readable) body.on('error', (cause) => this.#onBodyError(cause));
     if (replyTo !== undefined) watch(replyTo, this);
     if (signal?.aborted) this.handleEvent();
     else if (!this.isClosed) signal?.addEventListener('abort', this);
@@ -162,10 +167,10 @@ export class Stream implements ClientStream, Watcher {
   /** Whether it may be sent once more, given that its link has failed. If so, it counts as retried. */
   takeRetry(isUnprocessed: boolean, wasReused: boolean): boolean {
     if (this.processed === 'yes' || this.isClosed) return false;
-    if (isUnprocessed) this.processed = 'no';
-    if (this.#wasRetried || this.outgoing?.isBegun || !(isUnprocessed || (wasReused && this.isIdempotent)))
-      return false;
-    this.#wasRetried = true;
+    if (isUnprocessed) this.processed = this.#earlier;
+    if (this.wasRetried || this.outgoing?.isBegun || !(isUnprocessed || (wasReused && this.isIdempotent))) return false;
+    this.wasRetried = true;
+    this.#earlier = this.processed;
     tell(this.home, 'request_retry', this);
     return true;
   }
@@ -179,8 +184,8 @@ export class Stream implements ClientStream, Watcher {
     if (replyTo !== undefined) unwatch(replyTo, this);
     signal?.removeEventListener('abort', this);
     this.outgoing?.stop(error);
-    // A file that was opened for a request that never left must still be closed.
-    if (this.outgoing !== undefined && !this.#isPulling) (body as { destroy?(): void } | undefined)?.destroy?.();
+    // A source that was never read, or that is silent, would otherwise stay open.
+    if (body instanceof Readable && this.outgoing?.trailers === undefined) body.destroy();
     tell(this.home, 'response_end', this, undefined, error);
   }
 
@@ -224,8 +229,12 @@ export class Stream implements ClientStream, Watcher {
       }
       outgoing.end();
     } catch (cause) {
-      if (!outgoing.isStopped)
-        this.fail({ code: 'BAD_REQUEST_BODY', message: `Its body failed: ${describeError(cause)}`, cause });
+      this.#onBodyError(cause);
     }
+  }
+
+  #onBodyError(cause: unknown): void {
+    if (this.outgoing?.isStopped) return;
+    this.fail({ code: 'BAD_REQUEST_BODY', message: `Its body failed: ${describeError(cause)}`, cause });
   }
 }

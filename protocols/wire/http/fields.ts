@@ -100,10 +100,8 @@ export function outgoingValue(name: string, value: unknown): string {
 /** A checked copy of `headers` with lower-case names, which later changes to the original do not reach. */
 export function normalizeHeaders(headers: OutgoingHeaders): Record<string, string | string[]> {
   if (!isPlainObject(headers)) {
-    throw new WireError(
-      'INVALID_HEADER',
-      "Headers must be a plain object, such as { 'content-type': 'text/html' }, and a body a string or a Uint8Array",
-    );
+    const advice = 'entries' in Object(headers) ? '; use Object.fromEntries' : ', and a body a string or a Uint8Array';
+    throw new WireError('INVALID_HEADER', `Headers must be a plain object, such as { accept: 'text/html' }${advice}`);
   }
   const copy = emptyRecord<string | string[]>();
   for (const raw of Object.keys(headers)) {

@@ -159,7 +159,26 @@ test('after its retries a connection gives up, and every wait says why', async (
     Array(2).fill({ code: 'CONNECT_FAILED', retrySafe: true, cause: { code: 'ECONNREFUSED' } }),
   );
   expect([attempts, await connection.pid.exited]).toEqual([3, { kind: 'shutdown', detail: 'connect_failed' }]);
+  connection.close();
   expect((await failureOf(connection.get('/').response())).message).toMatch(/given up.*ECONNREFUSED/);
+});
+
+test('one that has given up, and has no supervisor, begins again at its next use', async () => {
+  const server = await serve(hello);
+  await server.suspend();
+  const connection = opened(server, { retry: 0 });
+  const first = connection.pid;
+  await first.exited;
+  await server.resume();
+  expect([String(await connection.get('/').body()), connection.pid === first]).toEqual(['hello', false]);
+});
+
+test.each([
+  ['https', {}, 'does not speak TLS'],
+  ['http', { protocols: ['http2'], retry: 0 }, 'does not speak HTTP/2'],
+])('%s with %j to a server of plain HTTP/1 says that it %s', async (scheme, options, message) => {
+  const { port } = await serve(hello, { protocols: ['http1'] });
+  expect((await failureOf(opened(`${scheme}://127.0.0.1:${port}`, options).up())).message).toContain(message);
 });
 
 test('a server that accepts and closes at once is given up too', async () => {

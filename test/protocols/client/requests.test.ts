@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { Readable } from 'node:stream';
+import { createReadStream } from 'node:fs';
+import { PassThrough, Readable } from 'node:stream';
 import { open } from 'remuda/client';
 import { CookieJar } from 'tough-cookie';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
+import { tempFile } from '../../support/files.js';
 import { eventsOn, takeLogs } from '../../support/logs.js';
 import { failureOf, onBothProtocols, opened, scriptedServer } from '../../support/peers.js';
 import { eventually, gate, mailOf, puppet, settled } from '../../support/processes.js';
@@ -326,4 +328,14 @@ test.each([
 ])('misuse throws at once, and says what to do: %#', async (misuse, message) => {
   const connection = opened(await scriptedServer());
   expect(() => misuse(connection)).toThrow(message);
+});
+
+test('a source that fails before its turn fails its request, and one that is silent is destroyed with it', async () => {
+  const connection = opened(await serve((req) => req.bytes()));
+  const silent = new PassThrough();
+  const held = connection.put('/', { body: silent });
+  const missing = await failureOf(connection.put('/', { body: createReadStream(tempFile('missing')) }).body());
+  await eventually(() => connection.info().active).toBe(1);
+  held.cancel();
+  expect([missing.code, missing.cause.code, silent.destroyed]).toEqual(['BAD_REQUEST_BODY', 'ENOENT', true]);
 });

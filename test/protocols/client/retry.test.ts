@@ -37,6 +37,21 @@ describe('HTTP/1.1', () => {
     },
   );
 
+  test('a reset that is read with the end of one response loses no request behind it', async () => {
+    // With its head it fills one read exactly, so Node reads again in the same turn.
+    const full = `HTTP/1.1 200 OK\r\ncontent-length: 65494\r\n\r\n${'x'.repeat(65_494)}`;
+    const server = await scriptedServer();
+    const connection = opened(server);
+    const [, result] = ['/1', '/2'].map((path) => outcome(connection.get(path)));
+    const first = await server.accept();
+    await first.request();
+    first.socket.write(full, () => first.socket.resetAndDestroy());
+    const second = await server.accept();
+    expect(await second.request()).toMatch(/^GET \/2 /);
+    second.send(OK);
+    expect(await result).toBe('ok');
+  });
+
   test('but only once', async () => {
     const { server, peer, result } = await reused('GET');
     peer.socket.end();
@@ -180,4 +195,18 @@ onBothProtocols(({ protocol }) => {
     await Promise.all(work);
     expect([served.length, new Set(served).size]).toEqual([1200, 1200]);
   });
+});
+
+test('a request whose second attempt is refused may still have been processed in its first', async () => {
+  const server = await scriptedServer();
+  const connection = opened(server, { protocols: ['http2'] });
+  const first = await server.acceptFrames();
+  await connection.up();
+  const result = outcome(connection.get('/'));
+  await first.next('HEADERS');
+  first.socket.destroy();
+  const second = await server.acceptFrames();
+  await second.next('HEADERS');
+  second.send(goaway(0));
+  expect(await result).toBe('CONNECTION_LOST maybe true');
 });
