@@ -1,29 +1,36 @@
-// npm run bench [-- http|http2|toolkit|websocket|processes] [--rounds 5] [--seconds 3]
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
-import { benchHttp, benchHttp2 } from './http/suite.js';
+import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchProcesses } from './processes/suite.js';
 import { benchWebSocket } from './websocket/suite.js';
 
 const SUITES = {
-  http: benchHttp,
-  http2: benchHttp2,
+  server: benchServer,
   toolkit: benchToolkit,
   websocket: benchWebSocket,
   client: benchClient,
   processes: benchProcesses,
 };
+const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
+  --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge
+  --only PATTERN  the rows of the server's table to measure`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' } },
+  options: {
+    rounds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '3' },
+    against: { type: 'string' },
+    only: { type: 'string' },
+  },
 });
-const settings = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
-const names = positionals.length > 0 ? positionals : Object.keys(SUITES);
-if (!Object.values(settings).every((n) => Number.isInteger(n) && n > 0) || names.some((name) => !(name in SUITES))) {
-  console.error(`Usage: npm run bench -- [${Object.keys(SUITES).join('|')}] [--rounds N] [--seconds N]`);
+const settings = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds) };
+const names = positionals.length > 0 ? positionals : ['server'];
+const areCounts = [settings.rounds, settings.seconds].every((n) => Number.isInteger(n) && n > 0);
+if (!areCounts || names.some((name) => !(name in SUITES)) || !URL.canParse(values.against ?? 'http://a')) {
+  console.error(USAGE);
   process.exit(2);
 }
 

@@ -10,18 +10,30 @@ export async function interleave(contenders, rounds, measure) {
   return samples;
 }
 
-function median(values) {
+export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Prints each contender's median, and the median and range of its ratio to `peer` within a round. */
+/** `change` is a function of a sample, or the name of one of its fields. */
+export function mapSamples(samples, change) {
+  const apply = typeof change === 'function' ? change : (sample) => sample[change];
+  return new Map([...samples].map(([name, values]) => [name, values.map(apply)]));
+}
+
+/** Two cells: the median and the range of the ratio of `name` to `peer` within a round. */
+export function describeRatio(samples, name, peer) {
+  const ratios = samples.get(name).map((value, round) => value / samples.get(peer)[round]);
+  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
+  return `${median(ratios).toFixed(2)} | ${name === peer ? '' : range}`;
+}
+
+/** Prints each contender's median, and its ratio to `peer`. */
 export function printTable(title, unit, samples, peer) {
   console.log(`\n${title}\n\n| | ${unit} | × ${peer} | range |\n|---|--:|--:|--:|`);
   for (const [name, values] of samples) {
-    const ratios = values.map((value, round) => value / samples.get(peer)[round]);
-    const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
-    const figure = Math.round(median(values)).toLocaleString('en');
-    console.log(`| ${name} | ${figure} | ${median(ratios).toFixed(2)} | ${name === peer ? '' : range} |`);
+    console.log(
+      `| ${name} | ${Math.round(median(values)).toLocaleString('en')} | ${describeRatio(samples, name, peer)} |`,
+    );
   }
 }

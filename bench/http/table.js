@@ -1,46 +1,94 @@
-import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
-import { need, onCore } from '../programs.js';
-import { printTable } from '../rounds.js';
-import { race } from './race.js';
+import { readFileSync } from 'node:fs';
+import { selfSigned } from '../certificate.js';
+import { need } from '../programs.js';
+import { describeRatio, interleave, mapSamples, median } from '../rounds.js';
+import { h2load, idle, ORDERS, transfer, wrk } from './loads.js';
+import { loadFresh, race } from './race.js';
 
-const REMUDA = [
-  { name: 'Remuda', file: 'remuda.js', args: [] },
-  { name: 'Remuda, containment off', file: 'remuda.js', args: ['--no-containment'] },
-];
+const REMUDA = { name: 'Remuda', file: 'remuda.js' };
+const UNCONTAINED = { name: 'Remuda, containment off', file: 'remuda.js', args: ['--no-containment'] };
+const HTTP = { name: 'node:http', file: 'node-http.js' };
+const HTTP2 = { name: 'node:http2', file: 'node-http2.js' };
+const FASTIFY = { name: 'Fastify', file: 'fastify.js' };
+const RAW = { name: 'node:net, canned bytes', file: 'raw-net.js' };
 
-const run = (program, args) => promisify(execFile)(...onCore(1, program, args));
-
-export async function wrk({ name, port }, seconds, path = '/hello') {
-  const { stdout } = await run('wrk', ['-t1', '-c64', `-d${seconds}s`, `http://127.0.0.1:${port}${path}`]);
-  if (/Socket errors|Non-2xx/.test(stdout)) throw new Error(`${name} failed requests:\n${stdout}`);
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
-}
-
-async function h2load({ name, port }, seconds) {
-  const { stdout } = await run('h2load', ['-c16', '-m32', `-D${seconds}`, `http://127.0.0.1:${port}/hello`]);
-  if (!/ 0 failed, 0 errored.* 0 3xx, 0 4xx, 0 5xx/s.test(stdout))
-    throw new Error(`${name} failed requests:\n${stdout}`);
-  return Number(/([\d.]+) req\/s/.exec(stdout)[1]);
-}
-
-export async function benchHttp(settings) {
-  need('wrk', 'wrk');
-  const servers = [
-    { name: 'node:http', file: 'node-http.js', args: [] },
-    ...REMUDA,
-    { name: 'node:net, canned bytes', file: 'raw-net.js', args: [] },
-  ];
-  printTable(
-    'HTTP/1.1, 64 connections, a 12-byte reply',
-    'requests/s',
-    await race(servers, wrk, settings),
-    'node:http',
+/** Each of `ours` is compared with each of `peers`. */
+function worksFor(against) {
+  const other = against === undefined ? [] : [{ name: against, url: against.replace(/\/$/, '') }];
+  const pem = selfSigned();
+  const transfers = [
+    ['HTTP/1.1', HTTP, '--http1.1'],
+    ['HTTP/1.1 over TLS', HTTP, '--http1.1', pem],
+    ['HTTP/2 over TLS', HTTP2, '--http2', pem],
+  ].flatMap(([version, peer, flag, pem]) =>
+    ['up', 'down'].map((direction) => ({
+      title: `1 GiB ${direction}, ${version}: MiB/s`,
+      ours: [{ ...REMUDA, pem }],
+      peers: [{ ...peer, pem }],
+      load: (server) => transfer(server, direction, flag),
+    })),
   );
+  return [
+    {
+      title: 'HTTP/1.1, 64 connections',
+      ours: [REMUDA, UNCONTAINED],
+      peers: [HTTP, FASTIFY, RAW, ...other],
+      load: wrk,
+    },
+    {
+      title: 'HTTP/1.1, 16 pipelined',
+      peers: [HTTP],
+      load: (server, seconds) => h2load(server, seconds, ['--h1', '-c64', '-m16']),
+    },
+    { title: 'A browser, 200 routes, JSON', peers: [FASTIFY], load: (server, seconds) => wrk(server, seconds, ORDERS) },
+    {
+      title: 'HTTP/2, 16 × 32 streams',
+      peers: [HTTP2, ...other],
+      load: (server, seconds) => h2load(server, seconds, ['-c16', '-m32']),
+    },
+    {
+      title: 'A connection per request',
+      peers: [HTTP],
+      load: (server, seconds) => wrk(server, seconds, ['-H', 'Connection: close']),
+    },
+    ...transfers,
+  ];
 }
 
-export async function benchHttp2(settings) {
+/** The most resident memory that a server of ours has held, in MiB. */
+function peakOf({ child }) {
+  const isKnown = child !== undefined && process.platform === 'linux';
+  return isKnown ? /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'latin1'))[1] / 1024 : undefined;
+}
+
+function printRow(title, samples, own, peer) {
+  const both = (field, digits) =>
+    [own, peer]
+      .map((name) => median(samples.get(name).map((sample) => sample[field])))
+      .map((value) => (Number.isNaN(value) ? '–' : value.toLocaleString('en', { maximumFractionDigits: digits })))
+      .join(' / ');
+  const ratio = describeRatio(mapSamples(samples, 'figure'), own, peer);
+  const work = own === REMUDA.name ? title : `${title}, containment off`;
+  console.log(`| ${work} | ${peer} | ${both('figure', 0)} | ${ratio} | ${both('p99', 1)} | ${both('peak', 0)} |`);
+}
+
+export async function benchServer({ against, only = '', ...settings }) {
+  need('wrk', 'wrk');
   need('h2load', 'nghttp2-client');
-  const samples = await race([{ name: 'node:http2', file: 'node-http2.js', args: [] }, ...REMUDA], h2load, settings);
-  printTable('HTTP/2, 16 connections of 32 streams, a 12-byte reply', 'requests/s', samples, 'node:http2');
+  need('curl', 'curl');
+  const isWanted = (title) => new RegExp(only, 'i').test(title);
+  console.log("\nEach pair is Remuda's, then the peer's. A figure is requests a second unless it says otherwise.\n");
+  console.log('| Work | Peer | Figure | × peer | Range | p99, ms | Peak MiB |\n|---|---|--:|--:|--:|--:|--:|');
+  for (const { title, ours = [REMUDA], peers, load } of worksFor(against)) {
+    if (!isWanted(title)) continue;
+    const measure = async (server, seconds) => ({ ...(await load(server, seconds)), peak: peakOf(server) });
+    const samples = await race([...ours, ...peers], measure, settings);
+    for (const own of ours) for (const peer of peers) printRow(title, samples, own.name, peer.name);
+  }
+  if (!isWanted('10,000 idle connections')) return;
+  const held = await interleave([REMUDA, HTTP], settings.rounds, (each) => loadFresh(each, (it) => idle(it, 10_000)));
+  for (const [field, unit] of Object.entries({ resident: 'resident MiB', heap: 'heap bytes each' })) {
+    const samples = mapSamples(held, (sample) => ({ figure: sample[field] }));
+    printRow(`10,000 idle connections: ${unit}`, samples, REMUDA.name, HTTP.name);
+  }
 }

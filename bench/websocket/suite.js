@@ -1,9 +1,7 @@
-import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
-import { race, start } from '../http/race.js';
-import { onCore } from '../programs.js';
-import { interleave, printTable } from '../rounds.js';
+import { loadFresh, race } from '../http/race.js';
+import { outputOn } from '../programs.js';
+import { interleave, mapSamples, printTable } from '../rounds.js';
 
 const SERVERS = [
   { name: 'ws', file: 'ws.js', args: [] },
@@ -12,14 +10,10 @@ const SERVERS = [
 const LOAD = fileURLToPath(new URL('load.js', import.meta.url));
 
 async function load({ port }, seconds, ...work) {
-  const { stdout } = await promisify(execFile)(...onCore(1, process.execPath, [LOAD, port, seconds, ...work]));
-  return JSON.parse(stdout);
+  return JSON.parse(await outputOn(1, process.execPath, [LOAD, port, seconds, ...work]));
 }
 
-async function loadFresh(contender, ...work) {
-  const server = await start(contender);
-  return load(server, 1, ...work).finally(() => server.child.kill('SIGKILL'));
-}
+const loadOnce = (contender, ...work) => loadFresh(contender, (server) => load(server, 1, ...work));
 
 export async function benchWebSocket(settings) {
   for (const [title, ...work] of [
@@ -35,11 +29,10 @@ export async function benchWebSocket(settings) {
       'ws',
     );
   }
-  const samples = [...(await interleave(SERVERS, settings.rounds, (server) => loadFresh(server, 'idle', 10_000)))];
-  const only = (figure) => new Map(samples.map(([name, values]) => [name, values.map((each) => each[figure])]));
-  printTable('10,000 idle sessions: the heap', 'bytes each', only('heap'), 'ws');
-  printTable('10,000 idle sessions: the whole program', 'resident MiB', only('resident'), 'ws');
+  const samples = await interleave(SERVERS, settings.rounds, (server) => loadOnce(server, 'idle', 10_000));
+  printTable('10,000 idle sessions: the heap', 'bytes each', mapSamples(samples, 'heap'), 'ws');
+  printTable('10,000 idle sessions: the whole program', 'resident MiB', mapSamples(samples, 'resident'), 'ws');
   const counts = [25_000, 100_000].map((count) => ({ name: `${count} messages`, count }));
-  const peaks = await interleave(counts, settings.rounds, ({ count }) => loadFresh(SERVERS[1], 'stall', count));
+  const peaks = await interleave(counts, settings.rounds, ({ count }) => loadOnce(SERVERS[1], 'stall', count));
   printTable('1 KB messages to 20 clients, of which one never reads', 'peak MiB', peaks, counts[0].name);
 }

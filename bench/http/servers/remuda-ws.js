@@ -1,6 +1,6 @@
 import { group, startApplication } from 'remuda';
 import { httpServer, route, websocket } from 'remuda/server';
-import { reportMemory } from '../../websocket/memory.js';
+import { reportMemory } from '../../memory.js';
 
 const listeners = group('listeners');
 const routes = [

@@ -1,5 +1,5 @@
 import { WebSocketServer } from 'ws';
-import { reportMemory } from '../../websocket/memory.js';
+import { reportMemory } from '../../memory.js';
 
 const listeners = new Set();
 const server = new WebSocketServer({ host: '127.0.0.1', port: 0 }, () => console.log(String(server.address().port)));
