@@ -29,6 +29,12 @@ export class ByteQueue {
     this.#pieces.unshift(bytes);
   }
 
+  /** How much can be taken at once without copying a large piece. */
+  get uncopied(): number {
+    const first = this.#pieces[0]?.length ?? 0;
+    return first >= BLOCK ? first : this.size;
+  }
+
   /** Removes and returns the first `length` bytes, or all there are. */
   take(length = this.size): Buffer {
     this.#seal();

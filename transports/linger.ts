@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import { Deadline } from '../runtime/process/deadline.js';
 import { hasUndeliveredBytes } from './delivery.js';
 import type { TransportStream } from './transport.js';
@@ -25,10 +26,13 @@ export class Linger {
   }
 
   /** Called when the last byte has been handed to the kernel. Node closes the socket once both sides have ended. */
-  begin(): void {
+  begin(hasPeerFinished: boolean): void {
+    const stream = this.#stream;
     if (this.#giveUpAt !== undefined) return;
     this.#giveUpAt = performance.now() + this.#longest;
-    this.#stream.end();
+    // A plain close is then safe, and spares a system call, a timer and a turn of the event loop.
+    if (hasPeerFinished && isSurelyDelivered(stream)) stream.destroy();
+    else stream.end();
     this.prolong();
   }
 
@@ -49,4 +53,9 @@ export class Linger {
       this.prolong();
     else if (!this.#deadline.isSet) stream.destroy();
   }
+}
+
+/** A stream that wraps another, as TLS does, has an ending of its own to send. */
+function isSurelyDelivered(stream: TransportStream): boolean {
+  return Object.getPrototypeOf(stream) === Socket.prototype && (stream.bytesWritten ?? 0) <= SURELY_DELIVERED;
 }

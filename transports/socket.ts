@@ -264,14 +264,19 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return this.#closed.promise;
   }
 
-  /** Closes once the queue has been sent. A peer that does not close too is given `linger` milliseconds of silence. */
-  beginClose(linger = this.#limits.lingerTimeout): void {
+  /** Closes once the queue has been sent. A peer that does not close too is given `linger` milliseconds of silence, which is `needless` for one that is known to send no more. */
+  beginClose(linger: number | 'needless' = this.#limits.lingerTimeout): void {
     if (this.state !== 'open') return;
     this.state = 'closing';
-    const closing = new Linger(this.#stream, linger, this.#limits.maxLingerTime);
+    const isNeedless = linger === 'needless';
+    const closing = new Linger(
+      this.#stream,
+      isNeedless ? this.#limits.lingerTimeout : linger,
+      this.#limits.maxLingerTime,
+    );
     this.#linger = closing;
     this.#inbox.discard();
-    this.#whenFlushed(() => this.state === 'closing' && closing.begin());
+    this.#whenFlushed(() => this.state === 'closing' && closing.begin(isNeedless));
   }
 
   destroy(): void {

@@ -4,7 +4,6 @@ import { describeError, type ExitReason, KILLED, NORMAL, shutdown } from '../../
 import type { Process } from '../../runtime/process/process.js';
 import { ExitMessage } from '../../runtime/process/signals.js';
 import { Alarm } from '../../runtime/process/timers.js';
-import { ignore } from '../../runtime/process/wait.js';
 import { DataMessage } from '../../transports/inbox.js';
 import type { DrainPlan, OwnedSocket } from '../../transports/socket.js';
 import type { Address, SocketMessage } from '../../transports/socket-types.js';
@@ -23,7 +22,7 @@ import { Slots } from './stream/slots.js';
 import { Tunnels } from './tunnels.js';
 
 /** The version of HTTP that a connection speaks. */
-export interface Session {
+export interface Session extends Disposable {
   receive(data: Buffer): void;
   /** The client has closed its side. */
   receiveEnd(): void;
@@ -68,7 +67,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     this.socket = socket;
     this.settings = settings;
     this.chain = chain;
-    this.slots = new Slots(settings.shutdownTimeout, this.errand(ignore));
+    this.slots = new Slots(settings.shutdownTimeout);
   }
 
   get peer(): Address {
@@ -83,9 +82,9 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   init(self: ActorProcess): void {
     this.process = self;
     self.trapExits = true;
-    self.own(this);
     const speaksHttp2 = this.socket.tls?.alpn === 'h2' || !this.settings.protocols.includes('http1');
     this.#session = speaksHttp2 ? new Http2Session(this) : new Http1Session(this);
+    self.own(this);
     // A socket that closed before it was made active sends no message about it.
     this.#closed = this.socket.state === 'closed';
     this.#settle();
@@ -111,12 +110,12 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   }
 
   describe(): Record<string, unknown> {
-    return { peer: formatAddress(this.peer), requests: Array.from(this.slots.streams, String) };
+    return { peer: formatAddress(this.peer), requests: this.slots.streams.map(String) };
   }
 
   openStream(wire: StreamWire, head: RequestHead): ServerStream {
     const stream = new ServerStream(this, wire, ++this.#lastStreamId, head);
-    this.slots.streams.add(stream);
+    this.slots.add(stream);
     stream.init();
     if (this.#drain !== undefined) stream.info({ type: 'drain', after: 0 });
     return stream;
@@ -165,12 +164,17 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   /** Turns `run` into a callback for timers and sockets, which runs it as the connection's own code. */
   errand(run: () => void): () => void {
-    return () => this.process.deliver(new Errand(run));
+    return () => this.runErrand(run);
+  }
+
+  runErrand(run: () => void): void {
+    this.process.deliver(new Errand(run));
   }
 
   /** Even a kill ends each stream, so that no handler misses its `terminate`. */
   [Symbol.dispose](): void {
     for (const stream of this.slots.streams) stream.end(this.process.reason ?? KILLED);
+    this.#session[Symbol.dispose]();
     this.slots[Symbol.dispose]();
     this.#tunnels?.[Symbol.dispose]();
   }
@@ -183,7 +187,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
 
   #settle(): void {
     if (!this.#closed) this.#session.advance();
-    else if (this.slots.streams.size === 0) this.#retire();
+    else if (this.slots.size === 0) this.#retire();
   }
 
   #retire(): void {
@@ -226,7 +230,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     this.#closed = true;
     this.#tunnels?.cut();
     for (const stream of this.slots.streams) stream.abandon(CLIENT_LEFT);
-    if (this.slots.streams.size === 0) return;
+    if (this.slots.size === 0) return;
     const endAll = this.errand(() => {
       for (const stream of this.slots.streams) stream.end(CLIENT_LEFT);
     });

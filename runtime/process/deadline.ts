@@ -1,4 +1,4 @@
-import { Alarm } from './timers.js';
+import { LONGEST_DELAY } from './timers.js';
 
 /**
  * A timeout that is moved far more often than it expires, as a connection's is. Moving it later stores a number; the
@@ -8,8 +8,8 @@ export class Deadline implements Disposable {
   readonly #expire: () => void;
   readonly #keepsAlive: boolean;
   #due = Infinity;
-  #alarm: Alarm | undefined = undefined;
-  #alarmDue = Infinity;
+  #timer: NodeJS.Timeout | undefined = undefined;
+  #timerDue = Infinity;
 
   constructor(expire: () => void, keepsAlive = true) {
     this.#keepsAlive = keepsAlive;
@@ -22,7 +22,7 @@ export class Deadline implements Disposable {
 
   set(ms: number): void {
     this.#due = performance.now() + ms;
-    if (this.#due < this.#alarmDue) this.#arm(ms);
+    if (this.#due < this.#timerDue) this.#arm(ms);
   }
 
   clear(): void {
@@ -30,20 +30,26 @@ export class Deadline implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#alarm?.cancel();
+    clearTimeout(this.#timer);
     this.#due = Infinity;
-    this.#alarmDue = Infinity;
+    this.#timerDue = Infinity;
   }
 
   #arm(ms: number): void {
-    this.#alarm?.cancel();
-    this.#alarmDue = this.#due;
-    // Timers run before sockets are polled. After a stall of our own, what the peer sent in time must be read first.
-    this.#alarm = new Alarm(Math.ceil(ms), () => setImmediate(() => this.#check()), this.#keepsAlive);
+    clearTimeout(this.#timer);
+    this.#timerDue = this.#due;
+    // A bound method is lighter than a closure, and every idle connection holds one.
+    this.#timer = setTimeout(this.#ring.bind(this), Math.min(Math.ceil(ms), LONGEST_DELAY));
+    if (!this.#keepsAlive) this.#timer.unref();
+  }
+
+  /** Timers run before sockets are polled. After a stall of our own, what the peer sent in time must be read first. */
+  #ring(): void {
+    setImmediate(() => this.#check());
   }
 
   #check(): void {
-    this.#alarmDue = Infinity;
+    this.#timerDue = Infinity;
     if (!this.isSet) return;
     const left = this.#due - performance.now();
     if (left > 0) {

@@ -1,7 +1,7 @@
 import { OptionsError } from '../errors.js';
 
 /** Node fires a longer timer at once. */
-const LONGEST_DELAY = 2 ** 31 - 1;
+export const LONGEST_DELAY = 2 ** 31 - 1;
 
 export function checkDelay(what: string, ms: unknown): void {
   if (typeof ms === 'number' && ms >= 0) return;

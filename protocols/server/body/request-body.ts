@@ -38,6 +38,8 @@ export interface ReadOptions {
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
 const readSchema = z.strictObject({ length: z.int().positive().optional(), period: duration.default(Infinity) });
 
+const END = { done: true, value: undefined } as const;
+
 interface Piece {
   data: Buffer;
   more: boolean;
@@ -85,12 +87,14 @@ export class RequestBody {
     return this.#read(length, length, period);
   }
 
-  async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
-    for (let more = true; more; ) {
-      const piece = await this.read();
-      more = piece.more;
-      if (piece.data.length > 0) yield piece.data;
-    }
+  /** Written by hand, since an async generator makes three times the promises for each piece. */
+  [Symbol.asyncIterator](): AsyncIterator<Buffer> {
+    let hasMore = true;
+    const step = ({ data, more }: Piece): IteratorResult<Buffer> => {
+      hasMore = more;
+      return data.length > 0 ? { done: false, value: data } : END;
+    };
+    return { next: () => (hasMore ? this.read().then(step) : Promise.resolve(END)) };
   }
 
   /** The whole body. It is kept, so that a middleware and the handler can both have it. */
@@ -160,7 +164,7 @@ export class RequestBody {
   }
 
   #take(most: number): Piece {
-    const data = this.#queue.take(most);
+    const data = this.#queue.take(most === Infinity ? this.#queue.uncopied : most);
     this.#taken += data.length;
     this.#allow(BODY_WINDOW);
     return { data, more: this.trailers === undefined || this.#queue.size > 0 };

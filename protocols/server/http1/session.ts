@@ -28,6 +28,8 @@ const NO_BYTES = Buffer.alloc(0);
  */
 export class Http1Session implements Session, StreamWire {
   readonly readAhead = Infinity;
+  /** Four large pieces then leave in one system call. */
+  readonly writeAhead = 256 * 1024;
   readonly #connection: HttpConnection;
   readonly #socket: OwnedSocket;
   readonly #machine: Responder;
@@ -48,12 +50,11 @@ export class Http1Session implements Session, StreamWire {
   #drain: { readonly until: number; readonly mark: number } | undefined = undefined;
 
   constructor(connection: HttpConnection) {
-    const { socket, settings, process } = connection;
+    const { socket, settings } = connection;
     this.#connection = connection;
     this.#socket = socket;
     this.#machine = new Responder(settings, socket);
-    const expire = connection.errand(() => this.#onTimeout());
-    this.#timer = process.own(new PhaseTimer(expire));
+    this.#timer = new PhaseTimer(this.#onAlarm.bind(this));
   }
 
   receive(data: Buffer): void {
@@ -85,6 +86,10 @@ export class Http1Session implements Session, StreamWire {
     this.#reading = reading;
     if (this.#socket.isCongested) this.#awaitSocket();
     this.#timer.enter(this.#phase(), this.#stream?.options ?? this.#connection.settings);
+  }
+
+  [Symbol.dispose](): void {
+    this.#timer[Symbol.dispose]();
   }
 
   inform(status: number, headers: OutgoingHeaders): void {
@@ -259,14 +264,20 @@ export class Http1Session implements Session, StreamWire {
 
   #retire(): void {
     this.#hasLeft = true;
-    this.#connection.process.disown(this.#timer);
     this.#timer[Symbol.dispose]();
+  }
+
+  /** RFC 9112 §9.6: a client that has asked to close sends no more. After a body, though, some add a line end. */
+  get #hasHeardAll(): boolean {
+    const head = this.#stream?.head;
+    return head?.bodyLength === 0 && this.#machine.isPeersLast && this.#machine.input.size === 0;
   }
 
   #close(linger: boolean): false {
     this.#timer[Symbol.dispose]();
     const patience = this.#isMidUpload ? UPLOAD_PATIENCE : 1;
-    this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * patience : 0);
+    if (linger && this.#hasHeardAll) this.#socket.beginClose('needless');
+    else this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * patience : 0);
     return false;
   }
 
@@ -297,6 +308,10 @@ export class Http1Session implements Session, StreamWire {
     if (this.#peerEnded) return 'halfCloseTimeout';
     const awaitsBody = machine.remote === 'body' && !machine.owesContinue && (stream.ended || stream.flow > 0);
     return awaitsBody ? 'bodyTimeout' : 'inactivityTimeout';
+  }
+
+  #onAlarm(): void {
+    this.#connection.runErrand(() => this.#onTimeout());
   }
 
   #onTimeout(): void {

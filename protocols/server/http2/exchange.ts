@@ -67,6 +67,11 @@ export class Exchange implements StreamWire {
     host.touch(this);
   }
 
+  /** Less than in HTTP/1, as a connection has many streams. */
+  get writeAhead(): number {
+    return 64 * 1024;
+  }
+
   get readAhead(): number {
     return this.#host.connection.settings.initialStreamWindowSize;
   }

@@ -50,12 +50,12 @@ export class Http2Session implements Session, ExchangeHost {
   #isStopping = false;
 
   constructor(connection: HttpConnection) {
-    const { socket, settings, process } = connection;
+    const { socket, settings } = connection;
     this.connection = connection;
     this.machine = new Responder(settings, socket);
     this.#socket = socket;
     this.#scheduleCatchUp = connection.errand(() => this.#catchUp());
-    this.#agenda = process.own(new Agenda(connection.errand(() => this.#onTimers())));
+    this.#agenda = new Agenda(connection.errand(() => this.#onTimers()));
     this.#startTimer('preface', settings.prefaceTimeout);
     this.#startTimer('settings', settings.settingsTimeout);
     socket.setActive(true);
@@ -102,6 +102,10 @@ export class Http2Session implements Session, ExchangeHost {
     if (!this.#hasNews && !mayStart && this.#touched.length === 0) return;
     this.#isCatchUpDue = true;
     this.#scheduleCatchUp();
+  }
+
+  [Symbol.dispose](): void {
+    this.#agenda[Symbol.dispose]();
   }
 
   touch(exchange: Exchange): void {

@@ -20,8 +20,8 @@ import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../strea
 import type { ServerStream } from '../stream/server-stream.js';
 import { Presets } from './presets.js';
 
-/** How much a handler may send before it waits to hear that the client is keeping up. */
-const WINDOW = 64 * 1024;
+/** How much a loop may send before it waits for its client. What else it is owed stays within reach of its backlog. */
+const LOOP_WINDOW = 64 * 1024;
 /** What a piece costs besides its bytes, so that a flood of tiny ones is held back too. */
 const PIECE_COST = 64;
 
@@ -160,7 +160,7 @@ export class Response implements Outlet {
       return SENT;
     }
     this.unsent += data.length + PIECE_COST;
-    if (this.#writable === undefined && this.unsent >= WINDOW) {
+    if (this.#writable === undefined && this.unsent >= (this.backlog ? LOOP_WINDOW : this.#stream.writeAhead)) {
       this.#writable = new Wait(this.#process);
       this.#awaited = this.unsent;
       this.#stream.post({ type: 'awaitWritable' });

@@ -34,6 +34,8 @@ import type { Slots } from './slots.js';
 export interface StreamWire {
   /** The most of a request body that may be asked for before anyone reads it. */
   readonly readAhead: number;
+  /** How much of a response a handler may send before it waits to hear that the client is keeping up. */
+  readonly writeAhead: number;
   inform(status: number, headers: OutgoingHeaders): void;
   respond(status: number, headers: OutgoingHeaders, body: Payload): void;
   begin(status: number, headers: OutgoingHeaders): void;
@@ -132,6 +134,10 @@ export class ServerStream {
 
   get readAhead(): number {
     return this.#wire.readAhead;
+  }
+
+  get writeAhead(): number {
+    return this.#wire.writeAhead;
   }
 
   /** The request in a report. The query is left out, as it may hold a credential. */

@@ -1,6 +1,10 @@
+import { adding, type Bag, has, members, removing } from '../../../runtime/process/bag.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import type { ServerStream } from './server-stream.js';
+
+/** Any message has a connection look for what has become possible. */
+const SLOT_FREED = Symbol('slot freed');
 
 /**
  * The streams that a connection's handlers are at work on, each of which takes one of `maxConcurrentStreams` slots.
@@ -9,37 +13,60 @@ import type { ServerStream } from './server-stream.js';
  * taken until that code has returned, or a client could start any amount of work by cancelling each request at once.
  */
 export class Slots implements Disposable {
-  /** Oldest first, until each has ended and has no process left. */
-  readonly streams = new Set<ServerStream>();
-  readonly #owners = new Map<Process, ServerStream>();
+  /** The number of streams. One stays until it has ended and has no process left. */
+  size = 0;
+  #streams: Bag<ServerStream> = undefined;
+  /** The stream of each process. HTTP/1 has one process at a time, which needs no `Map` and no hashing. */
+  #firstChild: Process | undefined = undefined;
+  #firstOwner: ServerStream | undefined = undefined;
+  #owners: Map<Process, ServerStream> | undefined = undefined;
   readonly #patience: number;
-  readonly #onFreed: () => void;
   /** For each slot that such code holds, the alarm that gives up on it. */
   #stragglers: Set<Alarm> | undefined = undefined;
 
-  constructor(patience: number, onFreed: () => void) {
+  constructor(patience: number) {
     this.#patience = patience;
-    this.#onFreed = onFreed;
+  }
+
+  /** Oldest first. */
+  get streams(): ServerStream[] {
+    return members(this.#streams);
   }
 
   get taken(): number {
-    return this.streams.size + (this.#stragglers?.size ?? 0);
+    return this.size + (this.#stragglers?.size ?? 0);
+  }
+
+  add(stream: ServerStream): void {
+    this.#streams = adding(this.#streams, stream);
+    this.size++;
   }
 
   assign(child: Process, stream: ServerStream): void {
-    this.#owners.set(child, stream);
+    if (this.#firstChild === undefined || this.#firstChild === child) {
+      this.#firstChild = child;
+      this.#firstOwner = stream;
+    } else {
+      this.#owners ??= new Map();
+      this.#owners.set(child, stream);
+    }
   }
 
   /** The stream of a process that has ended, if it had one. */
   takeOwner(child: Process): ServerStream | undefined {
-    const stream = this.#owners.get(child);
-    this.#owners.delete(child);
+    const stream = child === this.#firstChild ? this.#firstOwner : this.#owners?.get(child);
+    this.#owners?.delete(child);
+    if (child !== this.#firstChild) return stream;
+    this.#firstChild = undefined;
+    this.#firstOwner = undefined;
     return stream;
   }
 
   /** Frees the slot of a stream, if it is done with it. */
   review(stream: ServerStream): void {
-    if (!stream.ended || stream.children !== undefined || !this.streams.delete(stream)) return;
+    if (!stream.ended || stream.children !== undefined || !has(this.#streams, stream)) return;
+    this.#streams = removing(this.#streams, stream);
+    this.size--;
     if (stream.straggler !== undefined) this.#awaitStraggler(stream, stream.straggler);
   }
 
@@ -51,7 +78,7 @@ export class Slots implements Disposable {
     this.#stragglers ??= new Set();
     const free = () => {
       alarm.cancel();
-      if (this.#stragglers?.delete(alarm)) this.#onFreed();
+      if (this.#stragglers?.delete(alarm)) stream.connection.deliver(SLOT_FREED);
     };
     const alarm = new Alarm(this.#patience, free);
     this.#stragglers.add(alarm);

@@ -192,8 +192,8 @@ export class Link implements WebSocketSession, SocketWatcher {
     if (!this.#process.alive) return;
     this.#alarm = new Alarm(delay + this.#settings.closeTimeout, () => {
       const isDraining = socket.drainPlan !== undefined || this.ending?.reason === DRAINED;
-      // In a drain a slow callback is no fault of the client's, and has until the drain's own deadline.
-      const isOurTurn = isDraining && this.isBusy && !this.#isGone && !socket.isCongested;
+      // In a drain a slow callback, or a close that we are late to send, is no fault of the client's.
+      const isOurTurn = isDraining && (this.isBusy || !this.ending) && !this.#isGone && !socket.isCongested;
       if (isOurTurn || this.backlog.size < size || (this.calls > calls && (this.#isGone || this.isBusy)))
         return this.#countDown(0);
       this.#end(this.#isGone ? CLIENT_LEFT : DRAINED, this.#isGone ? LOST : CUT);

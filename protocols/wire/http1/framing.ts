@@ -28,7 +28,7 @@ export function declaredFraming(version: HttpVersion, headers: IncomingHeaders):
 /** Whether the sender of a message will keep the connection open after it (RFC 9112 §9.3). */
 export function isPersistent(version: HttpVersion, connection: string | undefined): boolean {
   if (connection === undefined) return version === 'HTTP/1.1';
-  if (connection === 'keep-alive') return true;
+  if (connection === 'keep-alive' || connection === 'close') return connection === 'keep-alive';
   const options = listMembers(connection);
   return !options.includes('close') && (version === 'HTTP/1.1' || options.includes('keep-alive'));
 }

@@ -39,6 +39,9 @@ export const HTTP2_LINE = 'PRI * HTTP/2.0\r\n';
 const BEGINS_METHOD = Array.from({ length: 256 }, (_, byte) => isToken(String.fromCharCode(byte)));
 const STATUS_LINES = Array.from({ length: 600 }, (_, status) => `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`);
 
+/** A request nearly always names the host that the last one did, which is then not checked again. */
+let checkedHost = '';
+
 /** The end of an HTTP/1 connection that reads requests and writes responses. */
 export class Responder extends Machine<RequestEvent> {
   /** The method and target of the request in hand, as far as it has been read. */
@@ -46,9 +49,9 @@ export class Responder extends Machine<RequestEvent> {
   target = '';
   /** Whether the client is holding its body back for a `100 Continue` that has not been sent. */
   owesContinue = false;
+  /** Whether the client has said that it will send no request after this one. */
+  isPeersLast = false;
   #version: HttpVersion = 'HTTP/1.1';
-  /** A connection's requests nearly always name one host, which is then checked once. */
-  #checkedHost = '';
 
   /** Sends an informational response. An HTTP/1.0 client gets none (RFC 9110 §15.2). */
   sendInform(status: number, headers: OutgoingHeaders): void {
@@ -114,7 +117,8 @@ export class Responder extends Machine<RequestEvent> {
 
     const expectsContinue = version === 'HTTP/1.1' && expectsToContinue(headers) && framing !== 0;
     this.owesContinue = expectsContinue;
-    this.keepAlive &&= isPersistent(version, headers.connection);
+    this.isPeersLast = !isPersistent(version, headers.connection);
+    this.keepAlive &&= !this.isPeersLast;
     this.expectBody(framing);
     return {
       type: 'request',
@@ -131,10 +135,10 @@ export class Responder extends Machine<RequestEvent> {
 
   /** RFC 9112 §3.2. A repeated host has been joined by a comma, which no host holds. */
   #hostOf({ host }: IncomingHeaders): string {
-    if (host === this.#checkedHost) return host;
+    if (host === checkedHost) return host;
     if (host === undefined && this.#version === 'HTTP/1.0') return '';
     if (host === undefined || !isAuthority(host)) throw new Fault('BAD_HOST');
-    this.#checkedHost = host;
+    checkedHost = host;
     return host;
   }
 
