@@ -29,10 +29,14 @@ export class ByteQueue {
     this.#pieces.unshift(bytes);
   }
 
-  /** How much can be taken at once without copying a large piece. */
+  /** The first piece if it is large, and otherwise the small ones up to the next that is: taking that copies little. */
   get uncopied(): number {
-    const first = this.#pieces[0]?.length ?? 0;
-    return first >= BLOCK ? first : this.size;
+    let length = 0;
+    for (const piece of this.#pieces) {
+      if (piece.length > BLOCK) return length || piece.length;
+      length += piece.length;
+    }
+    return this.size;
   }
 
   /** Removes and returns the first `length` bytes, or all there are. */

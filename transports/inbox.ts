@@ -192,7 +192,8 @@ export class Inbox {
       if (this.#queued >= (reader.length ?? 1)) reader.wait.resolve(this.#queue?.take(reader.length));
       else if (this.#state !== 'open') reader.wait.resolve(undefined);
     }
-    if (this.#mayDeliver && this.#queued > 0) this.#deliver((this.#queue as ByteQueue).take());
+    const queue = this.#queue;
+    while (queue !== undefined && queue.size > 0 && this.#mayDeliver) this.#deliver(queue.take(queue.uncopied));
     if (this.#credit > 0 && this.#state === 'ended' && this.#queued === 0) {
       this.#state = 'end delivered';
       this.#socket.owner.deliver({ type: 'end', socket: this.#socket });

@@ -135,6 +135,7 @@ export const page = `<!doctype html>
     <section>
       <h2>Drain</h2>
       <p>Open <a href="/sleep?ms=8000" target="_blank">a slow request</a> and press Ctrl-C in the server's terminal. It is still answered.</p>
+      <p>Watch all this in <a href="/observer" target="_blank">the observer</a>.</p>
       <output id="stats"></output>
       <output id="tick"></output>
     </section>

@@ -1,4 +1,5 @@
 import { processCount } from 'remuda';
+import { observer } from 'remuda/observer';
 import {
   type Handler,
   HttpError,
@@ -89,6 +90,7 @@ export function demoRoutes(connectionCount: () => number, staticDir: string | un
     route('GET /room', roomStatus),
     route('DELETE /room', killRoom),
     staticDir ? route('GET /files/*', staticFiles({ root: staticDir })) : [],
+    route('GET /observer', observer({ localOnly: true })),
     route('GET /stats', (req) => req.replyJson(200, { processes: processCount(), connections: connectionCount() })),
   ];
 }

@@ -11,6 +11,7 @@ import { type ContentHandler, contentHandlerSchema } from './content/handler.js'
 import { type ProxyOptions, proxySchema } from './dial/proxy-options.js';
 import { type ClientTlsOptions, clientTlsSchema } from './dial/tls.js';
 import type { PhaseEvent } from './phases.js';
+import type { ClientStream } from './types.js';
 
 export type ClientProtocol = 'http2' | 'http1' | 'raw';
 
@@ -65,6 +66,8 @@ export interface ClientOptions extends Partial<Http2Limits> {
   /** Each response's body passes through these in order. */
   contentHandlers?: readonly ContentHandler[];
   cookieJar?: CookieJar;
+  /** Called as each request is made, as the caller's code. It may return headers to add. */
+  onRequest?: (stream: ClientStream, origin: string) => OutgoingHeaders | void;
   /** Told of each phase of each connection and request. */
   onEvent?: (event: PhaseEvent) => void;
 }
@@ -107,6 +110,7 @@ export const clientShape = {
       "expected tough-cookie's CookieJar",
     )
     .optional(),
+  onRequest: callback<NonNullable<ClientOptions['onRequest']>>().optional(),
   onEvent: callback<(event: PhaseEvent) => void>().optional(),
 };
 

@@ -11,11 +11,15 @@ export type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fie
 export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
+export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
+export type { HostedSocket } from './adapters/hosted-socket.js';
+export { type NodeHttpOptions, nodeHttp } from './adapters/node-http.js';
 export type { BacklogOptions, OverflowEvent } from './backlog.js';
 export type { Part } from './body/multipart.js';
 export { type AccessLogOptions, accessLog } from './built-in/access-log.js';
 export { type CompressOptions, compress } from './built-in/compress.js';
 export { type DecompressOptions, decompress } from './built-in/decompress.js';
+export { type LivenessOptions, liveness, type ReadinessOptions, readiness } from './built-in/health.js';
 export { metrics, type RequestMetrics } from './built-in/metrics.js';
 export { HttpError, RequestError } from './errors.js';
 export type { Http2ErrorEvent, RequestRefusedEvent } from './events.js';

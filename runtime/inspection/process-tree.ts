@@ -14,13 +14,7 @@ export interface ProcessNode extends ProcessInfo {
  * anything, so it works on a tree that is stuck.
  */
 export function processTree(root?: Pid): ProcessNode[] {
-  const offspring = new Map<Process | undefined, Process[]>();
-  for (const process of liveProcesses()) {
-    const parent = process.parent?.alive ? process.parent : undefined;
-    const siblings = offspring.get(parent);
-    if (siblings === undefined) offspring.set(parent, [process]);
-    else siblings.push(process);
-  }
+  const offspring = byParent(liveProcesses());
   const tops = root === undefined ? (offspring.get(undefined) ?? []) : [asProcess(root)].filter(({ alive }) => alive);
   const forest: ProcessNode[] = [];
   // A queue and not recursion, as a tree can be of any depth.
@@ -34,8 +28,20 @@ export function processTree(root?: Pid): ProcessNode[] {
   return forest;
 }
 
+/** Those whose parent has ended, or who have none, are under `undefined`. */
+export function byParent(processes: readonly Process[]): Map<Process | undefined, Process[]> {
+  const offspring = new Map<Process | undefined, Process[]>();
+  for (const process of processes) {
+    const parent = process.parent?.alive ? process.parent : undefined;
+    const siblings = offspring.get(parent);
+    if (siblings === undefined) offspring.set(parent, [process]);
+    else siblings.push(process);
+  }
+  return offspring;
+}
+
 /** A supervisor's children keep their places when they are restarted; any others go by age. */
-function inOrder(parent: Process, children: Process[]): Iterable<Process> {
+export function inOrder(parent: Process, children: Process[]): Iterable<Process> {
   const supervised = Array.from(supervisionOf(parent)?.children ?? [], ({ process }) => process);
   return new Set([...supervised.filter((process): process is Process => process?.alive === true), ...children]);
 }

@@ -6,7 +6,13 @@ import { serverSchema } from '../../protocols/server/options.js';
 import { ROOT } from '../support/program.js';
 import { typeErrors } from '../support/typescript.js';
 
-const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].map((path) => ({
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync(join(ROOT, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+].map((path) => ({
   path,
   text: readFileSync(join(ROOT, path), 'utf8'),
 }));
@@ -35,4 +41,13 @@ test("every one of a server's and a client's options is documented", () => {
   expect(
     Object.keys({ ...serverSchema.shape, ...clientShape }).filter((option) => !manual.includes(`\`${option}\``)),
   ).toEqual([]);
+});
+
+test('every diagnostics channel is documented', () => {
+  const sources = readdirSync(join(ROOT, 'dist'), { recursive: true }).filter((path) => path.endsWith('.js'));
+  const code = sources.map((path) => readFileSync(join(ROOT, 'dist', path), 'utf8')).join();
+  const channels = Array.from(code.matchAll(/(?:eventChannel\('|\bchannel\('remuda:)([\w:]+)'/g), ([, name]) => name);
+  const { text } = pages.find(({ path }) => path === 'docs/diagnostics.md');
+  expect(channels.length).toBeGreaterThan(9);
+  expect(channels.filter((name) => !text.includes(`\`remuda:${name}\``))).toEqual([]);
 });

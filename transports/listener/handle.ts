@@ -40,6 +40,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   readonly #options: unknown;
   #site: Site | undefined;
   #draining: Promise<DrainReport> | undefined;
+  #drainTimes = { began: 0, limit: 0 };
   /** The latest `suspend` or `resume`. They take effect in the order of their calls. */
   #switching: Promise<unknown> = Promise.resolve();
 
@@ -84,6 +85,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
 
   info(): ListenerInfo<ProtocolOptions> {
     const { census, port, settings } = this.#configured;
+    const { began, limit } = this.#drainTimes;
     return {
       id: this.#id,
       pid: this.pid,
@@ -95,6 +97,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
       activeConnections: census.active,
       allConnections: census.connections.size,
       queuedConnections: census.waiting.size,
+      drain: this.status === 'draining' ? { elapsed: Math.round(performance.now() - began), limit } : undefined,
       transportOptions: this.getTransportOptions(),
       protocolOptions: this.getProtocolOptions(),
     };
@@ -199,6 +202,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     // If it is killed on the way, it stays down.
     retire(root);
     const steps = { suspend: () => this.suspend().catch(ignoreStopped), stop: () => this.stop() };
+    this.#drainTimes = { began: performance.now(), limit: settings.delay + settings.timeout };
     this.#draining = unowned(() => drain(this.#configured, root, steps, settings));
     return this.#draining;
   }

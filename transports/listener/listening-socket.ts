@@ -1,3 +1,4 @@
+import * as timers from 'node:timers';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import type { Process } from '../../runtime/process/process.js';
 import type { TransportStream } from '../transport.js';
@@ -6,6 +7,11 @@ import type { TransportStream } from '../transport.js';
 const QUIET = 10;
 /** How long a port that never falls quiet is kept open, in milliseconds. */
 const LONGEST_SWEEP = 250;
+/** How long a connection may wait for the rest of its burst, in milliseconds. */
+const LONGEST_GATHERING = 1;
+
+// Taken at load, so that connections are served under a test's fake timers.
+const { setImmediate } = timers;
 
 /**
  * An open port, and the connections that Node has accepted on it and no acceptor has yet taken. They wait here and not
@@ -19,6 +25,7 @@ export class ListeningSocket implements Disposable {
   #arrived: TransportStream[] = [];
   #arrivals = 0;
   #sweeping = false;
+  #gatherUntil: number | undefined = undefined;
 
   constructor(onDisposed: () => void) {
     this.#onDisposed = onDisposed;
@@ -33,7 +40,9 @@ export class ListeningSocket implements Disposable {
   arrive(stream: TransportStream): void {
     this.#arrived.push(stream);
     this.#arrivals++;
-    this.#wakeAcceptor();
+    if (this.#gatherUntil !== undefined) return;
+    this.#gatherUntil = performance.now() + LONGEST_GATHERING;
+    setImmediate(this.#gather, this.#arrivals - 1);
   }
 
   /** Has `acceptor` sent a message, in turn with the others, whenever there is something to take. */
@@ -74,6 +83,19 @@ export class ListeningSocket implements Disposable {
     this.#onDisposed();
     for (const stream of this.take()) stream.destroy();
   }
+
+  /**
+   * Node accepts one connection in each turn of the event loop. While every turn brings one they are left to gather, so
+   * that a burst is read in one poll and served in one run.
+   */
+  readonly #gather = (before: number): void => {
+    if (this.#arrivals > before && performance.now() < (this.#gatherUntil ?? 0)) {
+      setImmediate(this.#gather, this.#arrivals);
+      return;
+    }
+    this.#gatherUntil = undefined;
+    this.#wakeAcceptor();
+  };
 
   #closePort(): void {
     this.#isClosed = true;

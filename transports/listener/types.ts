@@ -26,6 +26,8 @@ export interface ListenerInfo<ProtocolOptions = unknown> {
   readonly allConnections: number;
   /** The sockets that wait for a place. */
   readonly queuedConnections: number;
+  /** During a drain: the milliseconds since it began, and the most that it can take. */
+  readonly drain: { readonly elapsed: number; readonly limit: number } | undefined;
   readonly transportOptions: TransportOptions;
   readonly protocolOptions: ProtocolOptions;
 }

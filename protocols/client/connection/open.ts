@@ -11,9 +11,7 @@ import { ClientError, type Trouble } from '../errors.js';
 import type { Link } from '../link/link.js';
 import { type ClientProtocol, clientShape, pidSchema } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
-import { tell } from '../phases.js';
 import { Requester } from '../requester.js';
-import { makeRequest } from '../stream/request.js';
 import { Stream } from '../stream/stream.js';
 import type { RequestOptions } from '../types.js';
 import { Connection, type Observer } from './connection.js';
@@ -50,8 +48,7 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   }
 
   request(method: string, path: string, options?: RequestOptions): Stream {
-    const stream = new Stream(this, makeRequest(this, method, path, options));
-    tell(this, 'request_queued', stream);
+    const stream = Stream.begin(this, method, path, options);
     this.#revived().submit(stream);
     return stream;
   }

@@ -16,11 +16,10 @@ import { Service } from '../../../runtime/supervisor/service.js';
 import { SHUTDOWN_MARGIN } from '../connection/open.js';
 import { type ClientOptions, clientShape } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
-import { tell } from '../phases.js';
 import { Requester } from '../requester.js';
-import { makeRequest } from '../stream/request.js';
 import { Stream } from '../stream/stream.js';
 import type { RequestOptions, Requests } from '../types.js';
+import { fetchThrough } from './fetch.js';
 import { Group } from './group.js';
 
 /** The options of `clientPool`. The limits hold for each origin and scope. */
@@ -52,6 +51,8 @@ export interface PoolInfo {
 export interface ClientPool extends Requests<string | URL, Scoped>, Child {
   /** Undefined unless it is running. */
   readonly pid: Pid | undefined;
+  /** The standard `fetch`, with redirects, through this pool. It can be passed on by itself. */
+  readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   info(): PoolInfo[];
   start(): Promise<this>;
   /** Takes no more requests, finishes those it has within `closingTimeout`, and ends. */
@@ -149,6 +150,8 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
     this.#service = new Service('clientPool', () => spec);
   }
 
+  readonly fetch: ClientPool['fetch'] = (input, init) => fetchThrough(this, input, init);
+
   get pid(): Pid | undefined {
     return this.#service.pid;
   }
@@ -162,9 +165,7 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
     const [own, { scope = '' }] =
       options !== undefined && 'scope' in options ? this.split(options) : [options, NO_SCOPE];
     const [origin, path] = this.#locate(target);
-    const home = { origin, settings: this.#settings };
-    const stream = new Stream(home, makeRequest(home, method, path, own));
-    tell(home, 'request_queued', stream);
+    const stream = Stream.begin({ origin, settings: this.#settings }, method, path, own);
     if (!pool.process.alive || pool.process.isStopping)
       stream.fail({ code: 'CLOSED', message: 'The pool is stopping, or has ended' });
     else if (!stream.isClosed) pool.groupFor(origin, String(scope)).submit(stream);

@@ -4,15 +4,15 @@ import { describeError } from '../../../runtime/process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
 import { unowned } from '../../../runtime/process/ownership.js';
 import { Alarm } from '../../../runtime/process/timers.js';
-import { isPayload, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
+import { isPayload, normalizeHeaders, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import { ClientError, type Processed, type Trouble } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { Origin } from '../origin.js';
 import { tell } from '../phases.js';
-import type { ClientResponse, ClientStream, ResponseHead, StreamMessage } from '../types.js';
+import type { ClientResponse, ClientStream, RequestOptions, ResponseHead, StreamMessage } from '../types.js';
 import { Incoming } from './incoming.js';
 import { Outgoing } from './outgoing.js';
-import type { Request } from './request.js';
+import { makeRequest, type Request } from './request.js';
 import { Response } from './response.js';
 
 /** Where a stream is: in a queue, or on a link. */
@@ -73,6 +73,21 @@ export class Stream implements ClientStream, Watcher {
     if (replyTo !== undefined) watch(replyTo, this);
     if (signal?.aborted) this.handleEvent();
     else if (!this.isClosed) signal?.addEventListener('abort', this);
+  }
+
+  /** A user's request, once the hooks have heard of it. */
+  static begin(home: Home, method: string, target: string, options: RequestOptions | undefined): Stream {
+    const stream = new Stream(home, makeRequest(home, method, target, options));
+    if (stream.isClosed) return stream;
+    try {
+      const headers = home.settings.onRequest?.(stream, home.origin.url);
+      if (headers) Object.assign(stream.request.headers, normalizeHeaders(headers));
+    } catch (error) {
+      stream.cancel();
+      throw error;
+    }
+    tell(home, 'request_queued', stream);
+    return stream;
   }
 
   get method(): string {

@@ -166,7 +166,8 @@ export class RequestBody {
   #take(most: number): Piece {
     const data = this.#queue.take(most === Infinity ? this.#queue.uncopied : most);
     this.#taken += data.length;
-    this.#allow(BODY_WINDOW);
+    // Topping up after each piece would cost the connection a message for each.
+    if (this.#allowed - this.#taken <= BODY_WINDOW / 2) this.#allow(BODY_WINDOW);
     return { data, more: this.trailers === undefined || this.#queue.size > 0 };
   }
 

@@ -1,9 +1,10 @@
 import { Deadline } from '../../../runtime/process/deadline.js';
-import type { HttpLimits } from '../options.js';
 
 /** What a connection is waiting for. All but `sending`, which the socket times itself, are named for their limit. */
 export type Phase =
   'requestTimeout' | 'bodyTimeout' | 'idleTimeout' | 'inactivityTimeout' | 'halfCloseTimeout' | 'idleGrace' | 'sending';
+
+export type Timeouts = Readonly<Record<Exclude<Phase, 'idleGrace' | 'sending'>, number>>;
 
 /** The one timer of an HTTP/1 connection, which at any moment waits for one thing. */
 export class PhaseTimer implements Disposable {
@@ -26,7 +27,7 @@ export class PhaseTimer implements Disposable {
     this.#progressed = true;
   }
 
-  enter(phase: Phase, limits: HttpLimits): void {
+  enter(phase: Phase, limits: Timeouts): void {
     if (phase === this.phase && !this.#progressed) return;
     this.phase = phase;
     this.#progressed = false;

@@ -251,7 +251,7 @@ export class Exchange implements StreamWire {
 
   #deliverHeld(stream: ServerStream, held: ByteQueue): void {
     while (this.#held === held && (stream.flow > 0 || held.size === 0)) {
-      const data = held.size === 0 ? NO_BYTES : held.take(Math.ceil(stream.flow));
+      const data = held.size === 0 ? NO_BYTES : held.take(Math.min(Math.ceil(stream.flow), held.uncopied));
       if (held.size === 0) this.#held = undefined;
       this.#deliver(stream, data, held.size === 0 ? this.#heldTrailers : undefined);
     }

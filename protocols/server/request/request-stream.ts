@@ -77,8 +77,8 @@ export class RequestStream implements Layer, Program {
   }
 
   run(self: FunctionProcess): unknown {
-    const { steps, env } = this.#pipeline;
-    const result = runSteps(steps, this.#request as Request, { ...env, handler: undefined }, self);
+    const { around } = this.#stream;
+    const result = around === undefined ? this.#runSteps(self) : around(() => this.#runSteps(self));
     this.#result = isThenable(result) ? result.then(() => this.#finish(self)) : this.#finish(self);
     return this.#result;
   }
@@ -93,6 +93,11 @@ export class RequestStream implements Layer, Program {
 
   describe(): Record<string, unknown> {
     return this.#stream.describe();
+  }
+
+  #runSteps(self: FunctionProcess): unknown {
+    const { steps, env } = this.#pipeline;
+    return runSteps(steps, this.#request as Request, { ...env, handler: undefined }, self);
   }
 
   #onExit({ pid, reason }: Exit): Commands {

@@ -3,6 +3,7 @@ import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
+import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import type { HttpLimits } from '../options.js';
@@ -63,6 +64,10 @@ class UserLayer implements Layer, Stream {
     return this.#stream.host.socket.proxy;
   }
 
+  get tls(): TlsInfo | undefined {
+    return this.#stream.host.socket.tls;
+  }
+
   get options(): HttpLimits {
     return this.#stream.options;
   }
@@ -77,6 +82,11 @@ class UserLayer implements Layer, Stream {
 
   send(message: unknown): void {
     this.#stream.post({ type: 'message', message });
+  }
+
+  around(wrapper: (run: () => unknown) => unknown): void {
+    const outer = this.#stream.around;
+    this.#stream.around = outer === undefined ? wrapper : (run) => outer(() => wrapper(run));
   }
 
   init(request: RequestHead): Commands {

@@ -80,7 +80,7 @@ export class PostedEvent {
 const NO_CONTENT: ResponseCommand = Object.freeze({ type: 'response', status: 204, headers: NO_FIELDS, body: '' });
 const LAST_DATA: Command = Object.freeze({ type: 'data', data: '', fin: true });
 const SERVER_ERROR = Object.freeze(errorResponse(500, 'Internal Server Error'));
-const NO_BODY_WANTED = shutdown('bodiless');
+export const NO_BODY_WANTED = shutdown('bodiless');
 
 /**
  * One request and its response, in the connection's process. It feeds events to the chain of stream handlers, carries
@@ -107,6 +107,8 @@ export class ServerStream {
   children: Bag<Process> = undefined;
   /** The handler's code, if its process was ended under it. */
   straggler: PromiseLike<unknown> | undefined = undefined;
+  /** What the request's process runs within. */
+  around: ((run: () => unknown) => unknown) | undefined = undefined;
   onStalled: (() => void) | undefined = undefined;
   #hasStalled = false;
   readonly #wire: StreamWire;

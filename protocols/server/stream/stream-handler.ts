@@ -3,6 +3,7 @@ import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { Address } from '../../../transports/socket-types.js';
+import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import type { Refusal } from '../events.js';
@@ -24,6 +25,7 @@ export interface Stream<State = unknown> {
   readonly connection: Pid;
   readonly peer: Address;
   readonly proxy: ProxyHeader | undefined;
+  readonly tls: TlsInfo | undefined;
   /** The limits that hold for it. */
   readonly options: HttpLimits;
   /** The pattern of its route, once the router has chosen one. */
@@ -35,6 +37,11 @@ export interface Stream<State = unknown> {
   state: State;
   /** Sends the stream's handlers a `message` event, from anywhere. It is dropped if the stream has ended. */
   send(message: unknown): void;
+  /**
+   * In `init`, has the request's middlewares and handler run within `wrapper`, which must call `run` and return its result.
+   * @example stream.around((run) => requestId.run(randomUUID(), run));
+   */
+  around(wrapper: (run: () => unknown) => unknown): void;
 }
 
 /** A request that was refused before it became a stream. */

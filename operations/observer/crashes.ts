@@ -1,0 +1,48 @@
+import { subscribe } from 'node:diagnostics_channel';
+import { inspect } from 'node:util';
+import type { CrashEvent } from '../../runtime/process/crash-report.js';
+import { describeError, isReadable } from '../../runtime/process/exit-reason.js';
+import { asProcess } from '../../runtime/process/process.js';
+import { clip, describeWork } from './text.js';
+
+export interface Crash {
+  readonly serial: number;
+  readonly time: number;
+  readonly process: string;
+  readonly work: string;
+  readonly message: string;
+  readonly stack: string;
+}
+
+const KEPT = 20;
+
+/** The latest first. They are text, so that none keeps a process or its data alive. */
+export const crashes: Crash[] = [];
+let isRecording = false;
+
+function record(event: unknown): void {
+  const { pid, error } = event as CrashEvent;
+  crashes.unshift({
+    serial: (crashes[0]?.serial ?? 0) + 1,
+    time: Date.now(),
+    process: clip(String(pid)),
+    work: describeWork(asProcess(pid).describe() ?? {}),
+    message: clip(describeError(error)),
+    stack: clip(stackOf(error), 8000),
+  });
+  crashes.splice(KEPT);
+}
+
+function stackOf(error: unknown): string {
+  try {
+    return isReadable(error) ? inspect(error, { depth: 2 }) : '';
+  } catch {
+    return '';
+  }
+}
+
+/** A crash is what makes someone open the page, so these are noted even while it is closed. */
+export function recordCrashes(): void {
+  if (!isRecording) subscribe('remuda:process:crash', record);
+  isRecording = true;
+}

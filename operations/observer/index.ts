@@ -1,0 +1,3 @@
+/// <reference types="node" preserve="true" />
+
+export { type ObserverOptions, observer } from './observer.js';

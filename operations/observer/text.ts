@@ -1,0 +1,9 @@
+/** A copy and not a slice, which would keep the whole text alive. */
+export function clip(text: string, length = 200): string {
+  return text.length > length ? `${Buffer.from(text.slice(0, length))}…` : text;
+}
+
+/** A process's `details` on one line. */
+export function describeWork(details: Readonly<Record<string, unknown>>): string {
+  return clip(Object.values(details).flat().join(' · '));
+}

@@ -1,0 +1,104 @@
+/// <reference types="node" preserve="true" />
+
+import { subscribe } from 'node:diagnostics_channel';
+import { context, propagation, ROOT_CONTEXT, type Span, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import type { ClientError } from '../protocols/client/errors.js';
+import type { ClientOptions } from '../protocols/client/options.js';
+import type { PhaseEvent } from '../protocols/client/phases.js';
+import type { ClientStream } from '../protocols/client/types.js';
+import { splitPattern } from '../protocols/server/routing/pattern.js';
+import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
+import { pathOf, splitAuthority } from '../protocols/wire/http/request-head.js';
+import { describeError } from '../runtime/process/exit-reason.js';
+import { knownMethod } from './methods.js';
+
+const tracer = () => trace.getTracer('remuda');
+
+/** OpenTelemetry's conventions for HTTP name a span for its method, if that is a known one. */
+function nameOf(method: string): string {
+  return knownMethod(method) === method ? method : 'HTTP';
+}
+
+function fail(span: Span, type: string): void {
+  span.setAttribute('error.type', type).setStatus({ code: SpanStatusCode.ERROR });
+}
+
+/**
+ * Makes a stream handler that gives each request a span, which continues the client's trace and is the active one in
+ * the handler. Put it first. The query is left out, as it may hold a credential.
+ * @example httpServer({ port: 8080, routes, streamHandlers: [serverSpans()] })
+ */
+export function serverSpans(): StreamHandler {
+  const handler: StreamHandler<{ span: Span; method: string }> = {
+    init(stream, request) {
+      const { method, headers } = request;
+      const { host, port } = splitAuthority(request.authority);
+      const attributes = {
+        'http.request.method': knownMethod(method),
+        'url.scheme': stream.tls ? 'https' : 'http',
+        'url.path': request.path,
+        'server.address': host,
+        'server.port': port,
+        'client.address': (stream.proxy?.source ?? stream.peer).address,
+        'network.protocol.version': request.version.slice('HTTP/'.length),
+        'user_agent.original': headers['user-agent'],
+      };
+      const parent = propagation.extract(ROOT_CONTEXT, headers);
+      const span = tracer().startSpan(nameOf(method), { kind: SpanKind.SERVER, attributes }, parent);
+      stream.state = { span, method };
+      stream.around((run) => context.with(trace.setSpan(parent, span), run));
+      return stream.next.init(request);
+    },
+    terminate({ state: { span, method }, route, status }, reason) {
+      const path = route && splitPattern(route)[1];
+      if (path) span.updateName(`${nameOf(method)} ${path}`).setAttribute('http.route', path);
+      if (status !== undefined) span.setAttribute('http.response.status_code', status);
+      if (reason.kind === 'error') {
+        const error = reason.error instanceof Error ? reason.error : new Error(describeError(reason.error));
+        span.recordException(error);
+        fail(span, error.name);
+      } else if ((status ?? 0) >= 500) {
+        fail(span, String(status));
+      }
+      span.end();
+    },
+  };
+  return handler as StreamHandler;
+}
+
+let spans: WeakMap<ClientStream, Span> | undefined;
+
+function onPhase(event: unknown): void {
+  const { type, stream, status, error } = event as PhaseEvent;
+  const span = stream && spans?.get(stream);
+  if (span === undefined) return;
+  if (status !== undefined && type !== 'response_inform') span.setAttribute('http.response.status_code', status);
+  if ((status ?? 0) >= 400) fail(span, String(status));
+  if (error !== undefined && (error as ClientError).code !== 'CANCELLED') fail(span, (error as ClientError).code);
+  if (type !== 'response_end' && type !== 'upgrade') return;
+  spans?.delete(stream as ClientStream);
+  span.end();
+}
+
+/**
+ * Makes a client's `onRequest` that gives each request a span under the active one, and passes the trace on.
+ * @example clientPool({ onRequest: clientSpans() })
+ */
+export function clientSpans(): NonNullable<ClientOptions['onRequest']> {
+  if (spans === undefined) subscribe('remuda:client:phase', onPhase);
+  spans ??= new WeakMap();
+  return (stream, origin) => {
+    const { hostname, port, protocol } = new URL(origin);
+    const attributes = {
+      'http.request.method': knownMethod(stream.method),
+      'url.full': origin + pathOf(stream.path),
+      'server.address': hostname,
+      'server.port': Number(port || (protocol === 'https:' ? 443 : 80)),
+    };
+    const span = tracer().startSpan(nameOf(stream.method), { kind: SpanKind.CLIENT, attributes });
+    const headers = {};
+    spans?.set(stream, span);
+    propagation.inject(trace.setSpan(context.active(), span), headers);
+    return headers;
+  };
+}

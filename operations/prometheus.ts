@@ -1,0 +1,108 @@
+/// <reference types="node" preserve="true" />
+
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { Counter, Gauge, Histogram, type Registry, register } from 'prom-client';
+import { z } from 'zod';
+import { metrics } from '../protocols/server/built-in/metrics.js';
+import type { Handler } from '../protocols/server/request/types.js';
+import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
+import { parseOptions } from '../runtime/options.js';
+import { processCount } from '../runtime/process/table.js';
+import { listeners } from '../transports/listener/handle.js';
+import type { Listener } from '../transports/listener/types.js';
+import { knownMethod } from './methods.js';
+
+/** The options of `prometheus`. */
+export interface PrometheusOptions {
+  /** Default: prom-client's global one. */
+  registry?: Registry;
+  /** Default: `remuda_`. */
+  prefix?: string;
+  /** Of the requests' durations, in seconds. Default: from 0.001 to 10. */
+  buckets?: readonly number[];
+}
+
+/** The metrics of this program. Disposing of it takes them out of the registry. */
+export interface Prometheus extends Disposable {
+  /** Counts and times the requests of each server that has it among its `streamHandlers`. */
+  readonly streamHandler: StreamHandler;
+  /** Answers a scrape with everything in the registry. */
+  readonly handler: Handler;
+}
+
+const schema = z.strictObject({
+  registry: z
+    .custom<Registry>(
+      (value) => typeof (value as Registry | null)?.metrics === 'function',
+      "expected prom-client's Registry",
+    )
+    .default(() => register),
+  prefix: z.string().default('remuda_'),
+  buckets: z.array(z.number()).default([0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10]),
+});
+
+/** Each counts a diagnostics channel's events, by those of their fields that have few values. */
+const COUNTERS: readonly (readonly [name: string, help: string, channel: string, ...labels: string[]])[] = [
+  ['process_crashes', 'Processes that crashed', 'process:crash'],
+  ['supervisor_restarts', 'Children that were restarted', 'supervisor:restart'],
+  ['mailbox_dropped', 'Messages that a full mailbox dropped', 'mailbox:dropped'],
+  ['listener_refused', 'Connections that a full listener reset', 'listener:refused', 'listener', 'limit'],
+  ['listener_handshake_failures', 'Handshakes that failed', 'listener:handshake_failed', 'stage'],
+  ['http_refused', 'Requests that were malformed or passed a limit', 'http:refused', 'code'],
+  ['http2_errors', 'Rules of HTTP/2 that clients broke', 'http2:error', 'scope', 'code'],
+  ['backlog_overflows', 'Clients that fell too far behind', 'backlog:overflow', 'policy'],
+];
+
+const OF_LISTENERS: readonly (readonly [name: string, help: string, read: (listener: Listener) => number])[] = [
+  ['listener_connections', 'Connections being served', (listener) => listener.connectionCount],
+  ['listener_queued', 'Connections that wait for a place', (listener) => listener.info().queuedConnections],
+  ['listener_draining', 'Listeners that are draining', (listener) => Number(listener.status === 'draining')],
+];
+
+/**
+ * Registers Remuda's metrics with prom-client.
+ * @example
+ * const meter = prometheus();
+ * httpServer({ port: 8080, streamHandlers: [meter.streamHandler], routes: [route('GET /metrics', meter.handler)] });
+ */
+export function prometheus(options: PrometheusOptions = {}): Prometheus {
+  const { registry, prefix, buckets } = parseOptions('prometheus', schema, options);
+  const undo: (() => void)[] = [];
+  function named(name: string, help: string, ...labelNames: string[]) {
+    undo.push(() => registry.removeSingleMetric(prefix + name));
+    return { name: prefix + name, help, labelNames, registers: [registry] };
+  }
+
+  const processes: Gauge = new Gauge({
+    ...named('processes', 'Live processes'),
+    collect: () => processes.set(processCount()),
+  });
+  for (const [name, help, read] of OF_LISTENERS) {
+    const collect = () => {
+      gauge.reset();
+      for (const listener of listeners()) gauge.inc({ listener: listener.pid?.label }, read(listener));
+    };
+    const gauge: Gauge = new Gauge({ ...named(name, help, 'listener'), collect });
+  }
+  for (const [name, help, channel, ...labels] of COUNTERS) {
+    const counter = new Counter(named(`${name}_total`, help, ...labels));
+    const count = (event: unknown) =>
+      counter.inc(Object.fromEntries(labels.map((label) => [label, Object(event)[label]])));
+    subscribe(`remuda:${channel}`, count);
+    undo.push(() => unsubscribe(`remuda:${channel}`, count));
+  }
+  const durations = new Histogram({
+    ...named('http_request_duration_seconds', "From a request's head to its end", 'method', 'route', 'status'),
+    buckets,
+  });
+
+  return {
+    streamHandler: metrics(({ method, route = '', status = 0, duration }) =>
+      durations.observe({ method: knownMethod(method), route, status }, duration / 1000),
+    ),
+    handler: async (req) => req.reply(200, { 'content-type': registry.contentType }, await registry.metrics()),
+    [Symbol.dispose]() {
+      for (const step of undo.splice(0)) step();
+    },
+  };
+}

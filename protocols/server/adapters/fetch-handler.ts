@@ -1,0 +1,70 @@
+import { OptionsError } from '../../../runtime/errors.js';
+import { Alarm } from '../../../runtime/process/timers.js';
+import type { Self } from '../../../runtime/process/types.js';
+import { ignore } from '../../../runtime/process/wait.js';
+import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
+import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
+import { HttpError } from '../errors.js';
+import type { Handler, HttpRequest } from '../request/types.js';
+import { NO_BODY_WANTED } from '../stream/server-stream.js';
+
+/** What a Fetch-style application is given beside its request. In Hono it is `c.env`. */
+export interface FetchContext {
+  readonly req: HttpRequest;
+  readonly self: Self;
+}
+
+/**
+ * Makes a handler of an application that takes a `Request` and returns a `Response`. The request's `signal` aborts if
+ * the client is lost before the response has ended, and at no other time.
+ * @example httpServer({ port: 8080, routes: [route('/*', fetchHandler(app.fetch))] })
+ */
+export function fetchHandler(
+  fetch: (request: Request, context: FetchContext) => Response | Promise<Response>,
+): Handler {
+  if (typeof fetch !== 'function') throw new OptionsError('fetchHandler takes a function, such as app.fetch');
+  return async (req, self) => {
+    const lost = new AbortController();
+    const request = requestOf(req, lost.signal);
+    // A `Request` follows a signal only for as long as something holds it, as this clean-up does.
+    const abortIfLost = self.own((reason) => {
+      const isLost = reason.kind !== 'normal' && reason.kind !== 'error' && reason !== NO_BODY_WANTED;
+      if (isLost && !request.signal.aborted) lost.abort();
+    });
+    try {
+      const response = await fetch(request, { req, self });
+      if (typeof response?.headers?.getSetCookie === 'function') await send(response, req, self);
+      else if (!req.replied) throw new OptionsError('The function given to fetchHandler must return a Response');
+      self.disown(abortIfLost);
+    } catch (error) {
+      // An application that fails with the abort has only learnt of it.
+      if (!lost.signal.aborted || ![error, (error as Error | null)?.cause].includes(lost.signal.reason)) throw error;
+    }
+  };
+}
+
+function requestOf(req: HttpRequest, signal: AbortSignal): Request {
+  const { method } = req;
+  if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw new HttpError(501, `The Fetch API has no method ${method}`);
+  const url = req.uri();
+  if (!URL.canParse(url)) throw new HttpError(400, 'The host is malformed');
+  const headers = Object.entries(req.headers) as [string, string][];
+  const body = req.hasBody && !/^(?:GET|HEAD)$/i.test(method) ? webStreamOf(req.body) : null;
+  return new Request(url, { method, headers, body, signal, duplex: 'half' });
+}
+
+async function send(response: Response, req: HttpRequest, self: Self): Promise<void> {
+  const { status } = response;
+  const cookies = response.headers.getSetCookie();
+  const headers: OutgoingHeaders = { ...Object.fromEntries(response.headers), 'set-cookie': cookies[0] && cookies };
+  const reader = response.body?.getReader();
+  const cancel = self.own(() => reader?.cancel().catch(ignore));
+  const body = reader === undefined ? '' : await wholeOrPieces(reader);
+  if (isPayload(body)) return req.reply(status, headers, body);
+  req.streamReply(status, headers);
+  // An event stream would never end by itself, and its client comes back when it does.
+  if (/^text\/event-stream\b/i.test(String(headers['content-type']))) {
+    req.whenDraining((after) => self.own(new Alarm(after, cancel)));
+  }
+  for await (const data of body) await req.streamBody(data);
+}

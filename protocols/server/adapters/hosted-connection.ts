@@ -1,0 +1,162 @@
+import type { Server, ServerResponse } from 'node:http';
+import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
+import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
+import { DataMessage } from '../../../transports/inbox.js';
+import type { OwnedSocket } from '../../../transports/socket.js';
+import type { SocketMessage } from '../../../transports/socket-types.js';
+import { formatAddress } from '../../../transports/transport.js';
+import { pathOf } from '../../wire/http/request-head.js';
+import { reasonPhrase } from '../../wire/http/status.js';
+import { type Phase, PhaseTimer, type Timeouts } from '../http1/timers.js';
+import { NodeSocket } from './hosted-socket.js';
+
+/** A response that Node has begun, and whether its request allowed another. */
+interface Exchange {
+  readonly res: ServerResponse;
+  readonly keepAlive: boolean;
+}
+
+export const hosts = new WeakMap<object, HostedConnection>();
+
+/**
+ * The behaviour of a connection that a server of `node:http` serves. Node parses and the application answers, all as this
+ * process's code. What it adds is the timers, the drain, and a 500 for a crash.
+ */
+export class HostedConnection implements Behaviour, Disposable {
+  readonly #server: Server;
+  readonly #timeouts: Timeouts;
+  readonly #socket: OwnedSocket;
+  readonly #stream: NodeSocket;
+  readonly #timer: PhaseTimer;
+  /** The responses that have not finished, oldest first. */
+  readonly #open: ServerResponse[] = [];
+  #latest: Exchange | undefined = undefined;
+  /** Whether bytes have come that belong to no request yet. */
+  #isMidHead = false;
+  #isDraining = false;
+  #exitReason = NORMAL;
+
+  constructor(socket: OwnedSocket, server: Server, timeouts: Timeouts) {
+    this.#server = server;
+    this.#timeouts = timeouts;
+    this.#socket = socket;
+    this.#stream = new NodeSocket(socket);
+    this.#timer = new PhaseTimer(() => socket.owner.deliver(() => this.#onTimeout()));
+  }
+
+  init(self: ActorProcess): void {
+    self.own(this);
+    hosts.set(this.#stream, this);
+    this.#socket.setActive(true);
+    this.#server.emit('connection', this.#stream);
+    this.#settle();
+  }
+
+  handle(message: unknown, self: ActorProcess): void {
+    const type = (message as SocketMessage | undefined)?.socket === this.#socket && (message as SocketMessage).type;
+    if (typeof message === 'function') this.#run(message as () => void);
+    else if (message instanceof DataMessage) this.#receive(message.data);
+    else if (type === 'end') this.#stream.push(null);
+    else if (type === 'drain') this.#drain(this.#socket.drainPlan?.idleGrace ?? 0);
+    if (type === 'closed') self.end(this.#exitReason);
+    else this.#settle();
+  }
+
+  windDown(reason: ExitReason): boolean {
+    if (reason.kind !== 'shutdown' || this.#isSwitched) return false;
+    this.#exitReason = reason;
+    this.#drain(0);
+    this.#settle();
+    return true;
+  }
+
+  terminate(reason: ExitReason): Promise<void> | undefined {
+    if (reason.kind !== 'error' || this.#open[0]?.headersSent !== false) return undefined;
+    this.#refuse(500);
+    return this.#socket.close();
+  }
+
+  describe(): Record<string, unknown> {
+    const requests = this.#open.map(({ req }) => `${req.method} ${pathOf(req.url ?? '')}`);
+    return { peer: formatAddress(this.#socket.peer), requests };
+  }
+
+  /** Called before the application sees the request. */
+  onRequest(res: ServerResponse): void {
+    const before = this.#latest;
+    // Node has begun on this one, so the one before is not the last after all.
+    if (this.#isDraining && before?.res.headersSent === false) before.res.shouldKeepAlive = before.keepAlive;
+    this.#latest = { res, keepAlive: res.shouldKeepAlive };
+    if (this.#isDraining) res.shouldKeepAlive = false;
+    this.#isMidHead = false;
+    this.#open.push(res);
+    this.#timer.progress();
+    res.once('finish', () => {
+      this.#open.shift();
+      this.#socket.owner.deliver('finished');
+    });
+  }
+
+  [Symbol.dispose](): void {
+    this.#timer[Symbol.dispose]();
+    this.#stream.destroy();
+  }
+
+  get #isSwitched(): boolean {
+    return this.#stream.parser === null;
+  }
+
+  get #isMidBody(): boolean {
+    return this.#latest?.res.req.complete === false;
+  }
+
+  #run(errand: () => void): void {
+    const { writableLength } = this.#stream;
+    errand();
+    if (writableLength > 0) this.#timer.progress();
+  }
+
+  #receive(data: Buffer): void {
+    const last = this.#latest?.res;
+    if (this.#isMidBody) this.#timer.progress();
+    // A request behind a response that has said it is the last would be run, and never answered.
+    else if (last?.headersSent && !last.shouldKeepAlive) return;
+    else this.#isMidHead = true;
+    if (!this.#stream.destroyed) this.#stream.receive(data);
+  }
+
+  #drain(idleGrace: number): void {
+    const last = this.#latest?.res;
+    this.#isDraining = true;
+    this.#timer.idleGrace = idleGrace;
+    this.#timer.progress();
+    if (last?.headersSent === false && !this.#isMidHead) last.shouldKeepAlive = false;
+  }
+
+  #settle(): void {
+    if (this.#isSwitched || this.#stream.destroyed) this.#timer[Symbol.dispose]();
+    else this.#timer.enter(this.#phase(), this.#timeouts);
+  }
+
+  #phase(): Phase {
+    if (this.#socket.isCongested) return 'sending';
+    if (this.#open.length > 0) return 'inactivityTimeout';
+    if (this.#isMidBody) return 'bodyTimeout';
+    if (this.#isMidHead) return 'requestTimeout';
+    if (this.#isDraining) return 'idleGrace';
+    return this.#latest === undefined ? 'requestTimeout' : 'idleTimeout';
+  }
+
+  #onTimeout(): void {
+    // The application writes outside our turns, so the socket may have become congested since the last.
+    if (!this.#timer.hasExpired || this.#isSwitched || this.#phase() !== this.#timer.phase) return;
+    const [first] = this.#open;
+    if (first?.headersSent === false) this.#refuse(this.#isMidBody ? 408 : 503);
+    else if (first === undefined && this.#isMidHead) this.#refuse(408);
+    this.#stream.destroy();
+  }
+
+  #refuse(status: number): void {
+    this.#socket.write(`HTTP/1.1 ${status} ${reasonPhrase(status)}\r\ncontent-length: 0\r\nconnection: close\r\n\r\n`);
+  }
+}

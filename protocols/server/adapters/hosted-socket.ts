@@ -1,0 +1,151 @@
+import { isIPv6 } from 'node:net';
+import { Duplex } from 'node:stream';
+import { Deadline } from '../../../runtime/process/deadline.js';
+import type { Pid } from '../../../runtime/process/types.js';
+import type { ProxyHeader } from '../../../transports/proxy/header.js';
+import type { OwnedSocket } from '../../../transports/socket.js';
+import type { TlsInfo } from '../../../transports/tls/options.js';
+
+/** What `req.socket` has under `nodeHttp`, besides what applications expect of a socket of Node's. */
+export interface HostedSocket {
+  /** The connection's process. */
+  readonly pid: Pid;
+  readonly proxy: ProxyHeader | undefined;
+  readonly tls: TlsInfo | undefined;
+  /** Aborts when the listener begins to drain, for an event stream or a WebSocket that would not end by itself. */
+  readonly draining: AbortSignal;
+}
+
+/**
+ * One of our sockets in the shape of Node's. Whatever it emits, it emits in a turn of the socket's owner, which runs
+ * each function that it is sent. So an application's listener that throws ends that process, and no other.
+ */
+export class NodeSocket extends Duplex implements HostedSocket {
+  readonly remoteAddress: string;
+  readonly remotePort: number;
+  readonly encrypted: boolean;
+  bytesRead = 0;
+  bytesWritten = 0;
+  timeout = 0;
+  /** Node's own: it takes its parser away when the connection switches to another protocol. */
+  parser: unknown = undefined;
+  readonly #socket: OwnedSocket;
+  #silence: Deadline | undefined = undefined;
+
+  constructor(socket: OwnedSocket) {
+    super({ allowHalfOpen: true, highWaterMark: 64 * 1024 });
+    const { address, port } = socket.proxy?.source ?? socket.peer;
+    this.#socket = socket;
+    this.remoteAddress = address;
+    this.remotePort = port;
+    this.encrypted = socket.tls !== undefined;
+  }
+
+  get pid(): Pid {
+    return this.#socket.owner;
+  }
+
+  get proxy(): ProxyHeader | undefined {
+    return this.#socket.proxy;
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.#socket.tls;
+  }
+
+  get draining(): AbortSignal {
+    return this.#socket.draining;
+  }
+
+  get remoteFamily(): string {
+    return familyOf(this.remoteAddress);
+  }
+
+  get localAddress(): string {
+    return this.#socket.local.address;
+  }
+
+  get localPort(): number {
+    return this.#socket.local.port;
+  }
+
+  address(): { address: string; port: number; family: string } {
+    return { ...this.#socket.local, family: familyOf(this.localAddress) };
+  }
+
+  setTimeout(ms: number, callback?: () => void): this {
+    this.timeout = ms;
+    if (callback !== undefined) this.once('timeout', callback);
+    if (!this.destroyed)
+      this.#silence ??= new Deadline(() => this.#socket.owner.deliver(() => this.emit('timeout')), false);
+    this.#onActivity();
+    return this;
+  }
+
+  // The listener's options of these names hold instead.
+  setNoDelay(): this {
+    return this;
+  }
+
+  setKeepAlive(): this {
+    return this;
+  }
+
+  ref(): this {
+    return this;
+  }
+
+  unref(): this {
+    return this;
+  }
+
+  destroySoon(): void {
+    this.end(() => this.destroy());
+  }
+
+  receive(data: Buffer): void {
+    this.bytesRead += data.length;
+    this.#onActivity();
+    if (!this.push(data)) this.#socket.setActive(false);
+  }
+
+  override _read(): void {
+    this.#socket.setActive(true);
+  }
+
+  override _writev(pieces: { chunk: Buffer }[], done: () => void): void {
+    for (const { chunk } of pieces) {
+      this.bytesWritten += chunk.length;
+      this.#socket.write(chunk);
+    }
+    this.#whenFlushed(done);
+  }
+
+  override _final(done: () => void): void {
+    this.#socket.shutdown();
+    done();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.#silence?.[Symbol.dispose]();
+    this.#silence = undefined;
+    this.#socket.beginClose();
+    done(error);
+  }
+
+  /** A writer may use its buffer again once it has been called back. */
+  #whenFlushed(done: () => void): void {
+    const socket = this.#socket;
+    this.#onActivity();
+    if (socket.unsent === 0) done();
+    else socket.whenSent(() => socket.owner.deliver(() => this.#whenFlushed(done)));
+  }
+
+  #onActivity(): void {
+    this.#silence?.set(this.timeout || Infinity);
+  }
+}
+
+function familyOf(address: string): string {
+  return isIPv6(address) ? 'IPv6' : 'IPv4';
+}

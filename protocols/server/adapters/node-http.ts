@@ -1,0 +1,45 @@
+import { subscribe } from 'node:diagnostics_channel';
+import { createServer, type IncomingMessage, Server, type ServerResponse } from 'node:http';
+import { OptionsError } from '../../../runtime/errors.js';
+import { parseOptions } from '../../../runtime/options.js';
+import { BuiltInProtocol, type Protocol } from '../../../transports/listener/protocol.js';
+import { type HttpLimits, serverSchema } from '../options.js';
+import { HostedConnection, hosts } from './hosted-connection.js';
+
+/** The options of `nodeHttp`, which mean what they do for `httpServer`. */
+export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleTimeout' | 'inactivityTimeout'>>;
+
+const schema = serverSchema.pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
+
+let isSubscribed = false;
+
+/** This channel hears of a request before any listener does, whichever event Node then gives it to. */
+function onRequestStart(message: unknown): void {
+  const { socket, response } = message as { socket: object; response: ServerResponse };
+  hosts.get(socket)?.onRequest(response);
+}
+
+/**
+ * Makes a listener's protocol of a server of `node:http` that is not listening, or of a function for its requests. Each
+ * connection is then a process, which drains without loss and contains its crashes.
+ * @example listener({ port: 8080, protocol: nodeHttp(expressApp) })
+ */
+export function nodeHttp(
+  application: Server | ((req: IncomingMessage, res: ServerResponse) => unknown),
+  options: NodeHttpOptions = {},
+): Protocol {
+  const settings = parseOptions('nodeHttp', schema, options);
+  const server = typeof application === 'function' ? createServer({ keepAliveTimeout: 0 }, application) : application;
+  if (!(server instanceof Server)) {
+    throw new OptionsError(
+      "nodeHttp takes a server of node:http or a function of (req, res): Express's app, Koa's app.callback() or Fastify's app.server. For TLS, give the listener the option tls",
+    );
+  }
+  if (!isSubscribed) subscribe('http.server.request.start', onRequestStart);
+  isSubscribed = true;
+  const timeouts = { ...settings, bodyTimeout: settings.requestTimeout, halfCloseTimeout: Infinity };
+  return new BuiltInProtocol(
+    'connection',
+    (socket) => new HostedConnection(socket, server, timeouts),
+  ) as unknown as Protocol;
+}

@@ -1,0 +1,118 @@
+import { observer } from 'remuda/observer';
+import { expect, test } from 'vitest';
+import { httpClient } from '../support/client.js';
+import { takeLogs } from '../support/logs.js';
+import { opened } from '../support/peers.js';
+import { gate, puppet } from '../support/processes.js';
+import { script } from '../support/program.js';
+import { ask, rawClient } from '../support/raw-client.js';
+import { serve } from '../support/servers.js';
+
+const LOCAL = { host: 'localhost' };
+
+/** Opens a page's stream, and returns the function that gives its next snapshot. */
+function follow(server, view = {}) {
+  const connection = opened(server);
+  const events = connection
+    .events(`/?view=${encodeURIComponent(JSON.stringify(view))}`, { retry: 0 })
+    [Symbol.asyncIterator]();
+  return async () => JSON.parse((await events.next()).value.data);
+}
+
+test('it refuses to be mounted with no word on who may see it', () => {
+  for (const options of [undefined, {}, { localOnly: false, allowKill: true }])
+    expect(() => observer(options)).toThrow('authorize(req), or localOnly');
+});
+
+test.each([
+  [{}, 200],
+  [{ host: '127.0.0.1:1', origin: 'http://127.0.0.1:1' }, 200],
+  [{ 'sec-fetch-site': 'cross-site', 'sec-fetch-dest': 'document' }, 200],
+  [{ host: 'rebound.example' }, 403],
+  [{ host: '127.0.0.1.example' }, 403],
+  [{ 'x-forwarded-for': '192.0.2.1' }, 403],
+  [{ origin: 'http://other.example' }, 403],
+  [{ origin: 'null' }, 403],
+  [{ 'sec-fetch-site': 'same-site', 'sec-fetch-dest': 'iframe' }, 403],
+])('localOnly answers %j with %i', async (headers, status) => {
+  const client = httpClient(await serve(observer({ localOnly: true })));
+  expect((await client.ask('GET /', { ...LOCAL, ...headers })).status).toBe(status);
+});
+
+test('localOnly looks through a PROXY header', async () => {
+  const client = await rawClient(await serve(observer({ localOnly: true }), { proxyHeader: true }));
+  expect(
+    (await client.ask('PROXY TCP4 192.0.2.1 192.0.2.2 1 2\r\nGET / HTTP/1.1\r\nhost: localhost\r\n\r\n')).status,
+  ).toBe(403);
+});
+
+test('authorize guards the page, its stream and a kill, and only true lets in', async () => {
+  const { pid } = await puppet();
+  const client = httpClient(
+    await serve(observer({ allowKill: true, authorize: async (req) => JSON.parse(req.headers.key) })),
+  );
+  for (const line of ['GET /', 'GET /?view={}', `DELETE /?id=${pid.id}`]) {
+    for (const key of ['false', '"yes"']) expect((await client.ask(line, { key })).status).toBe(403);
+  }
+  expect((await client.ask(`DELETE /?id=${pid.id}`, { key: 'true', origin: 'http://other.example' })).status).toBe(403);
+  expect([pid.alive, (await client.ask('GET /?view=[', { key: 'true' })).status]).toEqual([true, 400]);
+  expect([(await client.ask(`DELETE /?id=${pid.id}`, { key: 'true' })).status, pid.alive]).toEqual([204, false]);
+  expect(takeLogs()).toMatchObject([{ level: 'warn', text: expect.stringContaining('killed from the observer') }]);
+});
+
+test('it is read-only by default', async () => {
+  const { pid } = await puppet();
+  const client = httpClient(await serve(observer({ localOnly: true })));
+  expect([(await client.ask(`DELETE /?id=${pid.id}`)).status, pid.alive]).toEqual([405, true]);
+});
+
+test('with 100,000 processes a snapshot stays small, pages through them, and finds one', async () => {
+  const server = await serve(observer({ localOnly: true }));
+  const parent = await puppet({ label: 'parent' });
+  const crowd = Array.from({ length: 100_000 }, (_, index) =>
+    parent.spawnLink((self) => self.sleep(Infinity), { label: `member-${index}` }),
+  );
+  for (let count = 0; count < 7; count++) crowd[54_321].send(count);
+  const state = await follow(server, { offsets: { [parent.pid.id]: 500 }, selected: parent.pid.id })();
+  expect(JSON.stringify(state).length).toBeLessThan(20_000);
+  expect(state.rows).toEqual(
+    expect.arrayContaining([
+      expect.objectContaining({ label: 'member-500' }),
+      expect.objectContaining({ from: 500, total: 100_000 }),
+    ]),
+  );
+  expect([state.busiest[0], state.selected.relations.links]).toMatchObject([
+    { label: 'member-54321', mailbox: 7 },
+    { count: 100_000 },
+  ]);
+  expect((await follow(server, { find: 'MEMBER-99999' })()).rows).toMatchObject([{ label: 'member-99999' }]);
+});
+
+test('it shows the progress of a drain, and is the last to leave', async () => {
+  const [begun, go] = [gate(), gate()];
+  const server = await serve({ '/': observer({ localOnly: true }), '/slow': () => begun.open() ?? go });
+  const slow = ask(server, 'GET /slow');
+  const next = follow(server);
+  await Promise.all([begun, next()]);
+  const drained = server.drain({ idleGrace: 0 });
+  await next();
+  expect((await next()).listeners).toMatchObject([{ status: 'draining', allConnections: 2, drain: { limit: 20_000 } }]);
+  go.open();
+  expect([(await slow).status, (await drained).forced]).toEqual([204, []]);
+});
+
+test('a closed page leaves no process and no timer', async () => {
+  const { exited } = script(`
+    const { observer } = await import('remuda/observer');
+    const { open } = await import('remuda/client');
+    const web = await httpServer({ host: '127.0.0.1', port: 0, routes: [route('/', observer({ localOnly: true }))] }).start();
+    const state = () => JSON.stringify([processCount(), process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout')]);
+    const before = state();
+    const connection = open('http://127.0.0.1:' + web.port);
+    for await (const _ of connection.events('/?view={}')) break;
+    connection.close();
+    await web.waitForConnections('==', 0);
+    console.log(state() === before || state());
+    await web.stop();`);
+  expect(await exited).toMatchObject({ code: 0, stdout: 'true\n' });
+});
