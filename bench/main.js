@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
+import { benchNodes } from './nodes/suite.js';
 import { benchProcesses } from './processes/suite.js';
 import { benchWebSocket } from './websocket/suite.js';
 
@@ -11,6 +12,7 @@ const SUITES = {
   toolkit: benchToolkit,
   websocket: benchWebSocket,
   client: benchClient,
+  nodes: benchNodes,
   processes: benchProcesses,
 };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]

@@ -2,6 +2,9 @@ import { execFile, spawnSync } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 
+// Debian keeps its servers where only root looks.
+process.env.PATH += ':/usr/sbin';
+
 function isInstalled(program) {
   return spawnSync('sh', ['-c', `command -v ${program}`]).status === 0;
 }

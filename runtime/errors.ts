@@ -40,6 +40,14 @@ export class PoolError extends RemudaError<
   'QUEUE_FULL' | 'UNKNOWN_JOB' | 'UNCLONEABLE' | 'WORKER_EXITED' | 'WORKER_OUT_OF_MEMORY' | 'WORKER_CRASHED'
 > {}
 
+/** A node could not start, or a message could not travel or was not accepted. */
+export class NodeError extends RemudaError<
+  'ALREADY_STARTED' | 'CONNECT_FAILED' | 'UNENCODABLE' | 'TOO_LARGE' | 'REFUSED'
+> {}
+
+/** A cluster's worker has ended or been killed, or a rolling restart has stopped. */
+export class ClusterError extends RemudaError<'WORKER_EXITED' | 'WORKER_NOT_READY' | 'WORKER_STUCK' | 'ROLL_FAILED'> {}
+
 /** A wait was cut short because a process ended: the one that waited, or the one it waited for. */
 export class ExitError extends RemudaError<'EXITED'> {
   readonly pid: Pid;

@@ -6,12 +6,15 @@ export type { Actor, ActorChild, ActorDefinition, ActorName, ActorPid } from './
 export {
   type Application,
   type ApplicationOptions,
+  type ApplicationStartedEvent,
   type StopReport,
   startApplication,
 } from './application/application.js';
 export { containStrayErrors } from './application/containment.js';
 export type { DrainOptions, DrainReport, ForcedConnection } from './application/drainable.js';
-export { ExitError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';
+export type { Accepts, Exposure } from './distribution/exposure.js';
+export type { NodeEvent, NodeOptions, NodeRefusedEvent, RemudaNode } from './distribution/types.js';
+export { ExitError, NodeError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';
 export { type Group, type GroupChange, group } from './groups/group.js';
 export type { Key } from './groups/key.js';
 export { type Registry, registry } from './groups/registry.js';

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { z } from 'zod';
 import { OptionsError } from './errors.js';
 
@@ -14,6 +15,11 @@ export function limit(least = 1) {
     `expected a whole number (${least} or more), or Infinity`,
   );
 }
+
+export const signalName = z.custom<NodeJS.Signals>(
+  (name) => Object.hasOwn(constants.signals, String(name)) && !/KILL|STOP/.test(String(name)),
+  'expected a signal that can be caught, such as SIGTERM',
+);
 
 export function callback<F>() {
   return z.custom<F>((value) => typeof value === 'function', 'expected a function');

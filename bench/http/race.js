@@ -5,10 +5,11 @@ import { onCore } from '../programs.js';
 import { interleave } from '../rounds.js';
 
 /** Starts a server on the first core, over TLS if it has a `pem`. One that has a `url` is running already. */
-export async function start({ name, file, args = [], pem, url }) {
+export async function start({ name, file, args = [], pem, url, isPinned = true }) {
   if (url !== undefined) return { name, url };
   const script = fileURLToPath(new URL(`servers/${file}`, import.meta.url));
-  const child = spawn(...onCore(0, process.execPath, [script, ...args]), {
+  const command = [process.execPath, [script, ...args]];
+  const child = spawn(...(isPinned ? onCore(0, ...command) : command), {
     stdio: ['ignore', 'pipe', 'inherit'],
     env: { ...process.env, PEM: pem },
   });

@@ -15,7 +15,7 @@ const CLIENTS = 24;
 const WARM_UP = 10;
 /** In milliseconds: the pause between kills, the longest that one action may take, and the wait for things to end. */
 const [KILL_EVERY, PATIENCE, SETTLING] = [25, 30_000, 10_000];
-/** Compiled code and its feedback go on growing for a while after the warm-up. */
+/** What V8 notes about running code goes on growing for a while after the warm-up. */
 const HEAP_SLACK = 2 * 2 ** 20;
 
 const random = new Random(Number(values.seed));

@@ -1,5 +1,6 @@
 // The server under test. It kills its own processes when it is told to, and says whose they were.
 import { readdirSync } from 'node:fs';
+import { getHeapCodeStatistics } from 'node:v8';
 import { group, processCount, startApplication, worker } from 'remuda';
 import { compress, httpServer, loop, route, websocket } from 'remuda/server';
 import { reportMemory } from '../memory.js';
@@ -82,6 +83,13 @@ const listeners = [undefined, { cert: PEM, key: PEM }].map((tls, index) =>
 const note = ({ err }, message) => err?.message === 'on purpose' || unexpected.push(message);
 await startApplication({ children: [ticker, ...listeners], logger: { info() {}, warn: note, error: note } });
 
+/** Code goes on being compiled for as long as a rare path takes to grow hot. */
+function heapWithoutCode() {
+  const { heapUsed } = JSON.parse(reportMemory());
+  const { code_and_metadata_size: code, bytecode_and_metadata_size: bytecode } = getHeapCodeStatistics();
+  return heapUsed - code - bytecode;
+}
+
 const COMMANDS = {
   ports: () => listeners.map(({ port }) => port),
   kill() {
@@ -92,7 +100,7 @@ const COMMANDS = {
   /** This one excuses no client. */
   killAcceptor: () => random.pick(listeners).acceptors()[0]?.kill() ?? null,
   holdings: () => ({
-    heap: JSON.parse(reportMemory()).heapUsed,
+    heap: heapWithoutCode(),
     descriptors: readdirSync('/dev/fd').length,
     processes: processCount(),
     unexpected: unexpected.splice(0),

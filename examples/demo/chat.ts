@@ -1,5 +1,6 @@
-import { actor, ExitError, group, ProcessError, supervisor } from 'remuda';
+import { actor, ExitError, group, ProcessError, type RemudaNode, supervisor } from 'remuda';
 import { type Handler, websocket } from 'remuda/server';
+import { z } from 'zod';
 
 /** The sessions and event streams that hear the room. It is not the room's own, so it outlives a room that is killed. */
 export const audience = group<string>('chat');
@@ -17,8 +18,16 @@ const roomActor = actor({
 });
 const room = roomActor.named('room');
 
+/** What workers or machines must share for there to be one chat. */
+export const chatExposures = [
+  { group: audience, message: z.string() },
+  { name: room, calls: { say: z.tuple([z.string()]), status: z.tuple([]) } },
+];
+
 /** Anyone may kill the room as often as they like, so no number of restarts is too many. */
-export const chatTree = supervisor({ id: 'chat', maxRestarts: Infinity, children: [roomActor.child({ name: room })] });
+export function chatTree(node: RemudaNode) {
+  return supervisor({ id: 'chat', maxRestarts: Infinity, children: [node.singleton(roomActor.child({ name: room }))] });
+}
 
 /** Sends every text that it gets to the whole audience, as it is. */
 export const chat = websocket({

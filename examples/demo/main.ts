@@ -1,13 +1,15 @@
 import { RemudaError, type StopReport, startApplication } from 'remuda';
+import { cluster, clusterNode, isWorker } from 'remuda/cluster';
 import type { Listener } from 'remuda/listener';
+import { observable } from 'remuda/observer';
 import { httpServer } from 'remuda/server';
-import { chatTree } from './chat.js';
+import { chatExposures, chatTree } from './chat.js';
 import { demoRoutes } from './routes.js';
 
 const host = process.env.HOST || '127.0.0.1';
 const port = Number(process.env.PORT || 8080);
 
-const { TLS_CERT, TLS_KEY } = process.env;
+const { TLS_CERT, TLS_KEY, WORKERS } = process.env;
 const tls = TLS_CERT || TLS_KEY ? { certFile: TLS_CERT || undefined, keyFile: TLS_KEY || undefined } : undefined;
 const proxyHeader = process.env.PROXY_HEADER === '1';
 
@@ -18,13 +20,27 @@ function printReport({ drains }: StopReport): void {
   }
 }
 
-try {
+/** Each of these two resolves with the port. */
+async function serve(): Promise<number> {
+  const node = clusterNode({ expose: chatExposures });
   const routes = demoRoutes(() => web.connectionCount, process.env.STATIC_DIR);
   const web: Listener = httpServer({ host, port, tls, proxyHeader, routes });
-  await startApplication({ children: [chatTree, web], afterStop: printReport });
-  console.log(`listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${web.port}`);
+  await startApplication({ children: [node, observable(), chatTree(node), web], afterStop: printReport });
+  return web.port;
+}
+
+async function supervise(): Promise<number | undefined> {
+  const workers = cluster({ workers: Number(WORKERS) });
+  await startApplication({ children: [workers] });
+  return workers.workers()[0]?.ports[0];
+}
+
+try {
+  const actualPort = await (WORKERS && !isWorker ? supervise() : serve());
+  if (!isWorker)
+    console.log(`listening on ${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${actualPort}`);
 } catch (error) {
   if (!(error instanceof RemudaError)) throw error;
   console.error(`Cannot start with HOST=${host} and PORT=${process.env.PORT || port}. ${error.message}`);
-  process.exitCode = 1;
+  process.exit(1);
 }

@@ -1,15 +1,16 @@
-import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { z } from 'zod';
 import { HttpError } from '../../protocols/server/errors.js';
 import type { Handler, HttpRequest } from '../../protocols/server/request/types.js';
-import { log } from '../../runtime/logger.js';
+import { runningMesh } from '../../runtime/distribution/mesh.js';
 import { callback, parseOptions } from '../../runtime/options.js';
-import { liveProcesses } from '../../runtime/process/table.js';
 import type { Self } from '../../runtime/process/types.js';
+import { ignore } from '../../runtime/process/wait.js';
 import { listeners } from '../../transports/listener/handle.js';
 import { formatAddress } from '../../transports/transport.js';
 import { expectOwnOrigin, isLocal } from './access.js';
 import { recordCrashes } from './crashes.js';
+import { DelayMeter } from './delay.js';
+import { killById, nodes, witnessOn } from './observable.js';
 import { PAGE, PAGE_HEADERS } from './page.js';
 import { snapshot, type View, viewSchema } from './snapshot.js';
 
@@ -37,8 +38,9 @@ const schema = z
 const INTERVAL = 500;
 /** A page that is costly to draw up waits this many times that cost for its next. */
 const REST_FACTOR = 30;
+const LONGEST_REST = 3000;
 const MOST_PAGES = 16;
-const DELAY_RESOLUTION = 10;
+const PATIENCE = { timeout: 2000 };
 
 /** The request of each page that is open. */
 const watching = new Set<HttpRequest>();
@@ -72,35 +74,44 @@ function parseView(text: string): View {
   }
 }
 
-function kill(req: HttpRequest): void {
-  const { id } = req.matchQs(z.object({ id: z.coerce.number() }));
-  const victim = liveProcesses().find((process) => process.id === id);
-  if (victim === undefined) throw new HttpError(404, 'That process has ended');
-  log('warn', { process: String(victim), peer: formatAddress(req.peer) }, `${victim} was killed from the observer`);
-  victim.kill();
+function isHere(node: string | undefined): node is undefined {
+  return !node || node === runningMesh?.name;
+}
+
+async function kill(req: HttpRequest): Promise<void> {
+  const { id, node } = req.matchQs(z.object({ id: z.coerce.number(), node: z.string().optional() }));
+  const by = formatAddress(req.peer);
+  const isKilled = isHere(node) ? killById(id, by) : await witnessOn(node)?.call('kill', id, by).catch(ignore);
+  if (!isKilled) throw new HttpError(404, 'That process has ended, or its node does not allow it to be killed');
+}
+
+/** Undefined if the node does not answer. */
+async function look(view: View, allowKill: boolean, meter: DelayMeter): Promise<object | undefined> {
+  if (isHere(view.node)) return { ...snapshot(view), delay: meter.take(), allowKill };
+  const theirs = await witnessOn(view.node)?.callWith(PATIENCE, 'snapshot', view).catch(ignore);
+  return theirs ? { ...theirs, allowKill: allowKill && theirs.allowKill } : undefined;
 }
 
 /** Sends snapshots until the page closes. In a drain it stays to show the progress, and is the last to leave. */
 async function follow(view: View, allowKill: boolean, req: HttpRequest, self: Self): Promise<void> {
   if (watching.size >= MOST_PAGES) throw new HttpError(503, `${MOST_PAGES} observers are open already`);
-  const delays = monitorEventLoopDelay({ resolution: DELAY_RESOLUTION });
+  const meter = self.own(new DelayMeter());
   let isDraining = false;
-  delays.enable();
   watching.add(req);
-  self.own(() => watching.delete(req) && delays.disable());
+  self.own(() => watching.delete(req));
   req.whenDraining(() => {
     isDraining = true;
     self.pid.send('draining');
   });
   for (;;) {
     const began = performance.now();
-    const delay = Math.max(delays.max / 1e6 - DELAY_RESOLUTION, 0);
-    const data = JSON.stringify({ ...snapshot(view), delay, allowKill });
-    const cost = performance.now() - began;
-    delays.reset();
-    await req.streamEvents({ data });
+    const state = await look(view, allowKill, meter);
+    const rest = Math.min((performance.now() - began) * REST_FACTOR, LONGEST_REST);
+    await req.streamEvents({
+      data: JSON.stringify({ ...state, node: view.node ?? runningMesh?.name, nodes: nodes() }),
+    });
     if (isDraining && !hasDrainToShow(req)) return;
-    await self.receive({ timeout: Math.max(isDraining ? INTERVAL / 5 : INTERVAL, cost * REST_FACTOR) });
+    await self.receive({ timeout: Math.max(isDraining ? INTERVAL / 5 : INTERVAL, rest) });
   }
 }
 

@@ -25,6 +25,7 @@ export const PAGE = `<!doctype html>
   </dl>
   <p id="link" role="status">connecting</p>
 </header>
+<nav id="nodes" aria-label="Nodes"></nav>
 <main>
   <section id="forest">
     <div class="bar"><h2>Supervision tree</h2><input id="find" type="search" placeholder="Label, name or id" aria-label="Find"></div>

@@ -81,14 +81,25 @@ export const SCRIPT = `
     const entry = (name, ...values) => [h('dt', {}, words(name)), h('dd', {}, ...values)];
     const related = ([name, { count: total, first }]) =>
       total === 0 ? [] : entry(name, first.map(pid), total > first.length && 'and ' + count(total - first.length) + ' more');
-    const kill = () => confirm('Kill ' + label + ' #' + id + '?') && fetch('?id=' + id, { method: 'DELETE' });
+    const kill = () => confirm('Kill ' + label + ' #' + id + '?') && fetch('?' + new URLSearchParams({ id, node: view.node ?? '' }), { method: 'DELETE' });
     return h('div', {},
       h('div.bar', {}, h('h2', {}, label ?? 'Process', h('small', {}, ' #' + id)), h('button', { ariaLabel: 'Close', onclick: () => look({ selected: undefined }) }, '✕')),
       facts ? h('dl', {}, facts.flatMap(([name, text]) => (text === '' ? [] : entry(name, text))), Object.entries(relations).flatMap(related)) : 'It has ended.',
       facts && allowKill && h('button.action.kill', { onclick: kill }, 'Kill'));
   }
 
+  function node({ name, isObservable, isShown }) {
+    const onclick = () => delays.splice(0) && look({ node: name, toggled: [], offsets: {}, selected: undefined });
+    const title = isObservable ? '' : 'It has no observable() among its children';
+    return h('button.action', { onclick, title, disabled: !isObservable, ariaPressed: isShown }, name);
+  }
+
   function show(state) {
+    // The next request may reach another worker, which must then show this one.
+    view.node = state.node;
+    patch($('nodes'), state.nodes.map((item) => ({ ...item, isShown: item.name === view.node })), node);
+    document.querySelector('main').classList.toggle('silent', !state.rows);
+    if (!state.rows) return Object.assign($('link'), { className: '', textContent: view.node + ' does not answer' });
     delays.splice(0, delays.push(state.delay) - 60);
     const top = Math.max(20, ...delays);
     $('history').setAttribute('points', delays.map((ms, index) => [(60 * index) / Math.max(delays.length - 1, 1), 20 - (20 * ms) / top]).join(' '));

@@ -17,6 +17,8 @@ const BUSIEST = 5;
 
 /** What one page is looking at. Processes are named by their ids, and the top of the tree by 0. */
 export const viewSchema = z.object({
+  /** Default: the one that serves the page. */
+  node: z.string().max(64).optional(),
   /** Those that are not open or closed as they would be by default. */
   toggled: z.array(z.int()).max(MOST_ROWS).default([]),
   /** Where the children that are shown of each begin. */

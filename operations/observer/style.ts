@@ -16,6 +16,10 @@ export const STYLE = `
   svg { width: 60px; height: 18px; margin-right: .4rem; fill: none; stroke: var(--accent); overflow: visible; }
   #link::before { content: '● '; color: var(--accent); }
   #link.live::before { color: var(--good); }
+  nav:not(:empty) { display: flex; flex-wrap: wrap; gap: .4rem; margin-bottom: 1rem; }
+  nav .action { background: var(--card); }
+  nav [aria-pressed=true] { border-color: var(--accent); color: var(--accent); font-weight: 600; }
+  main.silent { opacity: .4; }
   main { display: grid; grid-template-columns: minmax(0, 1fr) 26rem; gap: 1rem; align-items: start; }
   @media (max-width: 60rem) { main { grid-template-columns: minmax(0, 1fr); } }
   aside { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; }

@@ -1,6 +1,4 @@
-import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
-import { duration, parseOptions } from '../options.js';
 import { reportCrash } from '../process/crash-report.js';
 import { type ExitReason, NORMAL } from '../process/exit-reason.js';
 import { spawnFunction, spawnTask } from '../process/function-process.js';
@@ -11,7 +9,7 @@ import { schedule } from '../process/scheduler.js';
 import { Envelope } from '../process/signals.js';
 import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from '../process/types.js';
 import { isThenable } from '../process/wait.js';
-import { Call, Cast } from './call.js';
+import { CALL_TIMEOUT, Call, Cast, timeoutOf } from './call.js';
 
 /** What drives an actor. Each method may return a promise, and the next message waits for it. */
 export interface Behaviour {
@@ -49,9 +47,6 @@ interface Pending {
   readonly message: unknown;
   readonly turn: Turn | undefined;
 }
-
-const CALL_TIMEOUT = 5000;
-const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
 
 /** A process that is driven by callbacks, one message at a time. A synchronous callback costs no promise. */
 export class ActorProcess extends Process implements ActorSelf {
@@ -93,7 +88,7 @@ export class ActorProcess extends Process implements ActorSelf {
   }
 
   async callWith(options: { timeout?: number }, name: string, ...args: unknown[]): Promise<unknown> {
-    return this.request(name, args, parseOptions('callWith', callSchema, options).timeout);
+    return this.request(name, args, timeoutOf(options));
   }
 
   cast(name: string, ...args: unknown[]): void {
@@ -103,11 +98,16 @@ export class ActorProcess extends Process implements ActorSelf {
   }
 
   request(name: string, args: readonly unknown[], timeout: number): Promise<unknown> {
-    const refusal = this.#refuse(name) ?? this.#refuseCall(name);
+    const refusal = this.refusalOf(name);
     if (refusal !== undefined) return Promise.reject(refusal);
     const call = new Call(this, name, args, timeout);
     this.send(call);
     return call.reply;
+  }
+
+  /** Why a call of this name, made now, would never be answered. */
+  refusalOf(name: string): Error | undefined {
+    return this.#refuse(name) ?? this.#refuseCall(name);
   }
 
   /** Asks for an orderly end, after the messages already queued. */

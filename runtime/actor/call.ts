@@ -1,9 +1,18 @@
+import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
+import { duration, parseOptions } from '../options.js';
 import type { ExitReason } from '../process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
 import { Envelope } from '../process/signals.js';
 import { Alarm } from '../process/timers.js';
+
+export const CALL_TIMEOUT = 5000;
+const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
+
+export function timeoutOf(options: unknown, method = 'callWith'): number {
+  return parseOptions(method, callSchema, options).timeout;
+}
 
 /** A request to an actor that wants no reply. */
 export class Cast extends Envelope {

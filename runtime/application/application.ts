@@ -1,8 +1,8 @@
-import { constants } from 'node:os';
 import { z } from 'zod';
 import type { ActorProcess } from '../actor/actor-process.js';
+import { eventChannel } from '../events.js';
 import { isLogger, type Logger, log, setLogger } from '../logger.js';
-import { callback, parseOptions } from '../options.js';
+import { callback, parseOptions, signalName } from '../options.js';
 import { describeError, type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
 import { started } from '../process/start.js';
@@ -18,7 +18,7 @@ import {
   treeShape,
 } from '../supervisor/supervisor.js';
 import { containStrayErrors } from './containment.js';
-import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema } from './drainable.js';
+import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema, succession } from './drainable.js';
 
 /** The options of `startApplication`: those of its root supervisor, and how it stops. */
 export interface ApplicationOptions extends TreeOptions {
@@ -57,14 +57,17 @@ export interface Application extends SupervisorRequests {
   stop(): Promise<StopReport>;
 }
 
-const isSignal = (name: unknown) => Object.hasOwn(constants.signals, String(name)) && !/KILL|STOP/.test(String(name));
+/** Published on `remuda:application:started`. */
+export interface ApplicationStartedEvent {
+  readonly application: Application;
+}
+
+const publishStarted = eventChannel<ApplicationStartedEvent>('application:started');
 
 const schema = z.strictObject({
   ...treeShape,
   drain: drainSchema.prefault({}),
-  signals: z
-    .array(z.custom<NodeJS.Signals>(isSignal, 'expected a signal that can be caught, such as SIGTERM'))
-    .default(['SIGTERM', 'SIGINT']),
+  signals: z.array(signalName).default(['SIGTERM', 'SIGINT']),
   containStrayErrors: z.boolean().default(true),
   exit: z.boolean().default(true),
   logger: z.custom<Logger>(isLogger, 'expected a logger with the methods info, warn and error').optional(),
@@ -121,7 +124,8 @@ class Lifecycle {
     const { beforeStop, afterStop, drain, exit } = this.#settings;
     if (!(await within(START_GRACE, this.started.catch(ignore)))) this.root.kill();
     await runHook('beforeStop', beforeStop);
-    const drains = await Promise.all(drainablesUnder(this.root).map((each) => each.drain(drain)));
+    const times = succession.isReplaced ? { ...drain, delay: 0 } : drain;
+    const drains = await Promise.all(drainablesUnder(this.root).map((each) => each.drain(times)));
     const reason = await this.root.stop(SHUTDOWN);
     const report = { reason, signal: this.#signal, drains };
     await runHook('afterStop', () => afterStop?.(report));
@@ -167,5 +171,12 @@ export async function startApplication(options: ApplicationOptions): Promise<App
     throw error;
   }
   const stopped = lifecycle.root.exited.then(() => lifecycle.stop());
-  return { ...requestsOf(() => lifecycle.root), pid: lifecycle.root, stopped, stop: () => lifecycle.stop() };
+  const application = {
+    ...requestsOf(() => lifecycle.root),
+    pid: lifecycle.root,
+    stopped,
+    stop: () => lifecycle.stop(),
+  };
+  publishStarted({ application });
+  return application;
 }

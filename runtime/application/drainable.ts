@@ -48,6 +48,9 @@ export interface Drainable {
   drain(options: DrainOptions): Promise<DrainReport>;
 }
 
+/** Set in a worker whose replacement serves its ports already. A balancer then has nothing to learn from its drain. */
+export const succession = { isReplaced: false };
+
 const drainables = new Map<Process, Drainable>();
 
 /** Has the application above `process` drain `drainable` when it stops. */

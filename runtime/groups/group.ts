@@ -1,7 +1,8 @@
-import { unwatch, type Watcher, watch } from '../process/monitor.js';
-import { asProcess, type Process } from '../process/process.js';
+import { asLocal, asProcess, type Process } from '../process/process.js';
+import { span } from '../process/span.js';
 import type { Pid } from '../process/types.js';
 import { encodeKey, type Key } from './key.js';
+import { existingGroup, groupState } from './membership.js';
 
 /** What a process that watches a group receives. */
 export interface GroupChange<M = unknown> {
@@ -27,68 +28,7 @@ export interface Group<M = unknown> {
   unwatch(pid: Pid): void;
 }
 
-/** A set of processes that drops each when it ends. */
-class Roll {
-  readonly entries = new Map<Process, Watcher>();
-  readonly #onChange: (type: GroupChange['type'], process: Process) => void;
-
-  constructor(onChange: (type: GroupChange['type'], process: Process) => void) {
-    this.#onChange = onChange;
-  }
-
-  add(process: Process): void {
-    if (this.entries.has(process)) return;
-    const watcher = new Membership(this, process);
-    this.entries.set(process, watcher);
-    watch(process, watcher);
-    this.#onChange('join', process);
-  }
-
-  remove(process: Process): void {
-    const watcher = this.entries.get(process);
-    if (watcher === undefined) return;
-    unwatch(process, watcher);
-    this.entries.delete(process);
-    this.#onChange('leave', process);
-  }
-}
-
-class Membership implements Watcher {
-  readonly #roll: Roll;
-  readonly #process: Process;
-
-  constructor(roll: Roll, process: Process) {
-    this.#roll = roll;
-    this.#process = process;
-  }
-
-  down(): void {
-    this.#roll.remove(this.#process);
-  }
-}
-
-/** A group exists only while it has a member or a watcher, so keys can come from users without piling up. */
-const states = new Map<string, GroupState>();
-
-class GroupState {
-  readonly members: Roll;
-  readonly watchers: Roll;
-
-  constructor(id: string, key: Key) {
-    const forgetIfEmpty = (): void => {
-      if (this.members.entries.size + this.watchers.entries.size === 0) states.delete(id);
-    };
-    this.watchers = new Roll(forgetIfEmpty);
-    this.members = new Roll((type, pid) => {
-      // Like a monitor's DOWN, a change is never dropped: the watcher's picture would stay wrong for good.
-      for (const watcher of this.watchers.entries.keys()) watcher.deliver({ type, group: key, pid });
-      forgetIfEmpty();
-    });
-    states.set(id, this);
-  }
-}
-
-class NamedGroup<M> implements Group<M> {
+export class NamedGroup<M> implements Group<M> {
   readonly key: Key;
   readonly #id: string;
 
@@ -98,43 +38,35 @@ class NamedGroup<M> implements Group<M> {
   }
 
   get size(): number {
-    return states.get(this.#id)?.members.entries.size ?? 0;
+    return existingGroup(this.#id)?.size ?? 0;
   }
 
   join(pid: Pid<M>): void {
-    if (asProcess(pid).alive) this.#state.members.add(asProcess(pid));
+    if (asLocal('join', pid).alive) groupState(this.#id, this.key).add(asProcess(pid));
   }
 
   leave(pid: Pid): void {
-    states.get(this.#id)?.members.remove(asProcess(pid));
+    existingGroup(this.#id)?.remove(asLocal('leave', pid));
   }
 
   members(): Process[] {
-    return [...(states.get(this.#id)?.members.entries.keys() ?? [])];
+    return existingGroup(this.#id)?.members ?? [];
   }
 
   broadcast(message: M, options?: { except?: Pid }): Promise<void> | undefined {
-    let waits: Promise<void>[] | undefined;
-    for (const member of states.get(this.#id)?.members.entries.keys() ?? []) {
-      const wait = member === options?.except ? undefined : member.send(message);
-      if (wait === undefined) continue;
-      waits ??= [];
-      waits.push(wait);
-    }
-    return waits && Promise.all(waits).then(() => undefined);
+    // Other nodes come first, so that a message which cannot travel reaches nobody.
+    const waits = span?.broadcast(this.#id, message, options?.except) ?? [];
+    existingGroup(this.#id)?.sendHere(message, options?.except, waits);
+    return waits.length === 0 ? undefined : Promise.all(waits).then(() => undefined);
   }
 
   watch(pid: Pid<GroupChange<M>>): Pid<M>[] {
-    if (asProcess(pid).alive) this.#state.watchers.add(asProcess(pid));
+    if (asLocal('watch', pid).alive) groupState(this.#id, this.key).watchers.add(asProcess(pid));
     return this.members();
   }
 
   unwatch(pid: Pid): void {
-    states.get(this.#id)?.watchers.remove(asProcess(pid));
-  }
-
-  get #state(): GroupState {
-    return states.get(this.#id) ?? new GroupState(this.#id, this.key);
+    existingGroup(this.#id)?.watchers.remove(asProcess(pid));
   }
 }
 

@@ -54,7 +54,7 @@ export function infoOf(process: Process): ProcessInfo {
   };
 }
 
-/** Describes a process without disturbing it, or returns undefined if it has ended. */
+/** Describes a process without disturbing it, or returns undefined if it has ended or is on another node. */
 export function processInfo(pid: Pid): ProcessInfo | undefined {
-  return asProcess(pid).alive ? infoOf(asProcess(pid)) : undefined;
+  return asProcess(pid).alive && pid.node === undefined ? infoOf(asProcess(pid)) : undefined;
 }

@@ -7,6 +7,7 @@ export type ExitReason =
 export const NORMAL: ExitReason = Object.freeze({ kind: 'normal' });
 export const KILLED: ExitReason = Object.freeze({ kind: 'killed' });
 export const NOPROC: ExitReason = Object.freeze({ kind: 'noproc' });
+export const NOCONNECTION: ExitReason = Object.freeze({ kind: 'noconnection' });
 export const SHUTDOWN: ExitReason = Object.freeze({ kind: 'shutdown' });
 
 const KINDS = new Set(['normal', 'killed', 'noproc', 'noconnection', 'shutdown', 'error']);

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
 import type { Process } from './process.js';
+import { span } from './span.js';
 import type { Name, Pid } from './types.js';
 
 const holders = new Map<string, Process>();
@@ -14,7 +15,7 @@ export class ProcessName<M> implements Name<M> {
   }
 
   get pid(): Pid<M> | undefined {
-    return holders.get(this.key);
+    return holders.get(this.key) ?? span?.holderOf(this.key);
   }
 
   send(message: M): Promise<void> | undefined {
@@ -22,8 +23,8 @@ export class ProcessName<M> implements Name<M> {
   }
 
   protected holder(): Process {
-    const holder = holders.get(this.key);
-    if (holder !== undefined) return holder;
+    const holder = this.pid;
+    if (holder !== undefined) return holder as Process;
     throw new ProcessError('NOPROC', `No process is named "${this.key}"; it has not started, or is restarting`);
   }
 }
@@ -53,6 +54,11 @@ export function assertFree({ key }: Name): void {
 
 export function claim(key: string, process: Process): void {
   holders.set(key, process);
+  span?.onNamed(key, process);
+}
+
+export function heldNames(): ReadonlyMap<string, Process> {
+  return holders;
 }
 
 export function free(key: string): void {

@@ -37,6 +37,8 @@ export interface Birth {
   readonly parent?: Process | undefined;
   readonly name?: Name | undefined;
   readonly mailbox?: MailboxOptions | undefined;
+  /** It only stands for a process of another node. */
+  readonly isRemote?: boolean;
 }
 
 /** What few processes ever need, kept apart so that the others do not carry it. */
@@ -85,10 +87,11 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   #bound: MailboxOptions | Gate | undefined;
   #extras: Extras | undefined = undefined;
 
-  constructor({ label, parent, name, mailbox }: Birth) {
+  constructor({ label, parent, name, mailbox, isRemote }: Birth) {
     this.#bound = mailbox;
     this.label = label;
     this.parent = parent;
+    if (isRemote) return;
     if (parent?.reason !== undefined) {
       // Nothing that an ended process does has an effect, so its child never lives.
       this.reason = NOPROC;
@@ -119,6 +122,10 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
 
   get pid(): this {
     return this;
+  }
+
+  get node(): string | undefined {
+    return undefined;
   }
 
   get alive(): boolean {
@@ -187,6 +194,7 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     if (other.alive) {
       this.links = adding(this.links, other);
       other.links = adding(other.links, this);
+      other.onLink('link', this);
     } else {
       this.receiveExit(other, NOPROC);
     }
@@ -197,6 +205,7 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     if (!this.alive) return;
     this.links = removing(this.links, other);
     other.links = removing(other.links, this);
+    other.onLink('unlink', this);
   }
 
   monitor(pid: Pid): MonitorRef {
@@ -275,7 +284,7 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   end(reason: ExitReason): void {
     if (this.reason !== undefined) return;
     this.reason = reason;
-    leave(this);
+    if (this.node === undefined) leave(this);
     if (this.#extras?.name !== undefined) free(this.#extras.name);
     if (burying) {
       unburied.push(this);
@@ -289,6 +298,9 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     }
     burying = false;
   }
+
+  /** Called when another process has linked to this one, or unlinked. */
+  protected onLink(_change: 'link' | 'unlink', _from: Process): void {}
 
   /** Tells whoever waits for the start that it has succeeded, or why it has not. */
   protected settleStart(failure?: ExitReason): void {
@@ -361,6 +373,11 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
 export function asProcess(pid: unknown): Process {
   if (pid instanceof Process) return pid;
   throw new OptionsError(`Expected a pid, but got ${inspect(pid, { depth: 0 })}`);
+}
+
+export function asLocal(method: string, pid: unknown): Process {
+  if (asProcess(pid).node === undefined) return pid as Process;
+  throw new OptionsError(`${method}() takes a process of this node, and ${pid} is not one`);
 }
 
 export function checkReason(reason: ExitReason): void {

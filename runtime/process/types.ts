@@ -6,6 +6,8 @@ export interface Pid<in M = never> {
   readonly id: number;
   /** What logs call the process. */
   readonly label: string;
+  /** The name of its node, if that is another. */
+  readonly node: string | undefined;
   readonly alive: boolean;
   /** Resolves with the reason when the process ends. It never rejects. */
   readonly exited: Promise<ExitReason>;

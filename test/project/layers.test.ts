@@ -18,7 +18,7 @@ function importsOf({ path, text }) {
 }
 
 test.each([
-  ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$)/],
+  ['runtime', /^(runtime\/|node:(?!net|tls|http)|zod$|piscina$|@nats-io\/)/],
   ['transports', /^(transports\/|runtime\/|node:(?!http)|zod$)/],
   ['protocols/wire', /^(protocols\/wire\/|node:buffer$|hpack\.js\/lib\/hpack\/(huffman|static-table)\.js$)/],
   [

@@ -9,10 +9,12 @@ import { tempFile } from './files.js';
 import { closedPort } from './peers.js';
 import { launch } from './program.js';
 
+const SYSTEM_PATH = { PATH: `${process.env.PATH}:/usr/sbin` };
+
 /** Starts a program that cannot take port 0, and waits until it listens. `argsFor` is given a free port. */
 export async function daemon(command, argsFor) {
   const { port } = await closedPort();
-  const program = launch(command, argsFor(port), { env: { PATH: `${process.env.PATH}:/usr/sbin` } });
+  const program = launch(command, argsFor(port), { env: SYSTEM_PATH });
   const ends = [];
   const note = (end) => ends.push(end);
   program.exited.then(note, note);
@@ -68,4 +70,12 @@ export function tinyproxy() {
 
 export function microsocks() {
   return daemon('microsocks', (port) => ['-i', '127.0.0.1', '-p', String(port), '-u', 'user', '-P', 'secret']);
+}
+
+/** With JetStream. `again` starts it anew, on the same port and with what it had stored. */
+export async function natsServer(...flags) {
+  const store = dirname(tempFile('unused'));
+  const argsFor = (port) => ['-a', '127.0.0.1', '-p', String(port), '-js', '-sd', store, ...flags];
+  const server = await daemon('nats-server', argsFor);
+  return { ...server, again: () => launch('nats-server', argsFor(server.port), { env: SYSTEM_PATH }) };
 }

@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import * as timers from 'node:timers';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import type { Process } from '../../runtime/process/process.js';
@@ -76,6 +77,8 @@ export class ListeningSocket implements Disposable {
       await nextTurn();
     } while (this.#arrivals > before && performance.now() < giveUpAt);
     this.#closePort();
+    // The primary closes its copy of the port only when it has heard of this.
+    if (cluster.isWorker) await pause(QUIET);
   }
 
   [Symbol.dispose](): void {

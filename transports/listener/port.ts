@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import { describeError } from '../../runtime/process/exit-reason.js';
 import { unowned } from '../../runtime/process/ownership.js';
 import type { Process } from '../../runtime/process/process.js';
@@ -69,7 +70,8 @@ export class Port {
         `Descriptor ${fd} was closed when the listener stopped, and cannot be used again`,
       );
     }
-    const same = port === 0 && this.#requested === 0 ? this.address?.port : port;
+    // Workers share a port by asking the primary for the same number, which must then stay 0.
+    const same = port === 0 && this.#requested === 0 && !cluster.isWorker ? this.address?.port : port;
     const accept = (stream: TransportStream): void => {
       stream.on('error', ignore);
       if (this.socket === undefined) reset(stream);

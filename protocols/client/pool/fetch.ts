@@ -4,11 +4,12 @@ import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { isBodiless, reasonPhrase } from '../../wire/http/status.js';
 import { decodeHeaderText } from '../../wire/http/text.js';
 import { decompress } from '../content/decompress.js';
+import type { ContentHandler } from '../content/handler.js';
 import type { ClientResponse, RequestOptions, Requests } from '../types.js';
 
 const MOST_REDIRECTS = 20;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const contentHandlers = [decompress()];
+const DECOMPRESS = [decompress()];
 
 /** A header with no values is not sent, even if the pool has a default for it. */
 const without = (...names: string[]): OutgoingHeaders => Object.fromEntries(names.map((name) => [name, []]));
@@ -26,10 +27,12 @@ interface Hop {
 /** `fetch` as the standard has it outside a browser. It fails with its signal's reason, or else with a `TypeError`. */
 export async function fetchThrough(
   pool: Requests<URL>,
+  poolsHandlers: readonly ContentHandler[],
   input: string | URL | Request,
   init: RequestInit | undefined,
 ): Promise<Response> {
   const request = new Request(input, init);
+  const contentHandlers = poolsHandlers.length > 0 ? poolsHandlers : DECOMPRESS;
   // This holds both requests, each of which follows a signal only for as long as it is held.
   const failure = (cause: unknown) =>
     request.signal.aborted
@@ -91,13 +94,14 @@ function responseOf(
     }
   }
   const { status } = response;
+  if (status > 599) {
+    response.cancel();
+    throw new Error(`A Response cannot have the status ${status}`);
+  }
   const { 'set-cookie': _joined, ...fields } = response.headers;
   const headers = [...Object.entries(fields), ...response.setCookie.map((cookie) => ['set-cookie', cookie])];
-  const hasBody = status !== 205 && status <= 599 && !isBodiless(method, status);
-  if (!hasBody)
-    response.body[Symbol.asyncIterator]()
-      .next()
-      .then(() => response.cancel(), ignore);
+  const hasBody = status !== 205 && !isBodiless(method, status);
+  if (status === 205) response.cancel();
   const made = new Response(hasBody ? webStreamOf(pieces(), () => response.cancel()) : null, {
     status,
     statusText: reasonPhrase(status),

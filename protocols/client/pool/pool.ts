@@ -150,7 +150,8 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
     this.#service = new Service('clientPool', () => spec);
   }
 
-  readonly fetch: ClientPool['fetch'] = (input, init) => fetchThrough(this, input, init);
+  readonly fetch: ClientPool['fetch'] = (input, init) =>
+    fetchThrough(this, this.#settings.contentHandlers, input, init);
 
   get pid(): Pid | undefined {
     return this.#service.pid;

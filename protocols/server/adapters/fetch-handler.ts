@@ -1,10 +1,11 @@
-import { OptionsError } from '../../../runtime/errors.js';
+import { ExitError, OptionsError } from '../../../runtime/errors.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import type { Self } from '../../../runtime/process/types.js';
 import { ignore } from '../../../runtime/process/wait.js';
 import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
-import { HttpError } from '../errors.js';
+import type { RequestBody } from '../body/request-body.js';
+import { HttpError, RequestError } from '../errors.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
 
@@ -25,7 +26,7 @@ export function fetchHandler(
   if (typeof fetch !== 'function') throw new OptionsError('fetchHandler takes a function, such as app.fetch');
   return async (req, self) => {
     const lost = new AbortController();
-    const request = requestOf(req, lost.signal);
+    const request = requestOf(req, self, lost.signal);
     // A `Request` follows a signal only for as long as something holds it, as this clean-up does.
     const abortIfLost = self.own((reason) => {
       const isLost = reason.kind !== 'normal' && reason.kind !== 'error' && reason !== NO_BODY_WANTED;
@@ -43,14 +44,32 @@ export function fetchHandler(
   };
 }
 
-function requestOf(req: HttpRequest, signal: AbortSignal): Request {
+function requestOf(req: HttpRequest, self: Self, signal: AbortSignal): Request {
   const { method } = req;
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw new HttpError(501, `The Fetch API has no method ${method}`);
   const url = req.uri();
   if (!URL.canParse(url)) throw new HttpError(400, 'The host is malformed');
   const headers = Object.entries(req.headers) as [string, string][];
-  const body = req.hasBody && !/^(?:GET|HEAD)$/i.test(method) ? webStreamOf(req.body) : null;
+  const body =
+    req.hasBody && !/^(?:GET|HEAD)$/i.test(method) ? webStreamOf(piecesOf(req.body as RequestBody, self)) : null;
   return new Request(url, { method, headers, body, signal, duplex: 'half' });
+}
+
+/** An application may answer first and read afterwards, when the request's process has ended. */
+async function* piecesOf(body: RequestBody, self: Self): AsyncGenerator<Buffer> {
+  try {
+    if (self.pid.alive) {
+      for await (const data of body) {
+        yield data;
+        if (!self.pid.alive) break;
+      }
+    }
+  } catch (error) {
+    if (!(error instanceof ExitError && error.reason.kind === 'normal')) throw error;
+  }
+  if (self.pid.alive) return;
+  if (body.trailers === undefined) throw new RequestError('BAD_READ', 'The request ended before its body had arrived');
+  yield body.takeUnread();
 }
 
 async function send(response: Response, req: HttpRequest, self: Self): Promise<void> {

@@ -61,6 +61,15 @@ export class NodeSocket extends Duplex implements HostedSocket {
     return familyOf(this.remoteAddress);
   }
 
+  get localFamily(): string {
+    return familyOf(this.localAddress);
+  }
+
+  get readyState(): string {
+    if (this.readable) return this.writable ? 'open' : 'readOnly';
+    return this.writable ? 'writeOnly' : 'closed';
+  }
+
   get localAddress(): string {
     return this.#socket.local.address;
   }
@@ -70,7 +79,7 @@ export class NodeSocket extends Duplex implements HostedSocket {
   }
 
   address(): { address: string; port: number; family: string } {
-    return { ...this.#socket.local, family: familyOf(this.localAddress) };
+    return { ...this.#socket.local, family: this.localFamily };
   }
 
   setTimeout(ms: number, callback?: () => void): this {
@@ -97,6 +106,11 @@ export class NodeSocket extends Duplex implements HostedSocket {
 
   unref(): this {
     return this;
+  }
+
+  resetAndDestroy(): this {
+    this.#socket.cut(true);
+    return this.destroy();
   }
 
   destroySoon(): void {

@@ -29,7 +29,9 @@ export function nodeHttp(
   options: NodeHttpOptions = {},
 ): Protocol {
   const settings = parseOptions('nodeHttp', schema, options);
-  const server = typeof application === 'function' ? createServer({ keepAliveTimeout: 0 }, application) : application;
+  // With none, Node would let the timeout that one request has set run on into the next.
+  const keepAliveTimeout = Math.min(Math.ceil(settings.idleTimeout) || 1, 2 ** 30);
+  const server = typeof application === 'function' ? createServer({ keepAliveTimeout }, application) : application;
   if (!(server instanceof Server)) {
     throw new OptionsError(
       "nodeHttp takes a server of node:http or a function of (req, res): Express's app, Koa's app.callback() or Fastify's app.server. For TLS, give the listener the option tls",

@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { succession } from '../../../runtime/application/drainable.js';
+import { log } from '../../../runtime/logger.js';
 import { callback, duration, parseOptions } from '../../../runtime/options.js';
 import { within } from '../../../runtime/process/timers.js';
 import { ListenerHandle, listeners } from '../../../transports/listener/handle.js';
@@ -23,9 +25,22 @@ const readinessSchema = livenessSchema.extend({
   of: z.array(z.custom<Listener>((value) => value instanceof ListenerHandle, 'expected a listener')).optional(),
 });
 
-async function passes({ check, timeout }: z.output<typeof livenessSchema>): Promise<boolean> {
-  const outcome = new Promise((resolve) => resolve(check?.())).catch(() => false);
-  return (await within(timeout, outcome)) && (await outcome) !== false;
+/** The client is not told why a check has failed. The log is, once each time that it begins to. */
+function checker({ check, timeout }: z.output<typeof livenessSchema>): () => Promise<boolean> {
+  let wasPassing = true;
+  return async () => {
+    let err: unknown;
+    const outcome = new Promise((resolve) => resolve(check?.())).catch((error) => {
+      err = error;
+      return false;
+    });
+    const isInTime = await within(timeout, outcome);
+    const isPassing = isInTime && (await outcome) !== false;
+    if (wasPassing && !isPassing)
+      log('warn', { err }, `A health check ${isInTime ? 'has failed' : `took over ${timeout} ms`}`);
+    wasPassing = isPassing;
+    return isPassing;
+  };
 }
 
 function answer(req: HttpRequest, fault: string | undefined): void {
@@ -38,15 +53,16 @@ function answer(req: HttpRequest, fault: string | undefined): void {
  */
 export function readiness(options: ReadinessOptions = {}): Handler {
   const settings = parseOptions('readiness', readinessSchema, options);
+  const passes = checker(settings);
   return async (req) => {
-    const hasPassed = await passes(settings);
-    const unready = (settings.of ?? listeners()).find(({ ready }) => !ready);
+    const hasPassed = await passes();
+    const unready = (settings.of ?? listeners()).find(({ ready }) => !ready && !succession.isReplaced);
     answer(req, unready?.status.replace('running', 'restarting') ?? (hasPassed ? undefined : 'the check failed'));
   };
 }
 
 /** Makes a handler that answers 200 for as long as requests are served, through a drain too. */
 export function liveness(options: LivenessOptions = {}): Handler {
-  const settings = parseOptions('liveness', livenessSchema, options);
-  return async (req) => answer(req, (await passes(settings)) ? undefined : 'the check failed');
+  const passes = checker(parseOptions('liveness', livenessSchema, options));
+  return async (req) => answer(req, (await passes()) ? undefined : 'the check failed');
 }

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { clientPool } from 'remuda/client';
+import { clientPool, decompress } from 'remuda/client';
 import { describe, expect, test } from 'vitest';
 import { closedPort, failureOf } from '../../support/peers.js';
 import { eventually, running } from '../../support/processes.js';
@@ -67,6 +67,21 @@ describe.each(['http1', 'http2'])('%s', (protocol) => {
     expect([await seen('/'), await seen(other.url)]).toEqual([
       { method: 'GET', body: '', authorization: 'secret', cookie: 'a=1' },
       { method: 'GET', body: '' },
+    ]);
+  });
+
+  test("the pool's own decompress sets the limit", async () => {
+    const zeros = (req) => req.reply(200, { 'content-encoding': 'gzip' }, gzipSync(Buffer.alloc(3e6)));
+    const read = async (options) => {
+      const { fetch, url } = await site({ '/zeros': zeros }, options);
+      return (await fetch(`${url}/zeros`)).text().then(
+        ({ length }) => length,
+        ({ cause }) => cause.code,
+      );
+    };
+    expect([await read({}), await read({ contentHandlers: [decompress({ maxRatio: Infinity })] })]).toEqual([
+      'TOO_LARGE',
+      3e6,
     ]);
   });
 

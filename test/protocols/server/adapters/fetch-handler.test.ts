@@ -6,7 +6,7 @@ import { fetchHandler } from 'remuda/server';
 import { expect, test } from 'vitest';
 import { httpClient, onBothVersions } from '../../../support/client.js';
 import { takeLogs } from '../../../support/logs.js';
-import { gate } from '../../../support/processes.js';
+import { eventually, gate } from '../../../support/processes.js';
 import { hello } from '../../../support/servers.js';
 
 onBothVersions(({ start }) => {
@@ -60,6 +60,23 @@ onBothVersions(({ start }) => {
     exchange.leave();
     await cancelled;
     expect(await aborted).toBe('AbortError');
+  });
+
+  test('a body that has arrived can be read after the response, and one that has not says so', async () => {
+    const reads = [];
+    const accept = (request, { self }) =>
+      reads.push(self.pid.exited.then(() => request.text().catch(({ code }) => code))) &&
+      new Response(null, { status: 202 });
+    const client = await start(
+      fetchHandler(
+        async (...args) =>
+          (await eventually(() => args[1].req.body.trailers !== undefined || reads.length > 0).toBe(true)) ??
+          accept(...args),
+      ),
+    );
+    await client.ask('POST /', {}, 'text');
+    await client.open('POST /').head;
+    expect(await Promise.all(reads)).toEqual(['text', 'BAD_READ']);
   });
 
   test('the signal aborts for a client that leaves before any response', async () => {

@@ -97,6 +97,14 @@ test("the server's own timeout holds too, and a malformed request gets its 400",
   ]);
 });
 
+test('the timeout that one request sets does not reach the next', async () => {
+  const application = (req, res) =>
+    req.url === '/set' ? req.setTimeout(100) && res.end() : res.end(String(req.socket.timeout));
+  const client = httpClient(await host(application));
+  await client.ask('GET /set');
+  expect((await client.ask('GET /')).body).toBe('0');
+});
+
 describe('a drain', () => {
   test('answers pipelined requests, with connection: close on the last alone', async () => {
     const held = [];

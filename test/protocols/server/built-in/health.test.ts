@@ -1,5 +1,6 @@
 import { httpServer, liveness, readiness } from 'remuda/server';
 import { expect, test } from 'vitest';
+import { takeLogs } from '../../../support/logs.js';
 import { running } from '../../../support/processes.js';
 import { ask } from '../../../support/raw-client.js';
 import { LOOPBACK, serve } from '../../../support/servers.js';
@@ -37,4 +38,6 @@ test.each([
     '/live': liveness({ check, timeout: 20 }),
   });
   expect([await answer(server, '/ready'), await answer(server, '/live')]).toEqual([expected, expected]);
+  await answer(server, '/ready');
+  expect(takeLogs()).toHaveLength(expected === '200 ok' ? 0 : 2);
 });

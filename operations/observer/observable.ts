@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { actor } from '../../runtime/actor/actor.js';
+import { runningMesh } from '../../runtime/distribution/mesh.js';
+import { log } from '../../runtime/logger.js';
+import { parseOptions } from '../../runtime/options.js';
+import { liveProcesses } from '../../runtime/process/table.js';
+import type { Child } from '../../runtime/supervisor/child.js';
+import { recordCrashes } from './crashes.js';
+import { DelayMeter } from './delay.js';
+import { snapshot, viewSchema } from './snapshot.js';
+
+/** Returns false if the process has ended. `by` is for the log. */
+export function killById(id: unknown, by: string): boolean {
+  const victim = liveProcesses().find((process) => process.id === id);
+  if (victim !== undefined) log('warn', { process: String(victim), by }, `${victim} was killed from the observer`);
+  victim?.kill();
+  return victim !== undefined;
+}
+
+const witness = actor({
+  init(self, allowKill: boolean) {
+    recordCrashes();
+    const state = { allowKill, meter: undefined as DelayMeter | undefined };
+    self.own(() => state.meter?.[Symbol.dispose]());
+    return state;
+  },
+  calls: {
+    snapshot(state, view: unknown) {
+      state.meter ??= new DelayMeter();
+      return {
+        ...snapshot(viewSchema.safeParse(view).data ?? viewSchema.parse({})),
+        delay: state.meter.take(),
+        allowKill: state.allowKill,
+      };
+    },
+    kill: ({ allowKill }, id: unknown, by: unknown) => allowKill && killById(id, String(by)),
+  },
+  idleTimeout: 5000,
+  idle(state) {
+    state.meter?.[Symbol.dispose]();
+    state.meter = undefined;
+  },
+});
+
+const witnessName = witness.named('remuda:observer');
+
+/** The actor by which another node lets itself be observed, if it does. */
+export function witnessOn(node: string): typeof witnessName.pid {
+  return runningMesh?.directory.holderOf(witnessName.key, node) as typeof witnessName.pid;
+}
+
+/** This node and those that are up beside it. Empty if this program is no node. */
+export function nodes(): { name: string; isObservable: boolean }[] {
+  if (runningMesh === undefined) return [];
+  const peers = [...runningMesh.peers.values()].filter(({ isUp }) => isUp);
+  const others = peers.map(({ name, holders }) => ({ name, isObservable: holders.has(witnessName.key) }));
+  return [{ name: runningMesh.name, isObservable: true }, ...others].sort((a, b) =>
+    a.name.localeCompare(b.name, 'en', { numeric: true }),
+  );
+}
+
+const schema = z.strictObject({ allowKill: z.boolean().default(false) });
+
+/**
+ * Makes a child that lets the observer of any other node look into this one. A kill needs `allowKill` at both ends.
+ * @example startApplication({ children: [node, observable(), web] })
+ */
+export function observable(options: { allowKill?: boolean } = {}): Child {
+  return witness.child({
+    id: 'observable',
+    name: witnessName,
+    args: [parseOptions('observable', schema, options).allowKill],
+  });
+}

@@ -1,0 +1,88 @@
+import { existingGroup, groupStates } from '../groups/membership.js';
+import { watch } from '../process/monitor.js';
+import { heldNames } from '../process/names.js';
+import type { Process } from '../process/process.js';
+import type { Span } from '../process/span.js';
+import type { Order } from './envelope.js';
+import type { Mesh } from './mesh.js';
+import type { Peer } from './peer.js';
+import type { RemotePid } from './remote-pid.js';
+
+/**
+ * Keeps the exposed names and groups alike on every node. Each node tells each other of its own holders and members, and
+ * of nobody else's, so there is nothing to agree on, and a lost node's entries go with it.
+ */
+export class Directory implements Span {
+  /** Called whenever a name has gained a holder. */
+  readonly waiters = new Set<() => void>();
+  readonly #mesh: Mesh;
+
+  constructor(mesh: Mesh) {
+    this.#mesh = mesh;
+  }
+
+  /** Tells a new peer all that this node exposes. */
+  introduce(peer: Peer): void {
+    for (const [key, process] of heldNames()) this.#tellName([peer], key, process);
+    for (const { id, here } of groupStates()) for (const process of here) this.#tellMember([peer], 'join', id, process);
+    peer.post({ op: 'hello' });
+  }
+
+  holderOf(key: string, node?: string): Process | undefined {
+    for (const peer of this.#mesh.peers.values()) {
+      const holder = peer.holders.get(key);
+      if (holder?.alive && (node === undefined || node === peer.name)) return holder;
+    }
+    return undefined;
+  }
+
+  onNamed(key: string, process: Process): void {
+    this.#tellName(this.#mesh.peers.values(), key, process);
+    for (const wake of this.waiters) wake();
+  }
+
+  onRemoteName(peer: Peer, key: string, pid: Process): void {
+    if (this.#mesh.exposures.ofName(key) === undefined) return;
+    peer.holders.set(key, pid);
+    watch(pid, { down: () => peer.holders.get(key) === pid && peer.holders.delete(key) });
+    for (const wake of this.waiters) wake();
+  }
+
+  onMember(type: 'join' | 'leave', id: string, process: Process): void {
+    this.#tellMember(this.#mesh.peers.values(), type, id, process);
+  }
+
+  /** Each node that has members gets one copy, which it gives to them all. */
+  broadcast(id: string, message: unknown, except: unknown): Promise<void>[] {
+    const mesh = this.#mesh;
+    if (mesh.exposures.ofGroup(id) === undefined) return [];
+    const orderFor = (address?: string): Order => {
+      const isTheirs = address !== undefined && (except as RemotePid | undefined)?.address === address;
+      return { op: 'broadcast', group: id, message, except: isTheirs ? (except as RemotePid).remoteId : 0 };
+    };
+    // Encoded even with no peer, so that a message which cannot travel does not first fail in production.
+    const common = mesh.encode(orderFor());
+    return [...mesh.peers.values()].flatMap((peer) => {
+      if (!existingGroup(id)?.hasMembersOn(peer.name)) return [];
+      const isCommon = (except as RemotePid | undefined)?.address !== peer.address;
+      return (isCommon ? peer.postEncoded(common) : peer.post(orderFor(peer.address))) ?? [];
+    });
+  }
+
+  #tellName(peers: Iterable<Peer>, key: string, pid: Process): void {
+    const accepts = this.#mesh.exposures.ofName(key);
+    if (accepts === undefined || !pid.alive) return;
+    this.#mesh.exports.add(pid).ofName = accepts;
+    for (const peer of peers) peer.post({ op: 'named', key, pid });
+  }
+
+  /** A member that has ended needs no word of its own. */
+  #tellMember(peers: Iterable<Peer>, type: 'join' | 'leave', group: string, pid: Process): void {
+    const accepts = this.#mesh.exposures.ofGroup(group);
+    if (accepts === undefined || !pid.alive) return;
+    this.#mesh.exports.add(pid).ofGroups.add(accepts);
+    const order: Order =
+      type === 'join' ? { op: type, group, key: existingGroup(group)?.key, pid } : { op: type, group, id: pid.id };
+    for (const peer of peers) peer.post(order);
+  }
+}

@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { type Group, NamedGroup } from '../groups/group.js';
+import { encodeKey, type Key } from '../groups/key.js';
+import { nameSchema, ProcessName } from '../process/names.js';
+import type { Name } from '../process/types.js';
+
+/** What other nodes may send. With neither field they may send anything; with either, only what is named. */
+export interface Accepts {
+  message?: z.core.$ZodType;
+  /** For each call or cast, the schema of its arguments as a tuple. */
+  calls?: Readonly<Record<string, z.core.$ZodType>>;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: a group both takes and gives its messages, so no other type fits all.
+type AnyGroup = Group<any>;
+
+/** A name or a group that spans the nodes which expose it. `groups` is every group whose key is a list that begins so. */
+export type Exposure =
+  Name | AnyGroup | (Accepts & ({ name: Name } | { group: AnyGroup } | { groups: readonly Key[] }));
+
+const schema = z.custom<z.core.$ZodType>((value) => value instanceof z.core.$ZodType, 'expected a schema of zod 4');
+
+export const acceptsSchema = z.strictObject({
+  message: schema.optional(),
+  calls: z.record(z.string(), schema).optional(),
+});
+
+const entrySchema = z.preprocess(
+  (given) => (given instanceof ProcessName ? { name: given } : given instanceof NamedGroup ? { group: given } : given),
+  acceptsSchema
+    .extend({
+      name: nameSchema.optional(),
+      group: z.custom<Group>((value) => value instanceof NamedGroup, "expected a group made by group('…')").optional(),
+      groups: z.array(z.custom<Key>()).min(1).optional(),
+    })
+    .refine(
+      ({ name, group, groups }) => [name, group, groups].filter(Boolean).length === 1,
+      'give one of name, group and groups',
+    ),
+);
+
+/** The library's own names are held only by what a user has started for other nodes to reach. */
+const OWN_NAME = /^remuda:/;
+const ANYTHING: Accepts = {};
+
+/** What a node exposes. */
+export class Exposures {
+  readonly #names = new Map<string, Accepts>();
+  readonly #groups = new Map<string, Accepts>();
+  readonly #families: [prefix: string, accepts: Accepts][] = [];
+
+  constructor(entries: readonly z.output<typeof entrySchema>[]) {
+    for (const { name, group, groups, ...accepts } of entries) {
+      if (name !== undefined) this.#names.set(name.key, accepts);
+      else if (group !== undefined) this.#groups.set(encodeKey(group.key), accepts);
+      else this.#families.push([`${encodeKey(groups).slice(0, -1)},`, accepts]);
+    }
+  }
+
+  ofName(key: string): Accepts | undefined {
+    return this.#names.get(key) ?? (OWN_NAME.test(key) ? ANYTHING : undefined);
+  }
+
+  /** By its encoded key. */
+  ofGroup(id: string): Accepts | undefined {
+    return this.#groups.get(id) ?? this.#families.find(([prefix]) => id.startsWith(prefix))?.[1];
+  }
+}
+
+export const exposuresSchema = z
+  .array(entrySchema)
+  .default([])
+  .transform((entries) => new Exposures(entries));
+
+/** Checks a message, or the arguments of `call`, and returns it as the first of `rules` that accepts it makes it. */
+export function check(rules: Iterable<Accepts>, data: unknown, call?: string): { data: unknown } | { fault: string } {
+  let fault = call === undefined ? 'it takes no messages' : 'it does not expose that call';
+  for (const { message, calls } of rules) {
+    if (message === undefined && calls === undefined) return { data };
+    const rule = call === undefined ? message : calls && Object.hasOwn(calls, call) ? calls[call] : undefined;
+    try {
+      if (rule !== undefined) return { data: z.parse(rule, data) };
+    } catch (error) {
+      fault = (error instanceof z.core.$ZodError ? z.prettifyError(error) : 'its schema has thrown').slice(0, 500);
+    }
+  }
+  return { fault };
+}

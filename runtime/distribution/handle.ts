@@ -1,0 +1,96 @@
+import { z } from 'zod';
+import { ActorProcess } from '../actor/actor-process.js';
+import { timeoutOf } from '../actor/call.js';
+import { OptionsError, ProcessError } from '../errors.js';
+import { duration, parseOptions } from '../options.js';
+import { heldNames } from '../process/names.js';
+import { asLocal, type Process } from '../process/process.js';
+import { Alarm } from '../process/timers.js';
+import type { Name, Pid } from '../process/types.js';
+import { type Child, childShape } from '../supervisor/child.js';
+import { Service } from '../supervisor/service.js';
+import type { OpenCarrier } from './carrier.js';
+import { acceptedBy } from './exports.js';
+import { type Accepts, acceptsSchema, exposuresSchema } from './exposure.js';
+import { Mesh, type MeshSettings } from './mesh.js';
+import { type SingletonHost, singleton } from './singleton.js';
+import type { RemudaNode } from './types.js';
+
+export const nodeShape = {
+  ...childShape,
+  expose: exposuresSchema,
+  heartbeat: z.number().min(1).max(3_600_000).default(1000),
+  timeout: duration.default(5000),
+};
+
+export class NodeHandle extends Service implements RemudaNode, SingletonHost {
+  readonly name: string;
+  readonly #watchers: Set<Process>;
+
+  constructor(settings: MeshSettings & z.output<z.ZodObject<typeof nodeShape>>, open: OpenCarrier) {
+    const { id, restart, significant, shutdown, heartbeat, timeout } = settings;
+    if (timeout < 2 * heartbeat) throw new OptionsError("A node's timeout must be at least twice its heartbeat");
+    const watchers = new Set<Process>();
+    const spawn = (parent: Process | undefined, label: string) =>
+      new ActorProcess({ label, parent }, new Mesh(settings, open, watchers));
+    super('node', () => ({ id, kind: 'node', type: 'worker', restart, significant, shutdown, spawn }));
+    this.name = settings.name;
+    this.#watchers = watchers;
+  }
+
+  get mesh(): Mesh | undefined {
+    const mesh = this.pid?.behaviour as Mesh | undefined;
+    return mesh?.carrier && mesh;
+  }
+
+  peers(): string[] {
+    return [...(this.mesh?.peers.values() ?? [])].flatMap(({ isUp, name }) => (isUp ? name : []));
+  }
+
+  watch(pid: Pid): string[] {
+    const watcher = asLocal('watch', pid);
+    if (!this.#watchers.has(watcher)) {
+      this.#watchers.add(watcher);
+      watcher.own(() => this.#watchers.delete(watcher));
+    }
+    return this.peers();
+  }
+
+  whereis({ key }: Name, node: string): never {
+    return (node === this.name ? heldNames().get(key) : this.mesh?.directory.holderOf(key, node)) as never;
+  }
+
+  async resolve({ key }: Name, options = {}): Promise<never> {
+    const timeout = timeoutOf(options, 'resolve');
+    const holder = await this.awaitHolder(key, timeout);
+    if (holder !== undefined) return holder as never;
+    const advice = this.mesh?.exposures.ofName(key)
+      ? 'its node is not up, or does not expose it'
+      : 'add it to expose here too';
+    throw new ProcessError('NOPROC', `No process was named "${key}" within ${timeout} ms; ${advice}`);
+  }
+
+  awaitHolder(key: string, timeout: number): Promise<Process | undefined> {
+    const { directory } = this.process.behaviour as Mesh;
+    const find = () => heldNames().get(key) ?? directory.holderOf(key);
+    return new Promise((resolve) => {
+      const settle = () => {
+        alarm.cancel();
+        directory.waiters.delete(look);
+        resolve(find());
+      };
+      const look = () => find() && settle();
+      const alarm = new Alarm(timeout, settle);
+      directory.waiters.add(look);
+      look();
+    });
+  }
+
+  accept(pid: Pid, accepts: Accepts): void {
+    acceptedBy.set(asLocal('accept', pid), parseOptions('accept', acceptsSchema, accepts));
+  }
+
+  singleton(child: Child): Child {
+    return singleton(this, child);
+  }
+}

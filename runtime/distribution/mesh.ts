@@ -1,0 +1,243 @@
+import { randomBytes } from 'node:crypto';
+import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
+import { NodeError } from '../errors.js';
+import { eventChannel } from '../events.js';
+import { log } from '../logger.js';
+import { describeError } from '../process/exit-reason.js';
+import { unowned } from '../process/ownership.js';
+import type { Process } from '../process/process.js';
+import { setSpan } from '../process/span.js';
+import { ignore } from '../process/wait.js';
+import type { Carrier, CarrierSink, OpenCarrier } from './carrier.js';
+import { Channel, OVERHEAD } from './channel.js';
+import { Directory } from './directory.js';
+import { type Order, type OrdersPacket, orderSchema, packetSchema, pidTermSchema, VERSION } from './envelope.js';
+import { Exports } from './exports.js';
+import type { Exposures } from './exposure.js';
+import { obey } from './obey.js';
+import { type Encoded, Peer } from './peer.js';
+import { RemotePid } from './remote-pid.js';
+import { Encoder, type PidTerm, revive } from './terms.js';
+import type { LossCause, NodeEvent, NodeRefusedEvent } from './types.js';
+
+export interface MeshSettings {
+  readonly name: string;
+  readonly expose: Exposures;
+  readonly heartbeat: number;
+  readonly timeout: number;
+}
+
+const MOST_PEERS = 1024;
+/** A beacon goes with each of this many beats after a start or a loss, and otherwise with one in this many. */
+const BEACON_BEATS = 10;
+
+const publishChange = eventChannel<NodeEvent>('node:change');
+const publishRefusal = eventChannel<NodeRefusedEvent>('node:refused');
+
+/** The node that is running, if one is. */
+export let runningMesh: Mesh | undefined;
+
+/**
+ * The behaviour of a node's process: a channel to each other node that the carrier reaches. It judges each peer for
+ * itself, by gaps and silence, and no two nodes need agree. Packets are obeyed as they arrive, as nobody's code.
+ */
+export class Mesh implements Behaviour, CarrierSink, Disposable {
+  readonly name: string;
+  readonly address: string;
+  readonly exposures: Exposures;
+  readonly exports = new Exports();
+  readonly directory = new Directory(this);
+  readonly peers = new Map<string, Peer>();
+  /** Undefined until it has started. */
+  carrier: Carrier | undefined = undefined;
+  process!: ActorProcess;
+  readonly #settings: MeshSettings;
+  readonly #open: OpenCarrier;
+  readonly #watchers: ReadonlySet<Process>;
+  #lastEpoch = 0;
+  #beats = 0;
+  #refusals = 0;
+  #isClosed = false;
+
+  constructor(settings: MeshSettings, open: OpenCarrier, watchers: ReadonlySet<Process>) {
+    this.name = settings.name;
+    this.address = `${settings.name}@${randomBytes(8).toString('hex')}`;
+    this.exposures = settings.expose;
+    this.#settings = settings;
+    this.#open = open;
+    this.#watchers = watchers;
+  }
+
+  async init(self: ActorProcess): Promise<void> {
+    if (runningMesh !== undefined)
+      throw new NodeError('ALREADY_STARTED', `This program is the node ${runningMesh.name} already`);
+    runningMesh = this;
+    this.process = self;
+    self.own(this);
+    const carrier = await unowned(() => this.#open(this.address, this));
+    if (!self.alive) return carrier.close();
+    this.carrier = carrier;
+    setSpan(this.directory);
+    // As a socket's would, this timer keeps the program alive.
+    const timer = unowned(() => setInterval(() => this.#beat(), this.#settings.heartbeat));
+    self.own(() => clearInterval(timer));
+    this.#beat();
+  }
+
+  handle(): void {}
+
+  terminate(): Promise<void> | undefined {
+    return this.#close();
+  }
+
+  describe(): Record<string, unknown> {
+    return { node: this.name, peers: Array.from(this.peers.values(), ({ name }) => name) };
+  }
+
+  [Symbol.dispose](): void {
+    this.#close()?.catch(ignore);
+  }
+
+  encode(order: Order): Encoded {
+    const encoder = new Encoder(this.#termOf, (this.carrier as Carrier).maxPacket - OVERHEAD);
+    const text = encoder.encode(order);
+    // The pid of a holder or a member is reached only by the rules of its name or group.
+    for (const pid of 'pid' in order ? [] : encoder.pids) {
+      if (pid.node === undefined && pid.alive) this.exports.add(pid).hasTravelled = true;
+    }
+    return { text, pids: encoder.pids };
+  }
+
+  receive(text: string): void {
+    if (this.carrier === undefined || this.#isClosed) return;
+    const packet = this.#parse(text);
+    if (packet === undefined || packet.from === this.address) return;
+    const peer = this.peers.get(packet.from);
+    if (packet.type === 'beacon') this.#peerAt(packet.from);
+    else if (packet.type === 'orders') this.#onOrders(packet, text.length);
+    else if (packet.epoch === peer?.channel.epoch) this.lose(peer, 'reset');
+  }
+
+  gone(address?: string): void {
+    for (const peer of this.peers.values())
+      if (address === undefined || address === peer.address) this.lose(peer, 'gone');
+  }
+
+  fail(error: unknown): void {
+    if (!this.#isClosed) this.process.crash(error);
+  }
+
+  onHello(peer: Peer): void {
+    if (!peer.isUp) this.#announce({ type: 'nodeup', node: peer.name });
+    peer.isUp = true;
+  }
+
+  lose(peer: Peer, cause: LossCause): void {
+    if (peer.isLost) return;
+    this.peers.delete(peer.address);
+    this.exports.forget(peer);
+    this.#beats = 0;
+    peer.close();
+    if (!peer.isUp) return;
+    if (cause !== 'left') log('warn', { node: peer.name, cause }, `The node ${peer.name} is lost (${cause})`);
+    this.#announce({ type: 'nodedown', node: peer.name, cause });
+  }
+
+  refuse(peer: Pick<Peer, 'name'> | undefined, target: string, fault: string): void {
+    const event = { node: peer?.name, target, fault };
+    // At the first, the tenth, the hundredth: a flood of messages must not become a flood of log entries.
+    if (Number.isInteger(Math.log10(++this.#refusals)))
+      log('warn', { ...event, count: this.#refusals }, 'A message from another node was refused');
+    publishRefusal(event);
+  }
+
+  readonly #termOf = (pid: Process): PidTerm => {
+    const label = pid.label.slice(0, 100);
+    return pid instanceof RemotePid
+      ? [pid.address, pid.remoteId, label, !pid.alive]
+      : [this.address, pid.id, label, !pid.alive];
+  };
+
+  #pidOf(term: unknown, sender: Peer): Process {
+    const [address, id, label, hasEnded] = pidTermSchema.parse(term);
+    const known = address === this.address ? this.exports.get(id)?.process : this.peers.get(address)?.pids.get(id);
+    const owner = known !== undefined || hasEnded || address === this.address ? undefined : this.#peerAt(address);
+    return known ?? owner?.pidFor(id, label, owner === sender) ?? new RemotePid(address, id, label, undefined);
+  }
+
+  #parse(text: string) {
+    try {
+      const json = JSON.parse(text);
+      if (json.v === VERSION) return packetSchema.parse(json);
+      this.refuse(undefined, 'this node', `It speaks version ${VERSION}, and was sent ${Number(json.v)}`);
+    } catch {
+      this.refuse(undefined, 'this node', 'A packet is malformed');
+    }
+    return undefined;
+  }
+
+  #peerAt(address: string): Peer | undefined {
+    let peer = this.peers.get(address);
+    if (peer !== undefined || this.peers.size >= MOST_PEERS) return peer;
+    peer = new Peer(this, address, new Channel(this.carrier as Carrier, this.address, address, ++this.#lastEpoch));
+    this.peers.set(address, peer);
+    this.directory.introduce(peer);
+    return peer;
+  }
+
+  #onOrders(packet: OrdersPacket, length: number): void {
+    const isFirst = packet.seq === 0 && packet.toEpoch === 0;
+    const peer = isFirst ? this.#peerAt(packet.from) : this.peers.get(packet.from);
+    const verdict = peer?.channel.accept(packet, length) ?? 'stale';
+    if (verdict === 'gap' || verdict === 'begun anew') this.lose(peer as Peer, verdict === 'gap' ? 'gap' : 'reset');
+    if (verdict === 'next') this.#obeyAll(peer as Peer, packet.orders);
+    else if (verdict === 'begun anew') this.#onOrders(packet, length);
+    else this.#send({ type: 'reset', epoch: packet.epoch }, packet.from);
+  }
+
+  #obeyAll(peer: Peer, orders: unknown[]): void {
+    const pidOf = (term: unknown) => this.#pidOf(term, peer);
+    peer.silentBeats = 0;
+    try {
+      for (const order of orders) if (!peer.isLost) obey(this, peer, orderSchema.parse(revive(order, pidOf)));
+    } catch (error) {
+      // To pass over an order would be a gap.
+      this.refuse(peer, 'this node', describeError(error).slice(0, 500));
+      this.lose(peer, 'malformed');
+    }
+  }
+
+  /** Silence is counted in our own beats, so that a node which was itself stalled does not blame the others. */
+  #beat(): void {
+    const { heartbeat, timeout } = this.#settings;
+    for (const peer of this.peers.values()) {
+      if (peer.silentBeats++ * heartbeat >= timeout) this.lose(peer, 'timeout');
+      else peer.channel.beat();
+    }
+    if (this.#beats < BEACON_BEATS || this.#beats % BEACON_BEATS === 0) this.#send({ type: 'beacon' });
+    this.#beats++;
+  }
+
+  #send(fields: object, address?: string): void {
+    if (!this.#isClosed) this.carrier?.send(JSON.stringify({ v: VERSION, from: this.address, ...fields }), address);
+  }
+
+  #announce(event: NodeEvent): void {
+    for (const watcher of this.#watchers) watcher.deliver(event);
+    publishChange(event);
+  }
+
+  #close(): Promise<void> | undefined {
+    if (this.#isClosed) return undefined;
+    this.#isClosed = true;
+    runningMesh = undefined;
+    setSpan(undefined);
+    for (const peer of this.peers.values()) {
+      peer.post({ op: 'bye' });
+      peer.channel.flush();
+      this.lose(peer, 'left');
+    }
+    this.exports[Symbol.dispose]();
+    return this.carrier?.close();
+  }
+}

@@ -1,0 +1,100 @@
+import type { Call } from '../actor/call.js';
+import { describeReason, type ExitReason, NOCONNECTION } from '../process/exit-reason.js';
+import type { Process } from '../process/process.js';
+import type { Channel } from './channel.js';
+import { nameOf, type Order } from './envelope.js';
+import type { Mesh } from './mesh.js';
+import { RemotePid } from './remote-pid.js';
+
+const MOST_PIDS = 1_000_000;
+
+/** An order as text, and the processes that it names. */
+export interface Encoded {
+  readonly text: string;
+  readonly pids: readonly Process[];
+}
+
+/** Another node, for as long as one channel to it lasts: its processes that we know of, and our calls to them. */
+export class Peer {
+  readonly address: string;
+  readonly name: string;
+  readonly channel: Channel;
+  readonly pids = new Map<number, RemotePid>();
+  /** The exposed names that it holds. */
+  readonly holders = new Map<string, Process>();
+  readonly calls = new Map<number, Call>();
+  /** Whether it has told all that it exposes. */
+  isUp = false;
+  isLost = false;
+  silentBeats = 0;
+  readonly #mesh: Mesh;
+  #lastCall = 0;
+
+  constructor(mesh: Mesh, address: string, channel: Channel) {
+    this.#mesh = mesh;
+    this.address = address;
+    this.name = nameOf(address);
+    this.channel = channel;
+  }
+
+  /** Throws if the order cannot travel. Returns a promise while the peer is behind. */
+  post(order: Order): Promise<void> | undefined {
+    return this.postEncoded(this.#mesh.encode(order));
+  }
+
+  /** For an order whose reason must arrive, even if what it holds cannot. */
+  postReason(order: Extract<Order, { reason: ExitReason }>): void {
+    try {
+      this.post(order);
+    } catch {
+      const { reason } = order;
+      const text = describeReason(reason).slice(0, 200);
+      this.post({
+        ...order,
+        reason: reason.kind === 'error' ? { kind: 'error', error: new Error(text) } : { kind: reason.kind },
+      });
+    }
+  }
+
+  postEncoded({ text, pids }: Encoded): Promise<void> | undefined {
+    if (this.isLost) return undefined;
+    for (const pid of pids) if (pid.node === undefined && pid.alive) this.#mesh.exports.add(pid).peers.add(this);
+    this.channel.post(text);
+    if (this.channel.isOverfull) this.#mesh.lose(this, 'overrun');
+    return this.channel.room;
+  }
+
+  expectReply(call: Call): number {
+    const id = ++this.#lastCall;
+    const forget = () => this.calls.delete(id);
+    this.calls.set(id, call);
+    call.reply.then(forget, forget);
+    return id;
+  }
+
+  /** The one stand-in for a process of this peer. */
+  pidFor(id: number, label: string, isFirstHand: boolean): RemotePid {
+    let pid = this.pids.get(id);
+    if (pid !== undefined) return pid;
+    if (this.pids.size >= MOST_PIDS) throw new RangeError(`It has named over ${MOST_PIDS} live processes`);
+    pid = new RemotePid(this.address, id, label, this);
+    this.pids.set(id, pid);
+    if (!isFirstHand) this.post({ op: 'watch', to: id });
+    return pid;
+  }
+
+  onDown(id: number, reason: ExitReason): void {
+    const pid = this.pids.get(id);
+    this.pids.delete(id);
+    pid?.end(reason);
+  }
+
+  /** Each link, monitor and call that leads to it gets its one `noconnection`. */
+  close(): void {
+    this.isLost = true;
+    this.channel.close();
+    this.holders.clear();
+    for (const pid of this.pids.values()) pid.end(NOCONNECTION);
+    this.pids.clear();
+  }
+}

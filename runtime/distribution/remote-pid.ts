@@ -1,0 +1,110 @@
+import { CALL_TIMEOUT, Call, timeoutOf } from '../actor/call.js';
+import { ExitError, OptionsError } from '../errors.js';
+import { type ExitReason, NOPROC, NORMAL } from '../process/exit-reason.js';
+import { checkReason, Process } from '../process/process.js';
+import { isTracing, traceSend } from '../process/trace.js';
+import { nameOf } from './envelope.js';
+import type { Peer } from './peer.js';
+
+/**
+ * Stands for a process of another node. It ends when that one does, or when its node is lost, so links, monitors, calls
+ * and groups treat it as they do any process. It never runs, and is not counted among this node's processes.
+ */
+export class RemotePid extends Process {
+  readonly address: string;
+  /** Its id on its own node. */
+  readonly remoteId: number;
+  readonly #peer: Peer | undefined;
+
+  /** Without a peer it has ended already. */
+  constructor(address: string, remoteId: number, label: string, peer: Peer | undefined) {
+    super({ label, isRemote: true });
+    this.address = address;
+    this.remoteId = remoteId;
+    this.#peer = peer;
+    if (peer === undefined) this.end(NOPROC);
+  }
+
+  override get node(): string {
+    return nameOf(this.address);
+  }
+
+  override send(message: unknown): Promise<void> | undefined {
+    if (isTracing) traceSend(this, message);
+    return this.#living?.post({ op: 'send', to: this.remoteId, message });
+  }
+
+  /** The runtime's own messages, such as a socket's or a client's, hold what cannot travel. */
+  override deliver(): void {}
+
+  call(name: string, ...args: unknown[]): Promise<unknown> {
+    return this.#request(name, args, CALL_TIMEOUT);
+  }
+
+  async callWith(options: { timeout?: number }, name: string, ...args: unknown[]): Promise<unknown> {
+    return this.#request(name, args, timeoutOf(options));
+  }
+
+  cast(name: string, ...args: unknown[]): void {
+    this.#living?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
+  }
+
+  stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
+    checkReason(reason);
+    this.#living?.postReason({ op: 'stop', to: this.remoteId, reason });
+    return this.exited;
+  }
+
+  override kill(): void {
+    this.#living?.post({ op: 'kill', to: this.remoteId });
+  }
+
+  /** The end of a linked process needs no word: the other node hears of that end itself. */
+  override receiveExit(from: Process, reason: ExitReason): void {
+    if (from.alive) this.#living?.postReason({ op: 'exit', to: this.remoteId, from, reason });
+  }
+
+  override toString(): string {
+    return `<${this.label}#${this.remoteId}@${this.node}>`;
+  }
+
+  describe(): undefined {
+    return undefined;
+  }
+
+  takeTurn(): boolean {
+    return false;
+  }
+
+  spawnLink(): never {
+    throw new OptionsError(`${this} is on another node, and no code travels`);
+  }
+
+  task(): never {
+    return this.spawnLink();
+  }
+
+  protected override onLink(op: 'link' | 'unlink', from: Process): void {
+    if (from.node === undefined) this.#living?.post({ op, to: this.remoteId, from });
+  }
+
+  protected onMessage(): void {}
+
+  protected onEnd(): void {}
+
+  get #living(): Peer | undefined {
+    return this.alive ? this.#peer : undefined;
+  }
+
+  #request(name: string, args: unknown[], timeout: number): Promise<unknown> {
+    const peer = this.#living;
+    if (peer === undefined) return Promise.reject(new ExitError(this, this.reason ?? NOPROC));
+    const call = new Call(this, name, args, timeout);
+    try {
+      peer.post({ op: 'call', to: this.remoteId, name: String(name), args, call: peer.expectReply(call), timeout });
+    } catch (error) {
+      call.reject(error);
+    }
+    return call.reply;
+  }
+}

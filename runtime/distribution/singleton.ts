@@ -1,0 +1,144 @@
+import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
+import { OptionsError } from '../errors.js';
+import { log } from '../logger.js';
+import { describeError, type ExitReason } from '../process/exit-reason.js';
+import { unowned } from '../process/ownership.js';
+import type { Process } from '../process/process.js';
+import { DownMessage, ExitMessage } from '../process/signals.js';
+import { started } from '../process/start.js';
+import type { Timer } from '../process/types.js';
+import { type Child, type ChildSpec, childSpec, specOf } from '../supervisor/child.js';
+import { shutDown } from '../supervisor/shutdown.js';
+import type { Lease } from './carrier.js';
+import type { Mesh } from './mesh.js';
+
+/** The pause between tries for the lease doubles from the first of these to the second, in milliseconds. */
+const FIRST_PAUSE = 20;
+const LONGEST_PAUSE = 1000;
+/** How long a start that has not won waits to hear who has. */
+const START_PATIENCE = 1000;
+
+const TRY = Symbol('try');
+
+export interface SingletonHost {
+  /** Undefined while the node is not running. */
+  readonly mesh: Mesh | undefined;
+  /** Resolves when the name has a holder anywhere, or the time is up. */
+  awaitHolder(key: string, timeout: number): Promise<unknown>;
+}
+
+/** The behaviour that each node runs for a singleton: it runs the child while it holds the lease, and otherwise stands by. */
+class Candidate implements Behaviour {
+  readonly #host: SingletonHost;
+  readonly #spec: ChildSpec;
+  readonly #key: string;
+  #self!: ActorProcess;
+  #child: Process | undefined = undefined;
+  #holder: Process | undefined = undefined;
+  #next: Timer | undefined = undefined;
+  #pause = FIRST_PAUSE;
+  #isFailing = false;
+
+  constructor(host: SingletonHost, spec: ChildSpec, key: string) {
+    this.#host = host;
+    this.#spec = spec;
+    this.#key = key;
+  }
+
+  async init(self: ActorProcess): Promise<void> {
+    if (this.#host.mesh === undefined) {
+      throw new OptionsError(`The singleton "${this.#key}" needs its node to be running; put the node before it`);
+    }
+    this.#self = self;
+    self.trapExits = true;
+    await this.#try();
+    if (this.#child === undefined) await this.#host.awaitHolder(this.#key, START_PATIENCE);
+  }
+
+  handle(message: unknown, self: ActorProcess): unknown {
+    if (message instanceof ExitMessage && message.pid === this.#child) return self.end(message.reason);
+    if (message instanceof DownMessage) this.#pause = FIRST_PAUSE;
+    return (message === TRY || message instanceof DownMessage) && this.#child === undefined && this.#try();
+  }
+
+  terminate(_reason: ExitReason, self: ActorProcess): unknown {
+    return this.#child && shutDown(self, [this.#child], this.#spec.shutdown);
+  }
+
+  describe(): Record<string, unknown> {
+    return { singleton: this.#child === undefined ? 'standing by' : 'running here' };
+  }
+
+  async #try(): Promise<void> {
+    const self = this.#self;
+    const { mesh } = this.#host;
+    this.#next?.cancel();
+    const lease = await this.#claim(mesh);
+    if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
+    const holder = mesh?.directory.holderOf(this.#key);
+    if (holder !== undefined && holder !== this.#holder) self.monitor(holder);
+    this.#holder = holder;
+    this.#next = self.sendAfter(this.#pause, TRY);
+    this.#pause = Math.min(this.#pause * 2, LONGEST_PAUSE);
+  }
+
+  async #claim(mesh: Mesh | undefined): Promise<Lease | undefined> {
+    try {
+      const lease = await unowned(() => mesh?.carrier?.claim(this.#key, () => this.#onLost()));
+      this.#isFailing = false;
+      return lease;
+    } catch (err) {
+      if (!this.#isFailing)
+        log('warn', { err }, `The lease of "${this.#key}" cannot be asked for: ${describeError(err)}`);
+      this.#isFailing = true;
+      return undefined;
+    }
+  }
+
+  async #run(mesh: Mesh, lease: Lease): Promise<void> {
+    const self = this.#self;
+    if (!self.alive || !mesh.process.alive) {
+      lease.release();
+      return self.deliver(TRY);
+    }
+    const onLost = mesh.process.own(() => this.#onLost());
+    let child: Process;
+    try {
+      child = this.#spec.spawn(self, this.#key);
+    } catch (error) {
+      lease.release();
+      throw error;
+    }
+    this.#child = child;
+    // The child's own, so that it is given up only when the child has really ended.
+    child.own(() => {
+      mesh.process.disown(onLost);
+      lease.release();
+    });
+    await started(child).catch((error) => child === this.#child && Promise.reject(error));
+  }
+
+  /** Another node may now be given the lease, so there is no time to stop in order. */
+  #onLost(): void {
+    const child = this.#child;
+    if (!child?.alive) return;
+    this.#child = undefined;
+    log('warn', { process: String(child) }, `The singleton "${this.#key}" has lost its lease, and is killed`);
+    child.kill();
+    this.#self.deliver(TRY);
+  }
+}
+
+export function singleton(host: SingletonHost, child: Child): Child {
+  return {
+    [childSpec]() {
+      const spec = specOf(child);
+      const { id: key, restart, significant } = spec;
+      if (key === undefined)
+        throw new OptionsError('A singleton needs a child with a name or an id, which names its lease');
+      const spawn = (parent: Process | undefined) =>
+        new ActorProcess({ label: 'singleton', parent }, new Candidate(host, spec, key));
+      return { id: key, kind: 'singleton', type: 'supervisor', restart, significant, shutdown: 'infinity', spawn };
+    },
+  };
+}

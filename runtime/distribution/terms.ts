@@ -1,0 +1,130 @@
+import { NodeError, ProcessError } from '../errors.js';
+import { Process } from '../process/process.js';
+
+// A message travels as JSON. What JSON lacks is an object whose field `$` names its kind, and whose `v` holds it.
+
+const MAX_DEPTH = 100;
+
+/** A pid on the wire: its node's address, its id there, its label, and whether it is known to have ended. */
+export type PidTerm = readonly [address: string, id: number, label: string, hasEnded: boolean];
+
+/** Writes one message, within a size. */
+export class Encoder {
+  /** The pids that it has met. */
+  readonly pids: Process[] = [];
+  readonly #termOf: (pid: Process) => PidTerm;
+  readonly #limit: number;
+  #length = 0;
+
+  constructor(termOf: (pid: Process) => PidTerm, limit: number) {
+    this.#termOf = termOf;
+    this.#limit = limit;
+  }
+
+  /** Throws a `NodeError`. */
+  encode(value: unknown): string {
+    const text = this.#write(value, 0);
+    // A character takes at most three bytes, so most texts need not be measured.
+    if (text.length * 3 > this.#limit && Buffer.byteLength(text) > this.#limit) throw this.#tooLarge();
+    return text;
+  }
+
+  #write(value: unknown, depth: number): string {
+    // Counted as it goes, since parts that are shared can make a small value stand for an enormous text.
+    this.#length += 1 + (typeof value === 'string' || value instanceof Uint8Array ? value.length : 0);
+    if (this.#length > this.#limit) throw this.#tooLarge();
+    if (depth > MAX_DEPTH) throw unencodable(`a cycle, or anything nested over ${MAX_DEPTH} deep`);
+    switch (typeof value) {
+      case 'string':
+      case 'boolean':
+        return JSON.stringify(value);
+      case 'number':
+        return Object.is(value, -0) ? '-0' : Number.isFinite(value) ? String(value) : tagged('number', `"${value}"`);
+      case 'bigint':
+        return tagged('bigint', `"${value.toString(16)}"`);
+      case 'undefined':
+        return tagged('undefined', '0');
+      case 'object':
+        return value === null ? 'null' : this.#writeObject(value, depth + 1);
+      default:
+        throw unencodable(`a ${typeof value}`);
+    }
+  }
+
+  #writeObject(value: object, depth: number): string {
+    if (Array.isArray(value)) {
+      let text = '';
+      for (const item of value) text += (text && ',') + this.#write(item, depth);
+      return `[${text}]`;
+    }
+    const prototype = Object.getPrototypeOf(value);
+    if (prototype === null || Object.getPrototypeOf(prototype) === null) {
+      let text = '';
+      for (const [key, item] of Object.entries(value))
+        text += `${text && ','}${this.#write(key, depth)}:${this.#write(item, depth)}`;
+      return Object.hasOwn(value, '$') ? tagged('object', `{${text}}`) : `{${text}}`;
+    }
+    if (value instanceof Process) {
+      this.pids.push(value);
+      return tagged('pid', JSON.stringify(this.#termOf(value)));
+    }
+    if (value instanceof Uint8Array)
+      return tagged(Buffer.isBuffer(value) ? 'buffer' : 'bytes', `"${Buffer.from(value).toString('base64')}"`);
+    if (value instanceof Date) return tagged('date', `["${value.getTime()}"]`);
+    if (value instanceof Map || value instanceof Set)
+      return tagged(value instanceof Map ? 'map' : 'set', this.#writeObject([...value], depth));
+    if (!(value instanceof Error)) throw unencodable(`an instance of ${value.constructor?.name ?? 'a class'}`);
+    const { name, message, stack, code } = value as NodeJS.ErrnoException;
+    return tagged('error', this.#writeObject([name, message, stack, code], depth));
+  }
+
+  #tooLarge(): NodeError {
+    return new NodeError('TOO_LARGE', `A message to another node holds at most ${this.#limit} bytes; send it in parts`);
+  }
+}
+
+function tagged(kind: string, text: string): string {
+  return `{"$":"${kind}","v":${text}}`;
+}
+
+function unencodable(what: string): NodeError {
+  return new NodeError('UNENCODABLE', `Only data and pids travel to another node, and this holds ${what}`);
+}
+
+/** Turns what `JSON.parse` made of a message back into it, in place. Throws if it is malformed. */
+export function revive(term: unknown, pidOf: (term: unknown) => Process, depth = 0): unknown {
+  if (typeof term !== 'object' || term === null) return term;
+  if (depth > MAX_DEPTH + 1) throw new TypeError('It is nested too deeply');
+  const kind = (term as { $?: unknown }).$;
+  const content = kind === undefined ? term : (term as { v?: unknown }).v;
+  if (kind === 'pid') return pidOf(content);
+  if (typeof content === 'object' && content !== null) {
+    const fields = content as Record<string, unknown>;
+    for (const key of Object.keys(fields)) fields[key] = revive(fields[key], pidOf, depth + 1);
+  }
+  return kind === undefined || kind === 'object' ? content : build(kind, content);
+}
+
+function build(kind: unknown, content: unknown): unknown {
+  if (kind === 'undefined') return undefined;
+  if (typeof content === 'string') {
+    if (kind === 'number') return Number(content);
+    if (kind === 'bigint') return content[0] === '-' ? -BigInt(`0x${content.slice(1)}`) : BigInt(`0x${content}`);
+    if (kind === 'buffer') return Buffer.from(content, 'base64');
+    if (kind === 'bytes') return new Uint8Array(Buffer.from(content, 'base64'));
+  }
+  if (Array.isArray(content)) {
+    if (kind === 'date') return new Date(Number(content[0]));
+    if (kind === 'map') return new Map(content);
+    if (kind === 'set') return new Set(content);
+    if (kind === 'error') return errorOf(content);
+  }
+  throw new TypeError('It holds a value of an unknown kind');
+}
+
+/** The runtime's own errors keep their class, so that a caller can tell them as it would on one node. */
+function errorOf([name, message, stack, code]: unknown[]): Error {
+  const Own = [ProcessError, NodeError].find((each) => each.name === name);
+  const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
+  return Object.assign(error, { name, stack }, code === undefined ? {} : { code });
+}

@@ -1,0 +1,130 @@
+import { unwatch, type Watcher, watch } from '../process/monitor.js';
+import type { Process } from '../process/process.js';
+import { span } from '../process/span.js';
+import type { GroupChange } from './group.js';
+import type { Key } from './key.js';
+
+/** A set of processes that drops each when it ends. */
+class Roll {
+  readonly entries = new Map<Process, Watcher>();
+  readonly #onChange: (type: GroupChange['type'], process: Process) => void;
+
+  constructor(onChange: (type: GroupChange['type'], process: Process) => void) {
+    this.#onChange = onChange;
+  }
+
+  add(process: Process): void {
+    if (this.entries.has(process)) return;
+    const watcher = new Membership(this, process);
+    this.entries.set(process, watcher);
+    watch(process, watcher);
+    this.#onChange('join', process);
+  }
+
+  remove(process: Process): void {
+    const watcher = this.entries.get(process);
+    if (watcher === undefined) return;
+    unwatch(process, watcher);
+    this.entries.delete(process);
+    this.#onChange('leave', process);
+  }
+}
+
+class Membership implements Watcher {
+  readonly #roll: Roll;
+  readonly #process: Process;
+
+  constructor(roll: Roll, process: Process) {
+    this.#roll = roll;
+    this.#process = process;
+  }
+
+  down(): void {
+    this.#roll.remove(this.#process);
+  }
+}
+
+/** A group exists only while it has a member or a watcher, so keys can come from users without piling up. */
+const states = new Map<string, GroupState>();
+
+/** The members and watchers of one group, by its encoded key. */
+export class GroupState {
+  readonly id: string;
+  readonly key: Key;
+  readonly watchers: Roll;
+  readonly #members: Roll;
+  /** How many of the members each other node has. */
+  #elsewhere: Map<string, number> | undefined = undefined;
+
+  constructor(id: string, key: Key) {
+    this.id = id;
+    this.key = key;
+    this.watchers = new Roll(() => this.#forgetIfEmpty());
+    this.#members = new Roll((type, pid) => this.#onChange(type, pid));
+    states.set(id, this);
+  }
+
+  get size(): number {
+    return this.#members.entries.size;
+  }
+
+  get members(): Process[] {
+    return [...this.#members.entries.keys()];
+  }
+
+  /** The members on this node. */
+  get here(): Process[] {
+    return this.members.filter(({ node }) => node === undefined);
+  }
+
+  hasMembersOn(node: string): boolean {
+    return this.#elsewhere?.has(node) === true;
+  }
+
+  add(process: Process): void {
+    this.#members.add(process);
+  }
+
+  remove(process: Process): void {
+    this.#members.remove(process);
+  }
+
+  /** Sends to the members on this node, and adds to `waits` what their senders should wait for. */
+  sendHere(message: unknown, except: unknown, waits: Promise<void>[] = []): void {
+    for (const member of this.#members.entries.keys()) {
+      const wait = member === except || member.node !== undefined ? undefined : member.send(message);
+      if (wait !== undefined) waits.push(wait);
+    }
+  }
+
+  #onChange(type: GroupChange['type'], pid: Process): void {
+    if (pid.node === undefined) span?.onMember(type, this.id, pid);
+    else this.#count(pid.node, type === 'join' ? 1 : -1);
+    // Like a monitor's DOWN, a change is never dropped: the watcher's picture would stay wrong for good.
+    for (const watcher of this.watchers.entries.keys()) watcher.deliver({ type, group: this.key, pid });
+    this.#forgetIfEmpty();
+  }
+
+  #count(node: string, change: number): void {
+    this.#elsewhere ??= new Map();
+    const count = (this.#elsewhere.get(node) ?? 0) + change;
+    if (count > 0) this.#elsewhere.set(node, count);
+    else this.#elsewhere.delete(node);
+  }
+
+  #forgetIfEmpty(): void {
+    if (this.size + this.watchers.entries.size === 0) states.delete(this.id);
+  }
+}
+
+export function existingGroup(id: string): GroupState | undefined {
+  return states.get(id);
+}
+
+export function groupState(id: string, key: Key): GroupState {
+  return states.get(id) ?? new GroupState(id, key);
+}
+
+export function groupStates(): Iterable<GroupState> {
+  return states.values();
+}

@@ -1,0 +1,3 @@
+/// <reference types="node" preserve="true" />
+
+export { type NatsNodeOptions, natsNode } from './node.js';
