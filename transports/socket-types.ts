@@ -1,4 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
+import type { DrainOptions } from '../runtime/application/drainable.js';
 import type { Pid } from '../runtime/process/types.js';
 import type { ProxyHeader } from './proxy/header.js';
 import type { TlsInfo, TlsOptions } from './tls/options.js';
@@ -81,4 +82,29 @@ export interface Socket extends AsyncIterable<Buffer> {
   close(): Promise<void>;
   /** Closes at once, and drops what is queued. */
   destroy(): void;
+}
+
+/** The limits of one socket. Times are in milliseconds. */
+export interface SocketLimits {
+  /** How long the peer may read nothing while bytes wait for it. Default: 30,000. */
+  readonly sendTimeout: number;
+  /** The most bytes that may be queued by sends that nobody awaits, before the socket is closed. Default: 64 MiB. */
+  readonly maxSendQueue: number;
+  /** How long a closing socket waits for a silent peer to close too. Default: 1000. */
+  readonly lingerTimeout: number;
+  /** How long a closing socket discards what a peer keeps sending. Default: 30,000. */
+  readonly maxLingerTime: number;
+}
+
+/** A drain, as one connection is told of it. */
+export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
+  /** This connection's place in the spread: how long its long-lived handlers may go on. */
+  readonly endAfter: number;
+}
+
+/** Hears a socket's news at once, where its owner's mailbox may be slow to. */
+export interface SocketWatcher {
+  onDrain(): void;
+  /** The peer has closed its side, or the socket has closed. */
+  onGone(): void;
 }

@@ -1,4 +1,4 @@
-import { connect, type NatsConnection, type NodeConnectionOptions } from '@nats-io/transport-node';
+import { connect, type NatsConnection } from '@nats-io/transport-node';
 import { z } from 'zod';
 import type { Carrier, CarrierSink } from '../distribution/carrier.js';
 import { NODE_NAME } from '../distribution/envelope.js';
@@ -15,7 +15,7 @@ export interface NatsNodeOptions extends NodeOptions {
   /** Letters, digits, `_` and `-`. */
   name: string;
   /** Given to the NATS client as it is: `servers`, credentials, `tls`. It reconnects for ever unless this says otherwise. */
-  connection?: NodeConnectionOptions;
+  connection?: { servers?: string | string[]; [option: string]: unknown };
   /** The first word of every subject, and of the bucket's name. Nodes meet only within one. Default: `remuda`. */
   namespace?: string;
   /** How long a singleton's lease outlives its last renewal, if this node makes the bucket. Default: 10,000. */

@@ -32,7 +32,7 @@ export interface Observer {
   onTurn?(connection: Connection): void;
 }
 
-export const UNOBSERVED: Observer = { wantsUp: false, onUp() {}, onDown() {}, onFailure() {} };
+const UNOBSERVED: Observer = { wantsUp: false, onUp() {}, onDown() {}, onFailure() {} };
 
 const WAKE = Symbol('wake');
 const TIMERS = Symbol('timers');

@@ -7,7 +7,7 @@ import type { ClientError } from '../errors.js';
 const WINDOW = 64 * 1024;
 const OVERHEAD = 64;
 /** The most that writes which nobody awaits may queue. */
-export const MAX_QUEUED = 64 * 1024 * 1024;
+const MAX_QUEUED = 64 * 1024 * 1024;
 
 const SENT = Promise.resolve();
 

@@ -3,7 +3,7 @@ import { HttpError } from '../errors.js';
 import type { HttpRequest } from './types.js';
 
 /** Whether a request asks to speak `name` (RFC 9110 §7.8, RFC 8441 §4). */
-export function asksFor({ version, protocol, headers }: HttpRequest<unknown>, name: string): boolean {
+function asksFor({ version, protocol, headers }: HttpRequest<unknown>, name: string): boolean {
   if (version !== 'HTTP/1.1') return protocol?.toLowerCase() === name.toLowerCase();
   const { connection = '', upgrade = '' } = headers;
   return listMembers(connection).includes('upgrade') && listMembers(upgrade).includes(name.toLowerCase());

@@ -64,16 +64,12 @@ onBothVersions(({ start }) => {
 
   test('a body that has arrived can be read after the response, and one that has not says so', async () => {
     const reads = [];
-    const accept = (request, { self }) =>
-      reads.push(self.pid.exited.then(() => request.text().catch(({ code }) => code))) &&
-      new Response(null, { status: 202 });
-    const client = await start(
-      fetchHandler(
-        async (...args) =>
-          (await eventually(() => args[1].req.body.trailers !== undefined || reads.length > 0).toBe(true)) ??
-          accept(...args),
-      ),
-    );
+    async function accept(request, { req, self }) {
+      if (req.bodyLength !== undefined) await eventually(() => req.body.trailers).toBeDefined();
+      reads.push(self.pid.exited.then(() => request.text()).catch(({ code }) => code));
+      return new Response(null, { status: 202 });
+    }
+    const client = await start(fetchHandler(accept));
     await client.ask('POST /', {}, 'text');
     await client.open('POST /').head;
     expect(await Promise.all(reads)).toEqual(['text', 'BAD_READ']);
