@@ -54,14 +54,9 @@ async function bindReclaiming(server: net.Server, request: ListenRequest): Promi
   if (path !== undefined && process.platform !== 'win32' && Buffer.byteLength(path) > LONGEST_PATH) {
     throw new Error(`its path is over ${LONGEST_PATH} bytes long`);
   }
-  try {
-    await bind(server, request);
-  } catch (error) {
-    if (path === undefined || (error as NodeJS.ErrnoException).code !== 'EADDRINUSE' || !(await isStale(path)))
-      throw error;
-    await unlink(path);
-    await bind(server, request);
-  }
+  // Before the first try and not after it: workers share a socket only if each has asked for it as often as the others.
+  if (path !== undefined && (await isStale(path))) await unlink(path);
+  await bind(server, request);
 }
 
 async function isStale(path: string): Promise<boolean> {

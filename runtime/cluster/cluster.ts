@@ -130,7 +130,7 @@ class ClusterHandle extends Service implements Cluster {
   readonly #onSignal = (): void => {
     this.roll().then(
       () => log('info', {}, 'The rolling restart has replaced every worker'),
-      (err) => log('error', { err }, describeError(err)),
+      (err) => this.pid?.isStopping === false && log('error', { err }, describeError(err)),
     );
   };
 
@@ -144,7 +144,7 @@ class ClusterHandle extends Service implements Cluster {
     );
     const hub = new Hub();
     const slot: ChildSpec = {
-      kind: 'worker',
+      kind: 'slot',
       type: 'worker',
       // It kills its worker in time itself.
       shutdown: 'infinity',

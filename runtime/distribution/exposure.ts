@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Group, NamedGroup } from '../groups/group.js';
 import { encodeKey, type Key } from '../groups/key.js';
+import { describeError } from '../process/exit-reason.js';
 import { nameSchema, ProcessName } from '../process/names.js';
 import type { Name } from '../process/types.js';
 
@@ -81,7 +82,9 @@ export function check(rules: Iterable<Accepts>, data: unknown, call?: string): {
     try {
       if (rule !== undefined) return { data: z.parse(rule, data) };
     } catch (error) {
-      fault = (error instanceof z.core.$ZodError ? z.prettifyError(error) : 'its schema has thrown').slice(0, 500);
+      fault = (
+        error instanceof z.core.$ZodError ? z.prettifyError(error) : `its schema threw ${describeError(error)}`
+      ).slice(0, 500);
     }
   }
   return { fault };

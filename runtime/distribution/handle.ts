@@ -44,7 +44,8 @@ export class NodeHandle extends Service implements RemudaNode, SingletonHost {
   }
 
   peers(): string[] {
-    return [...(this.mesh?.peers.values() ?? [])].flatMap(({ isUp, name }) => (isUp ? name : []));
+    // A node that has restarted is there twice until its last run has been missed.
+    return [...new Set([...(this.mesh?.peers.values() ?? [])].flatMap(({ isUp, name }) => (isUp ? name : [])))];
   }
 
   watch(pid: Pid): string[] {

@@ -73,9 +73,10 @@ class Candidate implements Behaviour {
     const self = this.#self;
     const { mesh } = this.#host;
     this.#next?.cancel();
-    const lease = await this.#claim(mesh);
-    if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
+    // While a holder is in sight the lease is not asked for, so a server that has forgotten it cannot make a second.
     const holder = mesh?.directory.holderOf(this.#key);
+    const lease = holder === undefined ? await this.#claim(mesh) : undefined;
+    if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
     if (holder !== undefined && holder !== this.#holder) self.monitor(holder);
     this.#holder = holder;
     this.#next = self.sendAfter(this.#pause, TRY);

@@ -55,6 +55,7 @@ onBothProtocols(({ protocol, start }) => {
     });
     await connection.up();
     await connection.server.stop();
+    await eventually(() => connection.info().state).not.toBe('up');
     const body = connection.post('/').body();
     await eventually(() => failures.length).toBeGreaterThan(2);
     expect(connection.info()).toMatchObject({ state: 'connecting', queued: 1 });

@@ -107,6 +107,15 @@ test.each([
   ]);
 });
 
+test('workers share a Unix socket whose file a killed program has left behind', async () => {
+  const SOCKET = tempFile('web.sock');
+  await script(
+    `(await import('node:net')).createServer().listen('${SOCKET}', () => process.kill(process.pid, 'SIGKILL'));`,
+  ).exited;
+  const server = await start({}, { SOCKET });
+  expect([(await server.command('roll')).outcome, (await server.ready()).length]).toEqual([undefined, 2]);
+});
+
 test('a stop in the middle of a roll waits for no start', async () => {
   const BROKEN = tempFile('broken');
   const server = await start({ startTimeout: 600_000 }, { BROKEN, HANG: '1' });
@@ -114,7 +123,7 @@ test('a stop in the middle of a roll waits for no start', async () => {
   server.child.kill('SIGHUP');
   await eventually(async () => (await server.command()).workers).toHaveLength(3);
   server.child.kill('SIGTERM');
-  expect((await server.exited).code).toBe(0);
+  expect(await server.exited).toMatchObject({ code: 0, stderr: '' });
 });
 
 test('a module that is missing fails the start, and a bad option is named', async () => {

@@ -59,7 +59,9 @@ test('handlers that never read get no more than their first window, and block no
 });
 
 test('a reader that stops holds its client at the window', async () => {
-  const client = await frameClient(await serve((req, self) => req.readBody().then(() => self.receive())));
+  const client = await frameClient(
+    await serve((req, self) => req.readBody({ length: 50_000 }).then(() => self.receive())),
+  );
   client.send(post(1));
   let [sent, allowed] = [0, 65_535];
   for (let round = 0; round < 10; round++) {
