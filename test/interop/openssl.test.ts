@@ -36,7 +36,7 @@ test.each([
     ca: authority.cert,
   });
   const { cert, key } = issue('client');
-  const flags = [flag, '-alpn', 'h2,http/1.1', '-servername', 'a.test', '-verify_hostname', 'a.test'];
+  const flags = [flag, '-alpn', 'spdy/3,http/1.1', '-servername', 'a.test', '-verify_hostname', 'a.test'];
   const { code, stdout } = await sClient(server, REQUEST, ...flags, '-cert', tempFile('client.pem', cert + key));
   expect([code, stdout]).toEqual([0, expect.stringContaining(`<${version} http/1.1 a.test CN=client>`)]);
   expect((await sClient(server, REQUEST, ...flags)).stdout).not.toContain('HTTP/1.1 200');
@@ -47,21 +47,29 @@ test('s_client is told why an old version is refused', async () => {
   expect([code, stderr]).toEqual([1, expect.stringContaining('alert protocol version')]);
 });
 
-test('an encrypted RSA key that OpenSSL made is served, with a DHE cipher', async () => {
+test('s_client that offers h2 is given it, whatever its own order', async () => {
+  const { stdout } = await sClient(await secure(localhost), REQUEST, '-alpn', 'http/1.1,h2');
+  expect(stdout).toContain('ALPN protocol: h2');
+});
+
+test('an encrypted RSA key that OpenSSL made is served, with the cipher that is set', async () => {
   const [certFile, keyFile] = [tempFile('cert.pem'), tempFile('key.pem')];
   const request = ['req', '-x509', '-newkey', 'rsa:2048', '-subj', '/CN=localhost', '-passout', 'pass:sesame'];
   execFileSync('openssl', [...request, '-out', certFile, '-keyout', keyFile], { stdio: 'pipe' });
-  const server = await secure({ certFile, keyFile, passphrase: 'sesame', dhparam: 'auto', ciphers: 'DHE' });
-  const { stdout } = await sClient(
-    server,
-    REQUEST,
-    '-CAfile',
-    certFile,
-    '-tls1_2',
-    '-cipher',
-    'DHE-RSA-AES128-GCM-SHA256',
-  );
+  const ciphers = 'ECDHE-RSA-CHACHA20-POLY1305';
+  const server = await secure({ certFile, keyFile, passphrase: 'sesame', dhparam: 'auto', ciphers });
+  const { stdout } = await sClient(server, REQUEST, '-CAfile', certFile, '-tls1_2');
+  expect(stdout).toContain(`Cipher is ${ciphers}`);
   expect(stdout).toContain('<TLSv1.2');
+});
+
+// Not every OpenSSL has DHE ciphers, so this follows the parameters as far as its check of them.
+test('Diffie-Hellman parameters that OpenSSL made are taken, unless they are weak', async () => {
+  const made = (...args) => execFileSync('openssl', args, { stdio: 'pipe' });
+  const strong = made('genpkey', '-genparam', '-algorithm', 'DH', '-pkeyopt', 'group:ffdhe2048');
+  const { stdout } = await sClient(await secure({ ...localhost, dhparam: strong }), REQUEST, '-tls1_2');
+  expect(stdout).toContain('<TLSv1.2');
+  await expect(async () => secure({ ...localhost, dhparam: made('dhparam', '512') })).rejects.toThrow('1024 bits');
 });
 
 test('s_client -starttls upgrades the example', async () => {
