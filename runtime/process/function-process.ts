@@ -5,7 +5,7 @@ import { mailboxSchema } from './capacity.js';
 import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
-import { ownedBy } from './ownership.js';
+import { ownedApart, ownedBy } from './ownership.js';
 import { type Birth, Process } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
 import { Outcome, taskSchema } from './task.js';
@@ -96,7 +96,7 @@ export class FunctionProcess extends Process implements Self {
 
   takeTurn(): boolean {
     if (!this.alive) return false;
-    if (!this.#started) return ownedBy(this, FunctionProcess.#start);
+    if (!this.#started) return ownedApart(this, FunctionProcess.#start);
     // Only a match is user code. The continuation of a promise has its owner already.
     return this.#receiver?.terms?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
   }

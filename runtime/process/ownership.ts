@@ -11,8 +11,13 @@ let storage: AsyncLocalStorage<Turn> | undefined;
 
 let running: Process | undefined;
 
-/** The async context at load, which belongs to no process and holds no request's own `AsyncLocalStorage` values. */
-const root = new AsyncResource('Remuda');
+const RESOURCE = 'Remuda';
+
+/**
+ * The async context at load, which belongs to no process and holds no request's own `AsyncLocalStorage` values. Code
+ * runs only in copies of it: before Node 24, a store that is set in a scope is written on the scope's resource.
+ */
+const root = new AsyncResource(RESOURCE);
 
 export function trackOwnership(on: boolean): void {
   storage?.disable();
@@ -29,10 +34,22 @@ export function ownedBy<P extends Process, R>(process: P, step: (process: P) => 
   const outer = running;
   running = process;
   try {
-    return storage === undefined ? step(process) : storage.run({ process }, step, process);
+    if (storage === undefined) return step(process);
+    // Unlike `storage.run`, a scope keeps in what the step enters, and on Node 24 it takes a quarter of the time.
+    return new AsyncResource(RESOURCE).runInAsyncScope(enterTurn<P, R>, storage, process, step);
   } finally {
     running = outer;
   }
+}
+
+function enterTurn<P extends Process, R>(this: AsyncLocalStorage<Turn>, process: P, step: (process: P) => R): R {
+  this.enterWith({ process });
+  return step(process);
+}
+
+/** `ownedBy`, in a scope of its own even without containment. That would treble the cost of an actor's turn. */
+export function ownedApart<P extends Process, R>(process: P, step: (process: P) => R): R {
+  return storage === undefined ? unowned(() => ownedBy(process, step)) : ownedBy(process, step);
 }
 
 /** The process whose turn is on the stack. Code after an `await` is in no turn. */
@@ -47,5 +64,9 @@ export function actingProcess(): Process | undefined {
 
 /** Runs `step` as nobody's code. Whatever is shared between processes is made this way. */
 export function unowned<R>(step: () => R): R {
-  return root.runInAsyncScope(step);
+  return root.runInAsyncScope(copyContext).runInAsyncScope(step);
+}
+
+function copyContext(): AsyncResource {
+  return new AsyncResource(RESOURCE);
 }

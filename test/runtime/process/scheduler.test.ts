@@ -1,4 +1,3 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { actor, spawn } from 'remuda';
 import { expect, test } from 'vitest';
 import { ask } from '../../support/raw-client.js';
@@ -58,16 +57,4 @@ test.each(Object.keys(LOADS))('%s that never rest starve no timer and no socket'
   for (const pid of pids) pid.kill();
   expect(steps).toBeGreaterThan(before);
   expect(steps).toBeLessThan(BOUND);
-});
-
-test("the run queue does not carry a user's async context into another process", async () => {
-  const storage = new AsyncLocalStorage();
-  let seen = 'nothing yet';
-  const pid = storage.run('secret', () =>
-    spawn(() => {
-      seen = storage.getStore();
-    }),
-  );
-  await pid.exited;
-  expect(seen).toBeUndefined();
 });

@@ -1,0 +1,97 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { actor, containStrayErrors, spawn } from 'remuda';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { takeLogs } from '../../support/logs.js';
+import { head, rawClient } from '../../support/raw-client.js';
+import { serve } from '../../support/servers.js';
+
+const storage = new AsyncLocalStorage();
+
+const keeper = actor({
+  init: () => ({}),
+  calls: { enter: () => storage.enterWith('secret'), look: () => storage.getStore() },
+});
+
+async function startKeeper() {
+  const pid = await keeper.start();
+  onTestFinished(() => pid.kill());
+  return pid;
+}
+
+async function seenByNewProcess() {
+  let seen = 'nothing yet';
+  await spawn(() => {
+    seen = storage.getStore();
+  }).exited;
+  return seen;
+}
+
+function onDrop(listener) {
+  subscribe('remuda:mailbox:dropped', listener);
+  onTestFinished(() => unsubscribe('remuda:mailbox:dropped', listener));
+}
+
+/** Publishes an event from inside a turn. */
+async function overflow(within) {
+  const body = (self) => within(() => [1, 2].map((message) => self.pid.send(message)));
+  await spawn(body, { mailbox: { capacity: 1, overflow: 'drop_newest' } }).exited;
+  expect(takeLogs()).toHaveLength(1);
+}
+
+describe.each([true, false])("a user's async context, when containment is %s", (isContained) => {
+  beforeEach(() => (isContained ? containStrayErrors() : undefined));
+
+  test('does not pass to a process that is spawned in it', async () => {
+    expect(await storage.run('secret', seenByNewProcess)).toBeUndefined();
+  });
+
+  test('stays with the process that entered it, across its waits', async () => {
+    let kept = 'nothing yet';
+    const first = spawn(async (self) => {
+      storage.enterWith('secret');
+      await self.sleep(0);
+      kept = storage.getStore();
+    });
+    expect(await seenByNewProcess()).toBeUndefined();
+    await first.exited;
+    expect([kept, await seenByNewProcess()]).toEqual(['secret', undefined]);
+  });
+
+  test('does not pass from one request to the next', async () => {
+    const client = await rawClient(
+      await serve({
+        'GET /enter': (req) => {
+          storage.enterWith('secret');
+          req.reply(200, storage.getStore());
+        },
+        'GET /look': (req) => req.reply(200, String(storage.getStore())),
+      }),
+    );
+    client.send(head('GET /enter') + head('GET /look'));
+    expect([(await client.response()).body, (await client.response()).body]).toEqual(['secret', 'undefined']);
+  });
+
+  test('does not pass from an actor to a new process, or outlast the run of the queue', async () => {
+    const pid = await startKeeper();
+    expect((await Promise.all([pid.call('enter'), seenByNewProcess()]))[1]).toBeUndefined();
+    await new Promise(setImmediate);
+    expect(await pid.call('look')).toBeUndefined();
+  });
+
+  test("passes neither to an event's subscriber nor from it", async () => {
+    const seen = [];
+    onDrop(() => {
+      seen.push(storage.getStore());
+      storage.enterWith('secret');
+    });
+    await overflow((step) => storage.run('private', step));
+    expect([seen, await seenByNewProcess()]).toEqual([[undefined], undefined]);
+  });
+});
+
+test('with containment, what an actor enters does not reach the turn that follows', async () => {
+  onTestFinished(containStrayErrors());
+  const [first, second] = [await startKeeper(), await startKeeper()];
+  expect((await Promise.all([first.call('enter'), second.call('look')]))[1]).toBeUndefined();
+});
