@@ -52,7 +52,7 @@ export async function benchNodes(settings) {
   need('nats-server', 'nats-server');
   await benchCalls(settings);
   const clusters = [1, 2].map((count) => ({
-    name: `${count} workers`,
+    name: count === 1 ? '1 worker' : `${count} workers`,
     file: 'cluster.js',
     args: [String(count)],
     isPinned: false,
