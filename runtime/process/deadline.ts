@@ -1,8 +1,11 @@
+import { unowned } from './ownership.js';
 import { LONGEST_DELAY } from './timers.js';
 
 /**
  * A timeout that is moved far more often than it expires, as a connection's is. Moving it later stores a number; the
  * timer underneath is set again only when it rings early, or when the deadline moves ahead of it.
+ *
+ * `expire` runs as nobody's code, since anyone may set the time. An idle connection's timer then holds no async context.
  */
 export class Deadline implements Disposable {
   readonly #expire: () => void;
@@ -39,7 +42,8 @@ export class Deadline implements Disposable {
     clearTimeout(this.#timer);
     this.#timerDue = this.#due;
     // A bound method is lighter than a closure, and every idle connection holds one.
-    this.#timer = setTimeout(this.#ring.bind(this), Math.min(Math.ceil(ms), LONGEST_DELAY));
+    const ring = this.#ring.bind(this);
+    this.#timer = unowned(() => setTimeout(ring, Math.min(Math.ceil(ms), LONGEST_DELAY)));
     if (!this.#keepsAlive) this.#timer.unref();
   }
 

@@ -1,5 +1,4 @@
 import { Deadline } from '../../../runtime/process/deadline.js';
-import { unowned } from '../../../runtime/process/ownership.js';
 import type { Trouble } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { Carrier, Stream } from '../stream/stream.js';
@@ -33,7 +32,7 @@ export class WaitingLine implements Carrier, Disposable {
     (isAgain ? this.#again : this.#streams).add(stream);
     stream.carrier = this;
     stream.movedAt = performance.now();
-    if (!this.#deadline.isSet) unowned(() => this.#deadline.set(queueTimeout));
+    if (!this.#deadline.isSet) this.#deadline.set(queueTimeout);
   }
 
   shift(): Stream | undefined {

@@ -1,6 +1,5 @@
 import { Deadline } from '../../../runtime/process/deadline.js';
 import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
-import { unowned } from '../../../runtime/process/ownership.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { Connection, type Observer } from '../connection/connection.js';
 import { STALL } from '../connection/links.js';
@@ -189,7 +188,7 @@ export class Group implements Home, Disposable {
       return;
     }
     const pause = this.waiting.size > 0 ? STALL : Math.min(this.settings.idleTimeout / 2, isLasting ? 1000 : Infinity);
-    if (!this.#review.isSet || pause < this.#pause) unowned(() => this.#review.set(pause));
+    if (!this.#review.isSet || pause < this.#pause) this.#review.set(pause);
     this.#pause = pause;
   }
 

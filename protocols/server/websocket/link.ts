@@ -1,5 +1,6 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import { type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
+import { unowned } from '../../../runtime/process/ownership.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
 import { Wait } from '../../../runtime/process/wait.js';
@@ -164,9 +165,14 @@ export class Link implements WebSocketSession, SocketWatcher {
     return new Wait<void>(this.#process, (wait) => void setImmediate(() => wait.resolve())).promise;
   }
 
+  /** Every idle session holds one, and it is lighter with a bound method and no async context. */
   #nextPing(): Alarm {
-    // Timers run before sockets are polled. After a stall of our own, a pong that came in time must be read first.
-    return new Alarm(this.#settings.pingInterval, () => setImmediate(() => this.#ping()));
+    return unowned(() => new Alarm(this.#settings.pingInterval, this.#onPingDue.bind(this)));
+  }
+
+  /** Timers run before sockets are polled. After a stall of our own, a pong that came in time must be read first. */
+  #onPingDue(): void {
+    setImmediate(() => this.#ping());
   }
 
   #ping(): void {
