@@ -75,18 +75,14 @@ describe('reverse-proxy', () => {
   });
 
   test('an upstream that is away is a 502, and one that dies halfway cuts the response', async () => {
-    expect(
-      (
-        await opened(await proxyTo(await closedPort()))
-          .get('/')
-          .response()
-      ).status,
-    ).toBe(502);
+    const stranded = opened(await proxyTo(await closedPort()));
+    expect((await stranded.get('/').response()).status).toBe(502);
     const server = await scriptedServer();
     const pending = opened(await proxyTo(server))
       .get('/')
       .response();
     const peer = await server.accept();
+    await peer.request();
     peer.send('HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n4\r\nhalf\r\n');
     const response = await pending;
     peer.socket.end();

@@ -78,11 +78,13 @@ export async function scriptedServer() {
   return Object.assign(server, { accept, acceptFrames });
 }
 
-/** A port on which nothing listens. */
+/** A port on which nothing listens. A connection stays on it, so that no server that asks for port 0 is given it. */
 export async function closedPort() {
   const server = await listening(createServer());
-  await new Promise((resolve) => server.close(resolve));
-  return server;
+  const holder = connect(server.port, '127.0.0.1').on('error', () => {});
+  await once(server, 'connection');
+  onTestFinished(() => void holder.destroy());
+  return server.close();
 }
 
 function relay(from, endpoint, onConnect) {
