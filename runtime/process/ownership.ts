@@ -47,7 +47,7 @@ function enterTurn<P extends Process, R>(this: AsyncLocalStorage<Turn>, process:
   return step(process);
 }
 
-/** `ownedBy`, in a scope of its own even without containment. That would treble the cost of an actor's turn. */
+/** `ownedBy`, in a scope of its own even without containment. For a start: at every turn it would cost too much. */
 export function ownedApart<P extends Process, R>(process: P, step: (process: P) => R): R {
   return storage === undefined ? unowned(() => ownedBy(process, step)) : ownedBy(process, step);
 }
