@@ -3,6 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { actor, containStrayErrors, spawn } from 'remuda';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
+import { running, settled } from '../../support/processes.js';
 import { head, rawClient } from '../../support/raw-client.js';
 import { serve } from '../../support/servers.js';
 
@@ -13,30 +14,12 @@ const keeper = actor({
   calls: { enter: () => storage.enterWith('secret'), look: () => storage.getStore() },
 });
 
-async function startKeeper() {
-  const pid = await keeper.start();
-  onTestFinished(() => pid.kill());
-  return pid;
-}
-
 async function seenByNewProcess() {
   let seen = 'nothing yet';
   await spawn(() => {
     seen = storage.getStore();
   }).exited;
   return seen;
-}
-
-function onDrop(listener) {
-  subscribe('remuda:mailbox:dropped', listener);
-  onTestFinished(() => unsubscribe('remuda:mailbox:dropped', listener));
-}
-
-/** Publishes an event from inside a turn. */
-async function overflow(within) {
-  const body = (self) => within(() => [1, 2].map((message) => self.pid.send(message)));
-  await spawn(body, { mailbox: { capacity: 1, overflow: 'drop_newest' } }).exited;
-  expect(takeLogs()).toHaveLength(1);
 }
 
 describe.each([true, false])("a user's async context, when containment is %s", (isContained) => {
@@ -73,25 +56,30 @@ describe.each([true, false])("a user's async context, when containment is %s", (
   });
 
   test('does not pass from an actor to a new process, or outlast the run of the queue', async () => {
-    const pid = await startKeeper();
+    const pid = await running(keeper);
     expect((await Promise.all([pid.call('enter'), seenByNewProcess()]))[1]).toBeUndefined();
-    await new Promise(setImmediate);
+    await settled();
     expect(await pid.call('look')).toBeUndefined();
   });
 
   test("passes neither to an event's subscriber nor from it", async () => {
     const seen = [];
-    onDrop(() => {
+    const onDrop = () => {
       seen.push(storage.getStore());
       storage.enterWith('secret');
-    });
-    await overflow((step) => storage.run('private', step));
+    };
+    subscribe('remuda:mailbox:dropped', onDrop);
+    onTestFinished(() => unsubscribe('remuda:mailbox:dropped', onDrop));
+    // The second message is dropped, which publishes from inside the turn.
+    const body = (self) => storage.run('private', () => [1, 2].map((message) => self.pid.send(message)));
+    await spawn(body, { mailbox: { capacity: 1, overflow: 'drop_newest' } }).exited;
+    expect(takeLogs()).toHaveLength(1);
     expect([seen, await seenByNewProcess()]).toEqual([[undefined], undefined]);
   });
 });
 
 test('with containment, what an actor enters does not reach the turn that follows', async () => {
   onTestFinished(containStrayErrors());
-  const [first, second] = [await startKeeper(), await startKeeper()];
+  const [first, second] = [await running(keeper), await running(keeper)];
   expect((await Promise.all([first.call('enter'), second.call('look')]))[1]).toBeUndefined();
 });
