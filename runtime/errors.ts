@@ -30,6 +30,7 @@ export class ProcessError extends RemudaError<
   | 'BAD_RECEIVE'
   | 'MAILBOX_FULL'
   | 'TASK_TIMEOUT'
+  | 'SOCKET_DESTROYED'
 > {}
 
 /** A supervisor refused a change to its children. */

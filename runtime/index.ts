@@ -10,8 +10,9 @@ export {
   type StopReport,
   startApplication,
 } from './application/application.js';
-export { containStrayErrors } from './application/containment.js';
+export { type ContainmentOptions, containStrayErrors } from './application/containment.js';
 export type { DrainOptions, DrainReport, ForcedConnection } from './application/drainable.js';
+export { type SharedResource, type SharedResourceOptions, sharedResource } from './application/shared-resource.js';
 export type { Accepts, Exposure } from './distribution/exposure.js';
 export type { NodeEvent, NodeOptions, NodeRefusedEvent, RemudaNode } from './distribution/types.js';
 export { ExitError, NodeError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';

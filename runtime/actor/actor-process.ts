@@ -3,7 +3,7 @@ import { reportCrash } from '../process/crash-report.js';
 import { type ExitReason, NORMAL } from '../process/exit-reason.js';
 import { spawnFunction, spawnTask } from '../process/function-process.js';
 import { NOTHING } from '../process/mailbox.js';
-import { ownedBy, owningTurn, runningProcess, type Turn } from '../process/ownership.js';
+import { ownedBy, owningTurn, runningProcess, type SocketOrigin, type Turn } from '../process/ownership.js';
 import { type Birth, checkReason, Process } from '../process/process.js';
 import { schedule } from '../process/scheduler.js';
 import { Envelope } from '../process/signals.js';
@@ -144,12 +144,12 @@ export class ActorProcess extends Process implements ActorSelf {
     else super.receiveExit(from, reason);
   }
 
-  override crash(error: unknown): void {
+  override crash(error: unknown, socket?: SocketOrigin): void {
     if (!this.alive || (this.#phase !== 'idle' && this.#phase !== 'busy')) {
-      super.crash(error);
+      super.crash(error, socket);
       return;
     }
-    reportCrash(this, error);
+    reportCrash(this, error, socket);
     this.#terminate({ kind: 'error', error });
   }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { ActorProcess } from '../actor/actor-process.js';
+import { OptionsError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { isLogger, type Logger, log, setLogger } from '../logger.js';
 import { callback, parseOptions, signalName } from '../options.js';
@@ -17,11 +18,11 @@ import {
   type TreeOptions,
   treeShape,
 } from '../supervisor/supervisor.js';
-import { containStrayErrors } from './containment.js';
+import { type ContainmentOptions, containmentShape, containStrayErrors } from './containment.js';
 import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema, succession } from './drainable.js';
 
 /** The options of `startApplication`: those of its root supervisor, and how it stops. */
-export interface ApplicationOptions extends TreeOptions {
+export interface ApplicationOptions extends TreeOptions, ContainmentOptions {
   /** How the listeners in the tree are drained. */
   drain?: DrainOptions;
   /** The signals that stop the application. Default: SIGTERM and SIGINT. */
@@ -66,6 +67,7 @@ const publishStarted = eventChannel<ApplicationStartedEvent>('application:starte
 
 const schema = z.strictObject({
   ...treeShape,
+  ...containmentShape,
   drain: drainSchema.prefault({}),
   signals: z.array(signalName).default(['SIGTERM', 'SIGINT']),
   containStrayErrors: z.boolean().default(true),
@@ -98,7 +100,8 @@ class Lifecycle {
     this.started = started(root);
     this.#settings = settings;
     this.#keepAlive = setInterval(ignore, 2 ** 30);
-    this.#releaseContainment = settings.containStrayErrors ? containStrayErrors() : ignore;
+    const { strayRejections } = settings;
+    this.#releaseContainment = settings.containStrayErrors ? containStrayErrors({ strayRejections }) : ignore;
     for (const signal of settings.signals) process.on(signal, this.#onSignal);
   }
 
@@ -160,6 +163,11 @@ function exitSoon(failed: boolean): void {
  */
 export async function startApplication(options: ApplicationOptions): Promise<Application> {
   const settings = parseOptions('startApplication', schema, options);
+  if (settings.strayRejections === 'log' && !settings.containStrayErrors) {
+    throw new OptionsError(
+      'startApplication: option "strayRejections" needs containment; remove containStrayErrors: false',
+    );
+  }
   const spec = supervisorSpec('application', { ...settings, children: settings.children.map(specOf) });
   if (settings.logger !== undefined) setLogger(settings.logger);
 

@@ -1,48 +1,94 @@
-import { owningTurn, trackOwnership, unowned } from '../process/ownership.js';
+import { z } from 'zod';
+import { log } from '../logger.js';
+import { parseOptions } from '../options.js';
+import { reportRejection } from '../process/crash-report.js';
+import { type ErrorOwner, owningTurn, trackOwnership, unowned } from '../process/ownership.js';
 import { ignore } from '../process/wait.js';
+import { destroyUnwound, watchSockets } from './foreign-sockets.js';
 
-let holders = 0;
-let restoreQueueMicrotask = ignore;
+/** The options of `containStrayErrors`. */
+export interface ContainmentOptions {
+  /**
+   * What an unhandled rejection does: it crashes the process that raised it, or is only logged. Choose `'log'` for an
+   * application that already tolerates such rejections. Default: `'crash'`.
+   */
+  strayRejections?: 'crash' | 'log';
+}
+
+export const containmentShape = { strayRejections: z.enum(['crash', 'log']).default('crash') };
+
+const schema = z.strictObject(containmentShape);
+
+/** The options of each call that has not been undone. */
+const holders = new Set<Required<ContainmentOptions>>();
+let restorers: (() => void)[] = [];
 
 /**
  * Turns on stray-error containment, as `startApplication` does. An uncaught exception or unhandled rejection then
  * ends only the process whose code raised it. One that no process owns keeps Node's behaviour. Returns the function
  * that undoes this call.
  */
-export function containStrayErrors(): () => void {
-  if (holders++ === 0) install();
-  let held = true;
+export function containStrayErrors(options: ContainmentOptions = {}): () => void {
+  const holder = parseOptions('containStrayErrors', schema, options);
+  if (holders.add(holder).size === 1) install();
   return () => {
-    if (held && --holders === 0) uninstall();
-    held = false;
+    if (holders.delete(holder) && holders.size === 0) uninstall();
   };
 }
 
 function install(): void {
+  const gap = knownGap();
+  if (gap !== undefined) log('warn', {}, `Stray errors cannot all be contained: ${gap}`);
   trackOwnership(true);
   process.on('uncaughtExceptionMonitor', onException);
   process.on('unhandledRejection', onRejection);
-  restoreQueueMicrotask = guardQueueMicrotask();
+  restorers = [guardQueueMicrotask(), watchSockets()];
 }
 
 function uninstall(): void {
   trackOwnership(false);
   process.off('uncaughtExceptionMonitor', onException);
   process.off('unhandledRejection', onRejection);
-  restoreQueueMicrotask();
+  for (const restore of restorers) restore();
+}
+
+/** These cannot be found by trying, since the trial would end the program. */
+function knownGap(): string | undefined {
+  if ('deno' in process.versions) return "on Deno, a throw in a timer or in a socket's callback ends the program";
+  if ('bun' in process.versions) return 'on Bun, an unhandled rejection or a throw in a microtask has no owner';
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  if (!/--abort[-_]on[-_]uncaught[-_]exception/.test(flags)) return undefined;
+  return 'with --abort-on-uncaught-exception, a throw in a callback ends the program';
+}
+
+function currentOwner(): ErrorOwner | undefined {
+  const turn = owningTurn();
+  return turn?.owner ?? turn?.process;
+}
+
+function logsRejections(): boolean {
+  return [...holders].some(({ strayRejections }) => strayRejections === 'log');
 }
 
 /** A monitor does not count as handling, so Node treats an exception with no owner exactly as it always does. */
-function onException(error: unknown): void {
-  const owner = owningTurn()?.process;
-  if (owner === undefined) return;
+function onException(error: unknown, origin: string): void {
+  const owner = currentOwner();
+  // With --unhandled-rejections=strict, a rejection comes here first and then to `onRejection`.
+  const isLogged = origin === 'unhandledRejection' && logsRejections();
+  if (owner === undefined && !isLogged) return;
   process.once('uncaughtException', ignore);
-  owner.crash(error);
+  if (owner !== undefined && !isLogged) contain(owner, error);
+}
+
+function contain(owner: ErrorOwner, exception: unknown): void {
+  const socket = destroyUnwound(exception);
+  if (socket !== 'known') owner.crash(exception, socket);
 }
 
 function onRejection(error: unknown): void {
-  const owner = owningTurn()?.process;
-  if (owner !== undefined) owner.crash(error);
+  const owner = currentOwner();
+  if (logsRejections()) reportRejection(owningTurn()?.process, error);
+  else if (owner !== undefined) owner.crash(error);
   else if (process.listenerCount('unhandledRejection') === 1) handBack(error);
 }
 
@@ -56,7 +102,7 @@ function handBack(error: unknown): void {
     Promise.reject(error);
     setImmediate(() => {
       process.off('unhandledRejection', onRejection);
-      if (holders > 0) process.on('unhandledRejection', onRejection);
+      if (holders.size > 0) process.on('unhandledRejection', onRejection);
     });
   });
 }
@@ -66,12 +112,12 @@ function guardQueueMicrotask(): () => void {
   if (Number.parseInt(process.versions.node, 10) >= 24) return ignore;
   const original = globalThis.queueMicrotask;
   const guarded = (task: () => void): void => {
-    const owner = typeof task === 'function' ? owningTurn()?.process : undefined;
+    const owner = typeof task === 'function' ? currentOwner() : undefined;
     const contained = (): void => {
       try {
         task();
       } catch (error) {
-        owner?.crash(error);
+        if (owner !== undefined) contain(owner, error);
       }
     };
     original(owner === undefined ? task : contained);

@@ -2,6 +2,7 @@ import { ExitError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
 import { describeError, isReadable } from './exit-reason.js';
+import type { SocketOrigin } from './ownership.js';
 import type { Process } from './process.js';
 import type { Pid } from './types.js';
 
@@ -9,6 +10,8 @@ import type { Pid } from './types.js';
 export interface CrashEvent {
   readonly pid: Pid;
   readonly error: unknown;
+  /** If the error came out of a socket's callback: the address of that socket's peer. The socket has been destroyed. */
+  readonly socket?: SocketOrigin;
 }
 
 const publishCrash = eventChannel<CrashEvent>('process:crash');
@@ -18,16 +21,28 @@ function fields(process: Process, error: unknown): Record<string, unknown> {
 }
 
 /** The one report of a crash. Processes that end because they were linked to it add none. */
-export function reportCrash(process: Process, error: unknown): void {
-  log('error', fields(process, error), `Process ${process} crashed: ${describeError(error)}`);
-  publishCrash({ pid: process, error });
+export function reportCrash(process: Process, error: unknown, socket?: SocketOrigin): void {
+  const where = socket ? ` in a callback of its socket to ${socket.peer}, which was destroyed` : '';
+  const entry = socket ? { ...fields(process, error), socket: socket.peer } : fields(process, error);
+  log('error', entry, `Process ${process} crashed${where}: ${describeError(error)}`);
+  publishCrash(socket ? { pid: process, error, socket } : { pid: process, error });
 }
 
 /** Reports an error from code that outlived its process, unless it is only that code learning of the end. */
 export function reportLateError(process: Process, error: unknown): void {
-  if (isReadable(error) && (isEchoOfEnd(process, error) || isEchoOfEnd(process, (error as Error | null)?.cause)))
-    return;
+  if (isAboutEnd(process, error)) return;
   log('error', fields(process, error), `Process ${process} raised an error after it ended: ${describeError(error)}`);
+}
+
+/** Reports a rejection that nobody handled, where the application has asked for those to end nothing. */
+export function reportRejection(process: Process | undefined, error: unknown): void {
+  if (process === undefined) log('error', { err: error }, `Unhandled rejection: ${describeError(error)}`);
+  else if (!isAboutEnd(process, error))
+    log('error', fields(process, error), `Unhandled rejection in process ${process}: ${describeError(error)}`);
+}
+
+function isAboutEnd(process: Process, error: unknown): boolean {
+  return isReadable(error) && (isEchoOfEnd(process, error) || isEchoOfEnd(process, (error as Error | null)?.cause));
 }
 
 /**

@@ -11,7 +11,7 @@ import { mayContinue, schedule } from './scheduler.js';
 import { Outcome, taskSchema } from './task.js';
 import { Alarm, checkDelay } from './timers.js';
 import type { Body, Pid, Self, SpawnOptions, Task, TaskOptions } from './types.js';
-import { ignore, isThenable, never } from './wait.js';
+import { ignore, isThenable } from './wait.js';
 
 /** What a function process runs. An object, so that a request needs no closure to become a process. */
 export interface Program {
@@ -66,7 +66,7 @@ export class FunctionProcess extends Process implements Self {
 
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Self` give the type.
   receive(options?: { match?: Match; timeout?: number | undefined }): Promise<any> {
-    if (!this.alive) return never();
+    if (!this.alive) return this.lateWait();
     const match = options?.match;
     const timeout = options?.timeout ?? Infinity;
     if (options !== undefined) checkReceive(options);

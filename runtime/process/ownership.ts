@@ -4,6 +4,19 @@ import type { Process } from './process.js';
 /** One turn of a process, and with it every callback and promise that the turn leaves behind. */
 export interface Turn {
   readonly process: Process;
+  /** Takes the turn's stray errors in place of the process, where one process serves several requests. */
+  readonly owner?: ErrorOwner;
+}
+
+/** Whatever a stray error can be blamed on. */
+export interface ErrorOwner {
+  crash(error: unknown, origin?: SocketOrigin): void;
+}
+
+/** The socket that an exception came out of, and that was destroyed for it. */
+export interface SocketOrigin {
+  /** The address of its other end. */
+  readonly peer: string;
 }
 
 /** Exists only while stray errors are contained, since async context slows every promise. */
@@ -45,6 +58,14 @@ export function ownedBy<P extends Process, R>(process: P, step: (process: P) => 
 function enterTurn<P extends Process, R>(this: AsyncLocalStorage<Turn>, process: P, step: (process: P) => R): R {
   this.enterWith({ process });
   return step(process);
+}
+
+/** A copy of the current async context that belongs to `turn`. Code can be run in it any number of times. */
+export function contextFor(turn: Turn): AsyncResource {
+  return new AsyncResource(RESOURCE).runInAsyncScope(() => {
+    storage?.enterWith(turn);
+    return new AsyncResource(RESOURCE);
+  });
 }
 
 /** `ownedBy`, in a scope of its own even without containment. For a start: at every turn it would cost too much. */

@@ -4,10 +4,11 @@ import { adding, type Bag, members, removing } from './bag.js';
 import { Capacity } from './capacity.js';
 import { reportCrash, reportLateError } from './crash-report.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
+import { LateWaits } from './late-waits.js';
 import { Mailbox, type Meter } from './mailbox.js';
 import { Monitor, type Watcher, watch } from './monitor.js';
 import { assertFree, claim, free } from './names.js';
-import { ownedBy } from './ownership.js';
+import { ownedBy, type SocketOrigin } from './ownership.js';
 import { checkResource, release } from './resources.js';
 import { type Runnable, schedule } from './scheduler.js';
 import { ExitMessage } from './signals.js';
@@ -48,6 +49,7 @@ class Extras {
   exited: Promise<ExitReason> | undefined = undefined;
   exitError: ExitError | undefined = undefined;
   capacity: Capacity | undefined = undefined;
+  lateWaits: LateWaits | undefined = undefined;
 }
 
 /** Takes what is sent to a process, in place of a capacity, and decides what reaches its mailbox. */
@@ -272,12 +274,10 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   }
 
   /** Ends the process for an error that its own code raised. */
-  crash(error: unknown): void {
-    if (!this.alive) {
-      reportLateError(this, error);
-      return;
-    }
-    if (this.onStart === undefined) reportCrash(this, error);
+  crash(error: unknown, socket?: SocketOrigin): void {
+    // Others may have been using a socket, so its loss is reported whatever has become of the process that opened it.
+    if (socket !== undefined || (this.alive && this.onStart === undefined)) reportCrash(this, error, socket);
+    else if (!this.alive) reportLateError(this, error);
     this.end({ kind: 'error', error });
   }
 
@@ -320,6 +320,13 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
       Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     }
     return more.exitError;
+  }
+
+  /** What a wait returns if it is begun after the process has ended. */
+  lateWait(): Promise<never> {
+    const more = this.#more;
+    more.lateWaits ??= new LateWaits(this);
+    return more.lateWaits.next();
   }
 
   toString(): string {

@@ -31,10 +31,9 @@ export class Outcome<T> implements Task<T>, Watcher, Disposable {
     this.#owner = owner;
     this.#promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
-      if (owner?.alive !== false) this.#reject = reject;
-      // A task of an ended process never settles, like any of its waits. A job may be awaited by another process, so it
-      // does reject; but later, so that a `catch` in a loop cannot starve the program.
-      else this.#reject = this.#isLinked ? ignore : (error) => setImmediate(reject, error);
+      this.#reject = reject;
+      // The first call settles the promise, so the task of an ended process behaves like any of its other waits.
+      if (owner?.alive === false) resolve(owner.lateWait());
     });
     this.#promise.catch(ignore);
     this.#alarm = new Alarm(timeout, () => {

@@ -2,25 +2,25 @@ import type { Process } from './process.js';
 
 export function ignore(): void {}
 
-/**
- * A promise that a process waits on. If the process ends first it rejects, so that `finally` blocks run. One made
- * after the end never settles, so that a `catch` in a loop cannot spin.
- */
+/** A promise that a process waits on. It rejects if the process ends first, so that `finally` blocks run. */
 export class Wait<T> implements Disposable {
   readonly promise: Promise<T>;
   readonly #process: Process;
-  #resolve!: (value: T) => void;
-  #reject!: (error: unknown) => void;
+  #resolve: (value: T) => void = ignore;
+  #reject: (error: unknown) => void = ignore;
   #undo: (() => void) | undefined = undefined;
 
   /** `begin` sets up whatever settles the wait, and may return how to undo that, which runs however the wait ends. */
   constructor(process: Process, begin?: (wait: Wait<T>) => (() => void) | void) {
     this.#process = process;
+    if (!process.alive) {
+      this.promise = process.lateWait();
+      return;
+    }
     this.promise = new Promise((resolve, reject) => {
-      this.#resolve = process.alive ? resolve : ignore;
-      this.#reject = process.alive ? reject : ignore;
+      this.#resolve = resolve;
+      this.#reject = reject;
     });
-    if (!process.alive) return;
     process.own(this);
     this.#undo = begin?.(this) ?? undefined;
   }
@@ -46,11 +46,6 @@ export class Wait<T> implements Disposable {
     this.#undo?.();
     this.#undo = undefined;
   }
-}
-
-/** What a wait is for a process that has ended. */
-export function never<T>(): Promise<T> {
-  return new Promise(ignore);
 }
 
 /** Whether user code returned something that must be awaited. */

@@ -28,12 +28,15 @@ test.each([
   ['protocols/client', /^(protocols\/(client|common|wire)\/|transports\/|runtime\/|node:(?!http)|zod$)/],
   ['protocols/common', /^(protocols\/(common|wire)\/|transports\/|runtime\/|node:(?!net|tls|http)|zod$)/],
   ['operations', /^(operations\/|protocols\/|transports\/|runtime\/|node:|(zod|prom-client|@opentelemetry\/api)$)/],
-  ['examples', /^(examples\/|remuda(\/\w+)?$|node:|zod$)/],
+  ['examples', /^(examples\/|remuda(\/\w+)?$|node:|(zod|pg|ioredis|socket\.io)$)/],
 ])('%s imports only what lies below it', (folder, allowed) => {
   const imports = sourcesIn(folder).flatMap((source) => importsOf(source).map((to) => [source.path, to]));
   expect(imports).not.toEqual([]);
   const hostsNode = (from, to) => from.startsWith('protocols/server/adapters/') && /^node:(http|net)$/.test(to);
-  expect(imports.filter(([from, to]) => !allowed.test(to) && !hostsNode(from, to))).toEqual([]);
+  const containsSockets = (from, to) => from.endsWith('/foreign-sockets.ts') && to === 'node:net';
+  expect(
+    imports.filter(([from, to]) => !allowed.test(to) && !hostsNode(from, to) && !containsSockets(from, to)),
+  ).toEqual([]);
 });
 
 test('the wire has no clock, timer or promise', () => {

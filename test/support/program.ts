@@ -8,8 +8,9 @@ import { tempFile } from './files.js';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Starts a program, and kills it after the test. */
-export function launch(command, args, { env = {}, cwd = ROOT, inherit = [] } = {}) {
+export function launch(command, args, { env = {}, cwd = ROOT, inherit = [], ...user } = {}) {
   const child = spawn(command, args, {
+    ...user,
     cwd,
     stdio: ['pipe', 'pipe', 'pipe', ...inherit],
     env: { ...process.env, NO_COLOR: '1', PORT: '0', ...env },

@@ -1,3 +1,4 @@
+import { startApplication } from 'remuda';
 import { expect, test } from 'vitest';
 import { script } from '../../support/program.js';
 
@@ -88,4 +89,35 @@ test.each([
   const { code } = await script(`${FAIL} ${setup}; spawn((self) => { setTimeout(fail); return self.receive(); });`)
     .exited;
   expect(code).toBe(1);
+});
+
+test.each(['throw', 'strict'])(
+  "strayRejections: 'log' logs a rejection and ends nothing, in Node's mode %s",
+  async (mode) => {
+    const source = `${FAIL}
+    await startApplication({ children: [], strayRejections: 'log' });
+    Promise.reject(new Error('of nobody'));
+    const lenient = spawn(async (self) => { Promise.reject(new Error('of a process')); await self.sleep(5); });
+    const thrower = spawn((self) => { setTimeout(fail, 10); return self.receive(); });
+    console.log((await lenient.exited).kind, (await thrower.exited).kind);
+    process.exit();`;
+    const { stdout, stderr } = await script(source, { env: { NODE_OPTIONS: `--unhandled-rejections=${mode}` } }).exited;
+    expect(stdout).toBe('normal error\n');
+    expect(stderr.match(/(?<=^\S+ ERROR ).*/gm).sort()).toEqual([
+      expect.stringMatching(/crashed: Error: stray$/),
+      expect.stringMatching(/^Unhandled rejection in process <.*of a process$/),
+      'Unhandled rejection: Error: of nobody',
+    ]);
+  },
+);
+
+test("strayRejections: 'log' is refused without containment", async () => {
+  const options = { children: [], strayRejections: 'log', containStrayErrors: false };
+  await expect(startApplication(options)).rejects.toThrow('needs containment');
+});
+
+test('a flag that defeats containment is warned of at the start', async () => {
+  const { stderr } = await script('containStrayErrors();', { env: { NODE_OPTIONS: '--abort-on-uncaught-exception' } })
+    .exited;
+  expect(stderr).toMatch(/WARN Stray errors cannot all be contained: with --abort/);
 });

@@ -1,4 +1,4 @@
-import { ExitError, isDown, isExit, name, processCount, spawn } from 'remuda';
+import { isDown, isExit, name, processCount, spawn } from 'remuda';
 import { expect, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { gate, KILLED, mailOf, NORMAL, puppet, SHUTDOWN, settled } from '../../support/processes.js';
@@ -118,22 +118,6 @@ test('a process killed before its turn never runs, and a killed one handles no m
   waiter.kill();
   await settled();
   expect(seen).toEqual([]);
-});
-
-test.each([
-  ['receive', (self) => self.receive()],
-  ['a timed receive', (self) => self.receive({ timeout: 1e6 })],
-  ['sleep', (self) => self.sleep(1e6)],
-])('a pending %s rejects at death, and a loop that catches that cannot spin', async (_, wait) => {
-  const errors = [];
-  const pid = spawn(async (self) => {
-    for (let tries = 0; tries < 100; tries++) await wait(self).catch((error) => errors.push(error));
-  });
-  await settled();
-  pid.kill();
-  await settled();
-  expect(errors).toEqual([expect.any(ExitError)]);
-  expect(errors[0]).toMatchObject({ code: 'EXITED', reason: KILLED });
 });
 
 test('nothing done through self after death has an effect', async () => {
