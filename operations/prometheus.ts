@@ -4,6 +4,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Counter, Gauge, Histogram, type Registry, register } from 'prom-client';
 import { z } from 'zod';
 import { metrics } from '../protocols/server/built-in/metrics.js';
+import { replying } from '../protocols/server/request/replying.js';
 import type { Handler } from '../protocols/server/request/types.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { parseOptions } from '../runtime/options.js';
@@ -100,7 +101,9 @@ export function prometheus(options: PrometheusOptions = {}): Prometheus {
     streamHandler: metrics(({ method, route = '', status = 0, duration }) =>
       durations.observe({ method: knownMethod(method), route, status }, duration / 1000),
     ),
-    handler: async (req) => req.reply(200, { 'content-type': registry.contentType }, await registry.metrics()),
+    handler: replying(async (req) =>
+      req.reply(200, { 'content-type': registry.contentType }, await registry.metrics()),
+    ),
     [Symbol.dispose]() {
       for (const step of undo.splice(0)) step();
     },

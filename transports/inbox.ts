@@ -142,7 +142,7 @@ export class Inbox {
 
   onData(data: Buffer): void {
     if (this.#state === 'discarding') return;
-    if (this.#mayDeliver && this.#queued === 0) {
+    if (this.#mayDeliver && this.queued === 0) {
       runAfterPoll();
       this.#deliver(data);
       return;
@@ -161,7 +161,7 @@ export class Inbox {
 
   /** The socket is closed. What has arrived goes to an active owner now, ahead of the news of the close. */
   onClose(): void {
-    if (this.#credit > 0 && this.#queued > 0) this.#deliver((this.#queue as ByteQueue).take());
+    if (this.#credit > 0 && this.queued > 0) this.#deliver((this.#queue as ByteQueue).take());
     if (this.#state === 'open') this.#state = 'end delivered';
     this.#serve();
   }
@@ -178,7 +178,7 @@ export class Inbox {
     this.#serve();
   }
 
-  get #queued(): number {
+  get queued(): number {
     return this.#queue === undefined ? 0 : this.#queue.size;
   }
 
@@ -189,16 +189,16 @@ export class Inbox {
   #serve(): void {
     const reader = this.#reader;
     if (reader !== undefined) {
-      if (this.#queued >= (reader.length ?? 1)) reader.wait.resolve(this.#queue?.take(reader.length));
+      if (this.queued >= (reader.length ?? 1)) reader.wait.resolve(this.#queue?.take(reader.length));
       else if (this.#state !== 'open') reader.wait.resolve(undefined);
     }
     const queue = this.#queue;
     while (queue !== undefined && queue.size > 0 && this.#mayDeliver) this.#deliver(queue.take(queue.uncopied));
-    if (this.#credit > 0 && this.#state === 'ended' && this.#queued === 0) {
+    if (this.#credit > 0 && this.#state === 'ended' && this.queued === 0) {
       this.#state = 'end delivered';
       this.#socket.owner.deliver({ type: 'end', socket: this.#socket });
     }
-    const flowing = this.#queued < Math.max(READ_AHEAD, this.#reader?.length ?? 0);
+    const flowing = this.queued < Math.max(READ_AHEAD, this.#reader?.length ?? 0);
     if (flowing === this.#flowing || this.isDetached) return;
     this.#flowing = flowing;
     if (flowing) this.#stream.resume();

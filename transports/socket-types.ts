@@ -100,6 +100,8 @@ export interface SocketLimits {
 export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
   /** This connection's place in the spread: how long its long-lived handlers may go on. */
   readonly endAfter: number;
+  /** How long such a handler may then wait for its client's last messages. */
+  readonly replyGrace?: number;
 }
 
 /** Hears a socket's news at once, where its owner's mailbox may be slow to. */

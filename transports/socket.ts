@@ -3,11 +3,11 @@ import { z } from 'zod';
 import { OptionsError } from '../runtime/errors.js';
 import { duration, parseOptions } from '../runtime/options.js';
 import { isOrderly } from '../runtime/process/exit-reason.js';
-import { ownedBy } from '../runtime/process/ownership.js';
+import { ownedBy, unowned } from '../runtime/process/ownership.js';
 import { asProcess, type Process } from '../runtime/process/process.js';
 import { Alarm } from '../runtime/process/timers.js';
 import type { Pid } from '../runtime/process/types.js';
-import { ignore, never, Wait } from '../runtime/process/wait.js';
+import { ignore, Wait } from '../runtime/process/wait.js';
 import { SocketError } from './errors.js';
 import { shakeHands, tlsServerFor } from './handshake.js';
 import { Inbox } from './inbox.js';
@@ -21,6 +21,9 @@ import { reset, type TransportStream } from './transport.js';
 
 const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
 const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() });
+
+/** How long the frames that announce a cut have to reach the peer, in milliseconds. */
+const LAST_FRAMES = 250;
 
 const SENT = Promise.resolve(true);
 
@@ -38,6 +41,8 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   drainPlan: DrainPlan | undefined = undefined;
   /** Called once, when the socket has closed. */
   onClosed: ((socket: OwnedSocket) => void) | undefined = undefined;
+  /** Set by a protocol that has its own way to tell the peer of a cut. It writes that, and the socket then closes. */
+  onCut: (() => void) | undefined = undefined;
   watcher: SocketWatcher | undefined = undefined;
   /** The bytes that have arrived, in all. */
   received = 0;
@@ -104,6 +109,11 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return !this.#stream.isPaused();
   }
 
+  /** Whether bytes have arrived that are not yet in the owner's mailbox. */
+  get hasUndelivered(): boolean {
+    return this.#inbox.queued > 0;
+  }
+
   whenDraining(callback: () => unknown): void {
     const run = () => new Promise((resolve) => resolve(callback())).catch((error) => this.owner.crash(error));
     if (this.drainPlan === undefined) this.draining.addEventListener('abort', run);
@@ -117,7 +127,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   read(options?: { length?: number; timeout?: number }): Promise<Buffer | undefined> {
-    if (!this.owner.alive) return never();
+    if (!this.owner.alive) return this.owner.lateWait();
     if (options === undefined) return this.#inbox.read(undefined, Infinity);
     const { length, timeout } = parseOptions('read', readSchema, options);
     return this.#inbox.read(length, timeout);
@@ -144,7 +154,6 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#expectFree('sendFile()');
     this.#isSendingFile = true;
     try {
-      // A wait that never settled would keep the file open.
       return await sendFile(async (chunk) => this.isOpen && this.#send(chunk, Infinity), file, options);
     } finally {
       this.#isSendingFile = false;
@@ -161,13 +170,14 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   #send(data: string | Uint8Array, timeout: number): Promise<boolean> {
-    if (!this.owner.alive) return never();
+    if (!this.owner.alive) return this.owner.lateWait();
     const { maxSendQueue } = this.#limits;
     if (this.unsent > maxSendQueue) {
       this.fail(new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await send()`));
     }
     // A loop that ignores the answer must still give way to the rest of the program.
-    if (!this.isOpen) return this.owner.sleep(0).then(() => false, never<boolean>);
+    if (!this.isOpen)
+      return new Wait<boolean>(this.owner, (wait) => void setImmediate(() => wait.resolve(false))).promise;
     this.#outbox.write(data);
     if (timeout !== Infinity) return this.#flushedWithin(timeout);
     if (!this.isCongested) return SENT;
@@ -225,7 +235,6 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
 
   /** Unlike a wait, this does not reject when the owner ends: closing is what makes a reading owner end. */
   close(): Promise<void> {
-    if (!this.owner.alive) return never();
     if (this.state === 'closed') return Promise.resolve();
     this.beginClose();
     if (this.#closed === undefined) {
@@ -257,12 +266,23 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.owner.alive) this.#finish(undefined);
   }
 
-  /** Closes at once, whoever owns it. A reset tells the peer that what it got is not the whole. */
+  /** Closes at once, whoever owns it. A reset tells the peer that what it got is not the whole, so losing bytes forces one. */
   cut(withReset = false): void {
     if (this.state === 'closed') return;
     this.#outbox.flush();
-    if (withReset) reset(this.#stream);
+    if (withReset || this.unsent > 0) reset(this.#raw);
     this.#finish(undefined);
+  }
+
+  /** Cuts the connection. If the protocol can tell the peer so, those bytes get a moment to arrive. */
+  abort(withReset: boolean): void {
+    if (this.onCut === undefined || this.state === 'closed') {
+      this.cut(withReset);
+      return;
+    }
+    this.onCut();
+    this.beginClose();
+    unowned(() => new Alarm(LAST_FRAMES, () => this.#finish(undefined), false));
   }
 
   handTo(pid: Pid): void {
@@ -303,6 +323,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   fail(error: Error): void {
+    reset(this.#raw);
     this.#finish(error);
   }
 
@@ -310,7 +331,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   [Symbol.dispose](): void {
     const { reason } = this.owner;
     if (reason !== undefined && isOrderly(reason) && !this.#inbox.isDetached) this.beginClose();
-    else this.cut();
+    else this.abort(false);
   }
 
   #listenTo(stream: TransportStream): void {

@@ -51,7 +51,7 @@ export function reset(stream: TransportStream): void {
   try {
     if (!stream.destroyed && !stream.writableEnded) (stream as Partial<net.Socket>).resetAndDestroy?.();
   } catch {
-    // Only plain TCP can be reset. A TLS peer sees the missing close_notify instead.
+    // Only TCP can be reset.
   }
   stream.destroy();
 }

@@ -1,5 +1,7 @@
 import { z } from 'zod';
 import { HttpError } from '../../protocols/server/errors.js';
+import { replying } from '../../protocols/server/request/replying.js';
+import type { Request } from '../../protocols/server/request/request.js';
 import type { Handler, HttpRequest } from '../../protocols/server/request/types.js';
 import { runningMesh } from '../../runtime/distribution/mesh.js';
 import { callback, parseOptions } from '../../runtime/options.js';
@@ -52,18 +54,21 @@ const watching = new Set<HttpRequest>();
 export function observer(options: ObserverOptions): Handler {
   const { authorize, localOnly, allowKill } = parseOptions('observer', schema, options ?? {});
   recordCrashes();
-  return async (req, self) => {
+  return replying(async (req, self) => {
     req.setRespHeaders({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
     expectOwnOrigin(req);
     if (localOnly && !isLocal(req)) throw new HttpError(403, 'The observer is only for this machine');
-    if (authorize !== undefined && (await authorize(req)) !== true) throw new HttpError(403);
+    const { mark } = (req as Request).pending;
+    const isAllowed = authorize === undefined || (await authorize(req)) === true;
+    if ((req as Request).isAnswered(mark)) return;
+    if (!isAllowed) throw new HttpError(403);
     if (req.method === 'DELETE' && allowKill) return kill(req);
     if (req.method !== 'GET' && req.method !== 'HEAD') {
       throw new HttpError(405, undefined, { headers: { allow: allowKill ? 'DELETE, GET, HEAD' : 'GET, HEAD' } });
     }
     const view = req.query.get('view');
     return view === null ? req.reply(200, PAGE_HEADERS, PAGE) : follow(parseView(view), allowKill, req, self);
-  };
+  });
 }
 
 function parseView(text: string): View {

@@ -5,6 +5,7 @@ import type { FunctionProcess } from '../../runtime/process/function-process.js'
 import { isExit } from '../../runtime/process/signals.js';
 import type { BaseSelf } from '../../runtime/process/types.js';
 import { Backlog, type BacklogOptions, backlogSchema } from './backlog.js';
+import { replying } from './request/replying.js';
 import type { Request } from './request/request.js';
 import { withTerminate } from './request/terminate.js';
 import type { AnyParams, Handler, HttpRequest } from './request/types.js';
@@ -58,7 +59,7 @@ export function loop<State, M = unknown, Params = AnyParams>(
   definition: LoopDefinition<State, M, Params>,
 ): Handler<Params, M> {
   const callbacks = parseOptions('loop', schema, definition);
-  return (req, self) => run(callbacks, req as unknown as Request, self as FunctionProcess);
+  return replying<Params, M>((req, self) => run(callbacks, req as unknown as Request, self as FunctionProcess));
 }
 
 async function run(callbacks: Settings, req: Request, self: FunctionProcess): Promise<void> {
@@ -69,12 +70,19 @@ async function run(callbacks: Settings, req: Request, self: FunctionProcess): Pr
   response.backlog = backlog;
   self.setGate(backlog);
   self.own(() => backlog.close());
+  const mark = req.pending.mark;
   const state = await callbacks.init(req, self);
   const terminate = (reason: ExitReason) => callbacks.terminate?.(state, reason, req);
-  await withTerminate(self, terminate, () => serve(callbacks, state, req, self));
+  await withTerminate(self, terminate, () => serve(callbacks, state, req, self, mark));
 }
 
-async function serve(callbacks: Settings, state: unknown, req: Request, self: FunctionProcess): Promise<ExitReason> {
+async function serve(
+  callbacks: Settings,
+  state: unknown,
+  req: Request,
+  self: FunctionProcess,
+  mark: number,
+): Promise<ExitReason> {
   let told = false;
   req.response.onDone = () => self.deliver(RESPONSE_ENDED);
   req.whenDraining((after) => {
@@ -84,10 +92,14 @@ async function serve(callbacks: Settings, state: unknown, req: Request, self: Fu
     else self.sendAfter(after, DRAIN_ENDED);
   });
   while (req.response.state !== 'done') {
+    const unsent = req.unsentReplies(mark);
+    if (unsent !== undefined) return unsent.then(() => NORMAL);
     const message: unknown = await self.receive();
     if (message === RESPONSE_ENDED) break;
-    if (message === DRAIN_ENDED) return DRAINED;
-    if (isExit(message) && message.pid === self.parent) self.exit(message.reason);
+    if (message === DRAIN_ENDED) {
+      // Only a GET can simply be sent again. Any other client would take an early end for the whole answer.
+      if (req.method === 'GET' || req.response.state === 'none') return DRAINED;
+    } else if (isExit(message) && message.pid === self.parent) self.exit(message.reason);
     else if (message === DRAIN_BEGAN) await callbacks.drain?.(state, req, self);
     else await callbacks.info(state, message, req, self);
     // While the client is behind, messages stay in the mailbox, where the backlog's policy can reach them.

@@ -59,7 +59,9 @@ export async function clientOver(socket, readyEvent) {
 
     async head() {
       const [statusLine, ...lines] = (await client.readUntil('\r\n\r\n')).trimEnd().split('\r\n');
-      const headers = Object.fromEntries(lines.map((line) => line.split(/: (.*)/s, 2)));
+      const headers = Object.fromEntries(
+        lines.map((line) => line.split(/: (.*)/s, 2)).map(([name, value]) => [name.toLowerCase(), value]),
+      );
       return { status: Number(statusLine.split(' ')[1]), headers, lines };
     },
 

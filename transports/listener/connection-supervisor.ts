@@ -40,6 +40,7 @@ export class ConnectionSupervision implements Behaviour {
       return closed === sockets.length;
     });
     await Promise.all([shutDown(self, children, settings.shutdown), within(graceOf(settings.shutdown), allClosed)]);
-    for (const socket of sockets) socket.cut(true);
+    for (const socket of sockets) socket.abort(true);
+    await allClosed;
   }
 }

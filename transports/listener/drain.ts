@@ -47,6 +47,7 @@ export async function drain(
   );
   census.onEnd = undefined;
   cutRemaining(census, lost);
+  await census.until(() => census.isEmpty);
   await steps.stop();
   site.joinDrain = undefined;
 
@@ -72,12 +73,17 @@ function tellConnections(site: Site, options: Required<DrainOptions>): void {
   const { census } = site;
   const sockets = [...census.holdings().keys()].filter((socket) => !census.waiting.has(socket));
   for (const [index, socket] of sockets.entries()) {
-    socket.beginDrain({ idleGrace, endAfter: index === 0 ? 0 : (span * index) / sockets.length });
+    const endAfter = index === 0 ? 0 : (span * index) / sockets.length;
+    socket.beginDrain({ idleGrace, endAfter, replyGrace: Math.min(idleGrace, (options.timeout - endAfter) / 2) });
   }
   // Time spent waiting for a place counts as grace, or silent sockets would each hold up the queue in turn.
   const graceEnd = performance.now() + idleGrace;
   site.joinDrain = (socket) =>
-    socket.beginDrain({ idleGrace: Math.max(graceEnd - performance.now(), LEAST_GRACE), endAfter: 0 });
+    socket.beginDrain({
+      idleGrace: Math.max(graceEnd - performance.now(), LEAST_GRACE),
+      endAfter: 0,
+      replyGrace: idleGrace,
+    });
 }
 
 function noteLoss(lost: Map<OwnedSocket, ForcedConnection>, process: Process, socket: OwnedSocket): void {
@@ -91,7 +97,8 @@ function cutRemaining(census: Census, lost: Map<OwnedSocket, ForcedConnection>):
     // A socket that has sent everything, and only waits for its peer to close, has lost nothing.
     const isDone = socket.state === 'closing' && socket.unsent === 0 && lost.get(socket)?.requests.length === 0;
     if (isDone) lost.delete(socket);
-    socket.cut(!isDone);
+    if (isDone) socket.cut();
+    else socket.abort(true);
   }
   for (const process of [...census.connections.keys()]) process.kill();
 }

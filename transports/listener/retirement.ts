@@ -11,7 +11,8 @@ export function retireWithAge(connection: Process, socket: OwnedSocket, settings
   const { maxConnectionAge, maxConnectionAgeJitter, maxConnectionAgeGrace } = settings;
   if (maxConnectionAge === Infinity) return;
   const retire = (): void => {
-    socket.beginDrain({ idleGrace: Math.min(idleGrace, maxConnectionAgeGrace / 2), endAfter: 0 });
+    const grace = Math.min(idleGrace, maxConnectionAgeGrace / 2);
+    socket.beginDrain({ idleGrace: grace, endAfter: 0, replyGrace: grace });
     connection.own(new Alarm(maxConnectionAgeGrace, () => connection.kill()));
   };
   connection.own(new Alarm(maxConnectionAge * (1 - maxConnectionAgeJitter * Math.random()), retire));

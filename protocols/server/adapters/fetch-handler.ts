@@ -6,6 +6,8 @@ import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import type { RequestBody } from '../body/request-body.js';
 import { HttpError, RequestError } from '../errors.js';
+import { replying } from '../request/replying.js';
+import type { Request as Incoming } from '../request/request.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
 
@@ -24,7 +26,7 @@ export function fetchHandler(
   fetch: (request: Request, context: FetchContext) => Response | Promise<Response>,
 ): Handler {
   if (typeof fetch !== 'function') throw new OptionsError('fetchHandler takes a function, such as app.fetch');
-  return async (req, self) => {
+  return replying(async (req, self) => {
     const lost = new AbortController();
     const request = requestOf(req, self, lost.signal);
     // A `Request` follows a signal only for as long as something holds it, as this clean-up does.
@@ -33,15 +35,18 @@ export function fetchHandler(
       if (isLost && !request.signal.aborted) lost.abort();
     });
     try {
+      const { mark } = (req as Incoming).pending;
       const response = await fetch(request, { req, self });
-      if (typeof response?.headers?.getSetCookie === 'function') await send(response, req, self);
-      else if (!req.replied) throw new OptionsError('The function given to fetchHandler must return a Response');
+      const isDelegated = (req as Incoming).pending.hasSince(mark);
+      if (typeof response?.headers?.getSetCookie === 'function' && !isDelegated) await send(response, req, self);
+      else if (!req.replied && !isDelegated)
+        throw new OptionsError('The function given to fetchHandler must return a Response');
       self.disown(abortIfLost);
     } catch (error) {
       // An application that fails with the abort has only learnt of it.
       if (!lost.signal.aborted || ![error, (error as Error | null)?.cause].includes(lost.signal.reason)) throw error;
     }
-  };
+  });
 }
 
 function requestOf(req: HttpRequest, self: Self, signal: AbortSignal): Request {
@@ -81,9 +86,16 @@ async function send(response: Response, req: HttpRequest, self: Self): Promise<v
   const body = reader === undefined ? '' : await wholeOrPieces(reader);
   if (isPayload(body)) return req.reply(status, headers, body);
   req.streamReply(status, headers);
-  // An event stream would never end by itself, and its client comes back when it does.
-  if (/^text\/event-stream\b/i.test(String(headers['content-type']))) {
-    req.whenDraining((after) => self.own(new Alarm(after, cancel)));
-  }
+  if (willReconnect(req, response)) req.whenDraining((after) => self.own(new Alarm(after, cancel)));
   for await (const data of body) await req.streamBody(data);
+}
+
+/**
+ * Whether the client comes back when the response ends, as an `EventSource` does. Any other client would take an early
+ * end for the whole answer.
+ */
+function willReconnect({ method, headers }: HttpRequest, response: Response): boolean {
+  const isSubscription = /\btext\/event-stream\b/i.test(headers.accept ?? '') || 'last-event-id' in headers;
+  const isEventStream = /^text\/event-stream\b/i.test(response.headers.get('content-type') ?? '');
+  return method === 'GET' && isSubscription && isEventStream && response.status === 200;
 }

@@ -5,16 +5,10 @@ import { DataMessage } from '../../../transports/inbox.js';
 import type { OwnedSocket } from '../../../transports/socket.js';
 import type { SocketMessage } from '../../../transports/socket-types.js';
 import { formatAddress } from '../../../transports/transport.js';
-import { pathOf } from '../../wire/http/request-head.js';
 import { reasonPhrase } from '../../wire/http/status.js';
 import { type Phase, PhaseTimer, type Timeouts } from '../http1/timers.js';
+import { HostedRequest, type RequestHost } from './hosted-request.js';
 import { NodeSocket } from './hosted-socket.js';
-
-/** A response that Node has begun, and whether its request allowed another. */
-interface Exchange {
-  readonly res: ServerResponse;
-  readonly keepAlive: boolean;
-}
 
 export const hosts = new WeakMap<object, HostedConnection>();
 
@@ -22,15 +16,15 @@ export const hosts = new WeakMap<object, HostedConnection>();
  * The behaviour of a connection that a server of `node:http` serves. Node parses and the application answers, all as this
  * process's code. What it adds is the timers, the drain, and a 500 for a crash.
  */
-export class HostedConnection implements Behaviour, Disposable {
+export class HostedConnection implements Behaviour, RequestHost, Disposable {
+  process!: ActorProcess;
+  readonly open: HostedRequest[] = [];
   readonly #server: Server;
   readonly #timeouts: Timeouts;
   readonly #socket: OwnedSocket;
   readonly #stream: NodeSocket;
   readonly #timer: PhaseTimer;
-  /** The responses that have not finished, oldest first. */
-  readonly #open: ServerResponse[] = [];
-  #latest: Exchange | undefined = undefined;
+  #latest: HostedRequest | undefined = undefined;
   /** Whether bytes have come that belong to no request yet. */
   #isMidHead = false;
   #isDraining = false;
@@ -40,11 +34,12 @@ export class HostedConnection implements Behaviour, Disposable {
     this.#server = server;
     this.#timeouts = timeouts;
     this.#socket = socket;
-    this.#stream = new NodeSocket(socket);
+    this.#stream = new NodeSocket(socket, () => this.open[0]?.isCloseDelimited === true);
     this.#timer = new PhaseTimer(() => socket.owner.deliver(() => this.#onTimeout()));
   }
 
   init(self: ActorProcess): void {
+    this.process = self;
     self.own(this);
     hosts.set(this.#stream, this);
     this.#socket.setActive(true);
@@ -71,30 +66,30 @@ export class HostedConnection implements Behaviour, Disposable {
   }
 
   terminate(reason: ExitReason): Promise<void> | undefined {
-    if (reason.kind !== 'error' || this.#open[0]?.headersSent !== false) return undefined;
+    if (reason.kind !== 'error' || this.open[0]?.res.headersSent !== false) return undefined;
     this.#refuse(500);
     return this.#socket.close();
   }
 
   describe(): Record<string, unknown> {
-    const requests = this.#open.map(({ req }) => `${req.method} ${pathOf(req.url ?? '')}`);
-    return { peer: formatAddress(this.#socket.peer), requests };
+    return { peer: formatAddress(this.#socket.peer), requests: this.open.map(String) };
   }
 
   /** Called before the application sees the request. */
-  onRequest(res: ServerResponse): void {
+  onRequest(res: ServerResponse): HostedRequest {
     const before = this.#latest;
     // Node has begun on this one, so the one before is not the last after all.
     if (this.#isDraining && before?.res.headersSent === false) before.res.shouldKeepAlive = before.keepAlive;
-    this.#latest = { res, keepAlive: res.shouldKeepAlive };
+    this.#latest = new HostedRequest(this, res);
     if (this.#isDraining) res.shouldKeepAlive = false;
     this.#isMidHead = false;
-    this.#open.push(res);
+    this.open.push(this.#latest);
     this.#timer.progress();
     res.once('finish', () => {
-      this.#open.shift();
+      this.open.shift();
       this.#socket.owner.deliver('finished');
     });
+    return this.#latest;
   }
 
   [Symbol.dispose](): void {
@@ -140,7 +135,7 @@ export class HostedConnection implements Behaviour, Disposable {
 
   #phase(): Phase {
     if (this.#socket.isCongested) return 'sending';
-    if (this.#open.length > 0) return 'inactivityTimeout';
+    if (this.open.length > 0) return 'inactivityTimeout';
     if (this.#isMidBody) return 'bodyTimeout';
     if (this.#isMidHead) return 'requestTimeout';
     if (this.#isDraining) return 'idleGrace';
@@ -150,7 +145,7 @@ export class HostedConnection implements Behaviour, Disposable {
   #onTimeout(): void {
     // The application writes outside our turns, so the socket may have become congested since the last.
     if (!this.#timer.hasExpired || this.#isSwitched || this.#phase() !== this.#timer.phase) return;
-    const [first] = this.#open;
+    const first = this.open[0]?.res;
     if (first?.headersSent === false) this.#refuse(this.#isMidBody ? 408 : 503);
     else if (first === undefined && this.#isMidHead) this.#refuse(408);
     this.#stream.destroy();

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
 import { Deadline } from '../../../runtime/process/deadline.js';
@@ -30,12 +31,15 @@ export class NodeSocket extends Duplex implements HostedSocket {
   /** Node's own: it takes its parser away when the connection switches to another protocol. */
   parser: unknown = undefined;
   readonly #socket: OwnedSocket;
+  readonly #needsReset: () => boolean;
   #silence: Deadline | undefined = undefined;
 
-  constructor(socket: OwnedSocket) {
+  /** `needsReset` tells whether a plain close, made now, would pass for the end of a response. */
+  constructor(socket: OwnedSocket, needsReset: () => boolean) {
     super({ allowHalfOpen: true, highWaterMark: 64 * 1024 });
     const { address, port } = socket.proxy?.source ?? socket.peer;
     this.#socket = socket;
+    this.#needsReset = needsReset;
     this.remoteAddress = address;
     this.remotePort = port;
     this.encrypted = socket.tls !== undefined;
@@ -132,18 +136,22 @@ export class NodeSocket extends Duplex implements HostedSocket {
       this.bytesWritten += chunk.length;
       this.#socket.write(chunk);
     }
-    this.#whenFlushed(done);
+    // As with a socket of Node's, the writer is called back in its own async context.
+    const context = new AsyncResource('Remuda');
+    this.#whenFlushed(() => context.runInAsyncScope(done));
   }
 
   override _final(done: () => void): void {
-    this.#socket.shutdown();
+    if (this.#needsReset()) this.#socket.cut(true);
+    else this.#socket.shutdown();
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.#silence?.[Symbol.dispose]();
     this.#silence = undefined;
-    this.#socket.beginClose();
+    if (this.#needsReset()) this.#socket.cut(true);
+    else this.#socket.beginClose();
     done(error);
   }
 

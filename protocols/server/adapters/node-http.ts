@@ -5,6 +5,7 @@ import { parseOptions } from '../../../runtime/options.js';
 import { BuiltInProtocol, type Protocol } from '../../../transports/listener/protocol.js';
 import { type HttpLimits, serverSchema } from '../options.js';
 import { HostedConnection, hosts } from './hosted-connection.js';
+import { type HostedRequest, intercept } from './hosted-request.js';
 
 /** The options of `nodeHttp`, which mean what they do for `httpServer`. */
 export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleTimeout' | 'inactivityTimeout'>>;
@@ -12,11 +13,24 @@ export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleT
 const schema = serverSchema.pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
 
 let isSubscribed = false;
+const requests = new WeakMap<object, HostedRequest>();
+const servers = new WeakSet<Server>();
 
 /** This channel hears of a request before any listener does, whichever event Node then gives it to. */
 function onRequestStart(message: unknown): void {
   const { socket, response } = message as { socket: object; response: ServerResponse };
-  hosts.get(socket)?.onRequest(response);
+  const request = hosts.get(socket)?.onRequest(response);
+  if (request !== undefined) requests.set(response.req, request);
+}
+
+/** Has the server's listeners for a request run as that request's code. */
+function ownRequests(server: Server): void {
+  if (servers.has(server)) return;
+  servers.add(server);
+  intercept(server, 'emit', (emit, _event, req) => {
+    const request = requests.get(req as object);
+    return request === undefined ? emit() : request.run(emit);
+  });
 }
 
 /**
@@ -39,6 +53,7 @@ export function nodeHttp(
   }
   if (!isSubscribed) subscribe('http.server.request.start', onRequestStart);
   isSubscribed = true;
+  ownRequests(server);
   const timeouts = { ...settings, bodyTimeout: settings.requestTimeout, halfCloseTimeout: Infinity };
   return new BuiltInProtocol(
     'connection',

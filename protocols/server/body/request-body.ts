@@ -129,7 +129,7 @@ export class RequestBody {
   }
 
   #read(least: number, most: number, period: number): Promise<Piece> {
-    if (!this.#process.alive) return this.#stream.stall(this.#process);
+    if (!this.#process.alive) return this.#process.lateWait();
     if (this.#reader !== undefined) throw new RequestError('BAD_READ', 'The body is being read; await that read first');
     if (this.#owesContinue && this.trailers === undefined) {
       this.#owesContinue = false;

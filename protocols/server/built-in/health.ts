@@ -5,6 +5,7 @@ import { callback, duration, parseOptions } from '../../../runtime/options.js';
 import { within } from '../../../runtime/process/timers.js';
 import { ListenerHandle, listeners } from '../../../transports/listener/handle.js';
 import type { Listener } from '../../../transports/listener/types.js';
+import { replying } from '../request/replying.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 
 /** The options of `liveness`. */
@@ -54,15 +55,15 @@ function answer(req: HttpRequest, fault: string | undefined): void {
 export function readiness(options: ReadinessOptions = {}): Handler {
   const settings = parseOptions('readiness', readinessSchema, options);
   const passes = checker(settings);
-  return async (req) => {
+  return replying(async (req) => {
     const hasPassed = await passes();
     const unready = (settings.of ?? listeners()).find(({ ready }) => !ready && !succession.isReplaced);
     answer(req, unready?.status.replace('running', 'restarting') ?? (hasPassed ? undefined : 'the check failed'));
-  };
+  });
 }
 
 /** Makes a handler that answers 200 for as long as requests are served, through a drain too. */
 export function liveness(options: LivenessOptions = {}): Handler {
   const passes = checker(parseOptions('liveness', livenessSchema, options));
-  return async (req) => answer(req, (await passes()) ? undefined : 'the check failed');
+  return replying(async (req) => answer(req, (await passes()) ? undefined : 'the check failed'));
 }

@@ -10,6 +10,7 @@ import { HttpError } from '../errors.js';
 import type { HttpRequest } from '../request/types.js';
 import { isNotModified, toEntityTag, type Validators, validatorHeaders, wantedRange } from '../response/conditions.js';
 import { type Content, replyWithContent } from '../response/ranges.js';
+import type { Response } from '../response/response.js';
 import type { FileOptions } from '../response/types.js';
 import { OpenFile } from './open-file.js';
 
@@ -33,18 +34,20 @@ export function withCharset(type: string, charset: string | false): string {
 /** Answers a read of `content`, minding the request's conditions and range. */
 export async function replyToRead(
   req: HttpRequest<unknown>,
+  response: Response,
   { 'content-type': type, 'content-encoding': coding, ...given }: OutgoingHeaders,
   validators: Validators,
   content: Content,
 ): Promise<void> {
   const headers = { ...given, ...validatorHeaders(validators) };
-  if (isNotModified(req, validators)) return req.reply(304, headers, '');
+  if (isNotModified(req, validators)) return response.send(304, headers, '');
   const whole = { ...headers, 'content-type': type, 'content-encoding': coding, 'accept-ranges': 'bytes' };
-  return replyWithContent(req, 200, whole, content, wantedRange(req, validators));
+  return replyWithContent(response, 200, whole, content, wantedRange(req, validators));
 }
 
 export async function replyFile(
   req: HttpRequest<unknown>,
+  response: Response,
   owner: Process,
   location: string | URL,
   options: FileOptions = {},
@@ -62,7 +65,7 @@ export async function replyFile(
   const content = file.content(offset, length);
   const isRead = status === 200 && (req.method === 'GET' || req.method === 'HEAD');
   const etag = toEntityTag(String(headers.etag ?? req.respHeader('etag') ?? file.etag.tag));
-  if (isRead) await replyToRead(req, headers, { etag, lastModified: file.stats.mtime }, content);
-  else await replyWithContent(req, status, headers, content);
+  if (isRead) await replyToRead(req, response, headers, { etag, lastModified: file.stats.mtime }, content);
+  else await replyWithContent(response, status, headers, content);
   await file.handle.close();
 }

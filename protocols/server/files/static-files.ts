@@ -7,6 +7,8 @@ import { OptionsError } from '../../../runtime/errors.js';
 import { callback, parseOptions } from '../../../runtime/options.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { HttpError } from '../errors.js';
+import { replying } from '../request/replying.js';
+import type { Request } from '../request/request.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { toEntityTag } from '../response/conditions.js';
 import { acceptedCodings } from '../response/negotiation.js';
@@ -72,7 +74,7 @@ export function staticFiles(options: StaticOptions): Handler<{ readonly '*'?: st
   if (root !== undefined && !stats?.isDirectory()) throw new OptionsError(`staticFiles: ${root} is not a folder`);
   if (file !== undefined && !stats?.isFile()) throw new OptionsError(`staticFiles: ${file} is not a file`);
 
-  return async (req, self) => {
+  return replying<object>(async (req, self) => {
     if (req.method !== 'GET' && req.method !== 'HEAD') {
       throw new HttpError(405, undefined, { headers: { allow: 'GET, HEAD' } });
     }
@@ -80,7 +82,7 @@ export function staticFiles(options: StaticOptions): Handler<{ readonly '*'?: st
     if (root !== undefined) return serveFolder(req as HttpRequest, settings, root, owner);
     const open = (extension: string) => OpenFile.at(file + extension, owner);
     if (!(await serveFile(req, settings, basename(file as string), open))) throw new HttpError(404);
-  };
+  });
 }
 
 async function serveFolder(req: HttpRequest, settings: Settings, folder: string, owner: Process): Promise<void> {
@@ -128,7 +130,7 @@ async function serveFile(
   const { etag: tagging } = settings;
   const own = typeof tagging === 'function' ? toEntityTag(await tagging(path, file.stats)) : file.etag;
   const etag = tagging === false ? undefined : { ...own, tag: coding ? `${own.tag}.${coding}` : own.tag };
-  await replyToRead(req, headers, { etag, lastModified: file.stats.mtime }, file.content());
+  await replyToRead(req, (req as Request).response, headers, { etag, lastModified: file.stats.mtime }, file.content());
   return true;
 }
 

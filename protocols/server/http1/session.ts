@@ -90,6 +90,7 @@ export class Http1Session implements Session, StreamWire {
 
   [Symbol.dispose](): void {
     this.#timer[Symbol.dispose]();
+    if (this.#needsReset) this.#socket.cut(true);
   }
 
   inform(status: number, headers: OutgoingHeaders): void {
@@ -128,9 +129,7 @@ export class Http1Session implements Session, StreamWire {
   }
 
   cut(): void {
-    // With a length or chunks, a close shows that the body is incomplete. Without, only a reset does.
-    if (this.#machine.isCloseDelimited) this.#socket.cut(true);
-    else this.#close(true);
+    this.#close(true);
   }
 
   switchProtocol(command: SwitchCommand): number {
@@ -273,8 +272,14 @@ export class Http1Session implements Session, StreamWire {
     return head?.bodyLength === 0 && this.#machine.isPeersLast && this.#machine.input.size === 0;
   }
 
+  /** With a length or chunks, a close shows that a body is incomplete. Without either, only a reset does. */
+  get #needsReset(): boolean {
+    return this.#machine.local === 'body' && this.#machine.isCloseDelimited;
+  }
+
   #close(linger: boolean): false {
     this.#timer[Symbol.dispose]();
+    if (this.#needsReset) this.#socket.cut(true);
     const patience = this.#isMidUpload ? UPLOAD_PATIENCE : 1;
     if (linger && this.#hasHeardAll) this.#socket.beginClose('needless');
     else this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * patience : 0);

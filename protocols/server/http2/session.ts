@@ -58,6 +58,7 @@ export class Http2Session implements Session, ExchangeHost {
     this.#agenda = new Agenda(connection.errand(() => this.#onTimers()));
     this.#startTimer('preface', settings.prefaceTimeout);
     this.#startTimer('settings', settings.settingsTimeout);
+    socket.onCut = () => this.#close();
     socket.setActive(true);
     if (socket.tls?.version === 'TLSv1' || socket.tls?.version === 'TLSv1.1') this.#fail(new Violation('OLD_TLS'));
   }
@@ -106,6 +107,7 @@ export class Http2Session implements Session, ExchangeHost {
 
   [Symbol.dispose](): void {
     this.#agenda[Symbol.dispose]();
+    this.#close();
   }
 
   touch(exchange: Exchange): void {
@@ -279,8 +281,6 @@ export class Http2Session implements Session, ExchangeHost {
         this.#finalise();
         break;
       case 'giveUp':
-        for (const stream of machine.streams)
-          stream.owner?.reset(this.#waiting.has(stream) ? 'REFUSED_STREAM' : 'CANCEL');
         this.#close();
     }
   }
@@ -326,8 +326,22 @@ export class Http2Session implements Session, ExchangeHost {
     this.#close();
   }
 
+  /** Node's client takes a close after GOAWAY for the end of each response, and raises no error for CANCEL. */
+  #resetStreams(): void {
+    for (const stream of this.machine.streams) {
+      const code = this.#waiting.has(stream)
+        ? 'REFUSED_STREAM'
+        : stream.local === 'done'
+          ? 'NO_ERROR'
+          : 'INTERNAL_ERROR';
+      stream.owner?.reset(code);
+    }
+  }
+
   #close(): void {
     const { machine } = this;
+    if (this.#socket.state !== 'open') return;
+    if (!machine.hasFailed) this.#resetStreams();
     if (this.#state !== 'final' && !machine.hasFailed) machine.sendGoaway();
     machine.flush();
     this.#agenda[Symbol.dispose]();

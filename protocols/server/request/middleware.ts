@@ -1,6 +1,7 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import type { Self } from '../../../runtime/process/types.js';
 import { isThenable } from '../../../runtime/process/wait.js';
+import type { Request } from './request.js';
 import type { Handler, HttpRequest } from './types.js';
 
 /**
@@ -34,7 +35,7 @@ export function runSteps(
   self: Self,
   first = 0,
 ): unknown {
-  for (let index = first; index < steps.length && !req.replied && self.pid.alive; index++) {
+  for (let index = first; index < steps.length && !(req as Request).isAnswered() && self.pid.alive; index++) {
     const result = (steps[index] as Middleware)(req, env, self);
     if (result === 'halt') return result;
     if (!isThenable(result)) continue;

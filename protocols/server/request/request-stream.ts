@@ -114,9 +114,10 @@ export class RequestStream implements Layer, Program {
   }
 
   #finish(self: FunctionProcess): unknown {
-    const { replied, response, sending } = this.#request as Request;
-    if (sending !== undefined) return sending;
-    if (replied) return undefined;
+    const request = this.#request as Request;
+    const { replied, response } = request;
+    const unsent = request.unsentReplies();
+    if (replied || unsent !== undefined) return unsent;
     // Before silence is taken for a 204, a stray error that the handler left behind gets the chance to make it a 500.
     return owningTurn() === undefined ? response.sendPresets() : self.sleep(0).then(() => response.sendPresets());
   }

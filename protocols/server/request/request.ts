@@ -39,6 +39,7 @@ import type { ServerStream } from '../stream/server-stream.js';
 import type { RequestKey } from './keys.js';
 import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema } from './matching.js';
 import type { Middleware } from './middleware.js';
+import { PendingReplies, type PendingReply } from './pending-replies.js';
 import type { AnyParams, Handler, HttpRequest } from './types.js';
 import { expectUpgrade } from './upgrade.js';
 import { buildUri, type UriParts } from './uri.js';
@@ -60,12 +61,13 @@ export class Request implements HttpRequest {
   readonly qs: string;
   readonly headers: IncomingHeaders;
   params: AnyParams = NO_FIELDS;
-  /** A file on its way out, which the request's process waits for even if the handler has not. */
-  sending: Promise<void> | undefined = undefined;
   readonly #head: RequestHead;
   readonly #stream: ServerStream;
   readonly #process: Process;
   readonly #response: Response;
+  #pending: PendingReplies | undefined = undefined;
+  /** The file that has been given as the reply. */
+  #file: PendingReply | undefined = undefined;
   #body: RequestBody | undefined = undefined;
   #query: URLSearchParams | undefined = undefined;
   #cookies: Record<string, string> | undefined = undefined;
@@ -167,7 +169,22 @@ export class Request implements HttpRequest {
   }
 
   get replied(): boolean {
-    return this.#response.state !== 'none';
+    return this.#response.state !== 'none' || this.#file?.isOwed === true;
+  }
+
+  get pending(): PendingReplies {
+    this.#pending ??= new PendingReplies();
+    return this.#pending;
+  }
+
+  /** Whether a reply has been sent, or one that takes time has been begun since `mark`. */
+  isAnswered(mark = 0): boolean {
+    return this.#response.state !== 'none' || this.#pending?.hasSince(mark) === true;
+  }
+
+  /** The replies begun since `mark` that have yet to be sent, if there are any. */
+  unsentReplies(mark = 0): Promise<void> | undefined {
+    return this.#pending?.hasSince(mark) ? this.#pending.allSince(mark, () => this.isAnswered(mark)) : undefined;
   }
 
   get respHeaders(): OutgoingHeaders {
@@ -303,23 +320,21 @@ export class Request implements HttpRequest {
   }
 
   reply(status: number, headersOrBody?: OutgoingHeaders | Payload, body?: Payload): void {
-    if (!isPayload(headersOrBody)) this.#response.send(status, headersOrBody, body ?? undefined);
-    else if (body === undefined) this.#response.send(status, undefined, headersOrBody);
+    if (!isPayload(headersOrBody)) this.#writer.send(status, headersOrBody, body ?? undefined);
+    else if (body === undefined) this.#writer.send(status, undefined, headersOrBody);
     else throw new RequestError('INVALID_BODY', 'The headers come before the body: reply(status, headers, body)');
   }
 
   replyJson(status: number, value: unknown, headers?: OutgoingHeaders): void {
     const text = JSON.stringify(value);
     if (text === undefined) throw new RequestError('INVALID_BODY', `JSON cannot hold a value that is ${typeof value}`);
-    this.#response.send(status, headers ? { ...JSON_TYPE, ...normalizeHeaders(headers) } : JSON_TYPE, text);
+    this.#writer.send(status, headers ? { ...JSON_TYPE, ...normalizeHeaders(headers) } : JSON_TYPE, text);
   }
 
   replyFile(path: string | URL, options?: FileOptions): Promise<void> {
-    if (!this.#response.mayBegin()) return this.#stream.stall(this.#process);
-    this.sending = replyFile(this, this.#process, path, options).finally(() => {
-      this.sending = undefined;
-    });
-    return this.sending;
+    if (!this.#writer.mayBegin()) return this.#process.lateWait();
+    this.#file = this.pending.add(() => replyFile(this, this.#response, this.#process, path, options));
+    return this.#file;
   }
 
   redirect(location: string | URL, status = 302): void {
@@ -333,7 +348,7 @@ export class Request implements HttpRequest {
     const { headers, options } = parseOptions('switchProtocol', switchSchema, extras);
     const checked = checkProtocol('switchProtocol', protocol);
     expectUpgrade(this, name);
-    this.#response.switchProtocol({ ...headers, upgrade: name }, checked, options);
+    this.#writer.switchProtocol({ ...headers, upgrade: name }, checked, options);
   }
 
   inform(status: number, headers: OutgoingHeaders = NO_FIELDS): void {
@@ -345,11 +360,11 @@ export class Request implements HttpRequest {
   }
 
   streamReply(status: number, headers: OutgoingHeaders = NO_FIELDS): void {
-    this.#response.begin(status, headers);
+    this.#writer.begin(status, headers);
   }
 
   streamBody(data: Payload, options?: { fin?: boolean }): Promise<void> {
-    return this.#response.write(
+    return this.#writer.write(
       data,
       options !== undefined && parseOptions('Streaming a body', pieceSchema, options).fin,
     );
@@ -362,7 +377,7 @@ export class Request implements HttpRequest {
   }
 
   streamTrailers(trailers: OutgoingHeaders): void {
-    this.#response.endWithTrailers(trailers);
+    this.#writer.endWithTrailers(trailers);
   }
 
   cast(message: unknown): void {
@@ -390,6 +405,12 @@ export class Request implements HttpRequest {
         process.crash(error);
       }
     });
+  }
+
+  /** The response, for any reply but a file that is on its way. */
+  get #writer(): Response {
+    if (this.#file?.isOwed !== true || !this.#process.alive) return this.#response;
+    throw new RequestError('ALREADY_REPLIED', `${this.#stream} is being sent a file; a request gets one response`);
   }
 
   #cookiePairs(): [string, string][] {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type RangeRequest, resolveRanges, type Span } from '../../wire/headers/range.js';
 import { type OutgoingHeaders, type Payload, sizeOf } from '../../wire/http/fields.js';
 import { HttpError } from '../errors.js';
-import type { Replying } from './types.js';
+import type { Response } from './response.js';
 
 /** Bytes of a known length, of which any part can be read. */
 export interface Content {
@@ -33,7 +33,7 @@ export function unsatisfiable(unit: string, total: number | undefined): HttpErro
 
 /** Answers with the bytes of `content` that `range` asks for, or with all of them. */
 export function replyWithContent(
-  req: Replying,
+  response: Response,
   status: number,
   headers: OutgoingHeaders,
   content: Content,
@@ -42,7 +42,7 @@ export function replyWithContent(
   const { size } = content;
   const spans = range?.unit === 'bytes' && size > 0 ? resolveRanges(range.ranges, size) : undefined;
   if (spans === undefined || spans.length > MAX_RANGES) {
-    return send(req, status, { ...headers, 'content-length': size }, content.read({ from: 0, to: size - 1 }));
+    return send(response, status, { ...headers, 'content-length': size }, content.read({ from: 0, to: size - 1 }));
   }
   if (spans.length === 0) throw unsatisfiable('bytes', size);
   const portions = spans.map((span) => ({
@@ -50,21 +50,21 @@ export function replyWithContent(
     size: span.to - span.from + 1,
     body: content.read(span),
   }));
-  return replyWithPortions(req, headers, portions);
+  return replyWithPortions(response, headers, portions);
 }
 
 /** Sends a 206: one portion as it is, and several as `multipart/byteranges` (RFC 9110 §15.3.7). */
 export function replyWithPortions(
-  req: Replying,
+  response: Response,
   headers: OutgoingHeaders,
   portions: readonly Portion[],
 ): Promise<void> {
   const [only] = portions;
   if (only !== undefined && portions.length === 1) {
-    return send(req, 206, { ...headers, 'content-range': only.range, 'content-length': only.size }, only.body);
+    return send(response, 206, { ...headers, 'content-range': only.range, 'content-length': only.size }, only.body);
   }
   const boundary = randomUUID();
-  const type = headers['content-type'] ?? req.respHeader('content-type') ?? 'application/octet-stream';
+  const type = headers['content-type'] ?? response.presets.get('content-type') ?? 'application/octet-stream';
   const headOf = ({ range }: Portion) => `--${boundary}\r\ncontent-type: ${type}\r\ncontent-range: ${range}\r\n\r\n`;
   const closing = `--${boundary}--\r\n`;
   async function* pieces(): AsyncGenerator<Payload> {
@@ -77,21 +77,21 @@ export function replyWithPortions(
   }
   const length = portions.reduce((sum, portion) => sum + sizeOf(headOf(portion)) + portion.size + 2, closing.length);
   const own = { 'content-type': `multipart/byteranges; boundary=${boundary}`, 'content-length': length };
-  return send(req, 206, { ...headers, ...own }, pieces());
+  return send(response, 206, { ...headers, ...own }, pieces());
 }
 
 async function send(
-  req: Replying,
+  response: Response,
   status: number,
   headers: OutgoingHeaders & { 'content-length': number },
   body: Portion['body'],
 ): Promise<void> {
   let left = headers['content-length'];
-  if (req.method === 'HEAD' || left === 0) return req.reply(status, headers, '');
+  if (response.isHead || left === 0) return response.send(status, headers, '');
   for await (const piece of body) {
     left -= sizeOf(piece);
-    if (left === 0 && !req.replied) return req.reply(status, headers, piece);
-    if (!req.replied) req.streamReply(status, headers);
-    await req.streamBody(piece, { fin: left === 0 });
+    if (left === 0 && response.state === 'none') return response.send(status, headers, piece);
+    if (response.state === 'none') response.begin(status, headers);
+    await response.write(piece, left === 0);
   }
 }

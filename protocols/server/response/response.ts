@@ -58,6 +58,10 @@ export class Response implements Outlet {
     return this.#stream.peer;
   }
 
+  get isHead(): boolean {
+    return this.#stream.head.method === 'HEAD';
+  }
+
   get isCongested(): boolean {
     return this.#writable !== undefined;
   }
@@ -146,13 +150,14 @@ export class Response implements Outlet {
   }
 
   write(data: Payload, fin: boolean): Promise<void> {
-    if (!this.#mayStream()) return this.#stream.stall(this.#process);
+    if (!this.#mayStream()) return this.#process.lateWait();
     checkPayload(data);
     const { maxSendQueue } = this.#stream.host.settings;
     if (this.unsent > maxSendQueue) {
       throw new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await each write`);
     }
-    if (!fin && this.backlog?.allowsWrite() === false) return this.room ?? this.#stream.stall(this.#process);
+    if (!fin && this.backlog?.allowsWrite() === false)
+      return this.#process.alive ? (this.room ?? SENT) : this.#process.lateWait();
     if (this.#left !== undefined) this.#left = spendLength(this.#left, sizeOf(data), fin);
     this.#stream.post({ type: 'data', data, fin });
     if (fin) {

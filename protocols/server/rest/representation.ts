@@ -59,7 +59,7 @@ export class Representation {
     if (made !== undefined || (this.#provide && req.respBody === undefined)) req.setRespBody(this.#encode(made));
     if (cut === undefined || req.respBody === undefined) return this.conclude();
     this.#label();
-    return replyWithContent(req, 200, {}, contentOf(req.respBody), range);
+    return replyWithContent(resource.response, 200, {}, contentOf(req.respBody), range);
   }
 
   /** Answers with the body that has been set, if one has. */
@@ -84,7 +84,7 @@ export class Representation {
       return { range: `${unit} ${from}-${to}/${total ?? '*'}`, size: sizeOf(payload), body: [payload] };
     });
     this.#label();
-    return replyWithPortions(this.#resource.req, {}, portions);
+    return replyWithPortions(this.#resource.response, {}, portions);
   }
 
   #choose(header: Dimension, offers: readonly string[] | undefined): string | undefined {

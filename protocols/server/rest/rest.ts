@@ -1,6 +1,8 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import { parseOptions } from '../../../runtime/options.js';
 import { NORMAL } from '../../../runtime/process/exit-reason.js';
+import { replying } from '../request/replying.js';
+import type { Request } from '../request/request.js';
 import { withTerminate } from '../request/terminate.js';
 import type { AnyParams, Handler } from '../request/types.js';
 import { type AnyDefinition, definitionSchema, type RestDefinition } from './definition.js';
@@ -22,19 +24,21 @@ export function rest<State = undefined, Params = AnyParams>(given: RestDefinitio
   if (definition.allowedMethods === undefined && (definition.contentTypesAccepted || definition.deleteResource)) {
     throw new OptionsError('rest: give allowedMethods, or contentTypesAccepted and deleteResource are never reached');
   }
-  return async (req, self) => {
+  return replying<Params>(async (req, self) => {
+    const request = req as unknown as Request;
+    const { mark } = request.pending;
     const state = await definition.init?.(req, self);
     await withTerminate(
       self,
       (reason) => definition.terminate?.(state, reason, req),
       async () => {
         try {
-          if (!req.replied) await runFlow(new Resource(definition, state, req, self));
+          if (!request.isAnswered(mark)) await runFlow(new Resource(definition, state, req, self));
         } catch (thrown) {
           if (thrown !== FLOW_ENDED) throw thrown;
         }
         return NORMAL;
       },
     );
-  };
+  });
 }

@@ -5,7 +5,6 @@ import { adding, type Bag, members, removing } from '../../../runtime/process/ba
 import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
 import type { Exit } from '../../../runtime/process/types.js';
-import { ignore, never } from '../../../runtime/process/wait.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { Address, Socket } from '../../../transports/socket-types.js';
@@ -109,8 +108,6 @@ export class ServerStream {
   straggler: PromiseLike<unknown> | undefined = undefined;
   /** What the request's process runs within. */
   around: ((run: () => unknown) => unknown) | undefined = undefined;
-  onStalled: (() => void) | undefined = undefined;
-  #hasStalled = false;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
   /** The children that have a time of their own in which to shut down. */
@@ -211,22 +208,6 @@ export class ServerStream {
   /** The client has gone. If it has had its whole answer it abandons nothing, and the handler may finish. */
   abandon(reason: ExitReason): void {
     if (this.response !== 'done' || !this.bodyArrived) this.end(reason);
-  }
-
-  /**
-   * The wait of a handler whose process has ended. The first rejects, so that the `finally` of a handler that was busy
-   * elsewhere at the time still runs. Later ones never settle, so that a `catch` in a loop cannot spin.
-   */
-  stall<T>(process: Process): Promise<T> {
-    if (!this.#hasStalled) {
-      this.#hasStalled = true;
-      const rejection = Promise.reject(process.exitError());
-      rejection.catch(ignore);
-      return rejection;
-    }
-    this.straggler = undefined;
-    this.onStalled?.();
-    return never();
   }
 
   /** Ends the stream, with no more word to the client. */

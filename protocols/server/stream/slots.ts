@@ -82,7 +82,6 @@ export class Slots implements Disposable {
     };
     const alarm = new Alarm(this.#patience, free);
     this.#stragglers.add(alarm);
-    stream.onStalled = free;
     work.then(free, free);
   }
 }

@@ -26,6 +26,13 @@ export interface WebSocketSession {
   ping(data?: Payload): void;
   /** Begins the close handshake. No further frame or message is handled. Default: 1000. */
   close(code?: number, reason?: string): void;
+  /** Answers the frames that the client has sent so far, and then closes, within `closeTimeout`. A drain does this. */
+  finish(code?: number, reason?: string): void;
+  /**
+   * Keeps `finish` and a drain from closing the session until `work` has settled. If it rejects, the session crashes.
+   * @example frame: (state, { data }, ws) => ws.waitUntil(lookUp(data).then((answer) => ws.send(answer)))
+   */
+  waitUntil(work: PromiseLike<unknown>): void;
 }
 
 /** How a session closed. */
@@ -80,6 +87,11 @@ export interface WebSocketDefinition<State, M, Params> {
   pingInterval?: number;
   /** How long a closing session waits for a client that neither reads nor answers. Default: 3000. */
   closeTimeout?: number;
+  /**
+   * What a drain does with a frame that comes too late to be answered. By default it is dropped, unless the session
+   * has been taking frames and has never answered one.
+   */
+  lateFrames?: 'drop' | 'handle';
   backlog?: BacklogOptions;
 }
 
@@ -112,6 +124,7 @@ export const definitionSchema = z.strictObject({
   maxMessageSize: limit(0).default(1024 * 1024),
   pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),
   closeTimeout: duration.default(3000),
+  lateFrames: z.enum(['drop', 'handle']).optional(),
   backlog: backlogSchema,
 });
 

@@ -3,19 +3,23 @@ import { type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit
 import { unowned } from '../../../runtime/process/ownership.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { Alarm } from '../../../runtime/process/timers.js';
-import { Wait } from '../../../runtime/process/wait.js';
+import { isThenable, Wait } from '../../../runtime/process/wait.js';
 import { SocketError } from '../../../transports/errors.js';
 import type { OwnedSocket } from '../../../transports/socket.js';
 import type { Address, SocketWatcher } from '../../../transports/socket-types.js';
 import type { Payload } from '../../wire/http/fields.js';
 import { isPayload } from '../../wire/http/fields.js';
-import { type Breach, CloseCode, type CloseEvent } from '../../wire/websocket/close.js';
+import { type Breach, CloseCode, type CloseEvent, encodeClose } from '../../wire/websocket/close.js';
 import { Machine } from '../../wire/websocket/machine.js';
 import type { Codec } from '../../wire/websocket/reader.js';
 import { Backlog } from '../backlog.js';
 import { CLIENT_LEFT } from '../connection.js';
 import type { ServerSettings } from '../options.js';
 import type { CloseInfo, WebSocketSession, WebSocketSettings } from './definition.js';
+import { GracefulClose } from './graceful-close.js';
+
+/** How long a close waits for the client's last frames and for their replies, unless a drain says otherwise. */
+const REPLY_GRACE = 1000;
 
 export const DRAINED = shutdown('drain');
 const OVERFLOWED = shutdown('overflow');
@@ -47,6 +51,7 @@ export class Link implements WebSocketSession, SocketWatcher {
   #pings = true;
   #isGone = false;
   #room: Wait<void> | undefined = undefined;
+  #graceful: GracefulClose | undefined = undefined;
 
   constructor(
     socket: OwnedSocket,
@@ -74,6 +79,11 @@ export class Link implements WebSocketSession, SocketWatcher {
     return this.ending === undefined && this.socket.isOpen;
   }
 
+  get graceful(): GracefulClose {
+    this.#graceful ??= new GracefulClose(this.socket, this.machine);
+    return this.#graceful;
+  }
+
   /** Defined while the client is behind. */
   get room(): Promise<void> | undefined {
     if (this.#room === undefined && this.socket.isCongested && this.isOpen) {
@@ -90,6 +100,7 @@ export class Link implements WebSocketSession, SocketWatcher {
     if (!this.isOpen) return this.#pause();
     if (this.socket.unsent > this.socket.maxUnsent) this.onOverflow();
     else if (this.backlog.allowsWrite()) this.machine.sendMessage(data, options?.compress);
+    this.#graceful?.onSent();
     return this.room;
   }
 
@@ -100,6 +111,24 @@ export class Link implements WebSocketSession, SocketWatcher {
 
   close(code: number = CloseCode.NORMAL, reason = ''): void {
     this.beginClose(NORMAL, code, reason);
+  }
+
+  finish(code: number = CloseCode.NORMAL, reason = ''): void {
+    // A code that cannot be sent must throw here, at the code that gave it.
+    encodeClose(code, reason);
+    const { closeTimeout } = this.#settings;
+    this.graceful.begin(() => this.close(code, reason), Math.min(REPLY_GRACE, closeTimeout), closeTimeout);
+  }
+
+  /** Finishes for a drain or a stop, whose own deadline bounds the wait. */
+  goAway(): void {
+    const sendClose = () => this.beginClose(DRAINED, CloseCode.GOING_AWAY, 'The server is going away');
+    this.graceful.begin(sendClose, this.socket.drainPlan?.replyGrace ?? REPLY_GRACE, Infinity);
+  }
+
+  waitUntil(work: PromiseLike<unknown>): void {
+    if (!isThenable(work)) throw new OptionsError('ws.waitUntil takes a promise');
+    this.graceful.waitUntil(work);
   }
 
   beginClose(cause: ExitReason, code: number, reason = ''): void {

@@ -9,10 +9,11 @@ import type { OwnedSocket } from '../../../transports/socket.js';
 import type { SocketMessage } from '../../../transports/socket-types.js';
 import { formatAddress } from '../../../transports/transport.js';
 import { isPayload } from '../../wire/http/fields.js';
-import { CloseCode } from '../../wire/websocket/close.js';
+import type { Frame } from '../../wire/websocket/frames.js';
 import type { Codec } from '../../wire/websocket/reader.js';
 import type { Request } from '../request/request.js';
 import type { WebSocketSettings } from './definition.js';
+import { CloseStep } from './graceful-close.js';
 import { DRAINED, Link } from './link.js';
 
 // These pass through the mailbox, so that what was sent before them is handled first.
@@ -102,7 +103,7 @@ export class Session implements Behaviour, Disposable {
     return this.#self.alive ? undefined : this[Symbol.dispose]();
   }
 
-  /** What the client sent before it knew of a drain is still handled. After any other close, nothing is. */
+  /** After any close but that of a drain, nothing is handled. */
   get #isListening(): boolean {
     const { ending } = this.#link;
     return ending === undefined || ending.reason === DRAINED;
@@ -132,13 +133,24 @@ export class Session implements Behaviour, Disposable {
         link.onLastFrame(frame);
         return this.#finish();
       }
-      const callback = frame.type === 'text' || frame.type === 'binary' ? this.#settings.frame : this.#settings.control;
-      const result = this.#isListening ? callback?.(this.#state, frame, link, self) : undefined;
-      const wait = this.#after(result, true);
+      const wait = this.#after(this.#onFrame(frame), true);
       if (wait !== undefined) return wait.then(() => this.#takeFrames());
       if (!mayContinue()) return self.sleep(0).then(() => this.#takeFrames());
     }
     return undefined;
+  }
+
+  #onFrame(frame: Frame): unknown {
+    const link = this.#link;
+    const { lateFrames, frame: onMessage, control } = this.#settings;
+    if (!this.#isListening) return undefined;
+    if (frame.type === 'pong' && frame.data.length > 0 && link.graceful.onPong(frame.data)) return undefined;
+    if (frame.type === 'ping' || frame.type === 'pong') return control?.(this.#state, frame, link, this.#self);
+    const { graceful } = link;
+    const takesLateFrames = lateFrames === undefined ? graceful.isOneWay : lateFrames === 'handle';
+    if (onMessage === undefined || (graceful.isTooLateToAnswer && !takesLateFrames)) return undefined;
+    graceful.onTaken();
+    return onMessage(this.#state, frame, link, this.#self);
   }
 
   #dispatch(message: unknown): unknown {
@@ -149,7 +161,8 @@ export class Session implements Behaviour, Disposable {
       return this.#finish();
     }
     if (message === STOPPING) return this.#drain(0);
-    if (message === GO_AWAY) return link.beginClose(DRAINED, CloseCode.GOING_AWAY, 'The server is going away');
+    if (message === GO_AWAY) return link.goAway();
+    if (message instanceof CloseStep) return message.run();
     if (!this.#isListening) return undefined;
     const { info } = this.#settings;
     if (info !== undefined) return info(this.#state, message, link, this.#self);

@@ -5,6 +5,7 @@ import { DeflateCodec } from '../../common/websocket-codec.js';
 import { acceptValue } from '../../common/websocket-key.js';
 import { acceptOffer } from '../../wire/websocket/deflate-terms.js';
 import { HttpError } from '../errors.js';
+import { replying } from '../request/replying.js';
 import type { Request } from '../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../request/types.js';
 import { expectUpgrade } from '../request/upgrade.js';
@@ -24,18 +25,21 @@ export function websocket<State = undefined, M = unknown, Params = AnyParams>(
   definition: WebSocketDefinition<State, M, Params>,
 ): Handler<Params> {
   const settings = parseOptions('websocket', definitionSchema, definition);
-  return (req) => upgrade(settings, req as unknown as Request);
+  return replying<Params>((req) => upgrade(settings, req as unknown as Request));
 }
 
 async function upgrade(settings: WebSocketSettings, req: Request): Promise<void> {
+  const { mark } = req.pending;
   const accept = checkHandshake(req);
-  if (!isAllowedOrigin(settings, req)) throw new HttpError(403, 'Pages of this origin may not open this WebSocket');
+  const isAllowed = isAllowedOrigin(settings, req);
+  if (req.isAnswered(mark)) return;
+  if (!isAllowed) throw new HttpError(403, 'Pages of this origin may not open this WebSocket');
   const offered = req.parseHeader('sec-websocket-protocol') ?? [];
   const { compress } = settings;
   const deflate = compress && acceptOffer(req.parseHeader('sec-websocket-extensions') ?? [], compress);
 
   const choice = await settings.upgrade?.(req);
-  if (req.replied) return;
+  if (req.isAnswered(mark)) return;
   const protocol = choice?.protocol ?? settings.protocols.find((name) => offered.includes(name));
   if (protocol !== undefined && !offered.includes(protocol)) {
     throw new OptionsError(`websocket: upgrade chose the protocol "${protocol}", which the client has not offered`);

@@ -41,7 +41,7 @@ const RULES = {
   EMPTY_STREAM_UPDATE: ['stream', PROTOCOL, "A stream's window was updated by nothing"],
   STREAM_WINDOW_OVERFLOW: ['stream', 'FLOW_CONTROL_ERROR', "A stream's window was raised above its maximum"],
   STREAM_WINDOW_EXCEEDED: ['stream', 'FLOW_CONTROL_ERROR', "Data exceeds its stream's window"],
-  WINDOW_TIMEOUT: ['stream', 'CANCEL', 'A window stayed shut while data waited for it', 'sendTimeout'],
+  WINDOW_TIMEOUT: ['stream', 'INTERNAL_ERROR', 'A window stayed shut while data waited for it', 'sendTimeout'],
   MALFORMED_FIELD: ['stream', PROTOCOL, 'The name or the value of a header is malformed'],
   CONNECTION_FIELD: ['stream', PROTOCOL, 'A header belongs to a connection of HTTP/1.1'],
   BAD_PSEUDO_FIELD: ['stream', PROTOCOL, 'A pseudo-header is missing, repeated, unknown, misplaced or malformed'],

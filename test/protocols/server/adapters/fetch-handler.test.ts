@@ -138,7 +138,7 @@ onBothVersions(({ start }) => {
       ),
     );
     const client = await start(fetchHandler(app.fetch));
-    const exchange = client.open('GET /', {}, false);
+    const exchange = client.open('GET /', { accept: 'text/event-stream' }, false);
     exchange.out.end();
     expect(String(await exchange.read())).toBe('data: one\n\n');
     const drained = client.server.drain({ idleGrace: 0 });

@@ -219,7 +219,9 @@ test.each(Object.keys(APPLICATIONS))(
     server.child.kill('SIGTERM');
     await loads;
     const { code, stdout, stderr } = await server.exited;
-    expect(outcomes.filter((outcome) => outcome !== 'right')).toEqual(Array(16).fill('ECONNREFUSED'));
+    // A connection made in the instant that the port closes is reset. The count below shows that it ran no handler.
+    const refusal = expect.stringMatching(/^ECONN(REFUSED|RESET)$/);
+    expect(outcomes.filter((outcome) => outcome !== 'right')).toEqual(Array(16).fill(refusal));
     expect([code, stderr.match(/crashed/g).length, stdout]).toEqual([
       0,
       3,

@@ -48,11 +48,15 @@ test('at its deadline a drain cuts what is left, and names it', async () => {
   expect(takeLogs()).toMatchObject([{ level: 'warn' }]);
 });
 
-test('stop() cancels what is left after the two GOAWAY timeouts', async () => {
+test('stop() resets what is left after the two GOAWAY timeouts', async () => {
   const { server, client } = await busy({ goawayInitialTimeout: 1, goawayCompleteTimeout: 1, shutdown: 'infinity' });
   await server.stop();
   await client.closed;
-  expect(client.take('GOAWAY|RST_STREAM')).toMatchObject([{ last: MAX }, { last: 1 }, { id: 1, code: 'CANCEL' }]);
+  expect(client.take('GOAWAY|RST_STREAM')).toMatchObject([
+    { last: MAX },
+    { last: 1 },
+    { id: 1, code: 'INTERNAL_ERROR' },
+  ]);
 });
 
 test('stop() lets a stream finish within them', async () => {

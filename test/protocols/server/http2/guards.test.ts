@@ -121,7 +121,7 @@ test.each([
     const client = await frameClient(server, values);
     client.send(get(1));
     expect((await (await nodeClient(server)).ask('GET /')).body).toHaveLength(size);
-    expect([(await client.response(1)).reset, errors]).toMatchObject(['CANCEL', [{ limit: 'sendTimeout' }]]);
+    expect([(await client.response(1)).reset, errors]).toMatchObject(['INTERNAL_ERROR', [{ limit: 'sendTimeout' }]]);
   },
 );
 

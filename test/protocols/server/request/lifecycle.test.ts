@@ -84,7 +84,7 @@ onBothVersions(({ start }) => {
   test.each([
     ['read', (req) => req.readBody()],
     ['write', (req) => req.streamBody('x')],
-  ])('a handler that was busy elsewhere when its client left has its next %s reject, and no more', async (_, wait) => {
+  ])('a handler that was busy elsewhere when its client left has each later %s reject', async (_, wait) => {
     const [begun, codes] = [gate(), []];
     const client = await start(async (req, self) => {
       req.streamReply(200);
@@ -96,7 +96,7 @@ onBothVersions(({ start }) => {
     await exchange.head;
     exchange.leave();
     await (await begun).exited.then(settled);
-    expect(codes).toEqual(['EXITED']);
+    expect(codes).toEqual(Array(9).fill('EXITED'));
   });
 
   test('the signal stays quiet when the body has merely been read, and aborts when the client then leaves', async () => {

@@ -8,6 +8,8 @@ import { ask } from '../../../support/raw-client.js';
 import { serve } from '../../../support/servers.js';
 import { closing, HANDSHAKE, wsClient, wsFrame } from '../../../support/websocket.js';
 
+const PATIENT = { idleGrace: 30_000, timeout: 60_000 };
+
 onBothVersions(({ version, clientOf }) => {
   /** A session that runs each message as a function, and echoes each frame. */
   async function session(definition = {}, { options = {}, ...more } = {}) {
@@ -171,17 +173,27 @@ onBothVersions(({ version, clientOf }) => {
     expect(client.ws.socket.unsent).toBeLessThan(400_000);
   });
 
+  /** Reads up to the ping that begins a graceful close, and returns the pong that answers it. */
+  async function lastPong(client) {
+    const { type, bytes } = await client.next();
+    expect(type).toBe('ping');
+    return wsFrame('pong', bytes);
+  }
+
   test.each(['drain', 'stop'])(
-    'a %s tells the handler, closes with 1001, and handles what was on its way',
+    'a %s tells the handler, answers what was on its way, and closes with 1001',
     async (how) => {
       const texts = [];
       const client = await session({
         drain: async (_, ws) => ws.send('bye'),
-        frame: (_, { data }) => texts.push(data),
+        frame: (_, { data }, ws) => texts.push(data) && ws.send(data),
+        control: (_, { type }) => texts.push(type),
       });
-      const done = client.server[how]({ idleGrace: 0 });
-      expect(await client.transcript()).toEqual(['text bye', 'close 1001']);
-      client.write(wsFrame('text', 'in flight'), closing(1001));
+      const done = client.server[how](PATIENT);
+      expect((await client.next()).text).toBe('bye');
+      client.write(wsFrame('text', 'in flight'), await lastPong(client), wsFrame('text', 'behind the pong'));
+      expect(await client.transcript()).toEqual(['text in flight', 'close 1001']);
+      client.write(wsFrame('text', 'crossing'), closing(1001));
       client.socket.end();
       expect([await client.ended(), texts, (await done)?.forced ?? []]).toEqual([
         ['state drain server 1001'],
@@ -190,6 +202,63 @@ onBothVersions(({ version, clientOf }) => {
       ]);
     },
   );
+
+  test.each([
+    ['has never answered a frame', {}, false, ['first', 'crossing']],
+    ["has lateFrames: 'handle'", { lateFrames: 'handle' }, true, ['first', 'crossing']],
+    ["has lateFrames: 'drop'", { lateFrames: 'drop' }, false, ['first']],
+  ])('the frames that cross the close, of a session that %s', async (_, options, answers, expected) => {
+    const texts = [];
+    const client = await session({
+      ...options,
+      frame: (_, { data }, ws) => texts.push(data) && answers && ws.send(data),
+    });
+    client.write(wsFrame('text', 'first'));
+    await eventually(() => texts).toEqual(['first']);
+    const drained = client.server.drain({ idleGrace: 0 });
+    await client.transcript();
+    client.write(wsFrame('text', 'crossing'), closing(1001));
+    client.socket.end();
+    expect([(await drained).forced, texts]).toEqual([[], expected]);
+  });
+
+  test('a drain waits for a reply that comes as a message from another process', async () => {
+    const asked = gate();
+    const client = await session({ frame: asked.open });
+    const drained = client.server.drain(PATIENT);
+    client.write(wsFrame('text'), await lastPong(client));
+    await asked.then(settled);
+    client.pid.send((ws) => ws.send('answer'));
+    expect(await client.transcript()).toEqual(['text answer', 'close 1001']);
+    client.leave();
+    await drained;
+  });
+
+  test('waitUntil holds a drain beyond its grace', async () => {
+    const [begun, work, told] = [gate(), gate(), gate()];
+    const frame = (_state, _frame, ws) => begun.open(ws.waitUntil(work.then(() => ws.send('done'))));
+    const client = await session({ frame, drain: told.open, closeTimeout: 1 });
+    client.write(wsFrame('text'));
+    await begun;
+    const drained = client.server.drain({ idleGrace: 0 });
+    await told.then(() => client.self.sleep(20)).then(work.open);
+    expect([await client.transcript(), (await drained).forced]).toEqual([['text done', 'close 1001'], []]);
+  });
+
+  test('finish answers what was on its way before it closes, and refuses a code that cannot be sent', async () => {
+    const client = await session();
+    expect(() => client.ws.finish(1005)).toThrow();
+    client.ws.finish(4000);
+    client.write(wsFrame('text', 'in flight'), await lastPong(client));
+    expect(await client.transcript()).toEqual(['text in flight', 'close 4000']);
+  });
+
+  test('finish closes after closeTimeout if neither the pong nor the work arrives', async () => {
+    const client = await session({ closeTimeout: 20 });
+    client.ws.waitUntil(gate());
+    client.ws.finish();
+    expect(await client.transcript()).toEqual(['ping closing', 'close 1000']);
+  });
 
   test('a drain waits for a callback that is slower than closeTimeout', async () => {
     const begun = gate();

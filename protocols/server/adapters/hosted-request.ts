@@ -1,0 +1,134 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import { log } from '../../../runtime/logger.js';
+import { reportCrash } from '../../../runtime/process/crash-report.js';
+import { describeError } from '../../../runtime/process/exit-reason.js';
+import {
+  contextFor,
+  type ErrorOwner,
+  owningTurn,
+  type SocketOrigin,
+  type Turn,
+} from '../../../runtime/process/ownership.js';
+import type { Process } from '../../../runtime/process/process.js';
+import { pathOf } from '../../wire/http/request-head.js';
+
+type Method = (...args: unknown[]) => unknown;
+
+/** What a request needs of its connection. */
+export interface RequestHost {
+  readonly process: Process;
+  /** The requests whose responses have not finished, oldest first. */
+  readonly open: readonly HostedRequest[];
+}
+
+const WRITING_METHODS = ['setHeader', 'appendHeader', 'removeHeader', 'writeHead', 'flushHeaders', 'write', 'end'];
+
+/**
+ * One request that a server of `node:http` serves. It has no process, so it stands in for one: it owns the timers and
+ * promises that its code leaves behind, and their errors never reach another request on the same connection.
+ */
+export class HostedRequest implements Turn, ErrorOwner {
+  readonly process: Process;
+  readonly owner = this;
+  readonly res: ServerResponse;
+  /** Whether the request allowed another on its connection. */
+  readonly keepAlive: boolean;
+  readonly #host: RequestHost;
+  /** The async context in which the request began, and in which its body's events are emitted. */
+  readonly #context: AsyncResource;
+  /** The async context in which the application last listened for the response's end, or ended it. */
+  #lastContext: AsyncResource;
+
+  constructor(host: RequestHost, res: ServerResponse) {
+    this.process = host.process;
+    this.res = res;
+    this.keepAlive = res.shouldKeepAlive;
+    this.#host = host;
+    this.#context = contextFor(this);
+    this.#lastContext = this.#context;
+    intercept(res.req, 'emit', (emit) => this.run(emit));
+    intercept(res, 'emit', (emit, event, name) => {
+      if (event !== 'newListener')
+        return this.run(emit, event === 'finish' || event === 'close' ? this.#lastContext : undefined);
+      if (name === 'finish' || name === 'close') this.#noteContext();
+      return emit();
+    });
+    intercept(res, 'end', (end) => {
+      this.#noteContext();
+      return end();
+    });
+    // Node emits `newListener` only if somebody listens for it.
+    res.on('newListener', () => {});
+  }
+
+  /** Whether only the end of the connection will tell the client where the response, now on its way, ends. */
+  get isCloseDelimited(): boolean {
+    const { res } = this;
+    return res.headersSent && !res.writableEnded && !res.chunkedEncoding && !res.hasHeader('content-length');
+  }
+
+  /** Runs code of the application as this request's. What it throws never unwinds through Node's parser. */
+  run(step: () => unknown, context?: AsyncResource): unknown {
+    const isOwn = context === undefined && owningTurn() === this;
+    // The request's own code may catch what it emits, as it can on Node's server.
+    if (isOwn) return step();
+    try {
+      return (context ?? this.#context).runInAsyncScope(step);
+    } catch (error) {
+      this.crash(error);
+      return true;
+    }
+  }
+
+  crash(error: unknown, socket?: SocketOrigin): void {
+    const { process, res } = this;
+    const isOver = res.writableEnded || res.destroyed;
+    if (!process.alive || (!isOver && this.#host.open.length === 1)) {
+      process.crash(error, socket);
+    } else if (isOver && socket === undefined) {
+      const fields = { process: String(process), request: String(this), err: error };
+      log('error', fields, `A request of ${process} raised an error after it ended: ${describeError(error)}`);
+    } else {
+      reportCrash(process, error, socket);
+      if (!isOver) this.#failAlone();
+    }
+  }
+
+  /** The request in a report. The query is left out, as it may hold a credential. */
+  toString(): string {
+    const { req } = this.res;
+    return `${req.method} ${pathOf(req.url ?? '')}`;
+  }
+
+  #noteContext(): void {
+    // Another request may end this response, as one that wakes a long poll does.
+    if ((owningTurn() ?? this) === this) this.#lastContext = contextFor(this);
+  }
+
+  /** The connection carries other requests, which were pipelined, so it must live on. */
+  #failAlone(): void {
+    const { res } = this;
+    if (res.headersSent) return void res.destroy();
+    for (const name of res.getHeaderNames()) res.removeHeader(name);
+    ServerResponse.prototype.writeHead.call(res, 500, { 'content-length': 0 });
+    (ServerResponse.prototype.end as Method).call(res);
+    // Writing would now throw, and Express answers that by destroying the socket.
+    for (const name of WRITING_METHODS) Reflect.set(res, name, () => res);
+  }
+}
+
+/**
+ * Puts `around` before a method of one object. The method is looked up at each call, since Express changes the
+ * prototypes of a request and its response.
+ */
+export function intercept(
+  target: IncomingMessage | ServerResponse | NodeJS.EventEmitter,
+  name: 'emit' | 'end',
+  around: (proceed: () => unknown, first: unknown, second: unknown) => unknown,
+): void {
+  const methods = target as unknown as Record<string, Method>;
+  const own = Object.hasOwn(methods, name) ? methods[name] : undefined;
+  methods[name] = (...args) =>
+    around(() => (own ?? Object.getPrototypeOf(target)[name]).apply(target, args), args[0], args[1]);
+}
