@@ -3,9 +3,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Counter, Gauge, Histogram, type Registry, register } from 'prom-client';
 import { z } from 'zod';
-import { metrics } from '../protocols/server/built-in/metrics.js';
-import { replying } from '../protocols/server/request/replying.js';
+import { replying } from '../protocols/server/handlers/replying.js';
 import type { Handler } from '../protocols/server/request/types.js';
+import { metrics } from '../protocols/server/stream/built-in/metrics.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { parseOptions } from '../runtime/options.js';
 import { processCount } from '../runtime/process/table.js';

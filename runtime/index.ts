@@ -51,13 +51,13 @@ export type {
 } from './process/types.js';
 export type { BackoffOptions } from './supervisor/backoff.js';
 export type { Child, ChildOptions, Restart, Shutdown } from './supervisor/child.js';
+export type { ChildCounts, ChildInfo } from './supervisor/child-record.js';
 export {
   type DynamicSupervisor,
   type DynamicSupervisorOptions,
   dynamicSupervisor,
 } from './supervisor/dynamic-supervisor.js';
-export type { RestartEvent } from './supervisor/restart-rules.js';
-export type { ChildCounts, ChildInfo } from './supervisor/supervised.js';
+export type { RestartEvent } from './supervisor/restart-policy.js';
 export type { Strategy } from './supervisor/supervision.js';
 export {
   type Supervisor,

@@ -3,7 +3,7 @@ import { lstat, unlink } from 'node:fs/promises';
 import * as net from 'node:net';
 import { log } from '../runtime/logger.js';
 import { ListenError } from './errors.js';
-import type { Address } from './socket-types.js';
+import type { Address } from './socket/types.js';
 import type { ListenRequest, Transport } from './transport.js';
 
 /** The size of `sun_path`, less its NUL. Node would cut a longer path short without a word. */

@@ -1,6 +1,6 @@
 import type * as net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Address } from './socket-types.js';
+import type { Address } from './socket/types.js';
 
 /** A connection as a transport gives it: any duplex stream of bytes, which may have a socket's addresses. */
 export type TransportStream = Duplex &

@@ -1,13 +1,13 @@
 // The parsers that take their input piece by piece. `parse` returns the events, which no split may change.
 import { DeflateCodec, deflateSchema } from '../../dist/protocols/common/websocket-codec.js';
 import { Fault } from '../../dist/protocols/wire/http/fault.js';
+import * as http1Client from '../../dist/protocols/wire/http1/client-machine.js';
 import { DEFAULT_LIMITS } from '../../dist/protocols/wire/http1/limits.js';
-import * as http1Client from '../../dist/protocols/wire/http1/requester.js';
-import * as http1Server from '../../dist/protocols/wire/http1/responder.js';
+import * as http1Server from '../../dist/protocols/wire/http1/server-machine.js';
+import * as http2Client from '../../dist/protocols/wire/http2/client-machine.js';
 import { PREFACE } from '../../dist/protocols/wire/http2/frames.js';
 import { DEFAULT_HTTP2_LIMITS } from '../../dist/protocols/wire/http2/options.js';
-import * as http2Client from '../../dist/protocols/wire/http2/requester.js';
-import * as http2Server from '../../dist/protocols/wire/http2/responder.js';
+import * as http2Server from '../../dist/protocols/wire/http2/server-machine.js';
 import { MultipartReader } from '../../dist/protocols/wire/multipart/reader.js';
 import { EventDecoder } from '../../dist/protocols/wire/sse/decode.js';
 import { Machine as WebSocket } from '../../dist/protocols/wire/websocket/machine.js';
@@ -49,7 +49,7 @@ function drive(machine, pieces, respond = () => false) {
 }
 
 export function parseRequests(pieces) {
-  const machine = new http1Server.Responder(DEFAULT_LIMITS, NOWHERE);
+  const machine = new http1Server.ServerMachine(DEFAULT_LIMITS, NOWHERE);
   return drive(machine, pieces, () => {
     if (machine.remote !== 'done') return;
     machine.sendResponse(200, {}, '');
@@ -58,7 +58,7 @@ export function parseRequests(pieces) {
 }
 
 function parseResponses(pieces) {
-  const machine = new http1Client.Requester(DEFAULT_LIMITS, NOWHERE);
+  const machine = new http1Client.ClientMachine(DEFAULT_LIMITS, NOWHERE);
   machine.sendRequest(GET, '');
   return drive(machine, pieces, () => {
     if (machine.remote !== 'done' || !machine.keepAlive) return;
@@ -68,7 +68,7 @@ function parseResponses(pieces) {
 }
 
 function parseAsHttp2Server(pieces) {
-  const machine = new http2Server.Responder(HTTP2, NOWHERE);
+  const machine = new http2Server.ServerMachine(HTTP2, NOWHERE);
   return drive(machine, pieces, ({ type, stream, data }) => {
     if (type === 'data') machine.want(stream, data.length);
     if (type === 'request' && stream.id % 4 === 1) machine.sendResponse(stream, 200, {}, 'hello');
@@ -78,7 +78,7 @@ function parseAsHttp2Server(pieces) {
 }
 
 function parseAsHttp2Client(pieces) {
-  const machine = new http2Client.Requester(HTTP2, NOWHERE);
+  const machine = new http2Client.ClientMachine(HTTP2, NOWHERE);
   for (const body of ['', 'hello', '']) machine.sendRequest(GET, body);
   return drive(machine, pieces, () => void machine.sendQueued(Infinity));
 }

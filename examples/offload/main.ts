@@ -2,7 +2,7 @@
 import { PoolError, startApplication, workerPool } from 'remuda';
 import { HttpError, httpServer, route } from 'remuda/server';
 
-const pool = workerPool<typeof import('./jobs.js')>({ module: new URL('./jobs.js', import.meta.url), maxQueue: 100 });
+const pool = workerPool<typeof import('./jobs.js')>({ module: new URL('./jobs.js', import.meta.url), maxQueued: 100 });
 
 const web = httpServer({
   host: '127.0.0.1',

@@ -1,5 +1,5 @@
-import { HttpError } from '../../protocols/server/errors.js';
 import type { HttpRequest } from '../../protocols/server/request/types.js';
+import { HttpError } from '../../protocols/server/stream/errors.js';
 
 const LOOPBACK = /^(?:(?:::ffff:)?127(?:\.[0-9]+){3}|::1)$/;
 const FORWARDED = ['forwarded', 'x-forwarded-for', 'x-real-ip', 'via'];

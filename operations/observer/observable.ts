@@ -45,7 +45,7 @@ const witness = actor({
 const witnessName = witness.named('remuda:observer');
 
 /** The actor by which another node lets itself be observed, if it does. */
-export function witnessOn(node: string): typeof witnessName.pid {
+export function observableOn(node: string): typeof witnessName.pid {
   return runningMesh?.directory.holderOf(witnessName.key, node) as typeof witnessName.pid;
 }
 

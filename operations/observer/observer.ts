@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { HttpError } from '../../protocols/server/errors.js';
-import { replying } from '../../protocols/server/request/replying.js';
+import { replying } from '../../protocols/server/handlers/replying.js';
 import type { Request } from '../../protocols/server/request/request.js';
 import type { Handler, HttpRequest } from '../../protocols/server/request/types.js';
+import { HttpError } from '../../protocols/server/stream/errors.js';
 import { runningMesh } from '../../runtime/distribution/mesh.js';
 import { callback, parseOptions } from '../../runtime/options.js';
 import type { Self } from '../../runtime/process/types.js';
@@ -12,7 +12,7 @@ import { formatAddress } from '../../transports/transport.js';
 import { expectOwnOrigin, isLocal } from './access.js';
 import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
-import { killById, nodes, witnessOn } from './observable.js';
+import { killById, nodes, observableOn } from './observable.js';
 import { PAGE, PAGE_HEADERS } from './page.js';
 import { snapshot, type View, viewSchema } from './snapshot.js';
 
@@ -86,14 +86,14 @@ function isHere(node: string | undefined): node is undefined {
 async function kill(req: HttpRequest): Promise<void> {
   const { id, node } = req.matchQs(z.object({ id: z.coerce.number(), node: z.string().optional() }));
   const by = formatAddress(req.peer);
-  const isKilled = isHere(node) ? killById(id, by) : await witnessOn(node)?.call('kill', id, by).catch(ignore);
+  const isKilled = isHere(node) ? killById(id, by) : await observableOn(node)?.call('kill', id, by).catch(ignore);
   if (!isKilled) throw new HttpError(404, 'That process has ended, or its node does not allow it to be killed');
 }
 
 /** Undefined if the node does not answer. */
 async function look(view: View, allowKill: boolean, meter: DelayMeter): Promise<object | undefined> {
   if (isHere(view.node)) return { ...snapshot(view), delay: meter.take(), allowKill };
-  const theirs = await witnessOn(view.node)?.callWith(PATIENCE, 'snapshot', view).catch(ignore);
+  const theirs = await observableOn(view.node)?.callWith(PATIENCE, 'snapshot', view).catch(ignore);
   return theirs ? { ...theirs, allowKill: allowKill && theirs.allowKill } : undefined;
 }
 

@@ -62,7 +62,7 @@ export class ClientError extends RemudaError<ClientErrorCode> {
 }
 
 /** What has gone wrong, before it is known what that means for each request. */
-export interface Trouble {
+export interface Failure {
   readonly code: ClientErrorCode;
   readonly message: string;
   readonly cause?: unknown;

@@ -44,12 +44,12 @@ export interface ClientOptions extends Partial<Http2Limits> {
   /** How long a server may read nothing while bytes wait for it. Default: 30,000. */
   sendTimeout?: number;
   /** How long `shutdown` waits for requests. Default: 15,000. */
-  closingTimeout?: number;
+  closeTimeout?: number;
   /** The silence after which a peer is probed, by a PING of HTTP/2 or by TCP. Default: 30,000. */
   pingInterval?: number;
   /** The most requests that wait for a connection, and for how long. Default: 10,000 for 60,000 ms. */
-  maxQueue?: number;
-  queueTimeout?: number;
+  maxQueued?: number;
+  maxQueueTime?: number;
   /** The largest body that is read whole. Default: 64 MiB. */
   maxBufferedBodySize?: number;
   /** Of a response. Default: 200, and 65,536. */
@@ -92,10 +92,10 @@ export const clientShape = {
   handshakeTimeout: duration.default(10_000),
   inactivityTimeout: duration.default(300_000),
   sendTimeout: duration.default(30_000),
-  closingTimeout: duration.default(15_000),
+  closeTimeout: duration.default(15_000),
   pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),
-  maxQueue: limit().default(10_000),
-  queueTimeout: duration.default(60_000),
+  maxQueued: limit().default(10_000),
+  maxQueueTime: duration.default(60_000),
   maxBufferedBodySize: limit(0).default(64 * 1024 * 1024),
   maxHeaders: z.int().positive().default(200),
   maxHeadersSize: z.int().positive().default(DEFAULT_LIMITS.maxHeadersSize),

@@ -39,7 +39,7 @@ export interface Context {
   readonly settings: { readonly onEvent?: ((event: PhaseEvent) => void) | undefined };
 }
 
-export function tell(
+export function publishPhase(
   { origin, settings: { onEvent } }: Context,
   type: PhaseEvent['type'],
   stream?: ClientStream,

@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
-import { ByteQueue } from '../../transports/byte-queue.js';
+import { ByteQueue } from '../../transports/socket/byte-queue.js';
 import type { Machine } from '../wire/http2/machine.js';
-import type { Stream } from '../wire/http2/stream.js';
+import type { Http2Stream } from '../wire/http2/stream.js';
 
 const READ_AHEAD = 64 * 1024;
 
@@ -11,7 +11,7 @@ const READ_AHEAD = 64 * 1024;
  */
 export class StreamDuplex<Owner> extends Duplex {
   readonly #machine: Machine<Owner, unknown>;
-  readonly #stream: Stream<Owner>;
+  readonly #stream: Http2Stream<Owner>;
   readonly #wake: () => void;
   readonly #held = new ByteQueue();
   #isWanted = false;
@@ -19,7 +19,7 @@ export class StreamDuplex<Owner> extends Duplex {
   #onSent: (() => void) | undefined = undefined;
 
   /** `wake` has the connection send what is queued, and then call `onMoved`. */
-  constructor(machine: Machine<Owner, unknown>, stream: Stream<Owner>, wake: () => void) {
+  constructor(machine: Machine<Owner, unknown>, stream: Http2Stream<Owner>, wake: () => void) {
     super({ allowHalfOpen: true });
     this.#machine = machine;
     this.#stream = stream;

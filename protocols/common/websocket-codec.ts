@@ -2,12 +2,12 @@ import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { z } from 'zod';
 import { limit } from '../../runtime/options.js';
 import type { Payload } from '../wire/http/fields.js';
-import { Breach } from '../wire/websocket/close.js';
-import type { DeflateTerms } from '../wire/websocket/deflate-terms.js';
+import { ProtocolViolation } from '../wire/websocket/close.js';
+import type { DeflateParameters } from '../wire/websocket/deflate-parameters.js';
 import type { Codec } from '../wire/websocket/reader.js';
 
 /** The options of permessage-deflate (RFC 7692). */
-export interface DeflateOptions extends Partial<DeflateTerms> {
+export interface DeflateOptions extends Partial<DeflateParameters> {
   /** A shorter message is sent as it is. Default: 128. */
   readonly threshold?: number;
   /** From 1 to 9. Default: 6. */
@@ -70,7 +70,7 @@ export class DeflateCodec implements Codec {
   readonly #sent: History | undefined;
   readonly #received: History | undefined;
 
-  constructor(settings: DeflateSettings, terms: DeflateTerms, local: 'server' | 'client') {
+  constructor(settings: DeflateSettings, terms: DeflateParameters, local: 'server' | 'client') {
     const remote = local === 'server' ? 'client' : 'server';
     this.#settings = settings;
     this.#windowBits = terms[`${local}MaxWindowBits`];
@@ -110,7 +110,7 @@ export class DeflateCodec implements Codec {
       const isDone = rest.length <= TAIL.length;
       if (!isDone || history === this.#received) history.add(buffer);
       if (isDone) return pieces.length === 1 ? buffer : Buffer.concat(pieces);
-      if (pieces.length > MOST_FINAL_BLOCKS) throw new Breach('BAD_DEFLATE');
+      if (pieces.length > MOST_FINAL_BLOCKS) throw new ProtocolViolation('BAD_DEFLATE');
     }
   }
 }
@@ -131,8 +131,10 @@ function inflateSome(
       info: true,
     }) as never;
   } catch (error) {
-    throw new Breach((error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? 'TOO_LARGE' : 'BAD_DEFLATE');
+    throw new ProtocolViolation(
+      (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? 'TOO_LARGE' : 'BAD_DEFLATE',
+    );
   }
-  if (result.buffer.length > room) throw new Breach('TOO_LARGE');
+  if (result.buffer.length > room) throw new ProtocolViolation('TOO_LARGE');
   return { buffer: result.buffer, consumed: result.engine.bytesWritten };
 }

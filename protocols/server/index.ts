@@ -14,34 +14,34 @@ export { WireError } from '../wire/wire-error.js';
 export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
 export type { HostedSocket } from './adapters/hosted-socket.js';
 export { type NodeHttpOptions, nodeHttp } from './adapters/node-http.js';
-export type { BacklogOptions, OverflowEvent } from './backlog.js';
-export type { Part } from './body/multipart.js';
-export { type AccessLogOptions, accessLog } from './built-in/access-log.js';
-export { type CompressOptions, compress } from './built-in/compress.js';
-export { type DecompressOptions, decompress } from './built-in/decompress.js';
-export { type LivenessOptions, liveness, type ReadinessOptions, readiness } from './built-in/health.js';
-export { metrics, type RequestMetrics } from './built-in/metrics.js';
-export { HttpError, RequestError } from './errors.js';
-export type { Http2ErrorEvent, RequestRefusedEvent } from './events.js';
-export { type StaticOptions, staticFiles } from './files/static-files.js';
-export { httpServer } from './http-server.js';
-export { type LoopDefinition, loop } from './loop.js';
-export type { HttpOptions, HttpServerOptions } from './options.js';
-export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';
-export { type RequestKey, requestKey } from './request/keys.js';
-export { type Environment, type Middleware, router } from './request/middleware.js';
-export type { Handler, HttpRequest } from './request/types.js';
-export type { RestDefinition, RestRequest } from './rest/definition.js';
-export { rest } from './rest/rest.js';
-export type { RouteParams } from './routing/params.js';
-export { type Route, type Routes, route, scope } from './routing/route.js';
-export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
-export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';
+export type { BacklogOptions, OverflowEvent } from './handlers/backlog.js';
+export { type StaticOptions, staticFiles } from './handlers/files/static-files.js';
+export { type LivenessOptions, liveness, type ReadinessOptions, readiness } from './handlers/health.js';
+export { type LoopDefinition, loop } from './handlers/loop.js';
+export type { RestDefinition, RestRequest } from './handlers/rest/definition.js';
+export { rest } from './handlers/rest/rest.js';
 export type {
   CloseInfo,
   DataFrame,
   UpgradedRequest,
   WebSocketDefinition,
   WebSocketSession,
-} from './websocket/definition.js';
-export { websocket } from './websocket/websocket.js';
+} from './handlers/websocket/definition.js';
+export { websocket } from './handlers/websocket/websocket.js';
+export { httpServer } from './http-server.js';
+export type { HttpOptions, HttpServerOptions } from './options.js';
+export type { Part } from './request/body/multipart.js';
+export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';
+export { type RequestKey, requestKey } from './request/keys.js';
+export { type Environment, type Middleware, router } from './request/middleware.js';
+export type { Handler, HttpRequest } from './request/types.js';
+export type { RouteParams } from './routing/params.js';
+export { type Route, type Routes, route, scope } from './routing/route.js';
+export { type AccessLogOptions, accessLog } from './stream/built-in/access-log.js';
+export { type CompressOptions, compress } from './stream/built-in/compress.js';
+export { type DecompressOptions, decompress } from './stream/built-in/decompress.js';
+export { metrics, type RequestMetrics } from './stream/built-in/metrics.js';
+export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
+export { HttpError, RequestError } from './stream/errors.js';
+export type { Http2ErrorEvent, RequestRefusedEvent } from './stream/events.js';
+export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { callback, duration, limit } from '../../runtime/options.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import { DEFAULT_LIMITS, type Http1Limits } from '../wire/http1/limits.js';
-import { type Http2Options, http2Shape } from './http2/options.js';
+import { type Http2Options, http2Shape } from './connection/http2/options.js';
 import type { ResponseHook } from './request/hooks.js';
 import type { Environment, Middleware } from './request/middleware.js';
 import type { Handler } from './request/types.js';

@@ -4,7 +4,7 @@ import { type ExitReason, NORMAL } from '../process/exit-reason.js';
 import { spawnFunction, spawnTask } from '../process/function-process.js';
 import { NOTHING } from '../process/mailbox.js';
 import { ownedBy, owningTurn, runningProcess, type SocketOrigin, type Turn } from '../process/ownership.js';
-import { type Birth, checkReason, Process } from '../process/process.js';
+import { checkReason, Process, type ProcessOptions } from '../process/process.js';
 import { schedule } from '../process/scheduler.js';
 import { Envelope } from '../process/signals.js';
 import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from '../process/types.js';
@@ -18,13 +18,13 @@ export interface Behaviour {
   /** Runs before a stop or after a crash, provided that `init` finished. It does not run on a kill. */
   terminate?(reason: ExitReason, self: ActorProcess): unknown;
   /** Offered each request to stop. Returning true goes on handling messages, and promises to end the process soon. */
-  windDown?(reason: ExitReason): boolean;
+  beginShutdown?(reason: ExitReason): boolean;
   /** A request to stop has been queued. This is called at once, even in the middle of a callback. */
-  hurry?(): void;
+  onStopRequested?(): void;
   /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
   answers?(name: string): boolean;
   /** Called whenever the actor has handled all that it has. */
-  rest?(self: ActorProcess): void;
+  onIdle?(self: ActorProcess): void;
   describe?(): Record<string, unknown>;
 }
 
@@ -58,8 +58,8 @@ export class ActorProcess extends Process implements ActorSelf {
   /** Set once the actor will handle no further message. */
   #ending: ExitReason | undefined = undefined;
 
-  constructor(birth: Birth, behaviour: Behaviour) {
-    super(birth);
+  constructor(options: ProcessOptions, behaviour: Behaviour) {
+    super(options);
     this.#behaviour = behaviour;
   }
 
@@ -180,11 +180,11 @@ export class ActorProcess extends Process implements ActorSelf {
       if (result !== undefined && isThenable(result)) {
         actor.#pending = { message, turn: owningTurn() };
         result.then(
-          () => actor.#rest(),
+          () => actor.#becomeIdle(),
           (error) => actor.crash(error),
         );
       } else {
-        actor.#rest();
+        actor.#becomeIdle();
       }
     } catch (error) {
       actor.#pending = { message, turn: undefined };
@@ -201,7 +201,7 @@ export class ActorProcess extends Process implements ActorSelf {
   #askToStop(reason: ExitReason): void {
     this.#stopAsked ??= reason;
     this.deliver(new StopRequest(reason));
-    this.#behaviour?.hurry?.();
+    this.#behaviour?.onStopRequested?.();
   }
 
   #init(): unknown {
@@ -216,17 +216,17 @@ export class ActorProcess extends Process implements ActorSelf {
   #handle(message: unknown): unknown {
     this.#phase = 'busy';
     if (!(message instanceof StopRequest)) return this.#behaviour?.handle(message, this);
-    return this.#behaviour?.windDown?.(message.reason) ? undefined : this.#terminate(message.reason);
+    return this.#behaviour?.beginShutdown?.(message.reason) ? undefined : this.#terminate(message.reason);
   }
 
-  #rest(): void {
+  #becomeIdle(): void {
     if (!this.alive || this.#phase === 'terminating') return;
     const wasStarting = this.#phase === 'starting';
     this.#phase = 'idle';
     this.#pending = undefined;
     if (wasStarting) this.settleStart();
     if (this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0)) schedule(this);
-    else this.#behaviour?.rest?.(this);
+    else this.#behaviour?.onIdle?.(this);
   }
 
   #terminate(reason: ExitReason): void {

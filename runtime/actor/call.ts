@@ -5,7 +5,7 @@ import type { ExitReason } from '../process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
 import { Envelope } from '../process/signals.js';
-import { Alarm } from '../process/timers.js';
+import { OneShotTimer } from '../process/timers.js';
 
 export const CALL_TIMEOUT = 5000;
 const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
@@ -39,7 +39,7 @@ export class Call extends Cast implements Watcher {
   /** False once the caller has its answer, or has given up. */
   isOpen = true;
   readonly #target: Process;
-  readonly #alarm: Alarm | undefined;
+  readonly #timer: OneShotTimer | undefined;
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
 
@@ -50,7 +50,7 @@ export class Call extends Cast implements Watcher {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.#alarm = timeout === Infinity ? undefined : new Alarm(timeout, () => this.#expire(timeout));
+    this.#timer = timeout === Infinity ? undefined : new OneShotTimer(timeout, () => this.#expire(timeout));
     watch(target, this);
   }
 
@@ -79,7 +79,7 @@ export class Call extends Cast implements Watcher {
 
   #finish(): void {
     this.isOpen = false;
-    this.#alarm?.cancel();
+    this.#timer?.cancel();
     unwatch(this.#target, this);
   }
 }

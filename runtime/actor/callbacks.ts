@@ -61,7 +61,7 @@ export class CallbackBehaviour implements Behaviour {
   }
 
   handle(message: unknown, self: ActorProcess): unknown {
-    if (message instanceof Envelope) return message instanceof Cast ? this.#serve(message) : this.#onIdle(self);
+    if (message instanceof Envelope) return message instanceof Cast ? this.#serve(message) : this.#onIdleTimeout(self);
     this.#idle?.clear();
     const { info } = this.#callbacks;
     if (info !== undefined) return info(this.#state, message, self);
@@ -69,7 +69,7 @@ export class CallbackBehaviour implements Behaviour {
     return undefined;
   }
 
-  rest(self: ActorProcess): void {
+  onIdle(self: ActorProcess): void {
     const { idleTimeout } = this.#callbacks;
     if (idleTimeout === Infinity) return;
     this.#idle ??= self.own(new Deadline(() => self.deliver(new IdleNotice())));
@@ -80,7 +80,7 @@ export class CallbackBehaviour implements Behaviour {
     return this.#callbacks.terminate?.(this.#state, reason, self);
   }
 
-  #onIdle(self: ActorProcess): unknown {
+  #onIdleTimeout(self: ActorProcess): unknown {
     // A message that came just behind the notice means that the actor is wanted after all.
     if (self.mailbox?.size !== 0) return undefined;
     const { idle } = this.#callbacks;

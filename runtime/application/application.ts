@@ -85,7 +85,7 @@ const START_GRACE = 5000;
 const EXIT_GRACE = 500;
 
 /** Ties a supervision tree to the life of the operating system's process. */
-class Lifecycle {
+class ApplicationMaster {
   readonly root: ActorProcess;
   readonly started: Promise<unknown>;
   readonly #settings: Settings;
@@ -171,19 +171,19 @@ export async function startApplication(options: ApplicationOptions): Promise<App
   const spec = supervisorSpec('application', { ...settings, children: settings.children.map(specOf) });
   if (settings.logger !== undefined) setLogger(settings.logger);
 
-  const lifecycle = new Lifecycle(settings, spec.spawn(undefined, 'application') as ActorProcess);
+  const master = new ApplicationMaster(settings, spec.spawn(undefined, 'application') as ActorProcess);
   try {
-    await lifecycle.started;
+    await master.started;
   } catch (error) {
-    lifecycle.release();
+    master.release();
     throw error;
   }
-  const stopped = lifecycle.root.exited.then(() => lifecycle.stop());
+  const stopped = master.root.exited.then(() => master.stop());
   const application = {
-    ...requestsOf(() => lifecycle.root),
-    pid: lifecycle.root,
+    ...requestsOf(() => master.root),
+    pid: master.root,
     stopped,
-    stop: () => lifecycle.stop(),
+    stop: () => master.stop(),
   };
   publishStarted({ application });
   return application;

@@ -4,11 +4,11 @@ import { OptionsError, ProcessError } from '../errors.js';
 import { callback, duration, limit, parseOptions } from '../options.js';
 import { isOrderly } from '../process/exit-reason.js';
 import { actingProcess } from '../process/ownership.js';
-import { Alarm } from '../process/timers.js';
+import { OneShotTimer } from '../process/timers.js';
 import type { BaseSelf, Pid } from '../process/types.js';
 import { type Child, type ChildOptions, type ChildSpec, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/service.js';
-import { isRetired } from '../supervisor/supervised.js';
+import { Service } from '../supervisor/child-handle.js';
+import { isRetired } from '../supervisor/child-record.js';
 import { ResourceHolder } from './resource-holder.js';
 
 /** The options of `sharedResource`. */
@@ -77,11 +77,11 @@ class ResourceHandle extends Service {
     if (this.#queue.size >= maxQueued) return Promise.resolve();
     return new Promise((resolve) => {
       const proceed = (): void => {
-        alarm.cancel();
+        timer.cancel();
         this.#queue.delete(proceed);
         resolve();
       };
-      const alarm = new Alarm(maxQueueTime, proceed);
+      const timer = new OneShotTimer(maxQueueTime, proceed);
       this.#queue.add(proceed);
     });
   }

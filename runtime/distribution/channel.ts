@@ -1,18 +1,18 @@
 import { type Flushable, flushWhenIdle } from '../process/scheduler.js';
 import type { Carrier } from './carrier.js';
-import { type OrdersPacket, VERSION } from './envelope.js';
+import { type SignalsPacket, VERSION } from './packets.js';
 
-/** Room for all of a packet but its orders. */
+/** Room for all of a packet but its signals. */
 export const OVERHEAD = 256;
-/** Orders are gathered into packets of about this length. */
+/** Signals are gathered into packets of about this length. */
 const BATCH = 64 * 1024;
 /** Senders are asked to wait while the peer has yet to confirm this much, and it confirms each quarter. */
 const WINDOW = 1024 * 1024;
 /** The most that senders who do not wait may get ahead of a peer. */
-const MOST_UNCONFIRMED = 64 * 1024 * 1024;
+const MAX_UNCONFIRMED = 64 * 1024 * 1024;
 
 /**
- * Orders to and from one node, in order and with no gap, over a carrier that may lose packets. It mends nothing: a loss
+ * Signals to and from one node, in order and with no gap, over a carrier that may lose packets. It mends nothing: a loss
  * is reported, and the channel is over.
  *
  * Each end numbers its channels by an epoch, so that a packet of one that is over is never taken for the next's.
@@ -43,7 +43,7 @@ export class Channel implements Flushable {
   }
 
   get isOverfull(): boolean {
-    return this.#sent - this.#confirmed > MOST_UNCONFIRMED;
+    return this.#sent - this.#confirmed > MAX_UNCONFIRMED;
   }
 
   /** Defined while the peer is behind. */
@@ -59,11 +59,11 @@ export class Channel implements Flushable {
     return this.#room.promise;
   }
 
-  /** The orders of one run of the scheduler leave together. */
-  post(order: string): void {
+  /** The signals of one run of the scheduler leave together. */
+  post(signal: string): void {
     const batch = Math.min(BATCH, (this.#carrier.maxPacket - OVERHEAD) / 3);
-    if (this.#batch !== '' && this.#batch.length + order.length >= batch) this.beat();
-    this.#batch += (this.#batch && ',') + order;
+    if (this.#batch !== '' && this.#batch.length + signal.length >= batch) this.beat();
+    this.#batch += (this.#batch && ',') + signal;
     this.#flushSoon();
   }
 
@@ -86,7 +86,7 @@ export class Channel implements Flushable {
    * `stale` is a packet of a channel that is over. After a `gap` this one is over too, and so it is when the peer has
    * `begun anew`, in which case the packet is for the next.
    */
-  accept({ epoch, toEpoch, seq, got }: OrdersPacket, length: number): 'next' | 'stale' | 'gap' | 'begun anew' {
+  accept({ epoch, toEpoch, seq, got }: SignalsPacket, length: number): 'next' | 'stale' | 'gap' | 'begun anew' {
     if ((toEpoch !== 0 && toEpoch !== this.epoch) || epoch < this.#peerEpoch) return 'stale';
     if (this.#peerEpoch !== 0 && epoch > this.#peerEpoch) return 'begun anew';
     if (seq !== this.#nextIn) return this.#peerEpoch === 0 && toEpoch === 0 ? 'stale' : 'gap';

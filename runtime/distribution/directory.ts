@@ -1,10 +1,10 @@
 import { existingGroup, groupStates } from '../groups/membership.js';
+import type { DistributionHooks } from '../process/distribution-hooks.js';
 import { watch } from '../process/monitor.js';
 import { heldNames } from '../process/names.js';
 import type { Process } from '../process/process.js';
-import type { Span } from '../process/span.js';
-import type { Order } from './envelope.js';
 import type { Mesh } from './mesh.js';
+import type { Signal } from './packets.js';
 import type { Peer } from './peer.js';
 import type { RemotePid } from './remote-pid.js';
 
@@ -12,7 +12,7 @@ import type { RemotePid } from './remote-pid.js';
  * Keeps the exposed names and groups alike on every node. Each node tells each other of its own holders and members, and
  * of nobody else's, so there is nothing to agree on, and a lost node's entries go with it.
  */
-export class Directory implements Span {
+export class Directory implements DistributionHooks {
   /** Called whenever a name has gained a holder. */
   readonly waiters = new Set<() => void>();
   readonly #mesh: Mesh;
@@ -56,16 +56,16 @@ export class Directory implements Span {
   broadcast(id: string, message: unknown, except: unknown): Promise<void>[] {
     const mesh = this.#mesh;
     if (mesh.exposures.ofGroup(id) === undefined) return [];
-    const orderFor = (address?: string): Order => {
+    const signalFor = (address?: string): Signal => {
       const isTheirs = address !== undefined && (except as RemotePid | undefined)?.address === address;
       return { op: 'broadcast', group: id, message, except: isTheirs ? (except as RemotePid).remoteId : 0 };
     };
     // Encoded even with no peer, so that a message which cannot travel does not first fail in production.
-    const common = mesh.encode(orderFor());
+    const common = mesh.encode(signalFor());
     return [...mesh.peers.values()].flatMap((peer) => {
       if (!existingGroup(id)?.hasMembersOn(peer.name)) return [];
       const isCommon = (except as RemotePid | undefined)?.address !== peer.address;
-      return (isCommon ? peer.postEncoded(common) : peer.post(orderFor(peer.address))) ?? [];
+      return (isCommon ? peer.postEncoded(common) : peer.post(signalFor(peer.address))) ?? [];
     });
   }
 
@@ -81,8 +81,8 @@ export class Directory implements Span {
     const accepts = this.#mesh.exposures.ofGroup(group);
     if (accepts === undefined || !pid.alive) return;
     this.#mesh.exports.add(pid).ofGroups.add(accepts);
-    const order: Order =
+    const signal: Signal =
       type === 'join' ? { op: type, group, key: existingGroup(group)?.key, pid } : { op: type, group, id: pid.id };
-    for (const peer of peers) peer.post(order);
+    for (const peer of peers) peer.post(signal);
   }
 }

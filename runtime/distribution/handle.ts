@@ -5,10 +5,10 @@ import { OptionsError, ProcessError } from '../errors.js';
 import { duration, parseOptions } from '../options.js';
 import { heldNames } from '../process/names.js';
 import { asLocal, type Process } from '../process/process.js';
-import { Alarm } from '../process/timers.js';
+import { OneShotTimer } from '../process/timers.js';
 import type { Name, Pid } from '../process/types.js';
 import { type Child, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/service.js';
+import { Service } from '../supervisor/child-handle.js';
 import type { OpenCarrier } from './carrier.js';
 import { acceptedBy } from './exports.js';
 import { type Accepts, acceptsSchema, exposuresSchema } from './exposure.js';
@@ -76,12 +76,12 @@ export class NodeHandle extends Service implements RemudaNode, SingletonHost {
     const find = () => heldNames().get(key) ?? directory.holderOf(key);
     return new Promise((resolve) => {
       const settle = () => {
-        alarm.cancel();
+        timer.cancel();
         directory.waiters.delete(look);
         resolve(find());
       };
       const look = () => find() && settle();
-      const alarm = new Alarm(timeout, settle);
+      const timer = new OneShotTimer(timeout, settle);
       directory.waiters.add(look);
       look();
     });

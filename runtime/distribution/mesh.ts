@@ -3,18 +3,18 @@ import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
 import { NodeError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
+import { setDistributionHooks } from '../process/distribution-hooks.js';
 import { describeError } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
 import type { Process } from '../process/process.js';
-import { setSpan } from '../process/span.js';
 import { ignore } from '../process/wait.js';
 import type { Carrier, CarrierSink, OpenCarrier } from './carrier.js';
 import { Channel, OVERHEAD } from './channel.js';
 import { Directory } from './directory.js';
-import { type Order, type OrdersPacket, orderSchema, packetSchema, pidTermSchema, VERSION } from './envelope.js';
+import { dispatch } from './dispatch.js';
 import { Exports } from './exports.js';
 import type { Exposures } from './exposure.js';
-import { obey } from './obey.js';
+import { packetSchema, pidTermSchema, type Signal, type SignalsPacket, signalSchema, VERSION } from './packets.js';
 import { type Encoded, Peer } from './peer.js';
 import { RemotePid } from './remote-pid.js';
 import { Encoder, type PidTerm, revive } from './terms.js';
@@ -27,7 +27,7 @@ export interface MeshSettings {
   readonly timeout: number;
 }
 
-const MOST_PEERS = 1024;
+const MAX_PEERS = 1024;
 /** A beacon goes with each of this many beats after a start or a loss, and otherwise with one in this many. */
 const BEACON_BEATS = 10;
 
@@ -39,7 +39,7 @@ export let runningMesh: Mesh | undefined;
 
 /**
  * The behaviour of a node's process: a channel to each other node that the carrier reaches. It judges each peer for
- * itself, by gaps and silence, and no two nodes need agree. Packets are obeyed as they arrive, as nobody's code.
+ * itself, by gaps and silence, and no two nodes need agree. Packets are dispatched as they arrive, as nobody's code.
  */
 export class Mesh implements Behaviour, CarrierSink, Disposable {
   readonly name: string;
@@ -77,7 +77,7 @@ export class Mesh implements Behaviour, CarrierSink, Disposable {
     const carrier = await unowned(() => this.#open(this.address, this));
     if (!self.alive) return carrier.close();
     this.carrier = carrier;
-    setSpan(this.directory);
+    setDistributionHooks(this.directory);
     // As a socket's would, this timer keeps the program alive.
     const timer = unowned(() => setInterval(() => this.#beat(), this.#settings.heartbeat));
     self.own(() => clearInterval(timer));
@@ -98,11 +98,11 @@ export class Mesh implements Behaviour, CarrierSink, Disposable {
     this.#close()?.catch(ignore);
   }
 
-  encode(order: Order): Encoded {
+  encode(signal: Signal): Encoded {
     const encoder = new Encoder(this.#termOf, (this.carrier as Carrier).maxPacket - OVERHEAD);
-    const text = encoder.encode(order);
+    const text = encoder.encode(signal);
     // The pid of a holder or a member is reached only by the rules of its name or group.
-    for (const pid of 'pid' in order ? [] : encoder.pids) {
+    for (const pid of 'pid' in signal ? [] : encoder.pids) {
       if (pid.node === undefined && pid.alive) this.exports.add(pid).hasTravelled = true;
     }
     return { text, pids: encoder.pids };
@@ -114,7 +114,7 @@ export class Mesh implements Behaviour, CarrierSink, Disposable {
     if (packet === undefined || packet.from === this.address) return;
     const peer = this.peers.get(packet.from);
     if (packet.type === 'beacon') this.#peerAt(packet.from);
-    else if (packet.type === 'orders') this.#onOrders(packet, text.length);
+    else if (packet.type === 'orders') this.#onSignals(packet, text.length);
     else if (packet.epoch === peer?.channel.epoch) this.lose(peer, 'reset');
   }
 
@@ -178,30 +178,30 @@ export class Mesh implements Behaviour, CarrierSink, Disposable {
 
   #peerAt(address: string): Peer | undefined {
     let peer = this.peers.get(address);
-    if (peer !== undefined || this.peers.size >= MOST_PEERS) return peer;
+    if (peer !== undefined || this.peers.size >= MAX_PEERS) return peer;
     peer = new Peer(this, address, new Channel(this.carrier as Carrier, this.address, address, ++this.#lastEpoch));
     this.peers.set(address, peer);
     this.directory.introduce(peer);
     return peer;
   }
 
-  #onOrders(packet: OrdersPacket, length: number): void {
+  #onSignals(packet: SignalsPacket, length: number): void {
     const isFirst = packet.seq === 0 && packet.toEpoch === 0;
     const peer = isFirst ? this.#peerAt(packet.from) : this.peers.get(packet.from);
     const verdict = peer?.channel.accept(packet, length) ?? 'stale';
     if (verdict === 'gap' || verdict === 'begun anew') this.lose(peer as Peer, verdict === 'gap' ? 'gap' : 'reset');
-    if (verdict === 'next') this.#obeyAll(peer as Peer, packet.orders);
-    else if (verdict === 'begun anew') this.#onOrders(packet, length);
+    if (verdict === 'next') this.#dispatchAll(peer as Peer, packet.orders);
+    else if (verdict === 'begun anew') this.#onSignals(packet, length);
     else this.#send({ type: 'reset', epoch: packet.epoch }, packet.from);
   }
 
-  #obeyAll(peer: Peer, orders: unknown[]): void {
+  #dispatchAll(peer: Peer, signals: unknown[]): void {
     const pidOf = (term: unknown) => this.#pidOf(term, peer);
     peer.silentBeats = 0;
     try {
-      for (const order of orders) if (!peer.isLost) obey(this, peer, orderSchema.parse(revive(order, pidOf)));
+      for (const signal of signals) if (!peer.isLost) dispatch(this, peer, signalSchema.parse(revive(signal, pidOf)));
     } catch (error) {
-      // To pass over an order would be a gap.
+      // To pass over a signal would be a gap.
       this.refuse(peer, 'this node', describeError(error).slice(0, 500));
       this.lose(peer, 'malformed');
     }
@@ -231,7 +231,7 @@ export class Mesh implements Behaviour, CarrierSink, Disposable {
     if (this.#isClosed) return undefined;
     this.#isClosed = true;
     runningMesh = undefined;
-    setSpan(undefined);
+    setDistributionHooks(undefined);
     for (const peer of this.peers.values()) {
       peer.post({ op: 'bye' });
       peer.channel.flush();

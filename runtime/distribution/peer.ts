@@ -2,13 +2,13 @@ import type { Call } from '../actor/call.js';
 import { describeReason, type ExitReason, NOCONNECTION } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import type { Channel } from './channel.js';
-import { nameOf, type Order } from './envelope.js';
 import type { Mesh } from './mesh.js';
+import { nameOf, type Signal } from './packets.js';
 import { RemotePid } from './remote-pid.js';
 
-const MOST_PIDS = 1_000_000;
+const MAX_PIDS = 1_000_000;
 
-/** An order as text, and the processes that it names. */
+/** A signal as text, and the processes that it names. */
 export interface Encoded {
   readonly text: string;
   readonly pids: readonly Process[];
@@ -37,20 +37,20 @@ export class Peer {
     this.channel = channel;
   }
 
-  /** Throws if the order cannot travel. Returns a promise while the peer is behind. */
-  post(order: Order): Promise<void> | undefined {
-    return this.postEncoded(this.#mesh.encode(order));
+  /** Throws if the signal cannot travel. Returns a promise while the peer is behind. */
+  post(signal: Signal): Promise<void> | undefined {
+    return this.postEncoded(this.#mesh.encode(signal));
   }
 
-  /** For an order whose reason must arrive, even if what it holds cannot. */
-  postReason(order: Extract<Order, { reason: ExitReason }>): void {
+  /** For a signal whose reason must arrive, even if what it holds cannot. */
+  postReason(signal: Extract<Signal, { reason: ExitReason }>): void {
     try {
-      this.post(order);
+      this.post(signal);
     } catch {
-      const { reason } = order;
+      const { reason } = signal;
       const text = describeReason(reason).slice(0, 200);
       this.post({
-        ...order,
+        ...signal,
         reason: reason.kind === 'error' ? { kind: 'error', error: new Error(text) } : { kind: reason.kind },
       });
     }
@@ -76,7 +76,7 @@ export class Peer {
   pidFor(id: number, label: string, isFirstHand: boolean): RemotePid {
     let pid = this.pids.get(id);
     if (pid !== undefined) return pid;
-    if (this.pids.size >= MOST_PIDS) throw new RangeError(`It has named over ${MOST_PIDS} live processes`);
+    if (this.pids.size >= MAX_PIDS) throw new RangeError(`It has named over ${MAX_PIDS} live processes`);
     pid = new RemotePid(this.address, id, label, this);
     this.pids.set(id, pid);
     if (!isFirstHand) this.post({ op: 'watch', to: id });

@@ -3,7 +3,7 @@ import { ExitError, OptionsError } from '../errors.js';
 import { type ExitReason, NOPROC, NORMAL } from '../process/exit-reason.js';
 import { checkReason, Process } from '../process/process.js';
 import { isTracing, traceSend } from '../process/trace.js';
-import { nameOf } from './envelope.js';
+import { nameOf } from './packets.js';
 import type { Peer } from './peer.js';
 
 /**

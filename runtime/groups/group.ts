@@ -1,5 +1,5 @@
+import { distributionHooks } from '../process/distribution-hooks.js';
 import { asLocal, asProcess, type Process } from '../process/process.js';
-import { span } from '../process/span.js';
 import type { Pid } from '../process/types.js';
 import { encodeKey, type Key } from './key.js';
 import { existingGroup, groupState } from './membership.js';
@@ -55,7 +55,7 @@ export class NamedGroup<M> implements Group<M> {
 
   broadcast(message: M, options?: { except?: Pid }): Promise<void> | undefined {
     // Other nodes come first, so that a message which cannot travel reaches nobody.
-    const waits = span?.broadcast(this.#id, message, options?.except) ?? [];
+    const waits = distributionHooks?.broadcast(this.#id, message, options?.except) ?? [];
     existingGroup(this.#id)?.sendHere(message, options?.except, waits);
     return waits.length === 0 ? undefined : Promise.all(waits).then(() => undefined);
   }

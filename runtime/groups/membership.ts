@@ -1,11 +1,11 @@
+import { distributionHooks } from '../process/distribution-hooks.js';
 import { unwatch, type Watcher, watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
-import { span } from '../process/span.js';
 import type { GroupChange } from './group.js';
 import type { Key } from './key.js';
 
 /** A set of processes that drops each when it ends. */
-class Roll {
+class ProcessSet {
   readonly entries = new Map<Process, Watcher>();
   readonly #onChange: (type: GroupChange['type'], process: Process) => void;
 
@@ -31,10 +31,10 @@ class Roll {
 }
 
 class Membership implements Watcher {
-  readonly #roll: Roll;
+  readonly #roll: ProcessSet;
   readonly #process: Process;
 
-  constructor(roll: Roll, process: Process) {
+  constructor(roll: ProcessSet, process: Process) {
     this.#roll = roll;
     this.#process = process;
   }
@@ -51,16 +51,16 @@ const states = new Map<string, GroupState>();
 export class GroupState {
   readonly id: string;
   readonly key: Key;
-  readonly watchers: Roll;
-  readonly #members: Roll;
+  readonly watchers: ProcessSet;
+  readonly #members: ProcessSet;
   /** How many of the members each other node has. */
   #elsewhere: Map<string, number> | undefined = undefined;
 
   constructor(id: string, key: Key) {
     this.id = id;
     this.key = key;
-    this.watchers = new Roll(() => this.#forgetIfEmpty());
-    this.#members = new Roll((type, pid) => this.#onChange(type, pid));
+    this.watchers = new ProcessSet(() => this.#forgetIfEmpty());
+    this.#members = new ProcessSet((type, pid) => this.#onChange(type, pid));
     states.set(id, this);
   }
 
@@ -98,7 +98,7 @@ export class GroupState {
   }
 
   #onChange(type: GroupChange['type'], pid: Process): void {
-    if (pid.node === undefined) span?.onMember(type, this.id, pid);
+    if (pid.node === undefined) distributionHooks?.onMember(type, this.id, pid);
     else this.#count(pid.node, type === 'join' ? 1 : -1);
     // Like a monitor's DOWN, a change is never dropped: the watcher's picture would stay wrong for good.
     for (const watcher of this.watchers.entries.keys()) watcher.deliver({ type, group: this.key, pid });

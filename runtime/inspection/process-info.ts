@@ -1,9 +1,9 @@
 import { ActorProcess } from '../actor/actor-process.js';
-import { members } from '../process/bag.js';
 import { Monitor } from '../process/monitor.js';
 import { asProcess, type Process } from '../process/process.js';
+import { members } from '../process/small-set.js';
 import type { Pid } from '../process/types.js';
-import { Supervising } from '../supervisor/supervised.js';
+import { SupervisorBehaviour } from '../supervisor/child-record.js';
 
 /** What a process is at one moment. */
 export interface ProcessInfo {
@@ -29,8 +29,10 @@ export interface ProcessInfo {
   readonly details: Readonly<Record<string, unknown>>;
 }
 
-export function supervisionOf(process: Process | undefined): Supervising | undefined {
-  return process instanceof ActorProcess && process.behaviour instanceof Supervising ? process.behaviour : undefined;
+export function supervisionOf(process: Process | undefined): SupervisorBehaviour | undefined {
+  return process instanceof ActorProcess && process.behaviour instanceof SupervisorBehaviour
+    ? process.behaviour
+    : undefined;
 }
 
 export function infoOf(process: Process): ProcessInfo {

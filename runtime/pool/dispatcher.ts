@@ -3,7 +3,7 @@ import { PoolError } from '../errors.js';
 import { type ExitReason, isOrderly } from '../process/exit-reason.js';
 import { FunctionProcess } from '../process/function-process.js';
 import type { Process } from '../process/process.js';
-import { Outcome } from '../process/task.js';
+import { TaskHandle } from '../process/task.js';
 import { within } from '../process/timers.js';
 import { Wait } from '../process/wait.js';
 import type { Shutdown } from '../supervisor/child.js';
@@ -11,7 +11,7 @@ import { graceOf } from '../supervisor/shutdown.js';
 import { type ThreadSettings, Threads } from './threads.js';
 
 export interface DispatcherSettings extends ThreadSettings {
-  readonly maxQueue: number;
+  readonly maxQueued: number;
   readonly shutdown: Shutdown;
 }
 
@@ -60,12 +60,18 @@ export class Dispatcher implements Behaviour {
     return { running: this.running, queued: this.queued };
   }
 
-  submit(pool: Process, owner: Process | undefined, timeout: number, name: string, args: unknown[]): Outcome<unknown> {
-    const { threads, maxQueue } = this.#settings;
-    if (this.running + this.queued >= threads + maxQueue) {
+  submit(
+    pool: Process,
+    owner: Process | undefined,
+    timeout: number,
+    name: string,
+    args: unknown[],
+  ): TaskHandle<unknown> {
+    const { threads, maxQueued } = this.#settings;
+    if (this.running + this.queued >= threads + maxQueued) {
       throw new PoolError(
         'QUEUE_FULL',
-        `${pool} has ${this.queued} jobs waiting, which is its maxQueue; try again later`,
+        `${pool} has ${this.queued} jobs waiting, which is its maxQueued; try again later`,
       );
     }
     const run = (self: FunctionProcess) =>
@@ -85,7 +91,7 @@ export class Dispatcher implements Behaviour {
       else this.#queued.delete(job);
     });
     this.#promote();
-    const outcome = new Outcome(job, owner, timeout);
+    const outcome = new TaskHandle(job, owner, timeout);
     return outcome;
   }
 

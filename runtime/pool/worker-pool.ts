@@ -9,7 +9,7 @@ import { Process } from '../process/process.js';
 import { taskShape } from '../process/task.js';
 import type { Pid, Task } from '../process/types.js';
 import { type Child, type ChildOptions, type ChildSpec, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/service.js';
+import { Service } from '../supervisor/child-handle.js';
 import { Dispatcher } from './dispatcher.js';
 
 /** The options of `workerPool`. */
@@ -19,7 +19,7 @@ export interface WorkerPoolOptions extends ChildOptions {
   /** Default: one for each core but one, and at least one. */
   threads?: number;
   /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
-  maxQueue?: number;
+  maxQueued?: number;
   /** The most heap that each thread may use, in megabytes. Default: Node's. */
   maxHeapMb?: number;
 }
@@ -74,7 +74,7 @@ const schema = z.strictObject({
     .int()
     .positive()
     .default(() => Math.max(1, availableParallelism() - 1)),
-  maxQueue: limit(0).default(1024),
+  maxQueued: limit(0).default(1024),
   maxHeapMb: z.int().min(8).optional(),
 });
 

@@ -6,10 +6,10 @@ import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
 import { ownedApart, ownedBy } from './ownership.js';
-import { type Birth, Process } from './process.js';
+import { Process, type ProcessOptions } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
-import { Outcome, taskSchema } from './task.js';
-import { Alarm, checkDelay } from './timers.js';
+import { TaskHandle, taskSchema } from './task.js';
+import { checkDelay, OneShotTimer } from './timers.js';
 import type { Body, Pid, Self, SpawnOptions, Task, TaskOptions } from './types.js';
 import { ignore, isThenable } from './wait.js';
 
@@ -24,11 +24,11 @@ export interface Program {
 /** A `receive` that is waiting. An idle process is little more than this, so it keeps only what it must. */
 class Receiver {
   readonly promise: Promise<unknown>;
-  readonly terms: Terms | undefined;
+  readonly condition: ReceiveCondition | undefined;
   resolve!: (message: unknown) => void;
 
-  constructor(terms: Terms | undefined) {
-    this.terms = terms;
+  constructor(condition: ReceiveCondition | undefined) {
+    this.condition = condition;
     this.promise = new Promise((resolve) => {
       this.resolve = resolve;
     });
@@ -40,9 +40,9 @@ class Receiver {
 }
 
 /** The match and timeout of a `receive` that has either. */
-class Terms {
+class ReceiveCondition {
   readonly match: Match | undefined;
-  alarm: Alarm | undefined = undefined;
+  timer: OneShotTimer | undefined = undefined;
   /** Whether the mailbox has been searched for it once. */
   searching = false;
   expired = false;
@@ -59,8 +59,8 @@ export class FunctionProcess extends Process implements Self {
   #started = false;
   #receiver: Receiver | undefined = undefined;
 
-  constructor(birth: Birth, program: Program | Body<unknown>) {
-    super(birth);
+  constructor(options: ProcessOptions, program: Program | Body<unknown>) {
+    super(options);
     this.#program = program;
   }
 
@@ -76,9 +76,9 @@ export class FunctionProcess extends Process implements Self {
     const hasMail = this.mailbox !== undefined && this.mailbox.size > 0;
     if (hasMail && match === undefined && mayContinue()) return Promise.resolve(this.mailbox?.shift());
 
-    const terms = options && this.#termsFor(match, timeout);
-    this.#receiver = new Receiver(terms);
-    if (hasMail || terms?.expired) schedule(this);
+    const condition = options && this.#conditionFor(match, timeout);
+    this.#receiver = new Receiver(condition);
+    if (hasMail || condition?.expired) schedule(this);
     return this.#receiver.promise;
   }
 
@@ -98,7 +98,7 @@ export class FunctionProcess extends Process implements Self {
     if (!this.alive) return false;
     if (!this.#started) return ownedApart(this, FunctionProcess.#start);
     // Only a match is user code. The continuation of a promise has its owner already.
-    return this.#receiver?.terms?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
+    return this.#receiver?.condition?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
   }
 
   protected onMessage(): void {
@@ -144,7 +144,7 @@ export class FunctionProcess extends Process implements Self {
     if (receiver === undefined) return false;
     try {
       const message = process.#find(receiver);
-      if (message === NOTHING && !receiver.terms?.expired) return false;
+      if (message === NOTHING && !receiver.condition?.expired) return false;
       receiver.resolve(message === NOTHING ? undefined : message);
     } catch (error) {
       receiver.reject(error);
@@ -153,29 +153,29 @@ export class FunctionProcess extends Process implements Self {
     return true;
   }
 
-  #termsFor(match: Match | undefined, timeout: number): Terms {
-    const terms = new Terms(match);
-    terms.expired = timeout === 0;
-    if (timeout === 0 || timeout === Infinity) return terms;
-    terms.alarm = new Alarm(timeout, () => {
-      terms.expired = true;
+  #conditionFor(match: Match | undefined, timeout: number): ReceiveCondition {
+    const condition = new ReceiveCondition(match);
+    condition.expired = timeout === 0;
+    if (timeout === 0 || timeout === Infinity) return condition;
+    condition.timer = new OneShotTimer(timeout, () => {
+      condition.expired = true;
       schedule(this);
     });
-    return terms;
+    return condition;
   }
 
-  #find({ terms }: Receiver): unknown {
+  #find({ condition }: Receiver): unknown {
     const { mailbox } = this;
     if (mailbox === undefined) return NOTHING;
-    if (terms?.match === undefined) return mailbox.shift();
-    if (terms.searching) return mailbox.resumeSearch(terms.match);
-    terms.searching = true;
-    return mailbox.search(terms.match);
+    if (condition?.match === undefined) return mailbox.shift();
+    if (condition.searching) return mailbox.resumeSearch(condition.match);
+    condition.searching = true;
+    return mailbox.search(condition.match);
   }
 
   #stopReceiving(receiver: Receiver): void {
     this.#receiver = undefined;
-    receiver.terms?.alarm?.cancel();
+    receiver.condition?.timer?.cancel();
   }
 }
 
@@ -202,8 +202,8 @@ const spawnSchema = z.strictObject({
 export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, options?: SpawnOptions<M>): Process {
   if (typeof body !== 'function') throw new OptionsError('spawn() takes a function: spawn(async (self) => { … })');
   const { label, name, mailbox } = options === undefined ? NO_OPTIONS : parseOptions('spawn', spawnSchema, options);
-  const birth = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
-  return new FunctionProcess(birth, body as Body<unknown>);
+  const identity = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
+  return new FunctionProcess(identity, body as Body<unknown>);
 }
 
 const NO_OPTIONS: z.output<typeof spawnSchema> = {};
@@ -212,7 +212,7 @@ export function spawnTask<T>(owner: Process, body: (self: Self) => T, options: T
   if (typeof body !== 'function') throw new OptionsError('task() takes a function: self.task(async (self) => …)');
   const { timeout, label = body.name || 'task' } = parseOptions('task', taskSchema, options);
   const run = async (self: FunctionProcess): Promise<void> => outcome.resolve(await body(self));
-  const outcome = new Outcome<Awaited<T>>(new FunctionProcess({ label, parent: owner }, { run }), owner, timeout);
+  const outcome = new TaskHandle<Awaited<T>>(new FunctionProcess({ label, parent: owner }, { run }), owner, timeout);
   return outcome;
 }
 

@@ -1,7 +1,7 @@
-import { adding, removing } from './bag.js';
 import { type ExitReason, NOPROC } from './exit-reason.js';
 import type { Process } from './process.js';
 import { DownMessage } from './signals.js';
+import { adding, removing } from './small-set.js';
 import type { MonitorRef } from './types.js';
 
 /** Whatever is told when a process ends. It runs in the middle of that end, so it is never user code. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
+import { distributionHooks } from './distribution-hooks.js';
 import type { Process } from './process.js';
-import { span } from './span.js';
 import type { Name, Pid } from './types.js';
 
 const holders = new Map<string, Process>();
@@ -15,7 +15,7 @@ export class ProcessName<M> implements Name<M> {
   }
 
   get pid(): Pid<M> | undefined {
-    return holders.get(this.key) ?? span?.holderOf(this.key);
+    return holders.get(this.key) ?? distributionHooks?.holderOf(this.key);
   }
 
   send(message: M): Promise<void> | undefined {
@@ -54,7 +54,7 @@ export function assertFree({ key }: Name): void {
 
 export function claim(key: string, process: Process): void {
   holders.set(key, process);
-  span?.onNamed(key, process);
+  distributionHooks?.onNamed(key, process);
 }
 
 export function heldNames(): ReadonlyMap<string, Process> {

@@ -1,6 +1,5 @@
 import { inspect } from 'node:util';
 import { ExitError, OptionsError } from '../errors.js';
-import { adding, type Bag, members, removing } from './bag.js';
 import { Capacity } from './capacity.js';
 import { reportCrash, reportLateError } from './crash-report.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
@@ -12,8 +11,9 @@ import { ownedBy, type SocketOrigin } from './ownership.js';
 import { checkResource, release } from './resources.js';
 import { type Runnable, schedule } from './scheduler.js';
 import { ExitMessage } from './signals.js';
+import { adding, members, removing, type SmallSet } from './small-set.js';
 import { enter, leave } from './table.js';
-import { Alarm, checkDelay } from './timers.js';
+import { checkDelay, OneShotTimer } from './timers.js';
 import { isTracing, traceExit, traceReceipt, traceSend } from './trace.js';
 import type {
   BaseSelf,
@@ -32,7 +32,7 @@ import type {
 import { Wait } from './wait.js';
 
 /** Who a new process is, and whose. */
-export interface Birth {
+export interface ProcessOptions {
   readonly label: string;
   /** The process that starts it. The two are linked. */
   readonly parent?: Process | undefined;
@@ -53,15 +53,15 @@ class Extras {
 }
 
 /** Takes what is sent to a process, in place of a capacity, and decides what reaches its mailbox. */
-export abstract class Gate {
+export abstract class SendFilter {
   abstract admit(message: unknown): Promise<void> | undefined;
 }
 
 let lastId = 0;
 
 /** Processes that have ended and whose links are yet to hear of it. A queue, as a chain of links can be any length. */
-const unburied: Process[] = [];
-let burying = false;
+const pendingExits: Process[] = [];
+let isPropagating = false;
 
 /**
  * The core that function processes and actors share: identity, mailbox, links, monitors, resources and death. Users
@@ -78,18 +78,18 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   reason: ExitReason | undefined = undefined;
   trapExits = false;
   mailbox: Mailbox | undefined = undefined;
-  links: Bag<Process> = undefined;
-  watchers: Bag<Watcher> = undefined;
-  resources: Bag<Resource> = undefined;
+  links: SmallSet<Process> = undefined;
+  watchers: SmallSet<Watcher> = undefined;
+  resources: SmallSet<Resource> = undefined;
   /** Set while someone waits for the start. It gets the reason if the process ends first, and then reports it. */
   onStart: ((failure?: ExitReason) => void) | undefined = undefined;
   nextToRun: Runnable | undefined = undefined;
   older: Process | undefined = undefined;
   newer: Process | undefined = undefined;
-  #bound: MailboxOptions | Gate | undefined;
+  #bound: MailboxOptions | SendFilter | undefined;
   #extras: Extras | undefined = undefined;
 
-  constructor({ label, parent, name, mailbox, isRemote }: Birth) {
+  constructor({ label, parent, name, mailbox, isRemote }: ProcessOptions) {
     this.#bound = mailbox;
     this.label = label;
     this.parent = parent;
@@ -162,13 +162,13 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     if (isTracing) traceSend(this, message);
     const bound = this.#bound;
     if (bound === undefined || !this.alive) return void this.deliver(message);
-    if (bound instanceof Gate) return bound.admit(message);
+    if (bound instanceof SendFilter) return bound.admit(message);
     const more = this.#more;
     more.capacity ??= new Capacity(this, bound);
     return more.capacity.admit(message);
   }
 
-  setGate(gate: Gate): void {
+  setSendFilter(gate: SendFilter): void {
     this.#bound = gate;
   }
 
@@ -222,8 +222,8 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
   sleep(ms: number): Promise<void> {
     checkDelay('sleep()', ms);
     return new Wait<void>(this, (wait) => {
-      const alarm = new Alarm(ms, () => wait.resolve());
-      return () => alarm.cancel();
+      const timer = new OneShotTimer(ms, () => wait.resolve());
+      return () => timer.cancel();
     }).promise;
   }
 
@@ -233,14 +233,14 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     const cancel = (): boolean => {
       const wasPending = pending;
       pending = false;
-      alarm.cancel();
+      timer.cancel();
       this.disown(cancel);
       return wasPending;
     };
-    const alarm = new Alarm(ms, () => {
+    const timer = new OneShotTimer(ms, () => {
       cancel();
       // A gate minds what others send. A process whose own timer it dropped would never set the next.
-      if (this.#bound instanceof Gate) this.deliver(message);
+      if (this.#bound instanceof SendFilter) this.deliver(message);
       else this.send(message);
     });
     this.own(cancel);
@@ -286,17 +286,17 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     this.reason = reason;
     if (this.node === undefined) leave(this);
     if (this.#extras?.name !== undefined) free(this.#extras.name);
-    if (burying) {
-      unburied.push(this);
+    if (isPropagating) {
+      pendingExits.push(this);
       return;
     }
-    burying = true;
-    this.#bury();
-    if (unburied.length > 0) {
-      for (const process of unburied) process.#bury();
-      unburied.length = 0;
+    isPropagating = true;
+    this.#propagateExit();
+    if (pendingExits.length > 0) {
+      for (const process of pendingExits) process.#propagateExit();
+      pendingExits.length = 0;
     }
-    burying = false;
+    isPropagating = false;
   }
 
   /** Called when another process has linked to this one, or unlinked. */
@@ -346,7 +346,7 @@ export abstract class Process implements Pid<unknown>, BaseSelf, Runnable {
     return this.#extras;
   }
 
-  #bury(): void {
+  #propagateExit(): void {
     const reason = this.reason as ExitReason;
     if (this.resources !== undefined || this.#extras?.abort !== undefined) {
       // Clean-ups and abort listeners are this process's code, not that of whoever ended it.

@@ -4,7 +4,7 @@ import { duration } from '../options.js';
 import { type ExitReason, shutdown } from './exit-reason.js';
 import { type Watcher, watch } from './monitor.js';
 import type { Process } from './process.js';
-import { Alarm } from './timers.js';
+import { OneShotTimer } from './timers.js';
 import type { Task } from './types.js';
 import { ignore } from './wait.js';
 
@@ -15,12 +15,12 @@ const OWNER_ENDED = shutdown('owner_ended');
 const TIMED_OUT = shutdown('timeout');
 
 /** The result of a process that computes one value. It ends the process when its owner ends, or its time is up. */
-export class Outcome<T> implements Task<T>, Watcher, Disposable {
+export class TaskHandle<T> implements Task<T>, Watcher, Disposable {
   readonly pid: Process;
   /** Whether anyone has asked for the result, and so will hear of a failure. */
   isAwaited = false;
   readonly #owner: Process | undefined;
-  readonly #alarm: Alarm;
+  readonly #timer: OneShotTimer;
   readonly #promise: Promise<T>;
   #hasResult = false;
   #resolve!: (value: T) => void;
@@ -36,7 +36,7 @@ export class Outcome<T> implements Task<T>, Watcher, Disposable {
       if (owner?.alive === false) resolve(owner.lateWait());
     });
     this.#promise.catch(ignore);
-    this.#alarm = new Alarm(timeout, () => {
+    this.#timer = new OneShotTimer(timeout, () => {
       this.#cancel(new ProcessError('TASK_TIMEOUT', `${process} did not finish within ${timeout} ms`), TIMED_OUT);
     });
     owner?.own(this);
@@ -66,7 +66,7 @@ export class Outcome<T> implements Task<T>, Watcher, Disposable {
   }
 
   down(reason: ExitReason): void {
-    this.#alarm.cancel();
+    this.#timer.cancel();
     this.#owner?.disown(this);
     // An owner that traps exits hears through the result, and not a second time by a message.
     if (this.#isLinked && this.#owner?.trapExits) this.#owner.unlink(this.pid);

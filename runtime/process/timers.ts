@@ -9,7 +9,7 @@ export function checkDelay(what: string, ms: unknown): void {
 }
 
 /** `setTimeout` for any delay, `Infinity` included. A process can own it. */
-export class Alarm implements Disposable {
+export class OneShotTimer implements Disposable {
   #timeout: NodeJS.Timeout | undefined = undefined;
 
   /** Unless it `keepsAlive`, Node may exit before it rings. */
@@ -35,7 +35,7 @@ export class Alarm implements Disposable {
 /** Waits for `promise` for at most `ms`, and tells whether it resolved in time. */
 export function within(ms: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve, reject) => {
-    const alarm = new Alarm(ms, () => resolve(false));
-    promise.then(() => resolve(true), reject).finally(() => alarm.cancel());
+    const timer = new OneShotTimer(ms, () => resolve(false));
+    promise.then(() => resolve(true), reject).finally(() => timer.cancel());
   });
 }

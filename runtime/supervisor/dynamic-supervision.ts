@@ -7,6 +7,7 @@ import { ExitMessage } from '../process/signals.js';
 import { startError } from '../process/start.js';
 import { ignore } from '../process/wait.js';
 import type { ChildSpec, Restart, Shutdown } from './child.js';
+import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
 import {
   GAVE_UP,
   isDueRestart,
@@ -14,9 +15,8 @@ import {
   type RestartSettings,
   reportFailedRestart,
   startFailure,
-} from './restart-rules.js';
+} from './restart-policy.js';
 import { shutDown } from './shutdown.js';
-import { countOf, Supervised, Supervising } from './supervised.js';
 
 export interface DynamicPlan extends RestartSettings {
   readonly maxChildren: number;
@@ -25,7 +25,7 @@ export interface DynamicPlan extends RestartSettings {
 }
 
 /** A child, with its key if it is in a registry. */
-class DynamicChild extends Supervised {
+class DynamicChild extends ChildRecord {
   key: string | undefined = undefined;
   /** The arguments that it was started with. Kept only with a key. */
   args: readonly unknown[] | undefined = undefined;
@@ -41,7 +41,7 @@ class DynamicChild extends Supervised {
 }
 
 /** A child's next attempt: to be restarted after `failure`, or, without one, to start now that it has waited. */
-class Attempt {
+class RestartAttempt {
   readonly child: DynamicChild;
   readonly failure: ExitReason | undefined;
 
@@ -58,7 +58,7 @@ const REQUESTS = new Set(['children', 'countChildren', 'startChild', 'stopChild'
  * The behaviour of a supervisor whose children are many, alike and unordered. It never waits: children start and stop
  * side by side, so a slow one holds up no other, and each request costs the same however many there are.
  */
-export class DynamicSupervision extends Supervising implements Behaviour {
+export class DynamicSupervision extends SupervisorBehaviour implements Behaviour {
   readonly byKey = new Map<string, DynamicChild>();
   readonly #plan: DynamicPlan;
   readonly #policy: RestartPolicy;
@@ -90,7 +90,7 @@ export class DynamicSupervision extends Supervising implements Behaviour {
 
   handle(message: unknown): void {
     if (message instanceof ExitMessage) this.#onExit(message);
-    else if (message instanceof Attempt) this.#attempt(message);
+    else if (message instanceof RestartAttempt) this.#attempt(message);
     else if (message instanceof Call) this.#serve(message);
   }
 
@@ -170,7 +170,7 @@ export class DynamicSupervision extends Supervising implements Behaviour {
       for (const call of takeCallers(child)) call.reject(startFailure(child.id, error));
       this.#remove(child);
     } else {
-      this.#self.deliver(new Attempt(child, reportFailedRestart(this.#self, child.id, error)));
+      this.#self.deliver(new RestartAttempt(child, reportFailedRestart(this.#self, child.id, error)));
     }
   }
 
@@ -193,11 +193,11 @@ export class DynamicSupervision extends Supervising implements Behaviour {
       return;
     }
     const delay = this.#policy.delayFor(child);
-    if (delay === 0) this.#attempt(new Attempt(child));
-    else this.#self.sendAfter(delay, new Attempt(child));
+    if (delay === 0) this.#attempt(new RestartAttempt(child));
+    else this.#self.sendAfter(delay, new RestartAttempt(child));
   }
 
-  #attempt(attempt: Attempt): void {
+  #attempt(attempt: RestartAttempt): void {
     const { child, failure } = attempt;
     if (child.awaiting !== attempt) return;
     child.awaiting = undefined;

@@ -13,10 +13,10 @@ import {
   specOf,
   supervisorShape,
 } from './child.js';
+import { Service } from './child-handle.js';
+import type { ChildCounts, ChildInfo } from './child-record.js';
 import { DynamicSupervision } from './dynamic-supervision.js';
-import { type RestartOptions, restartShape } from './restart-rules.js';
-import { Service } from './service.js';
-import type { ChildCounts, ChildInfo } from './supervised.js';
+import { type RestartOptions, restartShape } from './restart-policy.js';
 
 /** How children are made: an actor, whose `init` takes the arguments, or a function that returns any child. */
 export type ChildTemplate =

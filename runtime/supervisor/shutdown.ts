@@ -2,7 +2,7 @@ import { log } from '../logger.js';
 import { SHUTDOWN } from '../process/exit-reason.js';
 import { watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
-import { Alarm } from '../process/timers.js';
+import { OneShotTimer } from '../process/timers.js';
 import { Wait } from '../process/wait.js';
 import type { Shutdown } from './child.js';
 
@@ -28,14 +28,14 @@ export function shutDown(
     }
     counter.down();
     if (left === 0) return undefined;
-    const alarm = new Alarm(graceOf(policy), () => killLate(supervisor, children, policy));
-    return () => alarm.cancel();
+    const timer = new OneShotTimer(graceOf(policy), () => killOverdue(supervisor, children, policy));
+    return () => timer.cancel();
   }).promise;
 }
 
 const NAMED_IN_LOG = 10;
 
-export function killLate(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
+export function killOverdue(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
   const late = children.filter((child) => child.alive);
   const killed = late.slice(0, NAMED_IN_LOG).map((child) => ({ process: String(child), ...child.describe() }));
   log('warn', { killed }, `${supervisor} killed ${late.length} of its children, which took over ${policy} ms to stop`);

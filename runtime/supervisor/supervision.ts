@@ -5,8 +5,9 @@ import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { ExitMessage } from '../process/signals.js';
 import { started } from '../process/start.js';
-import { Alarm } from '../process/timers.js';
+import { OneShotTimer } from '../process/timers.js';
 import type { ChildSpec } from './child.js';
+import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
 import {
   GAVE_UP,
   isDueRestart,
@@ -14,9 +15,8 @@ import {
   type RestartSettings,
   reportFailedRestart,
   startFailure,
-} from './restart-rules.js';
-import { graceOf, killLate, shutDown } from './shutdown.js';
-import { countOf, Supervised, Supervising } from './supervised.js';
+} from './restart-policy.js';
+import { graceOf, killOverdue, shutDown } from './shutdown.js';
 
 /** Which children restart with one that ended: none, all, or those started after it. */
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
@@ -31,7 +31,7 @@ export interface SupervisionPlan extends RestartSettings {
 }
 
 /** The rest of a restart. It waits in the mailbox or on a timer, so the supervisor can be asked and stopped meanwhile. */
-class Resumption {
+class PendingRestart {
   readonly resume: () => unknown;
 
   constructor(resume: () => unknown) {
@@ -42,14 +42,14 @@ class Resumption {
 const REQUESTS = new Set(['children', 'countChildren', 'startChild', 'stopChild', 'restartChild', 'deleteChild']);
 
 /** The behaviour of a supervisor whose children are ordered. Like OTP's, it starts and stops one at a time. */
-export class Supervision extends Supervising implements Behaviour {
+export class Supervision extends SupervisorBehaviour implements Behaviour {
   readonly #plan: SupervisionPlan;
   readonly #policy: RestartPolicy;
-  #children: Supervised[] = [];
+  #children: ChildRecord[] = [];
   #self!: ActorProcess;
   /** The child whose start it is waiting for. */
-  #starting: { readonly process: Process; readonly spec: ChildSpec; alarm?: Alarm } | undefined;
-  #isHurried = false;
+  #starting: { readonly process: Process; readonly spec: ChildSpec; timer?: OneShotTimer } | undefined;
+  #isStopRequested = false;
 
   constructor(plan: SupervisionPlan) {
     super();
@@ -61,11 +61,11 @@ export class Supervision extends Supervising implements Behaviour {
     }
   }
 
-  get children(): readonly Supervised[] {
+  get children(): readonly ChildRecord[] {
     return this.#children;
   }
 
-  childWith(process: unknown): Supervised | undefined {
+  childWith(process: unknown): ChildRecord | undefined {
     return this.#children.find((child) => child.process === process);
   }
 
@@ -87,7 +87,7 @@ export class Supervision extends Supervising implements Behaviour {
 
   handle(message: unknown): unknown {
     if (message instanceof ExitMessage) return this.#onExit(message);
-    if (message instanceof Resumption) return message.resume();
+    if (message instanceof PendingRestart) return message.resume();
     if (!(message instanceof Call)) return undefined;
     return this.#answer(message).then(
       (reply) => message.resolve(reply),
@@ -96,13 +96,13 @@ export class Supervision extends Supervising implements Behaviour {
   }
 
   /** A child's `init` that never finishes must not hold up a stop, so it gets no longer than it would have to stop. */
-  hurry(): void {
-    this.#isHurried = true;
+  onStopRequested(): void {
+    this.#isStopRequested = true;
     const starting = this.#starting;
-    if (starting === undefined || starting.alarm !== undefined) return;
+    if (starting === undefined || starting.timer !== undefined) return;
     const { process, spec } = starting;
-    starting.alarm = new Alarm(graceOf(spec.shutdown), () => killLate(this.#self, [process], spec.shutdown));
-    if (process instanceof ActorProcess) process.behaviour?.hurry?.();
+    starting.timer = new OneShotTimer(graceOf(spec.shutdown), () => killOverdue(this.#self, [process], spec.shutdown));
+    if (process instanceof ActorProcess) process.behaviour?.onStopRequested?.();
   }
 
   async terminate(): Promise<void> {
@@ -138,12 +138,12 @@ export class Supervision extends Supervising implements Behaviour {
     const child = this.childWith(pid);
     if (child === undefined || pid.alive) return undefined;
     const due = isDueRestart(child, reason);
-    this.#vacate(child);
+    this.#clearProcess(child);
     if (due) return this.#restart(child, reason);
     return this.#policy.isFinishedBy(child, this.#children) && this.#self.finish(SHUTDOWN);
   }
 
-  async #restart(ended: Supervised, reason: ExitReason): Promise<void> {
+  async #restart(ended: ChildRecord, reason: ExitReason): Promise<void> {
     if (!this.#policy.permits(this.#self, ended, reason)) return this.#self.finish(GAVE_UP);
     await this.#stopInReverse(this.#affectedBy(ended));
     const affected = this.#affectedBy(ended);
@@ -152,11 +152,11 @@ export class Supervision extends Supervising implements Behaviour {
     else
       this.#self.sendAfter(
         delay,
-        this.#putOff(affected, (due) => this.#startAgain(due)),
+        this.#postpone(affected, (due) => this.#startAgain(due)),
       );
   }
 
-  async #startAgain(children: readonly Supervised[]): Promise<void> {
+  async #startAgain(children: readonly ChildRecord[]): Promise<void> {
     for (const child of children) {
       try {
         child.restarts++;
@@ -164,75 +164,75 @@ export class Supervision extends Supervising implements Behaviour {
       } catch (error) {
         if (!this.#self.alive) return;
         const reason = reportFailedRestart(this.#self, child.id, error);
-        return this.#self.deliver(this.#putOff([child], () => this.#restart(child, reason)));
+        return this.#self.deliver(this.#postpone([child], () => this.#restart(child, reason)));
       }
     }
   }
 
   /** Marks `children` as restarting. `resume` gets those that nothing has stopped or restarted in the meantime. */
-  #putOff(children: readonly Supervised[], resume: (due: Supervised[]) => unknown): Resumption {
-    const resumption = new Resumption(() => {
-      const due = children.filter((child) => child.awaiting === resumption);
+  #postpone(children: readonly ChildRecord[], resume: (due: ChildRecord[]) => unknown): PendingRestart {
+    const pending = new PendingRestart(() => {
+      const due = children.filter((child) => child.awaiting === pending);
       for (const child of due) child.awaiting = undefined;
       return due.length > 0 && resume(due);
     });
-    for (const child of children) child.awaiting = resumption;
-    return resumption;
+    for (const child of children) child.awaiting = pending;
+    return pending;
   }
 
-  #affectedBy(child: Supervised): Supervised[] {
+  #affectedBy(child: ChildRecord): ChildRecord[] {
     const { strategy } = this.#plan;
     if (strategy === 'one_for_one') return [child];
     const first = strategy === 'one_for_all' ? 0 : this.#children.indexOf(child);
     return this.#children.slice(first).filter(({ isRetired }) => !isRetired);
   }
 
-  async #start(child: Supervised): Promise<Process> {
+  async #start(child: ChildRecord): Promise<Process> {
     const process = child.spec.spawn(this.#self, child.id);
     this.#starting = { process, spec: child.spec };
-    if (this.#isHurried) this.hurry();
+    if (this.#isStopRequested) this.onStopRequested();
     try {
       child.process = await started(process);
     } finally {
-      this.#starting.alarm?.cancel();
+      this.#starting.timer?.cancel();
       this.#starting = undefined;
     }
     child.latest = process;
     return process;
   }
 
-  #startOrExplain(child: Supervised): Promise<Process> {
+  #startOrExplain(child: ChildRecord): Promise<Process> {
     return this.#start(child).catch((error) => Promise.reject(startFailure(child.id, error)));
   }
 
-  async #stopInReverse(children: readonly Supervised[]): Promise<void> {
+  async #stopInReverse(children: readonly ChildRecord[]): Promise<void> {
     for (const child of children.toReversed()) {
       child.awaiting = undefined;
       if (child.process === undefined) continue;
       await shutDown(this.#self, [child.process], child.spec.shutdown);
-      this.#vacate(child);
+      this.#clearProcess(child);
     }
   }
 
   /** Forgets a child's process, and with it the `EXIT` that may still be in the mailbox. */
-  #vacate(child: Supervised): void {
+  #clearProcess(child: ChildRecord): void {
     child.process = undefined;
     if (child.restart === 'temporary') this.#remove(child);
   }
 
-  #remove(child: Supervised): void {
+  #remove(child: ChildRecord): void {
     this.#children = this.#children.filter((other) => other !== child);
   }
 
-  #find(id: unknown): Supervised | undefined {
+  #find(id: unknown): ChildRecord | undefined {
     return this.#children.find((child) => child.id === id);
   }
 
-  #record(spec: ChildSpec): Supervised {
+  #record(spec: ChildSpec): ChildRecord {
     const isFree = (id: string) => !this.#find(id) && !this.#plan.children.some((other) => other.id === id);
     let id = spec.id ?? spec.kind;
     for (let n = 2; spec.id === undefined && !isFree(id); n++) id = `${spec.kind}-${n}`;
-    const child = new Supervised(id, spec, 'permanent');
+    const child = new ChildRecord(id, spec, 'permanent');
     this.#policy.check(child);
     return child;
   }

@@ -12,9 +12,9 @@ import {
   startAlone,
   supervisorShape,
 } from './child.js';
-import { type RestartOptions, restartShape } from './restart-rules.js';
-import { Service, stopForGood } from './service.js';
-import type { ChildCounts, ChildInfo } from './supervised.js';
+import { Service, stopForGood } from './child-handle.js';
+import type { ChildCounts, ChildInfo } from './child-record.js';
+import { type RestartOptions, restartShape } from './restart-policy.js';
 import { type Strategy, Supervision, type SupervisionPlan } from './supervision.js';
 
 export interface TreeOptions extends RestartOptions {

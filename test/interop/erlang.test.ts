@@ -6,8 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { Process } from '../../runtime/process/process.js';
+import { ChildRecord } from '../../runtime/supervisor/child-record.js';
 import { RestartIntensity } from '../../runtime/supervisor/restart-intensity.js';
-import { Supervised } from '../../runtime/supervisor/supervised.js';
 import { takeLogs } from '../support/logs.js';
 import { runOnRemuda } from './erlang/driver.js';
 import { definedOrder } from './erlang/order.js';
@@ -66,7 +66,7 @@ const { receiveExit } = Process.prototype;
 
 test.each([
   ['restarts have no limit', () => vi.spyOn(RestartIntensity.prototype, 'allows').mockReturnValue(true)],
-  ['no child is restarted', () => vi.spyOn(Supervised.prototype, 'isRetired', 'get').mockReturnValue(true)],
+  ['no child is restarted', () => vi.spyOn(ChildRecord.prototype, 'isRetired', 'get').mockReturnValue(true)],
   [
     'children stop in the order of their start',
     () => vi.spyOn(Array.prototype, 'toReversed').mockImplementation(Array.prototype.slice),

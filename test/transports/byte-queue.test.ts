@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ByteQueue } from '../../transports/byte-queue.js';
+import { ByteQueue } from '../../transports/socket/byte-queue.js';
 
 test('bytes come out as they went in, however they are pushed and taken', () => {
   fc.assert(

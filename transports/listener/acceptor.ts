@@ -1,19 +1,19 @@
 import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
-import type { Site } from './site.js';
+import type { ListenerState } from './listener-state.js';
 
 /** Takes what arrives on the port to a connection supervisor. It holds nothing between turns, so a kill loses nothing. */
 export class Acceptor implements Behaviour {
-  readonly #site: Site;
+  readonly #state: ListenerState;
 
-  constructor(site: Site) {
-    this.#site = site;
+  constructor(state: ListenerState) {
+    this.#state = state;
   }
 
   init(self: ActorProcess): void {
-    this.#site.port.socket?.enlist(self);
+    this.#state.port.socket?.register(self);
   }
 
   handle(): void {
-    this.#site.admitArrivals();
+    this.#state.admitArrivals();
   }
 }

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import { callback, duration } from '../../runtime/options.js';
 import { spawn } from '../../runtime/process/function-process.js';
 import type { Process } from '../../runtime/process/process.js';
-import { Alarm } from '../../runtime/process/timers.js';
+import { OneShotTimer } from '../../runtime/process/timers.js';
 import type { Pid } from '../../runtime/process/types.js';
-import type { Census } from './census.js';
+import type { ConnectionTable } from './connection-table.js';
 
 /** What an alarm's callback is given. */
 export interface AlarmEvent {
@@ -36,19 +36,19 @@ export const alarmsSchema = z.record(
 
 /** Raises a listener's alarms, and minds their cooldowns. */
 export class Alarms {
-  readonly #census: Census;
+  readonly #table: ConnectionTable;
   readonly #current: () => z.output<typeof alarmsSchema>;
   readonly #cooling = new Set<string>();
 
-  constructor(census: Census, current: () => z.output<typeof alarmsSchema>) {
-    this.#census = census;
+  constructor(table: ConnectionTable, current: () => z.output<typeof alarmsSchema>) {
+    this.#table = table;
     this.#current = current;
   }
 
   check(root: Process): void {
     for (const [name, { threshold, callback, cooldown }] of Object.entries(this.#current())) {
-      if (this.#census.active < threshold || this.#cooling.has(name) || !root.alive) continue;
-      const event = { listener: root.label, name, connections: [...this.#census.connections.keys()] };
+      if (this.#table.active < threshold || this.#cooling.has(name) || !root.alive) continue;
+      const event = { listener: root.label, name, connections: [...this.#table.connections.keys()] };
       spawn(() => callback(event), { label: `alarm ${name}` });
       if (cooldown > 0) this.#coolDown(root, name, cooldown);
     }
@@ -61,7 +61,7 @@ export class Alarms {
       this.#cooling.delete(name);
       this.check(root);
     };
-    const timer = new Alarm(cooldown, finish);
+    const timer = new OneShotTimer(cooldown, finish);
     this.#cooling.add(name);
     root.own(finish);
   }

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { OptionsError } from '../../runtime/errors.js';
 import { parseOptions } from '../../runtime/options.js';
-import type { HandshakePlan } from '../handshake.js';
+import type { HandshakePlan } from '../socket/handshake.js';
 import { mergeTls, type TlsOptions, withoutSecrets } from '../tls/options.js';
 import { TlsServer } from '../tls/tls-server.js';
 import { checkPlace, type ListenSettings, listenShape, type TransportOptions } from './options.js';

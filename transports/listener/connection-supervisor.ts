@@ -1,41 +1,41 @@
 import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
 import { descendsFrom } from '../../runtime/process/ancestry.js';
-import { members } from '../../runtime/process/bag.js';
+import { members } from '../../runtime/process/small-set.js';
 import { within } from '../../runtime/process/timers.js';
 import { graceOf, shutDown } from '../../runtime/supervisor/shutdown.js';
-import type { Site } from './site.js';
+import type { ListenerState } from './listener-state.js';
 
 /**
  * Starts a process for each waiting socket as the limit allows, and stops them together. Connections are temporary:
  * any message, an `EXIT` included, only means that there may be a socket to serve.
  */
 export class ConnectionSupervision implements Behaviour {
-  readonly #site: Site;
+  readonly #state: ListenerState;
 
-  constructor(site: Site) {
-    this.#site = site;
+  constructor(state: ListenerState) {
+    this.#state = state;
   }
 
   init(self: ActorProcess): void {
     self.trapExits = true;
-    this.#site.enlist(self);
+    this.#state.register(self);
     this.handle(undefined, self);
   }
 
   handle(_message: unknown, self: ActorProcess): void {
-    this.#site.serveWaiting(self);
+    this.#state.serveWaiting(self);
   }
 
   async terminate(_reason: unknown, self: ActorProcess): Promise<void> {
-    this.#site.delist(self);
-    const { census, settings } = this.#site;
+    this.#state.unregister(self);
+    const { table, settings } = this.#state;
     const children = members(self.links).filter((process) => process.parent === self);
     // A socket that has been handed to a process elsewhere is no longer the listener's to close.
-    const sockets = [...census.sockets].filter(({ owner }) => !owner.alive || descendsFrom(owner, self));
+    const sockets = [...table.sockets].filter(({ owner }) => !owner.alive || descendsFrom(owner, self));
     for (const socket of sockets) socket.abandonHandshake?.(new Error('The listener is stopping'));
     let closed = 0;
     // A socket outlives its process while the last bytes leave, and gets the same deadline.
-    const allClosed = census.until(() => {
+    const allClosed = table.until(() => {
       while (sockets[closed]?.state === 'closed') closed++;
       return closed === sockets.length;
     });

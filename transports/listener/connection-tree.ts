@@ -6,7 +6,7 @@ import { SHUTDOWN } from '../../runtime/process/exit-reason.js';
 import { type ChildSpec, specOf } from '../../runtime/supervisor/child.js';
 import { Supervision } from '../../runtime/supervisor/supervision.js';
 import { type TreeOptions, treeShape } from '../../runtime/supervisor/supervisor.js';
-import type { OwnedSocket } from '../socket.js';
+import type { OwnedSocket } from '../socket/socket.js';
 
 /** The supervisor that serves one connection, where `connectionType` is `supervisor`. */
 export interface ConnectionTree extends TreeOptions {

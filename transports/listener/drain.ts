@@ -4,10 +4,10 @@ import { log } from '../../runtime/logger.js';
 import { isOrderly } from '../../runtime/process/exit-reason.js';
 import type { Process } from '../../runtime/process/process.js';
 import { within } from '../../runtime/process/timers.js';
-import type { OwnedSocket } from '../socket.js';
+import type { OwnedSocket } from '../socket/socket.js';
 import { formatAddress } from '../transport.js';
-import type { Census } from './census.js';
-import type { Site } from './site.js';
+import type { ConnectionTable } from './connection-table.js';
+import type { ListenerState } from './listener-state.js';
 
 /** What a drain needs of the listener around it. */
 export interface DrainSteps {
@@ -23,33 +23,33 @@ const LEAST_GRACE = 10;
 
 /** Drains one listener, from the delay to the report. */
 export async function drain(
-  site: Site,
+  state: ListenerState,
   root: Process,
   steps: DrainSteps,
   options: Required<DrainOptions>,
 ): Promise<DrainReport> {
-  const { census } = site;
+  const { table } = state;
   const began = performance.now();
   if (options.delay > 0) await within(options.delay, root.exited);
   await steps.suspend();
-  site.port.release();
+  state.port.release();
 
-  const total = census.holdings().size;
+  const total = table.socketOwners().size;
   const lost = new Map<OwnedSocket, ForcedConnection>();
   // A connection that is killed or crashes on the way has not finished either.
-  census.onEnd = (process, socket) => {
+  table.onEnd = (process, socket) => {
     if (process.reason !== undefined && !isOrderly(process.reason)) noteLoss(lost, process, socket);
   };
-  tellConnections(site, options);
+  tellConnections(state, options);
   await within(
     options.timeout,
-    census.until(() => census.isEmpty),
+    table.until(() => table.isEmpty),
   );
-  census.onEnd = undefined;
-  cutRemaining(census, lost);
-  await census.until(() => census.isEmpty);
+  table.onEnd = undefined;
+  cutRemaining(table, lost);
+  await table.until(() => table.isEmpty);
   await steps.stop();
-  site.joinDrain = undefined;
+  state.joinDrain = undefined;
 
   const forced = [...lost.values()];
   const report = {
@@ -66,19 +66,19 @@ export async function drain(
   return report;
 }
 
-function tellConnections(site: Site, options: Required<DrainOptions>): void {
+function tellConnections(state: ListenerState, options: Required<DrainOptions>): void {
   // Idle connections, and the last handlers to be ended, need time to finish before the deadline.
   const idleGrace = Math.min(options.idleGrace, options.timeout / 2);
   const span = Math.min(options.spread, options.timeout * 0.9);
-  const { census } = site;
-  const sockets = [...census.holdings().keys()].filter((socket) => !census.waiting.has(socket));
+  const { table } = state;
+  const sockets = [...table.socketOwners().keys()].filter((socket) => !table.waiting.has(socket));
   for (const [index, socket] of sockets.entries()) {
     const endAfter = index === 0 ? 0 : (span * index) / sockets.length;
     socket.beginDrain({ idleGrace, endAfter, replyGrace: Math.min(idleGrace, (options.timeout - endAfter) / 2) });
   }
   // Time spent waiting for a place counts as grace, or silent sockets would each hold up the queue in turn.
   const graceEnd = performance.now() + idleGrace;
-  site.joinDrain = (socket) =>
+  state.joinDrain = (socket) =>
     socket.beginDrain({
       idleGrace: Math.max(graceEnd - performance.now(), LEAST_GRACE),
       endAfter: 0,
@@ -91,8 +91,8 @@ function noteLoss(lost: Map<OwnedSocket, ForcedConnection>, process: Process, so
   lost.set(socket, { pid: process, peer: formatAddress(socket.peer), requests });
 }
 
-function cutRemaining(census: Census, lost: Map<OwnedSocket, ForcedConnection>): void {
-  for (const [socket, process] of census.holdings()) {
+function cutRemaining(table: ConnectionTable, lost: Map<OwnedSocket, ForcedConnection>): void {
+  for (const [socket, process] of table.socketOwners()) {
     noteLoss(lost, process, socket);
     // A socket that has sent everything, and only waits for its peer to close, has lost nothing.
     const isDone = socket.state === 'closing' && socket.unsent === 0 && lost.get(socket)?.requests.length === 0;
@@ -100,5 +100,5 @@ function cutRemaining(census: Census, lost: Map<OwnedSocket, ForcedConnection>):
     if (isDone) socket.cut();
     else socket.abort(true);
   }
-  for (const process of [...census.connections.keys()]) process.kill();
+  for (const process of [...table.connections.keys()]) process.kill();
 }

@@ -14,15 +14,15 @@ import { asProcess, type Process } from '../../runtime/process/process.js';
 import type { Pid } from '../../runtime/process/types.js';
 import { ignore } from '../../runtime/process/wait.js';
 import { type ChildSpec, childSpec, startAlone } from '../../runtime/supervisor/child.js';
-import { stopForGood } from '../../runtime/supervisor/service.js';
-import { isRetired, retire } from '../../runtime/supervisor/supervised.js';
+import { stopForGood } from '../../runtime/supervisor/child-handle.js';
+import { isRetired, retire } from '../../runtime/supervisor/child-record.js';
 import { ListenError } from '../errors.js';
-import type { Address } from '../socket-types.js';
-import { OPERATORS, type Operator } from './census.js';
+import type { Address } from '../socket/types.js';
 import { Configuration, type ListenerKind } from './configuration.js';
+import { OPERATORS, type Operator } from './connection-table.js';
 import { drain } from './drain.js';
+import { ListenerState } from './listener-state.js';
 import type { TransportOptions } from './options.js';
-import { Site } from './site.js';
 import { ACCEPTORS, listenerTree } from './tree.js';
 import type { Listener, ListenerInfo, ListenerStatus } from './types.js';
 
@@ -38,7 +38,7 @@ const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional()
 export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions> {
   readonly #kind: ListenerKind;
   readonly #options: unknown;
-  #site: Site | undefined;
+  #state: ListenerState | undefined;
   #draining: Promise<DrainReport> | undefined;
   #drainTimes = { began: 0, limit: 0 };
   /** The latest `suspend` or `resume`. They take effect in the order of their calls. */
@@ -51,7 +51,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   get pid(): ActorProcess | undefined {
-    const root = this.#site?.root;
+    const root = this.#state?.root;
     return root?.alive ? (root as ActorProcess) : undefined;
   }
 
@@ -60,7 +60,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   get address(): Address {
-    const address = this.#site?.port.address;
+    const address = this.#state?.port.address;
     if (address !== undefined) return address;
     throw new ListenError('NOT_RUNNING', 'The listener has no address until it has started; await its start first');
   }
@@ -68,7 +68,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   get status(): ListenerStatus {
     if (this.pid === undefined) return 'stopped';
     if (this.#draining !== undefined) return 'draining';
-    return this.#site?.port.suspended ? 'suspended' : 'running';
+    return this.#state?.port.suspended ? 'suspended' : 'running';
   }
 
   get ready(): boolean {
@@ -76,7 +76,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   get connectionCount(): number {
-    return this.#site?.census.active ?? 0;
+    return this.#state?.table.active ?? 0;
   }
 
   get maxConnections(): number {
@@ -84,7 +84,7 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   info(): ListenerInfo<ProtocolOptions> {
-    const { census, port, settings } = this.#configured;
+    const { table, port, settings } = this.#configured;
     const { began, limit } = this.#drainTimes;
     return {
       id: this.#id,
@@ -94,9 +94,9 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
       transport: settings.tls ? 'tls' : settings.transport.name,
       numAcceptors: settings.numAcceptors,
       maxConnections: settings.maxConnections,
-      activeConnections: census.active,
-      allConnections: census.connections.size,
-      queuedConnections: census.waiting.size,
+      activeConnections: table.active,
+      allConnections: table.connections.size,
+      queuedConnections: table.waiting.size,
       drain: this.status === 'draining' ? { elapsed: Math.round(performance.now() - began), limit } : undefined,
       transportOptions: this.getTransportOptions(),
       protocolOptions: this.getProtocolOptions(),
@@ -104,11 +104,11 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   connections(): Pid[] {
-    return [...(this.#site?.census.connections.keys() ?? [])];
+    return [...(this.#state?.table.connections.keys() ?? [])];
   }
 
   acceptors(): Pid[] {
-    return [...(this.#site?.port.socket?.acceptors ?? [])];
+    return [...(this.#state?.port.socket?.acceptors ?? [])];
   }
 
   watchConnections(pid: Pid): Pid[] {
@@ -127,12 +127,12 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
       );
     }
     const { signal } = parseOptions('waitForConnections', waitSchema, options);
-    return this.#configured.census.until(() => OPERATORS[operator](this.connectionCount, count), signal);
+    return this.#configured.table.until(() => OPERATORS[operator](this.connectionCount, count), signal);
   }
 
   removeConnection(pid: Pid): void {
-    const site = this.#configured;
-    if (site.census.uncount(asProcess(pid))) site.wakeSupervisor();
+    const state = this.#configured;
+    if (state.table.uncount(asProcess(pid))) state.wakeSupervisor();
     else if (pid.alive)
       throw new OptionsError(`${pid} is no connection of this listener; in a handler, pass req.connection`);
   }
@@ -146,8 +146,8 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   setTransportOptions(changes: TransportOptions): void {
-    const site = this.#configured;
-    site.configuration = site.configuration.withTransportOptions(changes);
+    const state = this.#configured;
+    state.configuration = state.configuration.withTransportOptions(changes);
   }
 
   getProtocolOptions(): ProtocolOptions {
@@ -155,8 +155,8 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   setProtocolOptions(options: ProtocolOptions): void {
-    const site = this.#configured;
-    site.configuration = site.configuration.withProtocolOptions(options);
+    const state = this.#configured;
+    state.configuration = state.configuration.withProtocolOptions(options);
   }
 
   async start(): Promise<this> {
@@ -169,11 +169,11 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   suspend(): Promise<void> {
-    return this.#switch(async (site, root) => {
-      if (site.port.suspended) return;
-      site.port.suspended = true;
-      await site.port.socket?.sweepAndClose();
-      site.admitArrivals();
+    return this.#switch(async (state, root) => {
+      if (state.port.suspended) return;
+      state.port.suspended = true;
+      await state.port.socket?.sweepAndClose();
+      state.admitArrivals();
       await root.request('stopChild', [ACCEPTORS], Infinity);
     });
   }
@@ -208,8 +208,8 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
   }
 
   [childSpec](): ChildSpec {
-    const site = this.#configured;
-    const tree = listenerTree(site);
+    const state = this.#configured;
+    const tree = listenerTree(state);
     const spawn = (parent: Process | undefined, label: string): Process => {
       // A tree whose top was killed is restarted while it still stops. What is under this root then ends in order.
       if (this.pid !== undefined && isOrphaned(this.pid)) this.pid.kill();
@@ -217,32 +217,32 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
         throw new ListenError('ALREADY_STARTED', `The listener ${this.pid} is running already; stop it first`);
       }
       // A suspension outlasts a restart, but not a stop.
-      site.port.suspended &&= parent !== undefined && parent === site.root?.parent && !isRetired(site.root);
+      state.port.suspended &&= parent !== undefined && parent === state.root?.parent && !isRetired(state.root);
       this.#draining = undefined;
       const root = tree.spawn(parent, label);
-      site.beginWith(root);
+      state.beginWith(root);
       drainWithApplication(root, this);
       running.add(this as Listener);
       root.own(() => {
         running.delete(this as Listener);
-        if (isRetired(root)) site.port.release();
+        if (isRetired(root)) state.port.release();
       });
       return root;
     };
-    const { id, restart, significant } = site.settings;
+    const { id, restart, significant } = state.settings;
     return { ...tree, id, kind: this.#kind.id, restart, significant, spawn };
   }
 
   get #id(): string {
-    return this.#site?.root?.label ?? this.#site?.settings.id ?? this.#kind.id;
+    return this.#state?.root?.label ?? this.#state?.settings.id ?? this.#kind.id;
   }
 
-  get #configured(): Site {
-    this.#site ??= new Site(new Configuration(this.#kind, this.#options));
-    return this.#site;
+  get #configured(): ListenerState {
+    this.#state ??= new ListenerState(new Configuration(this.#kind, this.#options));
+    return this.#state;
   }
 
-  #switch(change: (site: Site, root: ActorProcess) => Promise<void>): Promise<void> {
+  #switch(change: (state: ListenerState, root: ActorProcess) => Promise<void>): Promise<void> {
     const done = this.#switching.then(() => {
       if (this.pid === undefined) throw new ListenError('NOT_RUNNING', 'The listener is not running; start it first');
       return change(this.#configured, this.pid);

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ActorKind } from '../../runtime/actor/actor.js';
 import { OptionsError } from '../../runtime/errors.js';
-import type { Socket } from '../socket-types.js';
+import type { Socket } from '../socket/types.js';
 import type { ListenerKind } from './configuration.js';
 import { type ConnectionTree, superviseConnection } from './connection-tree.js';
 import { ListenerHandle } from './handle.js';

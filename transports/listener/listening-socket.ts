@@ -47,7 +47,7 @@ export class ListeningSocket implements Disposable {
   }
 
   /** Has `acceptor` sent a message, in turn with the others, whenever there is something to take. */
-  enlist(acceptor: Process): void {
+  register(acceptor: Process): void {
     this.acceptors.push(acceptor);
     acceptor.own(() => {
       this.acceptors.splice(this.acceptors.indexOf(acceptor), 1);

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { OptionsError } from '../../runtime/errors.js';
 import { callback, duration, limit } from '../../runtime/options.js';
 import { type ChildOptions, childShape, type Shutdown } from '../../runtime/supervisor/child.js';
-import type { SocketLimits } from '../socket-types.js';
+import type { SocketLimits } from '../socket/types.js';
 import { tcp } from '../tcp.js';
 import { type TlsOptions, tlsSchema } from '../tls/options.js';
 import type { Listening, Transport } from '../transport.js';

@@ -4,7 +4,7 @@ import { unowned } from '../../runtime/process/ownership.js';
 import type { Process } from '../../runtime/process/process.js';
 import { ignore } from '../../runtime/process/wait.js';
 import { ListenError } from '../errors.js';
-import type { Address } from '../socket-types.js';
+import type { Address } from '../socket/types.js';
 import { type Listening, reset, type TransportStream } from '../transport.js';
 import { ListeningSocket } from './listening-socket.js';
 import type { ListenSettings } from './options.js';

@@ -6,9 +6,9 @@ import { shutdown } from '../../runtime/process/exit-reason.js';
 import { FunctionProcess } from '../../runtime/process/function-process.js';
 import type { Process } from '../../runtime/process/process.js';
 import type { MailboxOptions, Pid, Self } from '../../runtime/process/types.js';
-import { type HandshakePlan, isNeeded, shakeHands } from '../handshake.js';
-import type { OwnedSocket } from '../socket.js';
-import type { Socket, SocketMessage } from '../socket-types.js';
+import { type HandshakePlan, isNeeded, runHandshake } from '../socket/handshake.js';
+import type { OwnedSocket } from '../socket/socket.js';
+import type { Socket, SocketMessage } from '../socket/types.js';
 import { formatAddress } from '../transport.js';
 import type { Configuration } from './configuration.js';
 
@@ -69,10 +69,10 @@ export function serveOf(protocol: AnyProtocol, options: unknown): Serve {
 /** Makes the process for a socket that is ready. */
 export function spawnProtocol(parent: Process, socket: OwnedSocket, serve: Serve): Process {
   const mailbox = 'mailbox' in serve ? serve.mailbox : undefined;
-  const birth = { label: serve instanceof BuiltInProtocol ? serve.label : 'protocol', parent };
-  if (!('run' in serve)) return new ActorProcess({ ...birth, mailbox }, serve.behaviour(socket));
+  const options = { label: serve instanceof BuiltInProtocol ? serve.label : 'protocol', parent };
+  if (!('run' in serve)) return new ActorProcess({ ...options, mailbox }, serve.behaviour(socket));
   const describe = () => ({ peer: formatAddress(socket.peer) });
-  return new FunctionProcess(birth, { run: (self) => serve.run(socket, self), describe });
+  return new FunctionProcess(options, { run: (self) => serve.run(socket, self), describe });
 }
 
 const HANDSHAKE_FAILED = shutdown('handshake_failed');
@@ -96,7 +96,7 @@ export function spawnConnection(parent: Process, socket: OwnedSocket, { serve, h
 
 function afterHandshake(self: Process, socket: OwnedSocket, plan: HandshakePlan, proceed: () => unknown): unknown {
   if (!isNeeded(plan)) return proceed();
-  return shakeHands(socket, plan).then((succeeded) =>
+  return runHandshake(socket, plan).then((succeeded) =>
     succeeded && self.alive ? proceed() : self.end(HANDSHAKE_FAILED),
   );
 }

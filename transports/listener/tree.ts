@@ -4,7 +4,7 @@ import type { SupervisionPlan } from '../../runtime/supervisor/supervision.js';
 import { supervisorSpec } from '../../runtime/supervisor/supervisor.js';
 import { Acceptor } from './acceptor.js';
 import { ConnectionSupervision } from './connection-supervisor.js';
-import type { Site } from './site.js';
+import type { ListenerState } from './listener-state.js';
 
 export const ACCEPTORS = 'acceptors';
 
@@ -21,19 +21,19 @@ const RESTARTS = { maxRestarts: 10, period: 5000 };
  *    └─ acceptor               brutal kill
  * ```
  */
-export function listenerTree(site: Site): ChildSpec {
+export function listenerTree(state: ListenerState): ChildSpec {
   const connectionSupervisors = planned('connection-supervisors', () => ({
     together: true,
     children: copies(
-      site.settings.numConnsSups,
+      state.settings.numConnsSups,
       'connection-supervisor',
       'supervisor',
-      () => new ConnectionSupervision(site),
+      () => new ConnectionSupervision(state),
     ),
   }));
   const acceptors = planned(ACCEPTORS, () => ({
-    prepare: (self) => site.port.open(self, site.settings),
-    children: copies(site.settings.numAcceptors, 'acceptor', 'worker', () => new Acceptor(site)),
+    prepare: (self) => state.port.open(self, state.settings),
+    children: copies(state.settings.numAcceptors, 'acceptor', 'worker', () => new Acceptor(state)),
   }));
   return supervisorSpec('listener', {
     ...RESTARTS,

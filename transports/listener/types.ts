@@ -1,10 +1,10 @@
 import type { DrainOptions, DrainReport } from '../../runtime/application/drainable.js';
 import type { Pid } from '../../runtime/process/types.js';
 import type { Child } from '../../runtime/supervisor/child.js';
-import type { Address } from '../socket-types.js';
-import type { Operator } from './census.js';
+import type { Address } from '../socket/types.js';
+import type { Operator } from './connection-table.js';
+import type { NewConnection } from './listener-state.js';
 import type { TransportOptions } from './options.js';
-import type { NewConnection } from './site.js';
 
 /** Where a listener is in its life. One that is `draining` may still have its port open, during the delay. */
 export type ListenerStatus = 'stopped' | 'running' | 'suspended' | 'draining';

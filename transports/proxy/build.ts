@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { z } from 'zod';
 import { OptionsError } from '../../runtime/errors.js';
 import { parseOptions } from '../../runtime/options.js';
-import type { Address } from '../socket-types.js';
+import type { Address } from '../socket/types.js';
 import { crc32c } from './crc32c.js';
 import {
   ADDRESS_SIZES,

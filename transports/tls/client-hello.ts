@@ -1,4 +1,4 @@
-import type { Socket } from '../socket-types.js';
+import type { Socket } from '../socket/types.js';
 
 const HANDSHAKE_RECORD = 0x16;
 const CLIENT_HELLO = 1;

@@ -5,13 +5,13 @@ import type { TlsIdentity } from './options.js';
 import { isDer, pemBlocks } from './pem.js';
 
 /** Bytes or text, and what to call them in an error. */
-export interface Material {
+export interface PemSource {
   readonly source: string | Uint8Array;
   readonly name: string;
 }
 
 /** The value of an option that can be given in place or as a file. */
-export function load(name: string, given: string | Uint8Array | undefined, file?: string | URL): Material | undefined {
+export function load(name: string, given: string | Uint8Array | undefined, file?: string | URL): PemSource | undefined {
   if (given !== undefined && file !== undefined)
     throw new TlsError('BAD_TLS_OPTIONS', `Give ${name} or ${name}File, not both`);
   if (file === undefined) return given === undefined ? undefined : { source: given, name };
@@ -25,7 +25,7 @@ export function load(name: string, given: string | Uint8Array | undefined, file?
 }
 
 /** Every certificate in `material`, of which there is at least one. */
-export function certificatesIn({ source, name }: Material): [X509Certificate, ...X509Certificate[]] {
+export function certificatesIn({ source, name }: PemSource): [X509Certificate, ...X509Certificate[]] {
   const blocks = pemBlocks(source).filter(({ label }) => label.endsWith('CERTIFICATE'));
   const encoded = blocks.length === 0 && isDer(source) ? [source] : blocks.map(({ text }) => text);
   if (encoded.length === 0)
@@ -37,7 +37,7 @@ export function certificatesIn({ source, name }: Material): [X509Certificate, ..
   }
 }
 
-function keyIn({ source, name }: Material, passphrase: string | undefined): KeyObject {
+function keyIn({ source, name }: PemSource, passphrase: string | undefined): KeyObject {
   const pem = pemBlocks(source).find(({ label }) => label.endsWith('PRIVATE KEY'))?.text;
   if (pem === undefined && !isDer(source))
     throw new TlsError('BAD_KEY', `${name} holds no private key${pathHint(source, name)}`);

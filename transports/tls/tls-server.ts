@@ -5,7 +5,7 @@ import { log } from '../../runtime/logger.js';
 import { parseOptions } from '../../runtime/options.js';
 import { describeError } from '../../runtime/process/exit-reason.js';
 import { TlsError } from '../errors.js';
-import type { Socket } from '../socket-types.js';
+import type { Socket } from '../socket/types.js';
 import type { TransportStream } from '../transport.js';
 import { peekServerName } from './client-hello.js';
 import { certificatesIn, load, loadIdentity } from './identity.js';

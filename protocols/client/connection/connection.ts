@@ -1,90 +1,95 @@
 import { ActorProcess, type Behaviour } from '../../../runtime/actor/actor-process.js';
-import { Agenda } from '../../../runtime/process/agenda.js';
 import { describeReason, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
 import type { Process } from '../../../runtime/process/process.js';
-import { DataMessage } from '../../../transports/inbox.js';
-import { OwnedSocket } from '../../../transports/socket.js';
-import type { SocketMessage } from '../../../transports/socket-types.js';
+import { TimerSet } from '../../../runtime/process/timer-set.js';
+import { DataMessage } from '../../../transports/socket/inbox.js';
+import { OwnedSocket } from '../../../transports/socket/socket.js';
+import type { SocketMessage } from '../../../transports/socket/types.js';
 import { type AskProxy, isLasting } from '../dial/dial.js';
-import { ClientError, type Trouble } from '../errors.js';
-import { Http1Link } from '../link/http1.js';
-import { Http2Link } from '../link/http2.js';
-import { type Link, type LinkHost, SERVER_CLOSED, unsendable } from '../link/link.js';
+import { ClientError, type Failure } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { Origin } from '../origin.js';
-import { tell } from '../phases.js';
+import { publishPhase } from '../phases.js';
+import { Http1ClientSession } from '../session/http1.js';
+import { Http2ClientSession } from '../session/http2.js';
+import { type ClientSession, SERVER_CLOSED, type SessionHost, unsendable } from '../session/session.js';
 import { makeRequest } from '../stream/request.js';
-import { type Home, Stream } from '../stream/stream.js';
+import { ClientRequestStream, type Destination } from '../stream/stream.js';
 import { Dialer, type DialerHost, type Dialled } from './dialer.js';
-import { Links, STALL } from './links.js';
-import { WaitingLine } from './waiting-line.js';
+import { RequestQueue } from './request-queue.js';
+import { SessionSet, STALL } from './session-set.js';
 
 /** Whoever hears how a connection stands: its handle, or its pool. */
-export interface Observer {
+export interface ConnectionObserver {
   /** Whether to reconnect even with no request waiting. */
   readonly wantsUp: boolean;
   onUp(connection: Connection): void;
-  onDown(connection: Connection, link: Link, killed: Stream[], unprocessed: Stream[]): void;
+  onDown(
+    connection: Connection,
+    session: ClientSession,
+    killed: ClientRequestStream[],
+    unprocessed: ClientRequestStream[],
+  ): void;
   /** An attempt has failed in a way that no other would mend, or the connection has ended. */
-  onFailure(connection: Connection, trouble: Trouble): void;
+  onFailure(connection: Connection, failure: Failure): void;
   /** Called at the end of each turn. */
   onTurn?(connection: Connection): void;
 }
 
-const UNOBSERVED: Observer = { wantsUp: false, onUp() {}, onDown() {}, onFailure() {} };
+const UNOBSERVED: ConnectionObserver = { wantsUp: false, onUp() {}, onDown() {}, onFailure() {} };
 
 const WAKE = Symbol('wake');
 const TIMERS = Symbol('timers');
 const GAVE_UP = shutdown('connect_failed');
 const OWNER_ENDED = shutdown('owner_ended');
-/** A link that is lost sooner than this, having served nothing, counts as an attempt that failed. */
+/** A session that is lost sooner than this, having served nothing, counts as an attempt that failed. */
 const PROOF_OF_LIFE = 1000;
 const SOCKET_LIMITS = { maxSendQueue: Infinity, lingerTimeout: 0, maxLingerTime: 0, handshakeTimeout: 0 };
 
 /**
- * The behaviour of a client connection's process. It keeps a link to one origin, gives it the requests that wait, and
+ * The behaviour of a client connection's process. It keeps a session to one origin, gives it the requests that wait, and
  * dials another when that one is lost or spent.
  */
-export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Disposable {
+export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, Disposable {
   readonly origin: Origin;
   readonly settings: ClientSettings;
   readonly process: ActorProcess;
-  readonly waiting: WaitingLine;
-  readonly links = new Links();
+  readonly waiting: RequestQueue;
+  readonly sessions = new SessionSet();
   readonly dialer = new Dialer(this);
   now = 0;
   isUp = false;
   /** Defined once it takes no more requests: what it will end with. */
   closing: ExitReason | undefined = undefined;
   owner: Process | undefined = undefined;
-  readonly #observer: Observer;
-  readonly #agenda: Agenda<'settings' | 'sweep' | 'ping' | 'stall' | 'closing'>;
-  #due: Link[] = [];
+  readonly #observer: ConnectionObserver;
+  readonly #timers: TimerSet<'settings' | 'sweep' | 'ping' | 'stall' | 'closing'>;
+  #due: ClientSession[] = [];
   #isWakeDue = false;
   #isFirstAttempt = true;
-  #linkedAt = 0;
-  #killed: Stream[] = [];
-  #unprocessed: Stream[] = [];
-  /** What has been dialled and is not yet a link, which must be closed should the process end first. */
-  #unlinked: Dialled | undefined = undefined;
-  #lastTrouble: Trouble | undefined = undefined;
+  #connectedAt = 0;
+  #killed: ClientRequestStream[] = [];
+  #unprocessed: ClientRequestStream[] = [];
+  /** What has been dialled and is not yet a session, which must be closed should the process end first. */
+  #unclaimed: Dialled | undefined = undefined;
+  #lastFailure: Failure | undefined = undefined;
   /** Carries the upgrades that a server will not take over HTTP/2. */
   #sibling: Connection | undefined = undefined;
 
-  constructor({ origin, settings }: Home, observer: Observer, parent?: Process, label = 'client') {
+  constructor({ origin, settings }: Destination, observer: ConnectionObserver, parent?: Process, label = 'client') {
     this.origin = origin;
     this.settings = settings;
     this.#observer = observer;
     this.process = new ActorProcess({ label, parent }, this);
-    this.waiting = new WaitingLine(settings, () => this.wake());
-    this.#agenda = new Agenda(() => this.process.deliver(TIMERS), false);
+    this.waiting = new RequestQueue(settings, () => this.wake());
+    this.#timers = new TimerSet(() => this.process.deliver(TIMERS), false);
     this.process.own(this);
   }
 
   readonly askProxy: AskProxy = (proxy, endpoint) => {
     const connection = new Connection(proxy, UNOBSERVED, undefined, 'proxy');
-    const stream = new Stream(proxy, makeRequest(proxy, 'CONNECT', endpoint, undefined));
+    const stream = new ClientRequestStream(proxy, makeRequest(proxy, 'CONNECT', endpoint, undefined));
     connection.submit(stream);
     return { stream, close: () => connection.process.end(NORMAL) };
   };
@@ -94,15 +99,15 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
   }
 
   /** Why it takes no request, if it takes none. */
-  get refusal(): Trouble | undefined {
+  get refusal(): Failure | undefined {
     const { reason } = this.process;
     if (this.hasGivenUp)
-      return { code: 'CLOSED', message: `The connection has given up. ${this.#lastTrouble?.message}` };
+      return { code: 'CLOSED', message: `The connection has given up. ${this.#lastFailure?.message}` };
     if (reason !== undefined) return { code: 'CLOSED', message: `The connection has ended: ${describeReason(reason)}` };
     return this.closing && { code: 'CLOSED', message: 'The connection is shutting down' };
   }
 
-  submit(stream: Stream): void {
+  submit(stream: ClientRequestStream): void {
     const { refusal } = this;
     if (refusal !== undefined) stream.fail(refusal);
     else this.waiting.add(stream);
@@ -118,13 +123,13 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
 
   /** Its owner has ended. */
   down(): void {
-    this.windDown(OWNER_ENDED);
+    this.beginShutdown(OWNER_ENDED);
   }
 
-  wake(link?: Link): void {
-    if (link !== undefined && !link.isDue) {
-      link.isDue = true;
-      this.#due.push(link);
+  wake(session?: ClientSession): void {
+    if (session !== undefined && !session.isDue) {
+      session.isDue = true;
+      this.#due.push(session);
     }
     if (this.#isWakeDue) return;
     this.#isWakeDue = true;
@@ -132,17 +137,17 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
   }
 
   onDialled(outcome: Dialled | ClientError): void {
-    this.process.deliver(() => (outcome instanceof ClientError ? this.#onFailure(outcome) : this.#link(outcome)));
-    if (!(outcome instanceof ClientError)) this.#unlinked = outcome;
+    this.process.deliver(() => (outcome instanceof ClientError ? this.#onFailure(outcome) : this.#session(outcome)));
+    if (!(outcome instanceof ClientError)) this.#unclaimed = outcome;
   }
 
-  reclaim(stream: Stream, trouble: Trouble, isUnprocessed: boolean, wasReused: boolean): void {
-    const isOurs = stream.carrier === this.links.current && this.links.current?.spent !== undefined;
+  reclaim(stream: ClientRequestStream, failure: Failure, isUnprocessed: boolean, wasReused: boolean): void {
+    const isOurs = stream.sender === this.sessions.current && this.sessions.current?.spent !== undefined;
     if (isOurs && !stream.isClosed && !stream.incoming.hasArrived)
       (isUnprocessed ? this.#unprocessed : this.#killed).push(stream);
-    const message = stream.wasRetried ? `${trouble.message}, on its second and last attempt` : trouble.message;
+    const message = stream.wasRetried ? `${failure.message}, on its second and last attempt` : failure.message;
     if (this.process.alive && stream.takeRetry(isUnprocessed, wasReused)) this.waiting.add(stream, true);
-    else stream.fail({ ...trouble, message });
+    else stream.fail({ ...failure, message });
   }
 
   init(): void {
@@ -158,160 +163,163 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
     if (this.process.alive) this.#advance();
   }
 
-  windDown(reason: ExitReason): boolean {
+  beginShutdown(reason: ExitReason): boolean {
     if (this.closing !== undefined) return true;
     this.closing = reason;
-    this.#agenda.set('closing', performance.now() + this.settings.closingTimeout);
-    for (const stream of [...this.waiting.all(), ...this.links.streams()]) stream.onShutdown?.();
-    this.#sibling?.windDown(NORMAL);
+    this.#timers.set('closing', performance.now() + this.settings.closeTimeout);
+    for (const stream of [...this.waiting.all(), ...this.sessions.streams()]) stream.onShutdown?.();
+    this.#sibling?.beginShutdown(NORMAL);
     this.wake();
     return true;
   }
 
   describe(): Record<string, unknown> {
-    return { origin: this.origin.url, requests: this.links.streams().map(String) };
+    return { origin: this.origin.url, requests: this.sessions.streams().map(String) };
   }
 
   [Symbol.dispose](): void {
-    const trouble = this.refusal as Trouble;
-    for (const part of [this.dialer, this.waiting, this.#agenda]) part[Symbol.dispose]();
-    this.#unlinked?.stream.destroy();
+    const failure = this.refusal as Failure;
+    for (const part of [this.dialer, this.waiting, this.#timers]) part[Symbol.dispose]();
+    this.#unclaimed?.stream.destroy();
     this.#sibling?.process.end(NORMAL);
     if (this.owner !== undefined) unwatch(this.owner, this);
-    for (const link of this.links) link.close(trouble);
-    this.waiting.failAll(trouble);
-    this.#observer.onFailure(this, trouble);
-    tell(this, 'terminate');
+    for (const session of this.sessions) session.close(failure);
+    this.waiting.failAll(failure);
+    this.#observer.onFailure(this, failure);
+    publishPhase(this, 'terminate');
   }
 
-  #link({ stream, hold, protocol }: Dialled): void {
-    this.#unlinked = undefined;
+  #session({ stream, hold, protocol }: Dialled): void {
+    this.#unclaimed = undefined;
     const socket = new OwnedSocket(stream, this.process, { ...SOCKET_LIMITS, sendTimeout: this.settings.sendTimeout });
-    const link =
-      protocol === 'http2' ? new Http2Link(this, { socket, hold }) : new Http1Link(this, { socket, hold }, protocol);
-    // The links are closed by this behaviour, which first has their last words to send.
+    const session =
+      protocol === 'http2'
+        ? new Http2ClientSession(this, { socket, hold })
+        : new Http1ClientSession(this, { socket, hold }, protocol);
+    // The sessions are closed by this behaviour, which first has their last words to send.
     this.process.disown(socket);
     this.dialer.stop();
-    this.links.add(link);
-    this.#linkedAt = this.now;
-    this.#agenda.set('settings', this.now + this.settings.handshakeTimeout);
-    if (stream.destroyed) link.close(SERVER_CLOSED);
-    this.wake(link);
+    this.sessions.add(session);
+    this.#connectedAt = this.now;
+    this.#timers.set('settings', this.now + this.settings.handshakeTimeout);
+    if (stream.destroyed) session.close(SERVER_CLOSED);
+    this.wake(session);
   }
 
-  #onFailure(error: ClientError | Trouble): void {
-    const trouble = { code: error.code, message: error.message, cause: error.cause, status: error.status };
+  #onFailure(error: ClientError | Failure): void {
+    const failure = { code: error.code, message: error.message, cause: error.cause, status: error.status };
     const mayRetry = this.dialer.noteFailure();
     this.dialer.stop();
-    this.#lastTrouble = trouble;
+    this.#lastFailure = failure;
     this.#isFirstAttempt = false;
     if (mayRetry && !(error instanceof ClientError && isLasting(error))) return;
-    this.waiting.failAll(trouble);
-    this.#observer.onFailure(this, trouble);
-    if (!mayRetry) this.windDown(GAVE_UP);
+    this.waiting.failAll(failure);
+    this.#observer.onFailure(this, failure);
+    if (!mayRetry) this.beginShutdown(GAVE_UP);
   }
 
   #onSocket(message: SocketMessage): void {
-    const link = this.links.of(message?.socket);
-    if (link === undefined) return;
-    if (message instanceof DataMessage) link.receive(message.data);
-    else if (message.type === 'end') link.receiveEnd();
-    else if (message.type === 'closed') link.close(lossOf(message.error));
-    if (!link.isDue) this.#due.push(link);
-    link.isDue = true;
+    const session = this.sessions.of(message?.socket);
+    if (session === undefined) return;
+    if (message instanceof DataMessage) session.receive(message.data);
+    else if (message.type === 'end') session.receiveEnd();
+    else if (message.type === 'closed') session.close(lossOf(message.error));
+    if (!session.isDue) this.#due.push(session);
+    session.isDue = true;
   }
 
   #onTimers(): void {
-    const { now, links, settings } = this;
-    for (const timer of this.#agenda.takeDue(now)) {
+    const { now, sessions, settings } = this;
+    for (const timer of this.#timers.takeDue(now)) {
       if (timer === 'closing') this.process.end(this.closing as ExitReason);
-      else if (timer === 'sweep') this.#agenda.set('sweep', Math.max(links.sweep(now), now + links.size));
-      else if (timer === 'ping') for (const link of links) link.tick(this.#observer.wantsUp);
-      else if (timer === 'stall') links.relieve(now);
-      else if (links.current?.isReady === false) {
-        links.current.close({
+      else if (timer === 'sweep') this.#timers.set('sweep', Math.max(sessions.sweep(now), now + sessions.size));
+      else if (timer === 'ping') for (const session of sessions) session.tick(this.#observer.wantsUp);
+      else if (timer === 'stall') sessions.retireIfStalled(now);
+      else if (sessions.current?.isReady === false) {
+        sessions.current.close({
           code: 'CONNECT_TIMEOUT',
           message: `The server sent no settings in ${settings.handshakeTimeout} ms`,
         });
       }
     }
-    for (const link of links) this.wake(link);
+    for (const session of sessions) this.wake(session);
   }
 
   #advance(): void {
-    const { links, waiting } = this;
-    for (const link of this.#due.splice(0)) {
-      link.isDue = false;
-      link.advance();
-      if (link.spent === undefined || link.size > 0) continue;
-      if (!link.isClosed) link.close(link.spent);
-      links.remove(link);
+    const { sessions, waiting } = this;
+    for (const session of this.#due.splice(0)) {
+      session.isDue = false;
+      session.advance();
+      if (session.spent === undefined || session.size > 0) continue;
+      if (!session.isClosed) session.close(session.spent);
+      sessions.remove(session);
     }
-    if (links.current !== undefined) this.#review(links.current);
+    if (sessions.current !== undefined) this.#review(sessions.current);
     this.#observer.onTurn?.(this);
-    if (links.current !== undefined && waiting.size > 0) this.#dispatch(links.current);
-    if (links.size > 0 && !this.#agenda.has('ping'))
-      this.#agenda.set('ping', this.now + this.settings.pingInterval / 4);
+    if (sessions.current !== undefined && waiting.size > 0) this.#dispatch(sessions.current);
+    if (sessions.size > 0 && !this.#timers.has('ping'))
+      this.#timers.set('ping', this.now + this.settings.pingInterval / 4);
 
     // An attempt that nobody waits for keeps a script alive, so only the very first is made without cause.
     const isWanted =
       waiting.size > 0 || (this.closing === undefined && (this.#isFirstAttempt || this.#observer.wantsUp));
     if (!isWanted) this.dialer.stop();
-    else if (links.current === undefined) this.dialer.start();
+    else if (sessions.current === undefined) this.dialer.start();
     if (
       this.closing !== undefined &&
       waiting.size === 0 &&
-      links.streams().length === 0 &&
+      sessions.streams().length === 0 &&
       !this.#sibling?.process.alive
     ) {
       this.process.end(this.closing);
     }
   }
 
-  #review(link: Link): void {
-    if (link.isReady && !this.isUp) {
+  #review(session: ClientSession): void {
+    if (session.isReady && !this.isUp) {
       this.isUp = true;
       this.#isFirstAttempt = false;
-      tell(this, 'up');
+      publishPhase(this, 'up');
       this.#observer.onUp(this);
-      link.isReused = this.waiting.size === 0;
+      session.isReused = this.waiting.size === 0;
     }
-    if (link.hasServed) this.dialer.failures = 0;
-    if (link.spent === undefined) return;
+    if (session.hasServed) this.dialer.failures = 0;
+    if (session.spent === undefined) return;
     const wasUp = this.isUp;
-    this.links.current = undefined;
+    this.sessions.current = undefined;
     this.isUp = false;
-    this.wake(link);
-    if (wasUp) tell(this, 'down');
-    if (wasUp) this.#observer.onDown(this, link, this.#killed.splice(0), this.#unprocessed.splice(0));
-    const wasOurDoing = link.spent.code === 'CANCELLED' || link.spent.code === 'CLOSED';
-    if (link.hasServed || wasOurDoing || (wasUp && this.now - this.#linkedAt > PROOF_OF_LIFE)) this.dialer.failures = 0;
-    else this.#onFailure(link.spent);
+    this.wake(session);
+    if (wasUp) publishPhase(this, 'down');
+    if (wasUp) this.#observer.onDown(this, session, this.#killed.splice(0), this.#unprocessed.splice(0));
+    const wasOurDoing = session.spent.code === 'CANCELLED' || session.spent.code === 'CLOSED';
+    if (session.hasServed || wasOurDoing || (wasUp && this.now - this.#connectedAt > PROOF_OF_LIFE))
+      this.dialer.failures = 0;
+    else this.#onFailure(session.spent);
   }
 
-  #dispatch(link: Link): void {
+  #dispatch(session: ClientSession): void {
     const { waiting, now } = this;
-    const agenda = this.#agenda;
-    if (link.capacity === 0) agenda.setBy('stall', now + STALL);
-    else this.wake(link);
-    while (link.capacity > 0 && waiting.size > 0) {
-      const stream = waiting.shift() as Stream;
-      if (!link.takes(stream)) {
+    const timers = this.#timers;
+    if (session.capacity === 0) timers.setBy('stall', now + STALL);
+    else this.wake(session);
+    while (session.capacity > 0 && waiting.size > 0) {
+      const stream = waiting.shift() as ClientRequestStream;
+      if (!session.takes(stream)) {
         this.#divert(stream);
         continue;
       }
-      stream.carrier = link;
+      stream.sender = session;
       stream.movedAt = now;
-      agenda.setBy('sweep', now + stream.request.inactivityTimeout);
+      timers.setBy('sweep', now + stream.request.inactivityTimeout);
       try {
-        link.send(stream);
+        session.send(stream);
       } catch (error) {
         stream.fail(unsendable(error));
       }
     }
   }
 
-  #divert(stream: Stream): void {
+  #divert(stream: ClientRequestStream): void {
     if (!this.settings.protocols.includes('http1')) {
       stream.fail({
         code: 'UNSUPPORTED',
@@ -330,7 +338,7 @@ export class Connection implements Behaviour, LinkHost, DialerHost, Watcher, Dis
   }
 }
 
-function lossOf(cause: Error | undefined): Trouble {
+function lossOf(cause: Error | undefined): Failure {
   return cause === undefined
     ? SERVER_CLOSED
     : { code: 'CONNECTION_LOST', message: `The connection was lost: ${cause.message}`, cause };

@@ -1,12 +1,12 @@
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import { backoffDelay } from '../../../runtime/supervisor/backoff.js';
 import { type AskProxy, dial } from '../dial/dial.js';
 import type { ClientError } from '../errors.js';
-import type { Home } from '../stream/stream.js';
+import type { Destination } from '../stream/stream.js';
 
 export type Dialled = Awaited<ReturnType<typeof dial>>;
 
-export interface DialerHost extends Home {
+export interface DialerHost extends Destination {
   readonly askProxy: AskProxy;
   /** Called outside the connection's turn, with the outcome of an attempt. */
   onDialled(outcome: Dialled | ClientError): void;
@@ -19,7 +19,7 @@ export class Dialer implements Disposable {
   readonly #host: DialerHost;
   #attempt: AbortController | undefined = undefined;
   #notBefore = 0;
-  #wait: Alarm | undefined = undefined;
+  #wait: OneShotTimer | undefined = undefined;
 
   constructor(host: DialerHost) {
     this.#host = host;
@@ -40,7 +40,7 @@ export class Dialer implements Disposable {
     const begin = () => dial(this.#host, this.#host.askProxy, attempt.signal).then(finish, finish);
     this.#attempt = attempt;
     const left = this.#notBefore - performance.now();
-    if (left > 0) this.#wait = new Alarm(left, begin);
+    if (left > 0) this.#wait = new OneShotTimer(left, begin);
     else begin();
   }
 

@@ -3,28 +3,28 @@ import { OptionsError } from '../../../runtime/errors.js';
 import { duration, parseOptions } from '../../../runtime/options.js';
 import { type ExitReason, NORMAL, SHUTDOWN } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import { type ChildSpec, childShape, childSpec } from '../../../runtime/supervisor/child.js';
-import { isRetired, retire } from '../../../runtime/supervisor/supervised.js';
-import { ClientError, type Trouble } from '../errors.js';
-import type { Link } from '../link/link.js';
+import { isRetired, retire } from '../../../runtime/supervisor/child-record.js';
+import { ClientError, type Failure } from '../errors.js';
 import { type ClientProtocol, clientShape, pidSchema } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
-import { Requester } from '../requester.js';
-import { Stream } from '../stream/stream.js';
+import { RequestMethods } from '../request-methods.js';
+import type { ClientSession } from '../session/session.js';
+import { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions } from '../types.js';
-import { Connection, type Observer } from './connection.js';
+import { Connection, type ConnectionObserver } from './connection.js';
 import type { ClientConnection, ConnectionInfo, ConnectionOptions } from './types.js';
 
 const { shutdown: _shutdown, ...asChild } = childShape;
 const schema = z.strictObject({ ...clientShape, ...asChild, owner: pidSchema.optional() });
 const waitSchema = z.strictObject({ timeout: duration.default(Infinity) });
 
-/** A supervisor waits this much longer than `closingTimeout`, so that the connection ends by itself first. */
+/** A supervisor waits this much longer than `closeTimeout`, so that the connection ends by itself first. */
 export const SHUTDOWN_MARGIN = 1000;
 
-class Handle extends Requester<string, object> implements ClientConnection, Observer {
+class ConnectionHandle extends RequestMethods<string, object> implements ClientConnection, ConnectionObserver {
   readonly origin: Origin;
   readonly settings: z.output<typeof schema>;
   #connection: Connection;
@@ -47,34 +47,34 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
     return this.#owner !== undefined || this.#waiters.size > 0;
   }
 
-  request(method: string, path: string, options?: RequestOptions): Stream {
-    const stream = Stream.begin(this, method, path, options);
+  request(method: string, path: string, options?: RequestOptions): ClientRequestStream {
+    const stream = ClientRequestStream.begin(this, method, path, options);
     this.#revived().submit(stream);
     return stream;
   }
 
-  connect(endpoint: string, options?: RequestOptions): Stream {
+  connect(endpoint: string, options?: RequestOptions): ClientRequestStream {
     return this.request('CONNECT', endpoint, options);
   }
 
-  raw(options?: RequestOptions): Stream {
+  raw(options?: RequestOptions): ClientRequestStream {
     return this.request('RAW', '/', options);
   }
 
   async up(options = {}): Promise<ClientProtocol> {
     const { timeout } = parseOptions('up', waitSchema, options);
-    const { refusal, isUp, links } = this.#revived();
+    const { refusal, isUp, sessions } = this.#revived();
     if (refusal !== undefined) throw errorOf(refusal);
-    if (isUp) return (links.current as Link).protocol;
+    if (isUp) return (sessions.current as ClientSession).protocol;
     return new Promise((resolve, reject) => {
       const settle = (outcome: ClientProtocol | ClientError) => {
-        alarm.cancel();
+        timer.cancel();
         this.#waiters.delete(settle);
         this.#connection.wake();
         if (outcome instanceof ClientError) reject(outcome);
         else resolve(outcome);
       };
-      const alarm = new Alarm(timeout, () =>
+      const timer = new OneShotTimer(timeout, () =>
         settle(new ClientError('TIMEOUT', `${this.origin.url} was not up within ${timeout} ms`)),
       );
       this.#waiters.add(settle);
@@ -83,19 +83,19 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   }
 
   info(): ConnectionInfo {
-    const { process, closing, isUp, links, dialer, waiting } = this.#connection;
-    const link = isUp && process.alive ? links.current : undefined;
-    const socket = link?.socket.peer.address ? link.socket : undefined;
-    const isConnecting = dialer.isBusy || links.current !== undefined || process.mailbox?.size !== 0;
+    const { process, closing, isUp, sessions, dialer, waiting } = this.#connection;
+    const session = isUp && process.alive ? sessions.current : undefined;
+    const socket = session?.socket.peer.address ? session.socket : undefined;
+    const isConnecting = dialer.isBusy || sessions.current !== undefined || process.mailbox?.size !== 0;
     return {
       origin: this.origin.url,
       state: !process.alive ? 'ended' : closing ? 'closing' : isUp ? 'up' : isConnecting ? 'connecting' : 'down',
-      protocol: link?.protocol,
+      protocol: session?.protocol,
       peer: socket?.peer,
       local: socket?.local,
       proxies: this.settings.proxy.map(({ origin }) => origin.url),
       owner: this.#owner,
-      active: links.streams().length,
+      active: sessions.streams().length,
       queued: waiting.size,
     };
   }
@@ -108,13 +108,13 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   flush(pid: Pid | undefined = this.#owner): void {
     asProcess(pid as Pid).mailbox?.removeAll((message) => {
       const { connection, stream, websocket } = Object(message);
-      return connection === this || stream?.home === this || websocket?.home === this;
+      return connection === this || stream?.destination === this || websocket?.destination === this;
     });
   }
 
   shutdown(): Promise<ExitReason> {
     retire(this.pid);
-    if (this.pid.alive) this.#connection.windDown(NORMAL);
+    if (this.pid.alive) this.#connection.beginShutdown(NORMAL);
     return this.pid.exited;
   }
 
@@ -129,10 +129,10 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   }
 
   [childSpec](): ChildSpec {
-    const { id, restart, significant, closingTimeout } = this.settings;
+    const { id, restart, significant, closeTimeout } = this.settings;
     const spawn = (parent: Process | undefined, label: string): Process => {
       // The one that `open` began finishes what it was given, and the supervisor's takes over.
-      if (this.pid.alive) this.#connection.windDown(NORMAL);
+      if (this.pid.alive) this.#connection.beginShutdown(NORMAL);
       this.#connection = this.#spawn(parent, label);
       return this.pid;
     };
@@ -142,32 +142,37 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
       type: 'worker',
       restart,
       significant,
-      shutdown: closingTimeout + SHUTDOWN_MARGIN,
+      shutdown: closeTimeout + SHUTDOWN_MARGIN,
       spawn,
     };
   }
 
   onUp(connection: Connection): void {
     if (connection !== this.#connection) return;
-    const { protocol } = connection.links.current as Link;
+    const { protocol } = connection.sessions.current as ClientSession;
     this.#owner?.deliver({ type: 'up', connection: this, protocol });
     for (const settle of this.#waiters) settle(protocol);
   }
 
-  onDown(connection: Connection, { protocol, spent }: Link, killed: Stream[], unprocessed: Stream[]): void {
+  onDown(
+    connection: Connection,
+    { protocol, spent }: ClientSession,
+    killed: ClientRequestStream[],
+    unprocessed: ClientRequestStream[],
+  ): void {
     if (connection !== this.#connection) return;
     this.#owner?.deliver({
       type: 'down',
       connection: this,
       protocol,
-      reason: errorOf(spent as Trouble),
+      reason: errorOf(spent as Failure),
       killed,
       unprocessed,
     });
   }
 
-  onFailure(connection: Connection, trouble: Trouble): void {
-    if (connection === this.#connection) for (const settle of this.#waiters) settle(errorOf(trouble));
+  onFailure(connection: Connection, failure: Failure): void {
+    if (connection === this.#connection) for (const settle of this.#waiters) settle(errorOf(failure));
   }
 
   protected split<Options extends object>(options: Options): [Options, object] {
@@ -190,7 +195,7 @@ class Handle extends Requester<string, object> implements ClientConnection, Obse
   }
 }
 
-function errorOf({ code, message, cause, status }: Trouble): ClientError {
+function errorOf({ code, message, cause, status }: Failure): ClientError {
   return new ClientError(code, message, { cause, status });
 }
 
@@ -205,5 +210,5 @@ export function open(origin: string | URL, options: ConnectionOptions = {}): Cli
   const url = parseUrl("open's origin", origin);
   if (url.pathname !== '/' || url.search !== '')
     throw new OptionsError('open takes only an origin; give the path to each request');
-  return new Handle(originOf("open's origin", url), parseOptions('open', schema, options));
+  return new ConnectionHandle(originOf("open's origin", url), parseOptions('open', schema, options));
 }

@@ -1,7 +1,7 @@
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import type { Child, ChildOptions } from '../../../runtime/supervisor/child.js';
-import type { Address } from '../../../transports/socket-types.js';
+import type { Address } from '../../../transports/socket/types.js';
 import type { ClientError } from '../errors.js';
 import type { ClientOptions, ClientProtocol } from '../options.js';
 import type { ClientStream, RequestOptions, Requests } from '../types.js';
@@ -56,7 +56,7 @@ export interface ClientConnection extends Requests<string>, Child {
   raw(options?: RequestOptions): ClientStream;
   /** Takes every message of this connection and its streams out of a mailbox. Default: the owner's. */
   flush(pid?: Pid): void;
-  /** Takes no more requests, finishes those it has within `closingTimeout`, and ends. */
+  /** Takes no more requests, finishes those it has within `closeTimeout`, and ends. */
   shutdown(): Promise<ExitReason>;
   /** Ends at once. Its requests fail with `CLOSED`. */
   close(): void;

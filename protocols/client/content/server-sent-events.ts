@@ -6,7 +6,7 @@ import { type IncomingHeaders, normalizeHeaders, type OutgoingHeaders } from '..
 import { EventDecoder, type ReceivedEvent } from '../../wire/sse/decode.js';
 import { ClientError } from '../errors.js';
 import { signalSchema } from '../stream/request.js';
-import type { Stream } from '../stream/stream.js';
+import type { ClientRequestStream } from '../stream/stream.js';
 import type { EventOptions, RequestOptions } from '../types.js';
 import type { ContentHandler } from './handler.js';
 
@@ -49,13 +49,13 @@ export function serverSentEvents(options: { maxEventSize?: number } = {}): Conte
 
 /** `get` makes one attempt. */
 export function eventSource(
-  get: (options: RequestOptions) => Stream,
+  get: (options: RequestOptions) => ClientRequestStream,
   options: EventOptions = {},
 ): AsyncIterable<ReceivedEvent> {
   return resume(get, parseOptions('events', sourceSchema, options));
 }
 
-async function* resume(get: (options: RequestOptions) => Stream, settings: z.output<typeof sourceSchema>) {
+async function* resume(get: (options: RequestOptions) => ClientRequestStream, settings: z.output<typeof sourceSchema>) {
   const { signal, retry } = settings;
   const headers = { accept: 'text/event-stream', 'cache-control': 'no-cache', ...normalizeHeaders(settings.headers) };
   let { lastEventId, retryDelay } = settings;

@@ -2,27 +2,27 @@ import { lookup as systemLookup } from 'node:dns';
 import { once } from 'node:events';
 import { connect, isIP, type LookupFunction } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import { ignore } from '../../../runtime/process/wait.js';
 import { ClientError, type ClientErrorCode } from '../errors.js';
 import type { ClientProtocol, ClientSettings } from '../options.js';
 import { endpointOf, type Origin } from '../origin.js';
-import { tell } from '../phases.js';
-import type { Home, Stream } from '../stream/stream.js';
+import { publishPhase } from '../phases.js';
+import type { ClientRequestStream, Destination } from '../stream/stream.js';
 import type { ProxySettings } from './proxy-options.js';
 import { socksConnect } from './socks.js';
 import { secure } from './tls.js';
 import { Tunnel } from './tunnel.js';
 
 /** A stream of bytes to somewhere. */
-interface Reached {
+interface DialledStream {
   readonly stream: Duplex;
   /** Sets whether it keeps the program alive. */
   hold(isHeld: boolean): void;
 }
 
 /** Sends a CONNECT on a new connection to a proxy of HTTP. That may have proxies of its own, which is how they chain. */
-export type AskProxy = (proxy: Home, endpoint: string) => { stream: Stream; close(): void };
+export type AskProxy = (proxy: Destination, endpoint: string) => { stream: ClientRequestStream; close(): void };
 
 const ALPN = { http2: 'h2', http1: 'http/1.1', raw: [] } as const;
 
@@ -38,18 +38,18 @@ const STEPS = {
 
 /** One attempt to reach an origin. Rejects with a `ClientError`, and leaves nothing open if it does. */
 export async function dial(
-  home: Home,
+  destination: Destination,
   askProxy: AskProxy,
   signal: AbortSignal,
-): Promise<Reached & { protocol: ClientProtocol }> {
-  const { origin, settings } = home;
+): Promise<DialledStream & { protocol: ClientProtocol }> {
+  const { origin, settings } = destination;
   const { protocols } = settings;
-  const reached = await reach(home, askProxy, signal);
+  const reached = await reach(destination, askProxy, signal);
   if (origin.scheme === 'http')
     return { ...reached, protocol: protocols.length === 1 ? (protocols[0] as ClientProtocol) : 'http1' };
   const alpn = protocols.flatMap((protocol) => ALPN[protocol]);
   return closingOnFailure(reached, () =>
-    step(home, 'tls', signal, async (timed) => {
+    step(destination, 'tls', signal, async (timed) => {
       const stream = await secure(reached.stream, origin.host, settings.tls, alpn, timed);
       const protocol = stream.alpnProtocol === 'h2' ? 'http2' : protocols.find((each) => each !== 'http2');
       if (protocol !== undefined) return { stream, hold: reached.hold, protocol };
@@ -59,21 +59,24 @@ export async function dial(
   );
 }
 
-async function reach(home: Home, askProxy: AskProxy, signal: AbortSignal): Promise<Reached> {
-  const { origin, settings } = home;
+async function reach(destination: Destination, askProxy: AskProxy, signal: AbortSignal): Promise<DialledStream> {
+  const { origin, settings } = destination;
   const proxy = settings.proxy.at(-1);
-  if (proxy === undefined) return connectDirectly(home, signal);
+  if (proxy === undefined) return connectDirectly(destination, signal);
   const hop = homeOfProxy(proxy, settings);
-  if (!proxy.isSocks) return connectThrough(home, askProxy(hop, endpointOf(origin)), signal);
+  if (!proxy.isSocks) return connectThrough(destination, askProxy(hop, endpointOf(origin)), signal);
   const reached = await reach(hop, askProxy, signal);
   await closingOnFailure(reached, () =>
-    step(home, 'tunnel', signal, (timed) => socksConnect(reached.stream, proxy, origin, timed)),
+    step(destination, 'tunnel', signal, (timed) => socksConnect(reached.stream, proxy, origin, timed)),
   );
   return reached;
 }
 
 /** Of the origin's settings a proxy shares only the limits, and the proxies before it. */
-function homeOfProxy({ origin, credentials, protocols, headers, tls }: ProxySettings, settings: ClientSettings): Home {
+function homeOfProxy(
+  { origin, credentials, protocols, headers, tls }: ProxySettings,
+  settings: ClientSettings,
+): Destination {
   const pair = credentials && Buffer.concat([credentials.username, Buffer.from(':'), credentials.password]);
   const own = {
     ...(pair && { 'proxy-authorization': `Basic ${pair.toString('base64')}` }),
@@ -86,14 +89,14 @@ function homeOfProxy({ origin, credentials, protocols, headers, tls }: ProxySett
   };
 }
 
-async function connectDirectly(home: Home, signal: AbortSignal): Promise<Reached> {
-  const { origin, settings } = home;
+async function connectDirectly(destination: Destination, signal: AbortSignal): Promise<DialledStream> {
+  const { origin, settings } = destination;
   const { socketPath: path, pingInterval } = settings;
   const lookup =
     path === undefined && !isIP(origin.host)
-      ? await step(home, 'lookup', signal, (timed) => lookUp(origin, settings, timed))
+      ? await step(destination, 'lookup', signal, (timed) => lookUp(origin, settings, timed))
       : undefined;
-  return step(home, 'connect', signal, async (timed) => {
+  return step(destination, 'connect', signal, async (timed) => {
     const probes = {
       keepAlive: pingInterval !== Infinity,
       keepAliveInitialDelay: Math.min(Math.max(pingInterval, 1000), 3_600_000),
@@ -124,14 +127,14 @@ function lookUp(
 }
 
 async function connectThrough(
-  home: Home,
+  destination: Destination,
   { stream, close }: ReturnType<AskProxy>,
   signal: AbortSignal,
-): Promise<Reached> {
+): Promise<DialledStream> {
   const tunnel = new Tunnel(stream, close).on('error', ignore);
   const reached = { stream: tunnel, hold: (isHeld: boolean) => tunnel.hold(isHeld) };
   await closingOnFailure(reached, () =>
-    step(home, 'tunnel', signal, async (timed) => {
+    step(destination, 'tunnel', signal, async (timed) => {
       timed.addEventListener('abort', () => stream.cancel());
       let head = await stream.next();
       while (head?.type === 'inform') head = await stream.next();
@@ -143,7 +146,7 @@ async function connectThrough(
   return reached;
 }
 
-async function closingOnFailure<T>({ stream }: Reached, work: () => Promise<T>): Promise<T> {
+async function closingOnFailure<T>({ stream }: DialledStream, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
@@ -154,41 +157,41 @@ async function closingOnFailure<T>({ stream }: Reached, work: () => Promise<T>):
 
 /** Times one step, tells of it, and names it in its failure. */
 async function step<T>(
-  home: Home,
+  destination: Destination,
   name: keyof typeof STEPS,
   signal: AbortSignal,
   work: (timed: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const [code, option, doing] = STEPS[name];
-  const subject = `${doing} ${placeOf(home, name)}`;
+  const subject = `${doing} ${placeOf(destination, name)}`;
   const timed = new AbortController();
   const abort = () => timed.abort();
-  const alarm = new Alarm(home.settings[option], abort);
+  const timer = new OneShotTimer(destination.settings[option], abort);
   signal.addEventListener('abort', abort);
-  tell(home, `${name}_start`);
+  publishPhase(destination, `${name}_start`);
   try {
     signal.throwIfAborted();
     const result = await work(timed.signal);
-    tell(home, `${name}_end`);
+    publishPhase(destination, `${name}_end`);
     return result;
   } catch (cause) {
     const { message, code: systemCode, status } = cause as NodeJS.ErrnoException & { status?: number };
     const error = timed.signal.aborted
-      ? new ClientError('CONNECT_TIMEOUT', `${subject} took over ${home.settings[option]} ms (${option})`)
+      ? new ClientError('CONNECT_TIMEOUT', `${subject} took over ${destination.settings[option]} ms (${option})`)
       : new ClientError(
           code,
           `${subject} failed: ${NOT_TLS.test(systemCode ?? '') ? 'it does not speak TLS' : message || systemCode}`,
           { cause, status },
         );
-    tell(home, `${name}_end`, undefined, status, error);
+    publishPhase(destination, `${name}_end`, undefined, status, error);
     throw error;
   } finally {
-    alarm.cancel();
+    timer.cancel();
     signal.removeEventListener('abort', abort);
   }
 }
 
-function placeOf({ origin, settings }: Home, step: keyof typeof STEPS): string {
+function placeOf({ origin, settings }: Destination, step: keyof typeof STEPS): string {
   if (step === 'connect') return settings.socketPath ?? endpointOf(origin);
   return step === 'tunnel' ? `${origin.authority} through ${settings.proxy.at(-1)?.origin.url}` : origin.authority;
 }

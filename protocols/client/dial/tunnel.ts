@@ -1,12 +1,12 @@
 import { Duplex } from 'node:stream';
-import type { Stream } from '../stream/stream.js';
+import type { ClientRequestStream } from '../stream/stream.js';
 
 /** A CONNECT that a proxy has accepted, in the shape of a socket's own stream. */
 export class Tunnel extends Duplex {
-  readonly #stream: Stream;
+  readonly #stream: ClientRequestStream;
   readonly #onClosed: () => void;
 
-  constructor(stream: Stream, onClosed: () => void) {
+  constructor(stream: ClientRequestStream, onClosed: () => void) {
     super({ allowHalfOpen: true });
     this.#stream = stream;
     this.#onClosed = onClosed;
@@ -14,7 +14,7 @@ export class Tunnel extends Duplex {
 
   hold(isHeld: boolean): void {
     this.#stream.keepsAlive = isHeld;
-    this.#stream.poke();
+    this.#stream.notify();
   }
 
   override _read(): void {

@@ -3,7 +3,7 @@ import { ActorProcess, type Behaviour } from '../../../runtime/actor/actor-proce
 import { OptionsError } from '../../../runtime/errors.js';
 import { duration, limit, parseOptions } from '../../../runtime/options.js';
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import {
   type Child,
@@ -12,15 +12,15 @@ import {
   childShape,
   childSpec,
 } from '../../../runtime/supervisor/child.js';
-import { Service } from '../../../runtime/supervisor/service.js';
+import { Service } from '../../../runtime/supervisor/child-handle.js';
 import { SHUTDOWN_MARGIN } from '../connection/open.js';
 import { type ClientOptions, clientShape } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
-import { Requester } from '../requester.js';
-import { Stream } from '../stream/stream.js';
+import { RequestMethods } from '../request-methods.js';
+import { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions, Requests } from '../types.js';
 import { fetchThrough } from './fetch.js';
-import { Group } from './group.js';
+import { OriginPool } from './origin-pool.js';
 
 /** The options of `clientPool`. The limits hold for each origin and scope. */
 export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
@@ -55,7 +55,7 @@ export interface ClientPool extends Requests<string | URL, Scoped>, Child {
   readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   info(): PoolInfo[];
   start(): Promise<this>;
-  /** Takes no more requests, finishes those it has within `closingTimeout`, and ends. */
+  /** Takes no more requests, finishes those it has within `closeTimeout`, and ends. */
   stop(): Promise<void>;
 }
 
@@ -77,15 +77,15 @@ const schema = z
 export type PoolSettings = z.output<typeof schema>;
 
 /** The behaviour of a pool's process: the parent of every connection. It hears of their ends through their groups. */
-class Pool implements Behaviour, Disposable {
-  readonly groups = new Map<string, Group>();
+class PoolBehaviour implements Behaviour, Disposable {
+  readonly originPools = new Map<string, OriginPool>();
   readonly process: ActorProcess;
   closing: ExitReason | undefined = undefined;
   readonly #settings: PoolSettings;
 
-  constructor(settings: PoolSettings, birth: ConstructorParameters<typeof ActorProcess>[0]) {
+  constructor(settings: PoolSettings, options: ConstructorParameters<typeof ActorProcess>[0]) {
     this.#settings = settings;
-    this.process = new ActorProcess(birth, this);
+    this.process = new ActorProcess(options, this);
     this.process.trapExits = true;
     this.process.own(this);
   }
@@ -93,48 +93,48 @@ class Pool implements Behaviour, Disposable {
   init(): void {}
 
   handle(): void {
-    if (this.closing !== undefined && this.groups.size === 0) this.process.end(this.closing);
+    if (this.closing !== undefined && this.originPools.size === 0) this.process.end(this.closing);
   }
 
-  groupFor(origin: Origin, scope: string): Group {
+  originPoolFor(origin: Origin, scope: string): OriginPool {
     const key = scope === '' ? origin.url : `${origin.url} ${scope}`;
-    let group = this.groups.get(key);
-    if (group !== undefined) return group;
-    group = new Group({ origin, settings: this.#settings }, scope, this.process, () => {
-      if (this.groups.get(key) === group) this.groups.delete(key);
-      group?.[Symbol.dispose]();
+    let originPool = this.originPools.get(key);
+    if (originPool !== undefined) return originPool;
+    originPool = new OriginPool({ origin, settings: this.#settings }, scope, this.process, () => {
+      if (this.originPools.get(key) === originPool) this.originPools.delete(key);
+      originPool?.[Symbol.dispose]();
       if (this.closing !== undefined) this.process.deliver('emptied');
     });
-    this.groups.set(key, group);
-    return group;
+    this.originPools.set(key, originPool);
+    return originPool;
   }
 
-  windDown(reason: ExitReason): boolean {
+  beginShutdown(reason: ExitReason): boolean {
     if (reason.kind !== 'shutdown') return false;
     this.closing ??= reason;
-    this.process.own(new Alarm(this.#settings.closingTimeout, () => this.process.end(reason)));
-    for (const group of [...this.groups.values()]) group.close(reason);
+    this.process.own(new OneShotTimer(this.#settings.closeTimeout, () => this.process.end(reason)));
+    for (const originPool of [...this.originPools.values()]) originPool.close(reason);
     this.handle();
     return true;
   }
 
   [Symbol.dispose](): void {
-    for (const group of this.groups.values()) group[Symbol.dispose]();
+    for (const originPool of this.originPools.values()) originPool[Symbol.dispose]();
   }
 }
 
-class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
+class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientPool {
   readonly #settings: PoolSettings;
   readonly #service: Service;
-  #pool: Pool | undefined = undefined;
+  #pool: PoolBehaviour | undefined = undefined;
   /** Requests mostly go where the last one went, and parsing a URL costs more than the rest of making one. */
   #lastOrigin: Origin | undefined = undefined;
 
   constructor(settings: PoolSettings) {
     super();
-    const { id, restart, significant, closingTimeout } = settings;
+    const { id, restart, significant, closeTimeout } = settings;
     const spawn: ChildSpec['spawn'] = (parent, label) => {
-      this.#pool = new Pool(settings, { label, parent });
+      this.#pool = new PoolBehaviour(settings, { label, parent });
       return this.#pool.process;
     };
     const spec = {
@@ -143,7 +143,7 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
       type: 'supervisor',
       restart,
       significant,
-      shutdown: closingTimeout + SHUTDOWN_MARGIN,
+      shutdown: closeTimeout + SHUTDOWN_MARGIN,
       spawn,
     } as const;
     this.#settings = settings;
@@ -157,7 +157,7 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
     return this.#service.pid;
   }
 
-  request(method: string, target: string | URL, options?: RequestOptions & Scoped): Stream {
+  request(method: string, target: string | URL, options?: RequestOptions & Scoped): ClientRequestStream {
     const pool = this.#pool;
     if (pool === undefined)
       throw new OptionsError(
@@ -166,20 +166,20 @@ class PoolHandle extends Requester<string | URL, Scoped> implements ClientPool {
     const [own, { scope = '' }] =
       options !== undefined && 'scope' in options ? this.split(options) : [options, NO_SCOPE];
     const [origin, path] = this.#locate(target);
-    const stream = Stream.begin({ origin, settings: this.#settings }, method, path, own);
+    const stream = ClientRequestStream.begin({ origin, settings: this.#settings }, method, path, own);
     if (!pool.process.alive || pool.process.isStopping)
       stream.fail({ code: 'CLOSED', message: 'The pool is stopping, or has ended' });
-    else if (!stream.isClosed) pool.groupFor(origin, String(scope)).submit(stream);
+    else if (!stream.isClosed) pool.originPoolFor(origin, String(scope)).submit(stream);
     return stream;
   }
 
   info(): PoolInfo[] {
-    const groups = this.pid === undefined ? [] : [...(this.#pool as Pool).groups.values()];
-    return groups.map(({ origin, scope, members, waiting }) => ({
+    const originPools = this.pid === undefined ? [] : [...(this.#pool as PoolBehaviour).originPools.values()];
+    return originPools.map(({ origin, scope, members, waiting }) => ({
       origin: origin.url,
       scope,
       connections: members.map(({ connection }) => connection.process),
-      active: members.reduce((sum, { connection }) => sum + connection.links.streams().length, 0),
+      active: members.reduce((sum, { connection }) => sum + connection.sessions.streams().length, 0),
       queued: members.reduce((sum, { connection }) => sum + connection.waiting.size, waiting.size),
     }));
   }

@@ -4,7 +4,7 @@ import { duration, parseOptions } from '../../../runtime/options.js';
 import type { Meter } from '../../../runtime/process/mailbox.js';
 import type { Process } from '../../../runtime/process/process.js';
 import { mayContinue } from '../../../runtime/process/scheduler.js';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import { ClientError } from '../errors.js';
 
 /** How much may wait for its reader, in a mailbox or here, before no more is taken from the network. */
@@ -21,9 +21,9 @@ export interface Source {
 }
 
 /** One message on its way, which counts against the window until it is taken. */
-class Parcel<Message> implements Meter {
+class QueuedMessage<Message> implements Meter {
   readonly message: Message;
-  next: Parcel<Message> | undefined = undefined;
+  next: QueuedMessage<Message> | undefined = undefined;
   readonly #weight: number;
   readonly #delivery: Delivery<Message>;
 
@@ -46,8 +46,8 @@ export class Delivery<Message> {
   readonly #source: Source;
   #credit: number;
   #weight = 0;
-  #first: Parcel<Message> | undefined = undefined;
-  #last: Parcel<Message> | undefined = undefined;
+  #first: QueuedMessage<Message> | undefined = undefined;
+  #last: QueuedMessage<Message> | undefined = undefined;
   #error: ClientError | undefined = undefined;
   #wake: (() => void) | undefined = undefined;
 
@@ -65,7 +65,7 @@ export class Delivery<Message> {
   push(message: Message, size?: number): void {
     if (this.isEnded) return;
     const weight = OVERHEAD + (size ?? 0);
-    const parcel = new Parcel(this, message, weight);
+    const parcel = new QueuedMessage(this, message, weight);
     this.#weight += weight;
     if (size !== undefined) this.#credit--;
     if (this.replyTo !== undefined) {
@@ -132,9 +132,9 @@ export class Delivery<Message> {
     const timeout = options === undefined ? Infinity : parseOptions('next', waitSchema, options).timeout;
     if (this.#first === undefined && !this.isEnded && this.replyTo === undefined) {
       const changed = this.changed();
-      const alarm = new Alarm(timeout, () => this.#notify());
+      const timer = new OneShotTimer(timeout, () => this.#notify());
       await changed;
-      alarm.cancel();
+      timer.cancel();
     } else if (!mayContinue()) {
       // A loop that reads on past the end must still give way to the rest of the program.
       await new Promise(setImmediate);

@@ -1,24 +1,24 @@
 import { describeError } from '../../../runtime/process/exit-reason.js';
 import { unowned } from '../../../runtime/process/ownership.js';
-import { ByteQueue } from '../../../transports/byte-queue.js';
+import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
 import { type Transform, transformsFor } from '../content/handler.js';
 import { ClientError } from '../errors.js';
-import { tell } from '../phases.js';
+import { publishPhase } from '../phases.js';
 import type { ResponseHead, StreamMessage } from '../types.js';
 import { Delivery, type Source } from './delivery.js';
-import type { Stream } from './stream.js';
+import type { ClientRequestStream } from './stream.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** A response, from the link that receives it, through its content handlers, to its delivery. */
+/** A response, from the session that receives it, through its content handlers, to its delivery. */
 export class Incoming implements Source {
   readonly delivery: Delivery<StreamMessage>;
   /** Whether the whole of it has arrived. */
   hasArrived = false;
   /** Whether its reader has taken any of the body. */
   isBeingRead = false;
-  readonly #stream: Stream;
+  readonly #stream: ClientRequestStream;
   /** Where the body goes: to the delivery, or first to the content handlers. */
   #target: Delivery<StreamMessage>;
   /** What came while there was no room. Gathered here, a flood of tiny pieces costs no more than its bytes. */
@@ -28,31 +28,31 @@ export class Incoming implements Source {
   #wasFull = false;
   #onRoom: (() => void) | undefined = undefined;
 
-  constructor(stream: Stream) {
+  constructor(stream: ClientRequestStream) {
     const { replyTo, flow } = stream.request;
     this.#stream = stream;
     this.delivery = new Delivery(this, replyTo, flow);
     this.#target = this.delivery;
   }
 
-  /** Whether the link should take no more for now. The stream is poked when that changes. */
+  /** Whether the session should take no more for now. The stream is poked when that changes. */
   get isFull(): boolean {
     this.#wasFull = this.#target.isFull && !this.#target.isEnded;
     return this.#wasFull;
   }
 
   inform({ status, headers }: ResponseHead): void {
-    tell(this.#stream.home, 'response_inform', this.#stream, status);
+    publishPhase(this.#stream.destination, 'response_inform', this.#stream, status);
     if (!this.delivery.isFull) this.delivery.push({ type: 'inform', stream: this.#stream, status, headers });
   }
 
-  push(pushed: Stream, headers: IncomingHeaders): void {
-    tell(this.#stream.home, 'push', pushed);
+  push(pushed: ClientRequestStream, headers: IncomingHeaders): void {
+    publishPhase(this.#stream.destination, 'push', pushed);
     this.delivery.push({ type: 'push', stream: this.#stream, pushed, headers });
   }
 
   upgrade({ status, version, headers, setCookie }: ResponseHead): void {
-    tell(this.#stream.home, 'upgrade', this.#stream, status);
+    publishPhase(this.#stream.destination, 'upgrade', this.#stream, status);
     this.delivery.push({ type: 'upgrade', stream: this.#stream, status, version, headers, setCookie });
   }
 
@@ -61,7 +61,7 @@ export class Incoming implements Source {
     const { status, version, setCookie } = head;
     const { contentHandlers } = stream.request;
     const opened = fin || contentHandlers.length === 0 ? undefined : transformsFor(contentHandlers, head);
-    tell(stream.home, 'response_start', stream, status);
+    publishPhase(stream.destination, 'response_start', stream, status);
     this.delivery.push({
       type: 'response',
       stream,
@@ -111,7 +111,7 @@ export class Incoming implements Source {
     this.#wasFull = false;
     this.isBeingRead = true;
     this.#release();
-    this.#stream.poke();
+    this.#stream.notify();
   }
 
   #release(): void {

@@ -18,13 +18,13 @@ export class Outgoing {
   trailers: OutgoingHeaders | undefined = undefined;
   /** Whether any of it has left, after which the request cannot be sent again. */
   isBegun = false;
-  readonly #poke: () => void;
+  readonly #notify: () => void;
   #pieces: Payload[] = [];
   #room: { promise: Promise<void>; settle: (failure?: Promise<void>) => void } | undefined = undefined;
   #stopped: ClientError | 'unwanted' | undefined = undefined;
 
-  constructor(poke: () => void) {
-    this.#poke = poke;
+  constructor(notify: () => void) {
+    this.#notify = notify;
   }
 
   get isStopped(): boolean {
@@ -38,7 +38,7 @@ export class Outgoing {
     if (this.size > MAX_QUEUED) throw new OptionsError(`Over ${MAX_QUEUED} bytes are unsent; await each write`);
     this.#pieces.push(data);
     this.size += data.length + OVERHEAD;
-    this.#poke();
+    this.#notify();
     if (this.size < WINDOW) return SENT;
     if (this.#room === undefined) {
       let settle: (failure?: Promise<void>) => void = ignore;

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/errors.js';
 import { limit, parseOptions } from '../../../runtime/options.js';
-import { ByteQueue } from '../../../transports/byte-queue.js';
+import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
 import { decodeText, knownCharset, stripMark } from '../../wire/http/text.js';
 import type { ClientError } from '../errors.js';
 import type { ClientResponse, ResponseHead, StreamMessage } from '../types.js';
-import type { Stream } from './stream.js';
+import type { ClientRequestStream } from './stream.js';
 
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
 
@@ -19,11 +19,11 @@ export class Response implements ClientResponse {
   readonly headers: IncomingHeaders;
   readonly setCookie: readonly string[];
   trailers: IncomingHeaders = NO_FIELDS;
-  readonly #stream: Stream;
+  readonly #stream: ClientRequestStream;
   #whole: Promise<Buffer> | undefined = undefined;
   #isBegun = false;
 
-  constructor(stream: Stream, head: ResponseHead) {
+  constructor(stream: ClientRequestStream, head: ResponseHead) {
     this.#stream = stream;
     this.status = head.status;
     this.version = head.version;
@@ -31,7 +31,7 @@ export class Response implements ClientResponse {
     this.setCookie = head.setCookie;
   }
 
-  static async of(stream: Stream): Promise<Response> {
+  static async of(stream: ClientRequestStream): Promise<Response> {
     const { delivery } = stream.incoming;
     for (;;) {
       const message = delivery.take();
@@ -48,7 +48,7 @@ export class Response implements ClientResponse {
 
   bytes(options?: { limit?: number }): Promise<Buffer> {
     const given = options && parseOptions('Reading a body', wholeSchema, options).limit;
-    this.#whole ??= this.#gather(given ?? this.#stream.home.settings.maxBufferedBodySize);
+    this.#whole ??= this.#gather(given ?? this.#stream.destination.settings.maxBufferedBodySize);
     return this.#whole;
   }
 

@@ -3,26 +3,26 @@ import { OptionsError } from '../../../runtime/errors.js';
 import { describeError } from '../../../runtime/process/exit-reason.js';
 import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
 import { unowned } from '../../../runtime/process/ownership.js';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import { isPayload, normalizeHeaders, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
-import { ClientError, type Processed, type Trouble } from '../errors.js';
+import { ClientError, type Failure, type Processed } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { Origin } from '../origin.js';
-import { tell } from '../phases.js';
+import { publishPhase } from '../phases.js';
 import type { ClientResponse, ClientStream, RequestOptions, ResponseHead, StreamMessage } from '../types.js';
 import { Incoming } from './incoming.js';
 import { Outgoing } from './outgoing.js';
 import { makeRequest, type Request } from './request.js';
 import { Response } from './response.js';
 
-/** Where a stream is: in a queue, or on a link. */
-export interface Carrier {
+/** Where a stream is: in a queue, or on a session. */
+export interface StreamSender {
   /** The stream has more to send, has room for more, or has been closed. */
-  poke(stream: Stream): void;
+  notify(stream: ClientRequestStream): void;
 }
 
 /** What a stream was made by: a connection, or a pool's group. */
-export interface Home {
+export interface Destination {
   readonly origin: Origin;
   readonly settings: ClientSettings;
 }
@@ -35,13 +35,13 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 
  * - Its reader gets one last message or one error, and nothing afterwards.
  * - It is sent again at most once, and never after a response has begun.
  */
-export class Stream implements ClientStream, Watcher {
-  readonly home: Home;
+export class ClientRequestStream implements ClientStream, Watcher {
+  readonly destination: Destination;
   readonly request: Request;
   readonly incoming: Incoming;
   /** Undefined if the body is whole. */
   readonly outgoing: Outgoing | undefined;
-  carrier: Carrier | undefined = undefined;
+  sender: StreamSender | undefined = undefined;
   processed: Processed = 'no';
   /** Whether nothing more will cross the network for it. */
   isClosed = false;
@@ -55,18 +55,18 @@ export class Stream implements ClientStream, Watcher {
   /** How far the attempt before this one came. */
   #earlier: Processed = 'no';
   #isPulling = false;
-  #alarm: Alarm | undefined = undefined;
+  #timer: OneShotTimer | undefined = undefined;
   #response: Promise<ClientResponse> | undefined = undefined;
 
-  constructor(home: Home, request: Request) {
+  constructor(destination: Destination, request: Request) {
     const { body, replyTo, signal, timeout } = request;
-    this.home = home;
+    this.destination = destination;
     this.request = request;
     this.incoming = new Incoming(this);
-    this.outgoing = isPayload(body) ? undefined : new Outgoing(() => this.poke());
+    this.outgoing = isPayload(body) ? undefined : new Outgoing(() => this.notify());
     if (timeout !== undefined) {
       const expire = () => this.fail({ code: 'TIMEOUT', message: `It took over ${timeout} ms` });
-      this.#alarm = unowned(() => new Alarm(timeout, expire, false));
+      this.#timer = unowned(() => new OneShotTimer(timeout, expire, false));
     }
     // One of Node's streams may fail before its turn to be read, and would throw that at the program.
     if (body instanceof Readable) body.on('error', (cause) => this.#onBodyError(cause));
@@ -76,17 +76,22 @@ export class Stream implements ClientStream, Watcher {
   }
 
   /** A user's request, once the hooks have heard of it. */
-  static begin(home: Home, method: string, target: string, options: RequestOptions | undefined): Stream {
-    const stream = new Stream(home, makeRequest(home, method, target, options));
+  static begin(
+    destination: Destination,
+    method: string,
+    target: string,
+    options: RequestOptions | undefined,
+  ): ClientRequestStream {
+    const stream = new ClientRequestStream(destination, makeRequest(destination, method, target, options));
     if (stream.isClosed) return stream;
     try {
-      const headers = home.settings.onRequest?.(stream, home.origin.url);
+      const headers = destination.settings.onRequest?.(stream, destination.origin.url);
       if (headers) Object.assign(stream.request.headers, normalizeHeaders(headers));
     } catch (error) {
       stream.cancel();
       throw error;
     }
-    tell(home, 'request_queued', stream);
+    publishPhase(destination, 'request_queued', stream);
     return stream;
   }
 
@@ -105,7 +110,7 @@ export class Stream implements ClientStream, Watcher {
   /** The query is left out, as it may hold a credential. */
   toString(): string {
     const { kind, method, path } = this.request;
-    return kind === 'tunnel' ? `CONNECT ${path}` : `${method} ${this.home.origin.url}${path.split('?', 1)[0]}`;
+    return kind === 'tunnel' ? `CONNECT ${path}` : `${method} ${this.destination.origin.url}${path.split('?', 1)[0]}`;
   }
 
   response(): Promise<ClientResponse> {
@@ -153,40 +158,40 @@ export class Stream implements ClientStream, Watcher {
     this.flush();
   }
 
-  poke(): void {
-    this.carrier?.poke(this);
+  notify(): void {
+    this.sender?.notify(this);
   }
 
   /** The headers of one attempt, with the cookies of that moment. */
   headersToSend(): OutgoingHeaders {
     const { headers, kind } = this.request;
-    const cookies = kind === 'tunnel' ? undefined : this.home.settings.cookieJar?.getCookieStringSync(this.#url);
+    const cookies = kind === 'tunnel' ? undefined : this.destination.settings.cookieJar?.getCookieStringSync(this.#url);
     return cookies ? { ...headers, cookie: [headers.cookie ?? [], cookies].flat().join('; ') } : headers;
   }
 
   onSent(): void {
     const { body } = this.request;
     this.processed = 'maybe';
-    tell(this.home, 'request_start', this);
-    if (this.outgoing === undefined) tell(this.home, 'request_end', this);
+    publishPhase(this.destination, 'request_start', this);
+    if (this.outgoing === undefined) publishPhase(this.destination, 'request_end', this);
     else if (body !== undefined && !this.#isPulling) unowned(() => this.#pull(body as AsyncIterable<Payload>));
   }
 
   onHead(head: ResponseHead): void {
-    const { cookieJar } = this.home.settings;
+    const { cookieJar } = this.destination.settings;
     this.processed = 'yes';
     if (cookieJar === undefined || this.request.kind === 'tunnel') return;
     for (const cookie of head.setCookie) cookieJar.setCookieSync(cookie, this.#url, { ignoreError: true });
   }
 
-  /** Whether it may be sent once more, given that its link has failed. If so, it counts as retried. */
+  /** Whether it may be sent once more, given that its session has failed. If so, it counts as retried. */
   takeRetry(isUnprocessed: boolean, wasReused: boolean): boolean {
     if (this.processed === 'yes' || this.isClosed) return false;
     if (isUnprocessed) this.processed = this.#earlier;
     if (this.wasRetried || this.outgoing?.isBegun || !(isUnprocessed || (wasReused && this.isIdempotent))) return false;
     this.wasRetried = true;
     this.#earlier = this.processed;
-    tell(this.home, 'request_retry', this);
+    publishPhase(this.destination, 'request_retry', this);
     return true;
   }
 
@@ -195,31 +200,31 @@ export class Stream implements ClientStream, Watcher {
     if (this.isClosed) return;
     const { replyTo, signal, body } = this.request;
     this.isClosed = true;
-    this.#alarm?.cancel();
+    this.#timer?.cancel();
     if (replyTo !== undefined) unwatch(replyTo, this);
     signal?.removeEventListener('abort', this);
     this.outgoing?.stop(error);
     // A source that was never read, or that is silent, would otherwise stay open.
     if (body instanceof Readable && this.outgoing?.trailers === undefined) body.destroy();
-    tell(this.home, 'response_end', this, undefined, error);
+    publishPhase(this.destination, 'response_end', this, undefined, error);
   }
 
-  fail(trouble: Trouble): void {
+  fail(failure: Failure): void {
     if (this.isClosed && this.incoming.delivery.isEnded) return;
-    const error = this.errorFor(trouble);
+    const error = this.errorFor(failure);
     this.incoming.fail(error);
     this.close(error);
-    this.poke();
+    this.notify();
   }
 
-  errorFor({ code, message, cause, status }: Trouble): ClientError {
+  errorFor({ code, message, cause, status }: Failure): ClientError {
     const { processed } = this;
     const retrySafe = processed === 'no' || (processed === 'maybe' && this.isIdempotent);
     return new ClientError(code, `${this} failed. ${message}`, { processed, retrySafe, cause, status });
   }
 
   get #url(): string {
-    return `${this.home.origin.scheme}://${this.request.headers.host}${this.path === '*' ? '' : this.path}`;
+    return `${this.destination.origin.scheme}://${this.request.headers.host}${this.path === '*' ? '' : this.path}`;
   }
 
   get #byHand(): Outgoing {
@@ -231,7 +236,7 @@ export class Stream implements ClientStream, Watcher {
     const error = this.errorFor({ code: 'CANCELLED', message: 'It was cancelled', cause });
     this.incoming.abort(error);
     this.close(error);
-    this.poke();
+    this.notify();
   }
 
   async #pull(body: AsyncIterable<Payload>): Promise<void> {

@@ -12,10 +12,10 @@ import type { Frame } from '../../wire/websocket/frames.js';
 import { isPassing } from '../content/server-sent-events.js';
 import { ClientError } from '../errors.js';
 import { Delivery, type Source } from '../stream/delivery.js';
-import type { Home, Stream } from '../stream/stream.js';
+import type { ClientRequestStream, Destination } from '../stream/stream.js';
 import type { RequestOptions } from '../types.js';
-import { agree, offer, type WebSocketSettings, webSocketSchema } from './handshake.js';
-import { Session } from './session.js';
+import { WebSocketConnection } from './connection.js';
+import { checkHandshake, offer, type WebSocketSettings, webSocketSchema } from './handshake.js';
 import type { ClientWebSocket, WebSocketMessage, WebSocketOptions } from './types.js';
 
 /** The closes that say nothing against coming back. */
@@ -23,25 +23,25 @@ const PASSING = new Set([1001, 1006, 1011, 1012, 1013, 1014]);
 
 /** A WebSocket as its user sees it: one series of messages, over any number of sessions. */
 export class WebSocketClient implements ClientWebSocket, Source, Watcher {
-  readonly home: Home;
+  readonly destination: Destination;
   protocol: string | undefined = undefined;
   readonly #settings: WebSocketSettings;
   readonly #delivery: Delivery<WebSocketMessage>;
   /** Aborted when it is closed for good. */
   readonly #closing = new AbortController();
   readonly #done: Promise<void>;
-  #stream: Stream;
-  #session: Session | undefined = undefined;
+  #stream: ClientRequestStream;
+  #connection: WebSocketConnection | undefined = undefined;
   #upgrades = 0;
   #error: ClientError | undefined = undefined;
   #onChange: (() => void)[] = [];
 
-  constructor(get: (options: RequestOptions) => Stream, options: WebSocketOptions) {
+  constructor(get: (options: RequestOptions) => ClientRequestStream, options: WebSocketOptions) {
     const settings = parseOptions('websocket', webSocketSchema, options);
     this.#settings = settings;
     this.#delivery = new Delivery(this, settings.replyTo, settings.flow);
     this.#stream = get(offer(settings));
-    this.home = this.#stream.home;
+    this.destination = this.#stream.destination;
     this.#done = unowned(() => this.#run(get));
     if (settings.replyTo !== undefined) watch(settings.replyTo, this);
     if (settings.signal?.aborted) this.down();
@@ -49,7 +49,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
   }
 
   get isOpen(): boolean {
-    return this.#session?.machine.hasSentClose === false && !this.#stream.isClosed;
+    return this.#connection?.machine.hasSentClose === false && !this.#stream.isClosed;
   }
 
   async opened(): Promise<void> {
@@ -71,13 +71,13 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
   }
 
   send(data: Payload, options?: { compress?: boolean }): Promise<void> {
-    const session = this.#openSession(data);
-    session.machine.sendMessage(data, options?.compress);
-    return session.sent;
+    const connection = this.#openConnection(data);
+    connection.machine.sendMessage(data, options?.compress);
+    return connection.sent;
   }
 
   ping(data: Payload = ''): void {
-    this.#openSession(data).machine.sendControl('ping', data);
+    this.#openConnection(data).machine.sendControl('ping', data);
   }
 
   updateFlow(messages: number): void {
@@ -87,8 +87,8 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
   close(code: number = CloseCode.NORMAL, reason = ''): Promise<void> {
     encodeClose(code, reason);
     this.#closing.abort();
-    if (this.#session === undefined) this.#stream.cancel();
-    else this.#session.close(code, reason);
+    if (this.#connection === undefined) this.#stream.cancel();
+    else this.#connection.close(code, reason);
     this.#notify();
     return this.#done;
   }
@@ -107,7 +107,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
     this.down();
   }
 
-  async #run(get: (options: RequestOptions) => Stream): Promise<void> {
+  async #run(get: (options: RequestOptions) => ClientRequestStream): Promise<void> {
     const { reconnect, replyTo, signal } = this.#settings;
     const closing = this.#closing.signal;
     for (let failures = 0; ; failures++) {
@@ -140,16 +140,16 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
 
   async #serve(): Promise<{ code: number; reason: string }> {
     const settings = this.#settings;
-    const { head, protocol, options } = await agree(this.#stream, settings);
-    const session = new Session(this.#stream, settings, options);
+    const { head, protocol, options } = await checkHandshake(this.#stream, settings);
+    const connection = new WebSocketConnection(this.#stream, settings, options);
     this.protocol = protocol;
-    this.#session = session;
+    this.#connection = connection;
     this.#upgrades++;
     this.#delivery.push({ type: 'upgrade', websocket: this, protocol, headers: head.headers });
     this.#notify();
     try {
       const take = this.#handlerOf(protocol, head.headers);
-      return await session.run((frame) => {
+      return await connection.run((frame) => {
         if (frame.type === 'text' || frame.type === 'binary' || !settings.silencePings) {
           // What a closing WebSocket has no room for, nobody is reading.
           if (!this.#delivery.isFull || !this.#closing.signal.aborted) take(frame);
@@ -163,7 +163,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
         cause,
       });
     } finally {
-      this.#session = undefined;
+      this.#connection = undefined;
     }
   }
 
@@ -194,11 +194,11 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
     if (this.#onChange.length > 0) for (const wake of this.#onChange.splice(0)) wake();
   }
 
-  #openSession(data: Payload): Session {
+  #openConnection(data: Payload): WebSocketConnection {
     if (!isPayload(data))
       throw new OptionsError('A WebSocket sends a string or a Uint8Array; use JSON.stringify for the rest');
     if (!this.isOpen) throw this.#notOpen();
-    return this.#session as Session;
+    return this.#connection as WebSocketConnection;
   }
 
   #notOpen(): ClientError {

@@ -6,11 +6,11 @@ import { DeflateCodec, deflateSchema } from '../../common/websocket-codec.js';
 import { acceptValue } from '../../common/websocket-key.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { isToken, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
-import { makeOffer, readAnswer } from '../../wire/websocket/deflate-terms.js';
+import { makeOffer, readAnswer } from '../../wire/websocket/deflate-parameters.js';
 import type { MachineOptions } from '../../wire/websocket/machine.js';
 import { pidSchema } from '../options.js';
 import { signalSchema } from '../stream/request.js';
-import type { Stream } from '../stream/stream.js';
+import type { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions, ResponseHead } from '../types.js';
 import type { SubProtocol } from './types.js';
 
@@ -61,8 +61,8 @@ export function offer({ headers, protocols, compress }: WebSocketSettings): Requ
 }
 
 /** Checks the server's answer (RFC 6455 §4.1), and returns what was agreed. */
-export async function agree(
-  stream: Stream,
+export async function checkHandshake(
+  stream: ClientRequestStream,
   { protocols, compress, maxMessageSize }: WebSocketSettings,
 ): Promise<{ head: ResponseHead; protocol: string | undefined; options: MachineOptions }> {
   let head = await stream.next();

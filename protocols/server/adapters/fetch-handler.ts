@@ -1,14 +1,14 @@
 import { ExitError, OptionsError } from '../../../runtime/errors.js';
-import { Alarm } from '../../../runtime/process/timers.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
 import type { Self } from '../../../runtime/process/types.js';
 import { ignore } from '../../../runtime/process/wait.js';
 import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
-import type { RequestBody } from '../body/request-body.js';
-import { HttpError, RequestError } from '../errors.js';
-import { replying } from '../request/replying.js';
+import { replying } from '../handlers/replying.js';
+import type { RequestBody } from '../request/body/request-body.js';
 import type { Request as Incoming } from '../request/request.js';
 import type { Handler, HttpRequest } from '../request/types.js';
+import { HttpError, RequestError } from '../stream/errors.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
 
 /** What a Fetch-style application is given beside its request. In Hono it is `c.env`. */
@@ -86,7 +86,7 @@ async function send(response: Response, req: HttpRequest, self: Self): Promise<v
   const body = reader === undefined ? '' : await wholeOrPieces(reader);
   if (isPayload(body)) return req.reply(status, headers, body);
   req.streamReply(status, headers);
-  if (willReconnect(req, response)) req.whenDraining((after) => self.own(new Alarm(after, cancel)));
+  if (willReconnect(req, response)) req.whenDraining((after) => self.own(new OneShotTimer(after, cancel)));
   for await (const data of body) await req.streamBody(data);
 }
 

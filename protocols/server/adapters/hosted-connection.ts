@@ -1,12 +1,12 @@
 import type { Server, ServerResponse } from 'node:http';
 import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
 import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
-import { DataMessage } from '../../../transports/inbox.js';
-import type { OwnedSocket } from '../../../transports/socket.js';
-import type { SocketMessage } from '../../../transports/socket-types.js';
+import { DataMessage } from '../../../transports/socket/inbox.js';
+import type { OwnedSocket } from '../../../transports/socket/socket.js';
+import type { SocketMessage } from '../../../transports/socket/types.js';
 import { formatAddress } from '../../../transports/transport.js';
 import { reasonPhrase } from '../../wire/http/status.js';
-import { type Phase, PhaseTimer, type Timeouts } from '../http1/timers.js';
+import { type Phase, PhaseTimer, type Timeouts } from '../connection/http1/timers.js';
 import { HostedRequest, type RequestHost } from './hosted-request.js';
 import { NodeSocket } from './hosted-socket.js';
 
@@ -57,7 +57,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
     else this.#settle();
   }
 
-  windDown(reason: ExitReason): boolean {
+  beginShutdown(reason: ExitReason): boolean {
     if (reason.kind !== 'shutdown' || this.#isSwitched) return false;
     this.#exitReason = reason;
     this.#drain(0);
@@ -105,9 +105,9 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
     return this.#latest?.res.req.complete === false;
   }
 
-  #run(errand: () => void): void {
+  #run(deferred: () => void): void {
     const { writableLength } = this.#stream;
-    errand();
+    deferred();
     if (writableLength > 0) this.#timer.progress();
   }
 

@@ -4,7 +4,7 @@ import { Duplex } from 'node:stream';
 import { Deadline } from '../../../runtime/process/deadline.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { OwnedSocket } from '../../../transports/socket.js';
+import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 
 /** What `req.socket` has under `nodeHttp`, besides what applications expect of a socket of Node's. */

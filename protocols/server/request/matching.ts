@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/errors.js';
 import { emptyRecord } from '../../wire/http/fields.js';
-import { HttpError } from '../errors.js';
+import { HttpError } from '../stream/errors.js';
 
 /** Any schema of zod 4. */
 export type Schema = z.core.$ZodType;

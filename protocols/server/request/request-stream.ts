@@ -5,14 +5,14 @@ import type { Exit } from '../../../runtime/process/types.js';
 import { isThenable } from '../../../runtime/process/wait.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import { firstWindow } from '../body/request-body.js';
-import { HttpError } from '../errors.js';
+import type { Pipeline } from '../middleware/pipeline.js';
 import type { Layer } from '../stream/chain.js';
 import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
+import { HttpError } from '../stream/errors.js';
 import type { ServerStream } from '../stream/server-stream.js';
+import { firstWindow } from './body/request-body.js';
 import { applyHook } from './hooks.js';
 import { runSteps } from './middleware.js';
-import type { Pipeline } from './pipeline.js';
 import { Request } from './request.js';
 
 const STOP: Commands = [{ type: 'stop' }];

@@ -1,16 +1,16 @@
 import type { z } from 'zod';
 import type { Pid, Self } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket-types.js';
+import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { ParsedHeaders } from '../../wire/headers/parsed.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
-import type { BodyReading } from '../body/types.js';
-import type { Replying } from '../response/types.js';
 import type { StreamOptions } from '../stream/commands.js';
+import type { BodyReading } from './body/types.js';
 import type { RequestKey } from './keys.js';
 import type { Schema } from './matching.js';
+import type { Replying } from './response/types.js';
 import type { UriParts } from './uri.js';
 
 export type AnyParams = Readonly<Record<string, string | undefined>>;

@@ -1,5 +1,5 @@
 import { listMembers } from '../../wire/http/fields.js';
-import { HttpError } from '../errors.js';
+import { HttpError } from '../stream/errors.js';
 import type { HttpRequest } from './types.js';
 
 /** Whether a request asks to speak `name` (RFC 9110 §7.8, RFC 8441 §4). */

@@ -7,7 +7,7 @@ import type { Route } from './route.js';
 import { Tree } from './tree.js';
 
 /** The endpoints that share a shape, by method. Those with constraints come first, in the order given. */
-type Place = Map<string, Endpoint[]>;
+type EndpointsByMethod = Map<string, Endpoint[]>;
 
 const ANY_METHOD = '';
 const NO_LABELS: readonly string[] = [];
@@ -18,10 +18,10 @@ const NO_LABELS: readonly string[] = [];
  */
 export class Router {
   readonly hasMiddlewares: boolean;
-  readonly #anyHost = new Tree<Place>();
-  #hosts: Tree<Tree<Place>> | undefined = undefined;
+  readonly #anyHost = new Tree<EndpointsByMethod>();
+  #hosts: Tree<Tree<EndpointsByMethod>> | undefined = undefined;
   /** Places of plain literals, by their whole path. Most requests need only this. */
-  readonly #exact = new Map<string, Place>();
+  readonly #exact = new Map<string, EndpointsByMethod>();
 
   constructor(routes: readonly Route[]) {
     this.hasMiddlewares = routes.some(({ middlewares }) => middlewares.length > 0);
@@ -57,7 +57,7 @@ export class Router {
   #search<Found>(
     labels: readonly string[],
     parts: string[],
-    visit: (place: Place) => Found | undefined,
+    visit: (place: EndpointsByMethod) => Found | undefined,
   ): Found | undefined {
     return this.#hosts?.search(labels, (paths) => paths.search(parts, visit)) ?? this.#anyHost.search(parts, visit);
   }

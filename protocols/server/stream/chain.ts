@@ -2,7 +2,7 @@ import { OptionsError } from '../../../runtime/errors.js';
 import type { ExitReason } from '../../../runtime/process/exit-reason.js';
 import type { Pid } from '../../../runtime/process/types.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket-types.js';
+import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';

@@ -1,13 +1,13 @@
 import { OptionsError } from '../../../runtime/errors.js';
 import { log } from '../../../runtime/logger.js';
 import { parseOptions } from '../../../runtime/options.js';
-import { adding, type Bag, members, removing } from '../../../runtime/process/bag.js';
 import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
 import { asProcess, type Process } from '../../../runtime/process/process.js';
+import { adding, members, removing, type SmallSet } from '../../../runtime/process/small-set.js';
 import type { Exit } from '../../../runtime/process/types.js';
 import { shutDown } from '../../../runtime/supervisor/shutdown.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
-import type { Address, Socket } from '../../../transports/socket-types.js';
+import type { Address, Socket } from '../../../transports/socket/types.js';
 import { formatAddress } from '../../../transports/transport.js';
 import type { Fault } from '../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
@@ -27,7 +27,7 @@ import {
   type SwitchCommand,
   streamOptionsSchema,
 } from './commands.js';
-import type { Slots } from './slots.js';
+import type { StreamSlots } from './stream-slots.js';
 
 /** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
 export interface StreamWire {
@@ -62,7 +62,7 @@ export interface StreamHost {
   readonly socket: Pick<Socket, 'local' | 'proxy' | 'tls'>;
   readonly settings: ServerSettings;
   readonly chain: Chain;
-  readonly slots: Slots;
+  readonly slots: StreamSlots;
 }
 
 /** An event on its way through the connection's mailbox. */
@@ -103,7 +103,7 @@ export class ServerStream {
   flow = 0;
   bodyArrived: boolean;
   ended = false;
-  children: Bag<Process> = undefined;
+  children: SmallSet<Process> = undefined;
   /** The handler's code, if its process was ended under it. */
   straggler: PromiseLike<unknown> | undefined = undefined;
   /** What the request's process runs within. */

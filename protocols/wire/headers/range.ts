@@ -14,7 +14,7 @@ export interface RangeRequest {
 }
 
 /** Positions that exist, both included. */
-export interface Span {
+export interface ByteRange {
   readonly from: number;
   readonly to: number;
 }
@@ -38,7 +38,7 @@ function rangeSpec(scanner: Scanner): RangeSpec {
 }
 
 /** What `ranges` select of `size` positions, in order. Those that touch are joined, so nothing is sent twice. */
-export function resolveRanges(ranges: readonly RangeSpec[], size: number): Span[] {
+export function resolveRanges(ranges: readonly RangeSpec[], size: number): ByteRange[] {
   const spans = ranges
     .map((range) => ('last' in range ? { from: Math.max(size - range.last, 0), to: Infinity } : range))
     .filter(({ from }) => from < size)

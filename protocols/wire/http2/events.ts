@@ -1,6 +1,6 @@
 import type { IncomingHeaders } from '../http/fields.js';
 import type { ErrorCode } from './frames.js';
-import type { Stream } from './stream.js';
+import type { Http2Stream } from './stream.js';
 import type { Violation } from './violation.js';
 
 /** What either end of a connection hears from the other, besides the heads of messages. */
@@ -8,14 +8,14 @@ export type MachineEvent<Owner> =
   /** A piece of a body. `trailers` comes with the last, which may be empty. */
   | {
       readonly type: 'data';
-      readonly stream: Stream<Owner>;
+      readonly stream: Http2Stream<Owner>;
       readonly data: Buffer;
       readonly trailers: IncomingHeaders | undefined;
     }
   /** The peer has reset a stream. */
-  | { readonly type: 'reset'; readonly stream: Stream<Owner>; readonly code: ErrorCode }
+  | { readonly type: 'reset'; readonly stream: Http2Stream<Owner>; readonly code: ErrorCode }
   /** We have reset a stream for the peer's fault. One that was never announced is undefined. */
-  | { readonly type: 'streamError'; readonly stream: Stream<Owner> | undefined; readonly violation: Violation }
+  | { readonly type: 'streamError'; readonly stream: Http2Stream<Owner> | undefined; readonly violation: Violation }
   /** We have ended the connection for the peer's fault. No event follows. */
   | { readonly type: 'connectionError'; readonly violation: Violation }
   /** The peer takes no more streams. Those of ours that it has not processed, and never will, are closed. */
@@ -23,7 +23,7 @@ export type MachineEvent<Owner> =
       readonly type: 'goaway';
       readonly code: ErrorCode;
       readonly reason: Buffer;
-      readonly unprocessed: readonly Stream<Owner>[];
+      readonly unprocessed: readonly Http2Stream<Owner>[];
     }
   /** The peer's settings have arrived or changed. */
   | { readonly type: 'settings' }

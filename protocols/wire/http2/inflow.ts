@@ -1,7 +1,7 @@
 import type { FrameWriter } from './frame-writer.js';
 import { DEFAULT_FRAME_SIZE, DEFAULT_WINDOW, MAX_WINDOW } from './frames.js';
 import type { Http2Limits } from './options.js';
-import type { Stream } from './stream.js';
+import type { Http2Stream } from './stream.js';
 import { Violation } from './violation.js';
 
 /**
@@ -33,7 +33,7 @@ export class Inflow {
     this.#window += this.#grant(0, Math.min(initialConnectionWindowSize, maxConnectionWindowSize) - this.#window);
   }
 
-  onAcknowledged(streams: Iterable<Stream>): void {
+  onAcknowledged(streams: Iterable<Http2Stream>): void {
     const change = this.advertised - this.initial;
     this.initial = this.advertised;
     if (change === 0) return;
@@ -53,13 +53,13 @@ export class Inflow {
   }
 
   /** `length` is that of the frame, and `size` that of its data without the padding. */
-  spendStream(stream: Stream, length: number, size: number): void {
+  spendStream(stream: Http2Stream, length: number, size: number): void {
     if (length > 0 && length > stream.receiveWindow) throw new Violation('STREAM_WINDOW_EXCEEDED');
     stream.receiveWindow -= length;
     stream.demand -= size;
   }
 
-  topUp(stream: Stream): void {
+  topUp(stream: Http2Stream): void {
     const { demand, receiveWindow: window } = stream;
     if (demand <= 0 || stream.remote === 'done') return;
     stream.isBeingRead ||= demand > window;
@@ -72,7 +72,7 @@ export class Inflow {
   }
 
   /** Opens both windows for `size` bytes at once, since some clients read no more frames once they have an answer. */
-  discard(stream: Stream, size: number): void {
+  discard(stream: Http2Stream, size: number): void {
     const { maxStreamWindowSize, maxConnectionWindowSize } = this.#limits;
     const window = Math.max(stream.receiveWindow, 0);
     stream.receiveWindow += this.#grant(stream.id, Math.min(size, maxStreamWindowSize) - window);

@@ -2,7 +2,6 @@ import { spendLength } from '../http/body-length.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload, sizeOf } from '../http/fields.js';
 import type { Output } from '../http/output.js';
 import { WireError } from '../wire-error.js';
-import { Allowance } from './allowance.js';
 import { BlockReader } from './block-reader.js';
 import type { MachineEvent } from './events.js';
 import { FrameReader } from './frame-reader.js';
@@ -13,10 +12,11 @@ import type { FieldList } from './hpack/encoder.js';
 import { Inflow } from './inflow.js';
 import type { MachineOptions } from './options.js';
 import { Outflow, type OutflowOwner } from './outflow.js';
+import { RateLimiter } from './rate-limiter.js';
 import type { ReceivedFields } from './received-fields.js';
 import { listFields } from './sent-fields.js';
 import { DEFAULT_SETTINGS, decodeSettings, encodeSettings, type Settings } from './settings.js';
-import type { Stream } from './stream.js';
+import type { Http2Stream } from './stream.js';
 import { StreamTable } from './stream-table.js';
 import { Violation } from './violation.js';
 
@@ -39,9 +39,9 @@ const NO_BYTES = Buffer.alloc(0);
  * - A command that throws has written nothing.
  * - After a connection error nothing more is parsed.
  */
-export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<Owner>> {
+export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Stream<Owner>> {
   readonly streams: StreamTable<Owner>;
-  readonly outflow: Outflow<Stream<Owner>>;
+  readonly outflow: Outflow<Http2Stream<Owner>>;
   readonly remoteSettings: Settings = { ...DEFAULT_SETTINGS };
   /** Whether the peer's first settings have arrived, and whether it has acknowledged ours. */
   hasPreface = false;
@@ -55,11 +55,11 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   protected readonly block: BlockReader;
   readonly #frame: FrameReader;
   readonly #inflow: Inflow;
-  readonly #idleFrames: Allowance;
-  readonly #resets: Allowance;
-  readonly #cancels: Allowance;
+  readonly #idleFrames: RateLimiter;
+  readonly #resets: RateLimiter;
+  readonly #cancels: RateLimiter;
   #now = 0;
-  #advanced: Stream<Owner>[] = [];
+  #advanced: Http2Stream<Owner>[] = [];
 
   constructor(options: MachineOptions, output: Output, opensStreams: boolean, own: Partial<Settings>) {
     this.options = options;
@@ -69,9 +69,9 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     this.outflow = new Outflow(this.writer, options.streamWindowDataThreshold, this);
     this.#frame = new FrameReader(options.maxFrameSizeReceived, !opensStreams);
     this.#inflow = new Inflow(options, this.writer);
-    this.#idleFrames = new Allowance(options.maxReceivedFrameRate, 'TOO_MANY_FRAMES', MOST_ESCORT);
-    this.#resets = new Allowance(options.maxResetStreamRate, 'TOO_MANY_RESETS');
-    this.#cancels = new Allowance(options.maxCancelStreamRate, 'TOO_MANY_CANCELS', MOST_PARDONED_CANCELS);
+    this.#idleFrames = new RateLimiter(options.maxReceivedFrameRate, 'TOO_MANY_FRAMES', MOST_ESCORT);
+    this.#resets = new RateLimiter(options.maxResetStreamRate, 'TOO_MANY_RESETS');
+    this.#cancels = new RateLimiter(options.maxCancelStreamRate, 'TOO_MANY_CANCELS', MOST_PARDONED_CANCELS);
     this.block.decoder.setLimit(Math.max(options.maxDecodeTableSize, DEFAULT_TABLE_SIZE));
     this.writer.encoder.resize(Math.min(options.maxEncodeTableSize, DEFAULT_TABLE_SIZE));
 
@@ -92,7 +92,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   /** Takes the block of a HEADERS frame on a stream that is idle. Throws a `Violation`, as the next three do. */
   protected abstract onNewStream(id: number, fields: ReceivedFields): HeadEvent | undefined;
   /** Takes one on a stream of ours, or a promised one, whose final head has yet to come. */
-  protected abstract onHead(stream: Stream<Owner>, fields: ReceivedFields): HeadEvent;
+  protected abstract onHead(stream: Http2Stream<Owner>, fields: ReceivedFields): HeadEvent;
   protected abstract onPromise(id: number, fields: ReceivedFields): HeadEvent | undefined;
   protected abstract checkSetting(name: keyof Settings, value: number): void;
 
@@ -126,25 +126,25 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** Asks for `size` more bytes of a stream's body. */
-  want(stream: Stream<Owner>, size: number): void {
+  want(stream: Http2Stream<Owner>, size: number): void {
     stream.demand += size;
     this.#inflow.topUp(stream);
   }
 
   /** Lets the peer send `size` more bytes of a body that nobody will read. */
-  discard(stream: Stream<Owner>, size: number): void {
+  discard(stream: Http2Stream<Owner>, size: number): void {
     this.#inflow.discard(stream, size);
   }
 
   /** Queues a piece of a body. Throws if it does not fit a declared length. */
-  sendData(stream: Stream<Owner>, payload: Payload, isLast: boolean, size = sizeOf(payload)): void {
+  sendData(stream: Http2Stream<Owner>, payload: Payload, isLast: boolean, size = sizeOf(payload)): void {
     this.expectLocal(stream, 'body');
     if (stream.localLeft !== undefined) stream.localLeft = spendLength(stream.localLeft, size, isLast);
     this.outflow.push(stream, payload, size);
     if (isLast) this.outflow.end(stream);
   }
 
-  sendTrailers(stream: Stream<Owner>, trailers: OutgoingHeaders): void {
+  sendTrailers(stream: Http2Stream<Owner>, trailers: OutgoingHeaders): void {
     this.expectLocal(stream, 'body');
     const fields = listFields([], trailers);
     if (stream.localLeft !== undefined) spendLength(stream.localLeft, 0, true);
@@ -153,7 +153,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** Closes a stream at once, and drops what it had queued. */
-  sendReset(stream: Stream<Owner>, code: ErrorCode): void {
+  sendReset(stream: Http2Stream<Owner>, code: ErrorCode): void {
     if (!stream.isClosed) this.#reset(stream.id, code);
   }
 
@@ -182,7 +182,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** Cuts about `budget` bytes of queued bodies into frames. Returns the stream of each frame. */
-  sendQueued(budget: number): readonly Stream<Owner>[] {
+  sendQueued(budget: number): readonly Http2Stream<Owner>[] {
     if (this.canSend) this.outflow.send(budget);
     const advanced = this.#advanced;
     this.#advanced = [];
@@ -190,7 +190,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** Writes one frame of a stream's body out of turn, if the windows allow. */
-  sendQueuedOf(stream: Stream<Owner>): void {
+  sendQueuedOf(stream: Http2Stream<Owner>): void {
     if (this.canSend) this.outflow.sendFrameOf(stream);
   }
 
@@ -198,18 +198,18 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     this.writer.flush();
   }
 
-  onDataSent(stream: Stream<Owner>, length: number): void {
+  onDataSent(stream: Http2Stream<Owner>, length: number): void {
     this.#advanced.push(stream);
     if (length >= DRIBBLE || stream.queued === 0) this.#idleFrames.earn(ESCORT);
   }
 
-  onEndSent(stream: Stream<Owner>): void {
+  onEndSent(stream: Http2Stream<Owner>): void {
     stream.local = 'done';
     this.#cancels.earn(1);
     if (stream.isClosed) this.streams.remove(stream);
   }
 
-  protected openStream(method: string, id?: number): Stream<Owner> {
+  protected openStream(method: string, id?: number): Http2Stream<Owner> {
     const stream = this.streams.open(id);
     stream.method = method;
     stream.sendWindow = this.outflow.initial;
@@ -235,20 +235,20 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** The peer's head has arrived, and announced a body of this length. */
-  protected expectBody(stream: Stream<Owner>, length: number | undefined, hasEnded: boolean): void {
+  protected expectBody(stream: Http2Stream<Owner>, length: number | undefined, hasEnded: boolean): void {
     stream.remote = 'body';
     stream.remoteLeft = length;
     if (hasEnded) this.#onEndReceived(stream);
   }
 
-  protected sendHead(stream: Stream<Owner>, fields: FieldList, length: number | undefined, isLast: boolean): void {
+  protected sendHead(stream: Http2Stream<Owner>, fields: FieldList, length: number | undefined, isLast: boolean): void {
     this.writer.headers(stream.id, fields, isLast);
     stream.local = 'body';
     stream.localLeft = length;
     if (isLast) this.onEndSent(stream);
   }
 
-  protected expectLocal(stream: Stream<Owner>, state: 'idle' | 'body'): void {
+  protected expectLocal(stream: Http2Stream<Owner>, state: 'idle' | 'body'): void {
     if (stream.local === state) return;
     const fault = state === 'idle' ? 'A head has been sent already' : 'No body is open: send a head first, end once';
     throw new WireError('OUT_OF_ORDER', fault);
@@ -331,7 +331,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     return size > 0 || isLast ? event : undefined;
   }
 
-  #deliver(stream: Stream<Owner>, data: Buffer, trailers: IncomingHeaders | undefined): MachineEvent<Owner> {
+  #deliver(stream: Http2Stream<Owner>, data: Buffer, trailers: IncomingHeaders | undefined): MachineEvent<Owner> {
     if (stream.remoteLeft !== undefined) {
       stream.remoteLeft -= data.length;
       const isShort = trailers !== undefined && stream.remoteLeft > 0;
@@ -341,7 +341,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     return { type: 'data', stream, data, trailers };
   }
 
-  #onEndReceived(stream: Stream<Owner>): void {
+  #onEndReceived(stream: Http2Stream<Owner>): void {
     stream.remote = 'done';
     if (stream.isClosed) this.streams.remove(stream);
   }
@@ -397,7 +397,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
   }
 
   /** The stream of a frame that cannot open one. Undefined if it has closed. */
-  #streamOf({ streamId }: FrameReader): Stream<Owner> | undefined {
+  #streamOf({ streamId }: FrameReader): Http2Stream<Owner> | undefined {
     if (streamId === 0) throw new Violation('NEEDS_STREAM');
     if (this.streams.isIdle(streamId)) throw new Violation('IDLE_STREAM');
     return this.streams.get(streamId);
@@ -422,7 +422,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     return { type: 'streamError', stream: this.#reset(id, violation.code), violation };
   }
 
-  #reset(id: number, code: ErrorCode): Stream<Owner> | undefined {
+  #reset(id: number, code: ErrorCode): Http2Stream<Owner> | undefined {
     const stream = this.streams.get(id);
     if (stream !== undefined) this.#close(stream);
     this.streams.noteReset(id);
@@ -430,7 +430,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Stream<O
     return stream;
   }
 
-  #close(stream: Stream<Owner>): void {
+  #close(stream: Http2Stream<Owner>): void {
     stream.local = 'done';
     stream.remote = 'done';
     this.outflow.drop(stream);

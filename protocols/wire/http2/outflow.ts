@@ -2,7 +2,7 @@ import type { Payload } from '../http/fields.js';
 import type { FrameWriter } from './frame-writer.js';
 import { DEFAULT_FRAME_SIZE, DEFAULT_WINDOW, Flag, FrameType, MAX_WINDOW } from './frames.js';
 import { SendQueue } from './send-queue.js';
-import type { Stream } from './stream.js';
+import type { Http2Stream } from './stream.js';
 import { Violation } from './violation.js';
 
 export interface OutflowOwner<S> {
@@ -16,7 +16,7 @@ export interface OutflowOwner<S> {
  * The bodies that we send, under the windows that the peer grants (RFC 9113 §6.9). Data waits whole in its stream's
  * queue, and is cut into a frame only when that frame can leave. Streams take turns, a frame each.
  */
-export class Outflow<S extends Stream> {
+export class Outflow<S extends Http2Stream> {
   /** The bytes that wait in all queues. */
   queued = 0;
   /** The window of a new stream. */

@@ -1,4 +1,4 @@
-import { Stream } from './stream.js';
+import { Http2Stream } from './stream.js';
 
 /** How many of the streams that we have reset are remembered. */
 const REMEMBERED = 1024;
@@ -11,7 +11,7 @@ export class StreamTable<Owner> {
   lastRemoteId = 0;
   /** The last of the peer's streams that our GOAWAY has promised to serve. */
   lastAcceptedId = Infinity;
-  readonly #open = new Map<number, Stream<Owner>>();
+  readonly #open = new Map<number, Http2Stream<Owner>>();
   #reset: Set<number> | undefined = undefined;
   #highestForgotten = 0;
   /** The peer last skipped the identifiers between these. */
@@ -26,11 +26,11 @@ export class StreamTable<Owner> {
     return this.#open.size;
   }
 
-  [Symbol.iterator](): IterableIterator<Stream<Owner>> {
+  [Symbol.iterator](): IterableIterator<Http2Stream<Owner>> {
     return this.#open.values();
   }
 
-  get(id: number): Stream<Owner> | undefined {
+  get(id: number): Http2Stream<Owner> | undefined {
     return this.#open.get(id);
   }
 
@@ -62,19 +62,19 @@ export class StreamTable<Owner> {
   }
 
   /** Opens the peer's stream `id`, or else the next of our own. */
-  open(id = this.nextLocalId): Stream<Owner> {
+  open(id = this.nextLocalId): Http2Stream<Owner> {
     if (id === this.nextLocalId) {
       this.nextLocalId += 2;
       this.localCount++;
     } else {
       this.remoteCount++;
     }
-    const stream = new Stream<Owner>(id);
+    const stream = new Http2Stream<Owner>(id);
     this.#open.set(id, stream);
     return stream;
   }
 
-  remove({ id }: Stream<Owner>): void {
+  remove({ id }: Http2Stream<Owner>): void {
     if (!this.#open.delete(id)) return;
     if (this.isLocal(id)) this.localCount--;
     else this.remoteCount--;

@@ -2,7 +2,7 @@ import type { FieldList } from './hpack/encoder.js';
 import type { SendQueue } from './send-queue.js';
 
 /** One stream's state (RFC 9113 §5.1), as two directions that each go from `idle` through `body` to `done`. */
-export class Stream<Owner = unknown> {
+export class Http2Stream<Owner = unknown> {
   readonly id: number;
   /** Whatever the machine's user keeps with the stream. */
   owner: Owner | undefined = undefined;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { Breach } from './close.js';
+import { ProtocolViolation } from './close.js';
 
 /** A payload that arrives in pieces. Its memory follows what has arrived, not what was announced or how it was cut. */
 export class Assembly {
@@ -34,7 +34,7 @@ export class Assembly {
       if (byte >= 0xc0 || byte < 0x80) break;
     }
     const isSound = isUtf8(bytes.subarray(this.#checked, whole)) && canComplete(bytes.subarray(whole, this.size));
-    if (!isSound) throw new Breach('NOT_UTF8');
+    if (!isSound) throw new ProtocolViolation('NOT_UTF8');
     this.#checked = whole;
   }
 }
@@ -53,6 +53,6 @@ function canComplete(start: Buffer): boolean {
 export function decodeUtf8(bytes: Buffer, from: number, to: number): string {
   const text = bytes.toString('utf8', from, to);
   // Decoding leaves U+FFFD for whatever is wrong, so only then is a second look needed.
-  if (text.includes('\ufffd') && !isUtf8(bytes.subarray(from, to))) throw new Breach('NOT_UTF8');
+  if (text.includes('\ufffd') && !isUtf8(bytes.subarray(from, to))) throw new ProtocolViolation('NOT_UTF8');
   return text;
 }

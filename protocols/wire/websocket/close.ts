@@ -28,7 +28,7 @@ const BREACHES = {
 } as const;
 
 /** What a peer did wrong. It holds none of the peer's text. */
-export class Breach {
+export class ProtocolViolation {
   readonly type = 'breach';
   readonly code: number;
   readonly reason: string;
@@ -52,8 +52,8 @@ function isSendable(code: number): boolean {
 
 export function decodeClose(payload: Buffer): CloseEvent {
   if (payload.length === 0) return { type: 'close', code: CloseCode.NONE_GIVEN, reason: '' };
-  if (payload.length === 1 || !isSendable(payload.readUInt16BE())) throw new Breach('BAD_CLOSE');
-  if (!isUtf8(payload.subarray(2))) throw new Breach('NOT_UTF8');
+  if (payload.length === 1 || !isSendable(payload.readUInt16BE())) throw new ProtocolViolation('BAD_CLOSE');
+  if (!isUtf8(payload.subarray(2))) throw new ProtocolViolation('NOT_UTF8');
   return { type: 'close', code: payload.readUInt16BE(), reason: payload.toString('utf8', 2) };
 }
 

@@ -1,7 +1,7 @@
 import { type Payload, sizeOf } from '../http/fields.js';
 import type { Output } from '../http/output.js';
 import { WireError } from '../wire-error.js';
-import { Breach, CloseCode, type CloseEvent, encodeClose } from './close.js';
+import { CloseCode, type CloseEvent, encodeClose, ProtocolViolation } from './close.js';
 import { COMPRESSED, encodeFrame, FIN, type Frame, frameHead, MAX_CONTROL_SIZE, Opcode } from './frames.js';
 import { type Codec, Reader } from './reader.js';
 
@@ -52,7 +52,7 @@ export class Machine {
   }
 
   /** The next event, or undefined when more input is needed. */
-  next(): Frame | CloseEvent | Breach | undefined {
+  next(): Frame | CloseEvent | ProtocolViolation | undefined {
     const event = this.isOver ? undefined : this.#read();
     if (event?.type === 'ping') this.sendControl('pong', event.data);
     if (event?.type !== 'close' && event?.type !== 'breach') return event;
@@ -98,11 +98,11 @@ export class Machine {
     if (!this.hasSentClose) this.#output.write(encodeFrame(FIN | opcode, payload, this.#nextKey?.()));
   }
 
-  #read(): Frame | CloseEvent | Breach | undefined {
+  #read(): Frame | CloseEvent | ProtocolViolation | undefined {
     try {
       return this.#reader.next();
     } catch (thrown) {
-      if (thrown instanceof Breach) return thrown;
+      if (thrown instanceof ProtocolViolation) return thrown;
       throw thrown;
     }
   }

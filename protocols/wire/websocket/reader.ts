@@ -1,10 +1,10 @@
 import { Assembly, decodeUtf8 } from './assembly.js';
-import { Breach, type CloseEvent, decodeClose } from './close.js';
+import { type CloseEvent, decodeClose, ProtocolViolation } from './close.js';
 import { COMPRESSED, FIN, type Frame, MASKED, MAX_CONTROL_SIZE, mask, Opcode, RESERVED } from './frames.js';
 
 /** permessage-deflate, for one connection. The machine has no zlib of its own. */
 export interface Codec {
-  /** Throws a `Breach` if the message is corrupt, or would pass `limit`. */
+  /** Throws a `ProtocolViolation` if the message is corrupt, or would pass `limit`. */
   inflate(message: Buffer, limit: number): Buffer;
   /** Undefined if the message is better sent as it is. */
   deflate(message: string | Uint8Array): Buffer | undefined;
@@ -42,7 +42,7 @@ export class Reader {
     this.#at = 0;
   }
 
-  /** Undefined when more input is needed. Throws a `Breach`. */
+  /** Undefined when more input is needed. Throws a `ProtocolViolation`. */
   next(): Frame | CloseEvent | undefined {
     while ((this.#left >= 0 || this.#readHeader()) && (this.#left === 0 || this.#at < this.#input.length)) {
       const event = this.#readPayload();
@@ -68,12 +68,12 @@ export class Reader {
 
     const length =
       short < 126 ? short : short === 126 ? input.readUInt16BE(at + 2) : Number(input.readBigInt64BE(at + 2));
-    if (short >= 126 && length < (short === 126 ? 126 : 0x10000)) throw new Breach('BAD_LENGTH');
+    if (short >= 126 && length < (short === 126 ? 126 : 0x10000)) throw new ProtocolViolation('BAD_LENGTH');
     if ((first & 0x0f) < Opcode.CLOSE) {
       this.#opening ||= first;
       // What does not compress grows a little instead.
       const limit = this.#opening & COMPRESSED ? this.#limit * 1.25 + 64 : this.#limit;
-      if ((this.#message?.size ?? 0) + length > limit) throw new Breach('TOO_LARGE');
+      if ((this.#message?.size ?? 0) + length > limit) throw new ProtocolViolation('TOO_LARGE');
     }
     this.#first = first;
     this.#left = length;
@@ -85,13 +85,14 @@ export class Reader {
   #checkStart(first: number, isMasked: boolean, short: number): void {
     const opcode = first & 0x0f;
     const begins = opcode === Opcode.TEXT || opcode === Opcode.BINARY;
-    if (first & RESERVED || (first & COMPRESSED && !(begins && this.#codec))) throw new Breach('RESERVED_BITS');
-    if ((opcode & 7) > 2) throw new Breach('UNKNOWN_OPCODE');
-    if (isMasked !== this.#expectsMask) throw new Breach('WRONG_MASKING');
+    if (first & RESERVED || (first & COMPRESSED && !(begins && this.#codec)))
+      throw new ProtocolViolation('RESERVED_BITS');
+    if ((opcode & 7) > 2) throw new ProtocolViolation('UNKNOWN_OPCODE');
+    if (isMasked !== this.#expectsMask) throw new ProtocolViolation('WRONG_MASKING');
     if (opcode >= Opcode.CLOSE) {
-      if (!(first & FIN) || short > MAX_CONTROL_SIZE) throw new Breach('BAD_CONTROL');
+      if (!(first & FIN) || short > MAX_CONTROL_SIZE) throw new ProtocolViolation('BAD_CONTROL');
     } else if (begins === (this.#opening !== 0)) {
-      throw new Breach('BAD_FRAGMENT');
+      throw new ProtocolViolation('BAD_FRAGMENT');
     }
   }
 

@@ -79,8 +79,8 @@ onBothProtocols(({ protocol, start }) => {
     ]);
   });
 
-  test('a shutdown waits no longer than closingTimeout', async () => {
-    const connection = await start(gate, { closingTimeout: 20 });
+  test('a shutdown waits no longer than closeTimeout', async () => {
+    const connection = await start(gate, { closeTimeout: 20 });
     const failure = failureOf(connection.get('/').response());
     expect([await connection.shutdown(), (await failure).code]).toEqual([{ kind: 'normal' }, 'CLOSED']);
   });
@@ -220,7 +220,7 @@ test.each([
 });
 
 test('the queue is bounded in length and in time', async () => {
-  const connection = opened('http://a.invalid', { lookup() {}, maxQueue: 1, queueTimeout: 5 });
+  const connection = opened('http://a.invalid', { lookup() {}, maxQueued: 1, maxQueueTime: 5 });
   const failures = await Promise.all([1, 2].map(() => failureOf(connection.post('/').response())));
   expect(failures).toMatchObject([
     { code: 'QUEUE_TIMEOUT', retrySafe: true },

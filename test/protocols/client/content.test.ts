@@ -108,7 +108,7 @@ onBothProtocols(({ start }) => {
   });
 
   test('a shutdown ends the events, and does not wait for them', async () => {
-    const connection = await start((req) => req.streamEvents({ data: 'a' }).then(gate), { closingTimeout: Infinity });
+    const connection = await start((req) => req.streamEvents({ data: 'a' }).then(gate), { closeTimeout: Infinity });
     const ends = [];
     for await (const _ of connection.events('/')) ends.push(connection.shutdown());
     expect(await Promise.all(ends)).toEqual([{ kind: 'normal' }]);

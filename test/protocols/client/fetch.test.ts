@@ -18,7 +18,7 @@ describe.each(['http1', 'http2'])('%s', (protocol) => {
       { '/': report, '/redirect/:status': redirect, ...handlers },
       { goawayInitialTimeout: 0 },
     );
-    const { fetch } = await running(clientPool({ protocols: [protocol], closingTimeout: 0, ...options }));
+    const { fetch } = await running(clientPool({ protocols: [protocol], closeTimeout: 0, ...options }));
     return { fetch, url: `http://127.0.0.1:${server.port}` };
   }
 

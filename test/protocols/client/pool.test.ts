@@ -64,7 +64,7 @@ onBothProtocols(({ protocol }) => {
   });
 
   test('its queue is bounded', async () => {
-    const { get, held, go } = await pooled({ protocols, maxConnections: 1, maxQueue: 1 }, { maxConcurrentStreams: 1 });
+    const { get, held, go } = await pooled({ protocols, maxConnections: 1, maxQueued: 1 }, { maxConcurrentStreams: 1 });
     const first = get('/hold').body();
     await eventually(() => held.length).toBe(1);
     const second = get().body();
@@ -74,7 +74,7 @@ onBothProtocols(({ protocol }) => {
   });
 
   test('bodies that nobody reads do not use it up', async () => {
-    const { get } = await pooled({ protocols, maxConnections: 1, closingTimeout: 0 }, { maxConcurrentStreams: 1 });
+    const { get } = await pooled({ protocols, maxConnections: 1, closeTimeout: 0 }, { maxConcurrentStreams: 1 });
     const responses = await Promise.all([1, 2, 3].map(() => get('/large').response()));
     expect(await responses[0].bytes()).toHaveLength(1e6);
   });

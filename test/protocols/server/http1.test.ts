@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { members } from '../../../runtime/process/bag.js';
+import { members } from '../../../runtime/process/small-set.js';
 import { eventsOn } from '../../support/logs.js';
 import { eventually, gate, puppet, settled } from '../../support/processes.js';
 import { head, rawClient } from '../../support/raw-client.js';

@@ -123,7 +123,7 @@ test('an unknown job and an uncloneable argument are refused by name', async () 
 });
 
 test('the queue is bounded, and a cancelled job gives up its place', async () => {
-  const pool = await start({ maxQueue: 1 });
+  const pool = await start({ maxQueued: 1 });
   const jobs = [pool.run('add', 1, 1), pool.run('add', 1, 2)];
   expect(() => pool.run('add', 1, 3)).toThrow(expect.objectContaining({ code: 'QUEUE_FULL' }));
   jobs[1].pid.kill();

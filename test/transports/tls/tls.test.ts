@@ -149,7 +149,7 @@ test('a client that renegotiates is cut off', async () => {
 const FORMS = {
   'CRLF and a byte-order mark': (pem) => `\ufeff${pem.replaceAll('\n', '\r\n')}`,
   'UTF-16': (pem) => Buffer.from(`\ufeff${pem}`, 'utf16le'),
-  'indentation, notes and no last line end': (pem) => `Bag Attributes\n${pem.replace(/^/gm, '  ').trimEnd()}`,
+  'indentation, notes and no last line end': (pem) => `SmallSet Attributes\n${pem.replace(/^/gm, '  ').trimEnd()}`,
   'line ends spelled out': (pem) => pem.replaceAll('\n', '\\n'),
   'line ends lost': (pem) => pem.replaceAll('\n', ' '),
 };

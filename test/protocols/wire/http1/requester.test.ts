@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Requester } from '../../../../protocols/wire/http1/requester.js';
-import { Responder } from '../../../../protocols/wire/http1/responder.js';
+import { ClientMachine } from '../../../../protocols/wire/http1/client-machine.js';
+import { ServerMachine } from '../../../../protocols/wire/http1/server-machine.js';
 import { feed, make, split } from './harness.js';
 
 function asking(method = 'GET') {
-  const machine = make(Requester);
+  const machine = make(ClientMachine);
   machine.sendRequest({ method, target: '/', headers: { host: 'a' } }, '');
   return machine;
 }
@@ -18,7 +18,7 @@ test('RFC 9110 §8.6: an empty body is declared only where a body is expected', 
 test.each([{ method: 'GET /x' }, { target: '/a b' }, { target: '/\r\n' }, { version: 'HTTP/1.0' }])(
   'a streamed request with %j is refused',
   (change) => {
-    const machine = make(Requester);
+    const machine = make(ClientMachine);
     expect(() => machine.sendHeaders({ method: 'PUT', target: '/', headers: {}, ...change })).toThrow(
       expect.objectContaining({ code: 'INVALID_REQUEST' }),
     );
@@ -63,7 +63,7 @@ test.each([
 });
 
 test('a response to no request is a fault', () => {
-  expect(feed(make(Requester), 'HTTP/1.1 200 OK\r\n\r\n')).toMatchObject([{ code: 'UNSOLICITED' }]);
+  expect(feed(make(ClientMachine), 'HTTP/1.1 200 OK\r\n\r\n')).toMatchObject([{ code: 'UNSOLICITED' }]);
 });
 
 const fields = fc.dictionary(
@@ -98,7 +98,7 @@ function transfer({ headers, trailers, pieces, mode, cuts }, from, to, sendWhole
 test('the two ends, wired together, carry any exchanges unchanged', () => {
   fc.assert(
     fc.property(fc.array(fc.tuple(message, message), { minLength: 1, maxLength: 3 }), (exchanges) => {
-      const [client, server] = [make(Requester), make(Responder)];
+      const [client, server] = [make(ClientMachine), make(ServerMachine)];
       const request = (headers) => ({ method: 'PUT', target: '/', headers: { host: 'a', ...headers } });
       for (const [up, down] of exchanges) {
         transfer(

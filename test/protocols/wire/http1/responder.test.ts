@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Responder } from '../../../../protocols/wire/http1/responder.js';
+import { ServerMachine } from '../../../../protocols/wire/http1/server-machine.js';
 import { head } from '../../../support/raw-client.js';
 import { feed, make, split } from './harness.js';
 
@@ -8,7 +8,7 @@ const chunked = (body) => head('POST /', 'transfer-encoding: chunked') + body;
 
 /** Every event of a connection, answering each request as soon as it is whole. */
 function parse(pieces, limits?) {
-  const machine = make(Responder, limits);
+  const machine = make(ServerMachine, limits);
   return feed(machine, pieces, () => {
     if (machine.remote !== 'done' || !machine.keepAlive) return;
     machine.sendResponse(204, {}, '');
@@ -105,7 +105,7 @@ test.each([
 });
 
 test('fields named like properties of Object are fields like any other', () => {
-  const machine = make(Responder);
+  const machine = make(ServerMachine);
   machine.receive(Buffer.from(head('GET /', '__proto__: p', 'constructor: c')));
   const { headers } = machine.next();
   expect(Object.entries(headers)).toEqual([
@@ -166,7 +166,7 @@ test('any input, however damaged and however split, gives the same events and ne
 });
 
 function answering(request) {
-  const machine = make(Responder);
+  const machine = make(ServerMachine);
   feed(machine, request);
   return machine;
 }

@@ -1,9 +1,9 @@
 import { DEFAULT_LIMITS } from '../../../../protocols/wire/http1/limits.js';
+import { ClientMachine } from '../../../../protocols/wire/http2/client-machine.js';
 import { Decoder } from '../../../../protocols/wire/http2/hpack/decoder.js';
 import { blockBound } from '../../../../protocols/wire/http2/hpack/encoder.js';
 import { DEFAULT_HTTP2_LIMITS } from '../../../../protocols/wire/http2/options.js';
-import { Requester } from '../../../../protocols/wire/http2/requester.js';
-import { Responder } from '../../../../protocols/wire/http2/responder.js';
+import { ServerMachine } from '../../../../protocols/wire/http2/server-machine.js';
 import { ACK, bytes, frame, frameParser, PREFACE, settings } from '../../../support/frames.js';
 
 const DEFAULTS = {
@@ -40,13 +40,13 @@ export function endOf(Kind, options = {}) {
 function greeted(Kind, options, values) {
   const end = endOf(Kind, options);
   const parse = frameParser();
-  end.feed(bytes(Kind === Responder ? PREFACE : [], settings(values), frame('SETTINGS', ACK, 0)));
+  end.feed(bytes(Kind === ServerMachine ? PREFACE : [], settings(values), frame('SETTINGS', ACK, 0)));
   end.output();
   return { ...end, sent: (budget?) => parse(end.output(budget)) };
 }
 
-export const responder = (options?, values?) => greeted(Responder, options, values);
-export const requester = (options?, values?) => greeted(Requester, options, values);
+export const responder = (options?, values?) => greeted(ServerMachine, options, values);
+export const requester = (options?, values?) => greeted(ClientMachine, options, values);
 
 export function encode(encoder, pairs) {
   const target = Buffer.alloc(blockBound(pairs.flat()));

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Requester } from '../../../../protocols/wire/http2/requester.js';
-import { Responder } from '../../../../protocols/wire/http2/responder.js';
+import { ClientMachine } from '../../../../protocols/wire/http2/client-machine.js';
+import { ServerMachine } from '../../../../protocols/wire/http2/server-machine.js';
 import {
   block,
   bytes,
@@ -51,7 +51,7 @@ test('two ends deliver any bodies whole, under any windows, in reads of any size
   const exchanges = fc.array(fc.tuple(message, message), { minLength: 1, maxLength: 4 });
   fc.assert(
     fc.property(windows, windows, exchanges, fc.integer({ min: 500, max: 99_999 }), (near, far, plan, readSize) => {
-      const ends = [endOf(Requester, near), endOf(Responder, far)];
+      const ends = [endOf(ClientMachine, near), endOf(ServerMachine, far)];
       const received = new Map();
       for (const [request] of plan) sendBody(ends[0].machine, ends[0].machine.sendHeaders(REQUEST), request);
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http2';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { Requester } from '../../../../protocols/wire/http2/requester.js';
+import { ClientMachine } from '../../../../protocols/wire/http2/client-machine.js';
 import {
   block,
   bytes,
@@ -36,7 +36,7 @@ test("it exchanges hints, a push, large bodies, trailers and a ping with Node's 
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const socket = connect(server.address().port, '127.0.0.1');
   onTestFinished(() => void server.close(void socket.destroy()));
-  const { machine, feed, output } = endOf(Requester, { streamWindowDataThreshold: 0 });
+  const { machine, feed, output } = endOf(ClientMachine, { streamWindowDataThreshold: 0 });
   machine.sendPing(bytes('12345678'));
   machine.sendRequest({ ...REQUEST, method: 'POST' }, 'x'.repeat(1 << 20));
   const events = [];

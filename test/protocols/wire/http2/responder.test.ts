@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Responder } from '../../../../protocols/wire/http2/responder.js';
+import { ServerMachine } from '../../../../protocols/wire/http2/server-machine.js';
 import {
   ACK,
   block,
@@ -75,7 +75,7 @@ test.each([
   ['no settings', bytes(PREFACE, ping())],
   ['an acknowledgement', bytes(PREFACE, frame('SETTINGS', ACK, 0))],
 ])('RFC 9113 §3.4: a preface of %s ends the connection', (_, input) => {
-  expect(endOf(Responder).feed(bytes(input))).toMatchObject([{ violation: { name: 'BAD_PREFACE' } }]);
+  expect(endOf(ServerMachine).feed(bytes(input))).toMatchObject([{ violation: { name: 'BAD_PREFACE' } }]);
 });
 
 test.each([
@@ -170,7 +170,7 @@ test('the block of a stream that is refused still enters the table', () => {
 });
 
 test('until it has acknowledged the settings, a client may assume the defaults', () => {
-  const { feed } = endOf(Responder, { maxConcurrentStreams: 1, initialStreamWindowSize: 0, maxDecodeTableSize: 0 });
+  const { feed } = endOf(ServerMachine, { maxConcurrentStreams: 1, initialStreamWindowSize: 0, maxDecodeTableSize: 0 });
   const events = feed(bytes(PREFACE, settings(), post(1), data(1, 100), eachStream(50, get, 3)));
   expect(events.slice(0, 3).map(({ type }) => type)).toEqual(['settings', 'request', 'data']);
   expect(events.slice(3).map(({ violation }) => violation.code)).toEqual(Array(50).fill('REFUSED_STREAM'));

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DeflateCodec } from '../../../../protocols/common/websocket-codec.js';
 import { parseField } from '../../../../protocols/wire/headers/parsed.js';
-import { acceptOffer, makeOffer, readAnswer } from '../../../../protocols/wire/websocket/deflate-terms.js';
+import { acceptOffer, makeOffer, readAnswer } from '../../../../protocols/wire/websocket/deflate-parameters.js';
 import { Machine } from '../../../../protocols/wire/websocket/machine.js';
 import { wsFrame } from '../../../support/websocket.js';
 

@@ -1,0 +1,51 @@
+import type { ReceivedEvent } from '../wire/sse/decode.js';
+import { eventSource } from './content/server-sent-events.js';
+import type { ClientRequestStream } from './stream/stream.js';
+import type { EventOptions, RequestOptions, Requests } from './types.js';
+import { WebSocketClient } from './websocket/client.js';
+import type { ClientWebSocket, WebSocketOptions } from './websocket/types.js';
+
+/** Every kind of request, in terms of one. `Extra` is the options that only the subclass knows. */
+export abstract class RequestMethods<Target, Extra extends object> implements Requests<Target, Extra> {
+  abstract request(method: string, target: Target, options?: RequestOptions & Extra): ClientRequestStream;
+  /** Parts the subclass's own options from the rest. */
+  protected abstract split<Options extends object>(options: Options & Extra): [Options, Extra];
+
+  get(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('GET', target, options);
+  }
+
+  head(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('HEAD', target, options);
+  }
+
+  options(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('OPTIONS', target, options);
+  }
+
+  post(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('POST', target, options);
+  }
+
+  put(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('PUT', target, options);
+  }
+
+  patch(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('PATCH', target, options);
+  }
+
+  delete(target: Target, options?: RequestOptions & Extra): ClientRequestStream {
+    return this.request('DELETE', target, options);
+  }
+
+  websocket(target: Target, options = {} as WebSocketOptions & Extra): ClientWebSocket {
+    const [own, extra] = this.split<WebSocketOptions>(options);
+    return new WebSocketClient((attempt) => this.get(target, { ...attempt, ...extra }), own);
+  }
+
+  events(target: Target, options = {} as EventOptions & Extra): AsyncIterable<ReceivedEvent> {
+    const [own, extra] = this.split<EventOptions>(options);
+    return eventSource((attempt) => this.get(target, { ...attempt, ...extra }), own);
+  }
+}

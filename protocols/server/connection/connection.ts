@@ -1,0 +1,239 @@
+import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
+import { log } from '../../../runtime/logger.js';
+import { describeError, type ExitReason, KILLED, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
+import type { Process } from '../../../runtime/process/process.js';
+import { ExitMessage } from '../../../runtime/process/signals.js';
+import { OneShotTimer } from '../../../runtime/process/timers.js';
+import { DataMessage } from '../../../transports/socket/inbox.js';
+import type { OwnedSocket } from '../../../transports/socket/socket.js';
+import type { Address, DrainPlan, SocketMessage } from '../../../transports/socket/types.js';
+import type { TransportStream } from '../../../transports/transport.js';
+import { formatAddress } from '../../../transports/transport.js';
+import type { Fault } from '../../wire/http/fault.js';
+import type { RequestHead } from '../../wire/http/request-head.js';
+import type { ServerSettings } from '../options.js';
+import type { Chain } from '../stream/chain.js';
+import { errorResponse, type SwitchCommand } from '../stream/commands.js';
+import { PostedEvent, ServerStream, type StreamHost, type StreamWire } from '../stream/server-stream.js';
+import { StreamSlots } from '../stream/stream-slots.js';
+import { Http1ServerSession } from './http1/session.js';
+import { Http2ServerSession } from './http2/session.js';
+import { TunnelParent } from './switched/tunnel-parent.js';
+import { Tunnels } from './switched/tunnels.js';
+
+/** The version of HTTP that a connection speaks. */
+export interface ServerSession extends Disposable {
+  receive(data: Buffer): void;
+  /** The client has closed its side. */
+  receiveEnd(): void;
+  /** Serves what the client has sent or is sending, then closes. */
+  drain(idleGrace: number): void;
+  /** Finishes what is in hand, then closes. */
+  stop(): void;
+  /** Does whatever has become possible. It is called after each of the connection's messages. */
+  advance(): void;
+}
+
+/** Something that a session has put off, to be run in a turn of the connection. */
+class DeferredCall {
+  readonly run: () => void;
+
+  constructor(run: () => void) {
+    this.run = run;
+  }
+}
+
+export const CLIENT_LEFT = shutdown('closed');
+
+/**
+ * The behaviour of an HTTP connection's process: it owns the socket, supervises the streams, and leaves the wire to a
+ * session. It ends when the socket has closed and the last stream's processes have ended.
+ */
+export class HttpConnection implements Behaviour, StreamHost, Disposable {
+  readonly socket: OwnedSocket;
+  readonly settings: ServerSettings;
+  readonly chain: Chain;
+  process!: ActorProcess;
+  readonly slots: StreamSlots;
+  #session!: ServerSession;
+  #tunnels: Tunnels | undefined = undefined;
+  #lastStreamId = 0;
+  #drain: DrainPlan | undefined = undefined;
+  #exitReason = NORMAL;
+  /** Whether the socket has closed, or has gone to another protocol. */
+  #closed = false;
+
+  constructor(socket: OwnedSocket, settings: ServerSettings, chain: Chain) {
+    this.socket = socket;
+    this.settings = settings;
+    this.chain = chain;
+    this.slots = new StreamSlots(settings.shutdownTimeout);
+  }
+
+  get peer(): Address {
+    return this.socket.peer;
+  }
+
+  /** Whether a further request must wait for a handler to end. */
+  get isFull(): boolean {
+    return this.slots.taken >= this.settings.maxConcurrentStreams;
+  }
+
+  init(self: ActorProcess): void {
+    this.process = self;
+    self.trapExits = true;
+    const speaksHttp2 = this.socket.tls?.alpn === 'h2' || !this.settings.protocols.includes('http1');
+    this.#session = speaksHttp2 ? new Http2ServerSession(this) : new Http1ServerSession(this);
+    self.own(this);
+    // A socket that closed before it was made active sends no message about it.
+    this.#closed = this.socket.state === 'closed';
+    this.#settle();
+  }
+
+  handle(message: unknown): void {
+    if (message instanceof PostedEvent) message.stream.info(message.event);
+    else if (message instanceof DataMessage) this.#session.receive(message.data);
+    else if (message instanceof ExitMessage) this.#onExit(message);
+    else if (message instanceof DeferredCall) message.run();
+    else if ((message as SocketMessage | undefined)?.socket === this.socket) this.#onSocket(message as SocketMessage);
+    this.#settle();
+  }
+
+  beginShutdown(reason: ExitReason): boolean {
+    if (reason.kind !== 'shutdown') return false;
+    this.#exitReason = reason;
+    if (!this.#closed) this.#session.stop();
+    this.#tunnels?.stop(reason);
+    this.#tellStreams({ idleGrace: 0, endAfter: 0 });
+    this.#settle();
+    return true;
+  }
+
+  describe(): Record<string, unknown> {
+    return { peer: formatAddress(this.peer), requests: this.slots.streams.map(String) };
+  }
+
+  openStream(wire: StreamWire, head: RequestHead): ServerStream {
+    const stream = new ServerStream(this, wire, ++this.#lastStreamId, head);
+    this.slots.add(stream);
+    stream.init();
+    if (this.#drain !== undefined) stream.info({ type: 'drain', after: 0 });
+    return stream;
+  }
+
+  /** Answers a request that will not become a stream. */
+  refuseEarly(wire: StreamWire, { code, status, message, limit }: Fault, method: string, target: string): void {
+    const plain = errorResponse(status, message);
+    try {
+      const response = this.chain.earlyError({ code, status, message, limit, peer: this.peer, method, target }, plain);
+      wire.respond(response.status, response.headers, response.body);
+    } catch (error) {
+      const fields = { process: String(this.process), err: error };
+      log('error', fields, `An earlyError callback failed: ${describeError(error)}`);
+      wire.respond(plain.status, plain.headers, plain.body);
+    }
+  }
+
+  /** Goes on in HTTP/2, with `unread` as its first bytes, and perhaps with a request that asked for the switch. */
+  switchToHttp2(unread: Buffer, upgrade?: { head: RequestHead; settings: Buffer }): void {
+    const session = new Http2ServerSession(this);
+    this.#session = session;
+    if (upgrade !== undefined) session.adopt(upgrade.head, upgrade.settings);
+    if (this.#drain !== undefined) session.drain(this.#drain.idleGrace);
+    session.receive(unread);
+    session.advance();
+  }
+
+  /** Gives the socket to another protocol. The connection stays, as the parent of that protocol's process. */
+  handOver(command: SwitchCommand, unread: Buffer): void {
+    const { socket } = this;
+    socket.rewind();
+    socket.unread(unread);
+    this.#startTunnel(socket, command);
+    if (this.#drain !== undefined) socket.owner.deliver({ type: 'drain', socket });
+    this.#closed = true;
+  }
+
+  /** Runs another protocol on one of the connection's streams. */
+  openTunnel(command: SwitchCommand, stream: TransportStream): void {
+    this.#tunnels ??= new Tunnels(this.process, this.settings);
+    const socket = this.#tunnels.socketOver(stream, this.socket);
+    this.#startTunnel(socket, command);
+    if (this.#drain !== undefined) socket.beginDrain(this.#drain);
+  }
+
+  /** Turns `run` into a callback for timers and sockets, which runs it as the connection's own code. */
+  deferred(run: () => void): () => void {
+    return () => this.defer(run);
+  }
+
+  defer(run: () => void): void {
+    this.process.deliver(new DeferredCall(run));
+  }
+
+  /** Even a kill ends each stream, so that no handler misses its `terminate`. */
+  [Symbol.dispose](): void {
+    for (const stream of this.slots.streams) stream.end(this.process.reason ?? KILLED);
+    this.#session[Symbol.dispose]();
+    this.slots[Symbol.dispose]();
+    this.#tunnels?.[Symbol.dispose]();
+  }
+
+  #startTunnel(socket: OwnedSocket, command: SwitchCommand): void {
+    this.#tunnels ??= new Tunnels(this.process, this.settings);
+    this.#tunnels.start(socket, command);
+    if (this.#exitReason !== NORMAL) this.#tunnels.stop(this.#exitReason);
+  }
+
+  #settle(): void {
+    if (!this.#closed) this.#session.advance();
+    else if (this.slots.size === 0) this.#endOrBecomeTunnelParent();
+  }
+
+  #endOrBecomeTunnelParent(): void {
+    const { process } = this;
+    const [tunnel] = this.#tunnels?.processes ?? [];
+    if (tunnel === undefined) {
+      process.end(this.#exitReason);
+    } else if (this.socket.owner === tunnel && this.#exitReason === NORMAL) {
+      process.disown(this);
+      this.slots[Symbol.dispose]();
+      process.become(new TunnelParent(tunnel, this.settings.shutdownTimeout));
+    }
+  }
+
+  #onExit(exit: ExitMessage): void {
+    const stream = this.slots.takeOwner(exit.pid as Process);
+    if (stream !== undefined) stream.takeExit(exit);
+    else if (this.#tunnels?.processes.delete(exit.pid as Process)) return;
+    // An exit signal from outside means what it would to a process that did not trap it.
+    else if (exit.reason.kind !== 'normal' && !this.beginShutdown(exit.reason)) this.process.end(exit.reason);
+  }
+
+  #onSocket({ type }: SocketMessage): void {
+    const plan = this.socket.drainPlan;
+    if (type === 'end') this.#session.receiveEnd();
+    if (type === 'closed') this.#onClosed();
+    if (type === 'drain' && plan !== undefined) {
+      this.#session.drain(plan.idleGrace);
+      this.#tellStreams(plan);
+      this.#tunnels?.drain(plan);
+    }
+  }
+
+  #tellStreams(plan: DrainPlan): void {
+    this.#drain = plan;
+    for (const stream of this.slots.streams) stream.info({ type: 'drain', after: plan.endAfter });
+  }
+
+  #onClosed(): void {
+    this.#closed = true;
+    this.#tunnels?.cut();
+    for (const stream of this.slots.streams) stream.abandon(CLIENT_LEFT);
+    if (this.slots.size === 0) return;
+    const endAll = this.deferred(() => {
+      for (const stream of this.slots.streams) stream.end(CLIENT_LEFT);
+    });
+    this.process.own(new OneShotTimer(this.settings.afterResponseTimeout, endAll));
+  }
+}

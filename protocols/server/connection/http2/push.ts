@@ -1,0 +1,33 @@
+import { emptyRecord, joinField, normalizeHeaders } from '../../../wire/http/fields.js';
+import { pathOf, queryOf, type RequestHead } from '../../../wire/http/request-head.js';
+import type { OutgoingRequest } from '../../../wire/http2/sent-fields.js';
+import { checkPush, type PushCommand } from '../../stream/commands.js';
+
+/** The request that a push stands for: as the client is told of it, and as its handlers will see it. */
+export function promisedRequest(
+  command: PushCommand,
+  { authority }: RequestHead,
+  scheme: OutgoingRequest['scheme'],
+): { request: OutgoingRequest; head: RequestHead } {
+  checkPush(command);
+  const { method, target } = command;
+  const given = normalizeHeaders(command.requestHeaders);
+  const headers = emptyRecord<string>();
+  for (const name of Object.keys(given)) {
+    for (const value of [given[name] ?? []].flat()) headers[name] = joinField(name, headers[name], value);
+  }
+  headers.host = authority;
+  return {
+    request: { method, scheme, authority, target, headers: given },
+    head: {
+      method,
+      version: 'HTTP/2',
+      authority,
+      path: pathOf(target),
+      qs: queryOf(target),
+      headers,
+      bodyLength: 0,
+      expectsContinue: false,
+    },
+  };
+}

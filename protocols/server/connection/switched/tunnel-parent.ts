@@ -1,0 +1,40 @@
+import type { ActorProcess, Behaviour } from '../../../../runtime/actor/actor-process.js';
+import { type ExitReason, NORMAL } from '../../../../runtime/process/exit-reason.js';
+import type { Process } from '../../../../runtime/process/process.js';
+import { ExitMessage } from '../../../../runtime/process/signals.js';
+import { shutDown } from '../../../../runtime/supervisor/shutdown.js';
+
+/**
+ * What is left of a connection whose socket has gone to another protocol: the parent of that protocol's process, which
+ * ends with it. It keeps nothing of HTTP, as there may be very many of these for a long time.
+ */
+export class TunnelParent implements Behaviour {
+  readonly #child: Process;
+  readonly #shutdownTimeout: number;
+  #exitReason = NORMAL;
+
+  constructor(child: Process, shutdownTimeout: number) {
+    this.#child = child;
+    this.#shutdownTimeout = shutdownTimeout;
+  }
+
+  init(): void {}
+
+  handle(message: unknown, self: ActorProcess): void {
+    if (!(message instanceof ExitMessage)) return;
+    if (message.pid === this.#child) self.end(this.#exitReason);
+    else if (message.reason.kind !== 'normal' && !this.beginShutdown(message.reason)) self.end(message.reason);
+  }
+
+  beginShutdown(reason: ExitReason): boolean {
+    const child = this.#child;
+    if (reason.kind !== 'shutdown') return false;
+    this.#exitReason = reason;
+    if (child.alive) shutDown(child.parent as Process, [child], this.#shutdownTimeout, reason);
+    return true;
+  }
+
+  describe(): Record<string, unknown> {
+    return { protocol: String(this.#child) };
+  }
+}

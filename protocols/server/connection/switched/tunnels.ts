@@ -1,0 +1,67 @@
+import type { ExitReason } from '../../../../runtime/process/exit-reason.js';
+import type { Process } from '../../../../runtime/process/process.js';
+import { shutDown } from '../../../../runtime/supervisor/shutdown.js';
+import { serveOf, spawnProtocol } from '../../../../transports/listener/protocol.js';
+import { OwnedSocket } from '../../../../transports/socket/socket.js';
+import type { DrainPlan } from '../../../../transports/socket/types.js';
+import type { TransportStream } from '../../../../transports/transport.js';
+import type { ServerSettings } from '../../options.js';
+import type { SwitchCommand } from '../../stream/commands.js';
+
+/**
+ * The processes that a connection has switched to another protocol, each with a socket: in HTTP/1.1 the connection's
+ * own, and in HTTP/2 one made of a stream.
+ */
+export class Tunnels implements Disposable {
+  readonly processes = new Set<Process>();
+  readonly #parent: Process;
+  readonly #settings: ServerSettings;
+  /** Those made of streams. One outlives its process while its last bytes leave. */
+  #sockets: Set<OwnedSocket> | undefined = undefined;
+
+  constructor(parent: Process, settings: ServerSettings) {
+    this.#parent = parent;
+    this.#settings = settings;
+  }
+
+  start(socket: OwnedSocket, { protocol, options }: SwitchCommand): void {
+    const process = spawnProtocol(this.#parent, socket, serveOf(protocol, options));
+    this.processes.add(process);
+    socket.handTo(process);
+  }
+
+  socketOver(stream: TransportStream, outer: OwnedSocket): OwnedSocket {
+    const { peer, local, tls, proxy } = outer;
+    const ends = {
+      remoteAddress: peer.address,
+      remotePort: peer.port,
+      localAddress: local.address,
+      localPort: local.port,
+    };
+    const socket = new OwnedSocket(Object.assign(stream, ends), this.#parent, this.#settings);
+    socket.tls = tls;
+    socket.proxy = proxy;
+    socket.onClosed = () => this.#sockets?.delete(socket);
+    this.#sockets ??= new Set();
+    this.#sockets.add(socket);
+    return socket;
+  }
+
+  drain(plan: DrainPlan): void {
+    for (const socket of this.#sockets ?? []) socket.beginDrain(plan);
+  }
+
+  stop(reason: ExitReason): void {
+    shutDown(this.#parent, [...this.processes], this.#settings.shutdownTimeout, reason);
+  }
+
+  /** The connection that carried the streams is lost. */
+  cut(): void {
+    for (const socket of this.#sockets ?? []) socket.cut();
+  }
+
+  [Symbol.dispose](): void {
+    for (const process of this.processes) process.kill();
+    this.cut();
+  }
+}

@@ -1,0 +1,69 @@
+import { z } from 'zod';
+import { succession } from '../../../runtime/application/drainable.js';
+import { log } from '../../../runtime/logger.js';
+import { callback, duration, parseOptions } from '../../../runtime/options.js';
+import { within } from '../../../runtime/process/timers.js';
+import { ListenerHandle, listeners } from '../../../transports/listener/handle.js';
+import type { Listener } from '../../../transports/listener/types.js';
+import type { Handler, HttpRequest } from '../request/types.js';
+import { replying } from './replying.js';
+
+/** The options of `liveness`. */
+export interface LivenessOptions {
+  /** A further condition. If it returns false, throws or takes over `timeout` (1000 ms), the answer is a 503. */
+  check?(): unknown;
+  timeout?: number;
+}
+
+/** The options of `readiness`. */
+export interface ReadinessOptions extends LivenessOptions {
+  /** The listeners that must be taking connections. Default: every one that is running. */
+  of?: readonly Listener[];
+}
+
+const livenessSchema = z.strictObject({ check: callback<() => unknown>().optional(), timeout: duration.default(1000) });
+const readinessSchema = livenessSchema.extend({
+  of: z.array(z.custom<Listener>((value) => value instanceof ListenerHandle, 'expected a listener')).optional(),
+});
+
+/** The client is not told why a check has failed. The log is, once each time that it begins to. */
+function checker({ check, timeout }: z.output<typeof livenessSchema>): () => Promise<boolean> {
+  let wasPassing = true;
+  return async () => {
+    let err: unknown;
+    const outcome = new Promise((resolve) => resolve(check?.())).catch((error) => {
+      err = error;
+      return false;
+    });
+    const isInTime = await within(timeout, outcome);
+    const isPassing = isInTime && (await outcome) !== false;
+    if (wasPassing && !isPassing)
+      log('warn', { err }, `A health check ${isInTime ? 'has failed' : `took over ${timeout} ms`}`);
+    wasPassing = isPassing;
+    return isPassing;
+  };
+}
+
+function answer(req: HttpRequest, fault: string | undefined): void {
+  req.reply(fault === undefined ? 200 : 503, { 'cache-control': 'no-store' }, `${fault ?? 'ok'}\n`);
+}
+
+/**
+ * Makes a handler that answers 200 while the program should be sent requests, and 503 from the start of a drain.
+ * @example route('GET /readyz', readiness({ check: () => database.ping() }))
+ */
+export function readiness(options: ReadinessOptions = {}): Handler {
+  const settings = parseOptions('readiness', readinessSchema, options);
+  const passes = checker(settings);
+  return replying(async (req) => {
+    const hasPassed = await passes();
+    const unready = (settings.of ?? listeners()).find(({ ready }) => !ready && !succession.isReplaced);
+    answer(req, unready?.status.replace('running', 'restarting') ?? (hasPassed ? undefined : 'the check failed'));
+  });
+}
+
+/** Makes a handler that answers 200 for as long as requests are served, through a drain too. */
+export function liveness(options: LivenessOptions = {}): Handler {
+  const passes = checker(parseOptions('liveness', livenessSchema, options));
+  return replying(async (req) => answer(req, (await passes()) ? undefined : 'the check failed'));
+}

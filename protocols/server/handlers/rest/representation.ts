@@ -1,0 +1,119 @@
+import { isJson } from '../../../wire/headers/media-type.js';
+import { parseField } from '../../../wire/headers/parsed.js';
+import { isPayload, type Payload, sizeOf } from '../../../wire/http/fields.js';
+import { type Validators, wantedRange } from '../../request/response/conditions.js';
+import type { Dimension } from '../../request/response/negotiation.js';
+import { addToVary } from '../../request/response/presets.js';
+import { contentOf, replyWithContent, replyWithRangeParts, unsatisfiable } from '../../request/response/ranges.js';
+import { HttpError, RequestError } from '../../stream/errors.js';
+import type { AnyStep, RestRange } from './definition.js';
+import type { Resource } from './resource.js';
+
+/** The form of a resource that was negotiated for one request. */
+export class Representation {
+  /** The value of `content-type`. */
+  type: string | undefined = undefined;
+  readonly #resource: Resource;
+  #provide: AnyStep | undefined = undefined;
+  #ranges: Record<string, 'auto' | AnyStep<readonly RestRange[]>> = {};
+
+  constructor(resource: Resource) {
+    this.#resource = resource;
+  }
+
+  /** Chooses the type, language and charset, or throws a 406. */
+  async negotiate(): Promise<void> {
+    const resource = this.#resource;
+    const { req } = resource;
+    const providers = await resource.ask('contentTypesProvided');
+    req.mediaType = this.#choose('accept', providers && Object.keys(providers));
+    this.#provide = providers?.[req.mediaType ?? ''];
+    req.language = this.#choose('accept-language', await resource.ask('languagesProvided'));
+    if (req.language !== undefined) req.setRespHeader('content-language', req.language);
+
+    const own = parseField('content-type', req.mediaType);
+    const needsCharset = own?.type.startsWith('text/') && own.params.charset === undefined;
+    const charsets = needsCharset ? await resource.ask('charsetsProvided') : undefined;
+    req.charset = needsCharset ? (this.#choose('accept-charset', charsets) ?? 'utf-8') : own?.params.charset;
+    this.type = needsCharset ? `${req.mediaType}; charset=${req.charset}` : req.mediaType;
+
+    const ranges = await resource.ask('rangesProvided');
+    if (ranges !== undefined) req.setRespHeader('accept-ranges', Object.keys(ranges).join(', ') || 'none');
+    this.#ranges = ranges ?? {};
+    for (const name of (await resource.ask('variances')) ?? []) this.#varyBy(name);
+  }
+
+  /** Answers a GET or HEAD. */
+  async send(validators: Validators): Promise<void> {
+    const resource = this.#resource;
+    const { req } = resource;
+    const range = wantedRange(req, validators);
+    const cut = range && Object.hasOwn(this.#ranges, range.unit) ? this.#ranges[range.unit] : undefined;
+    if (range !== undefined && cut !== undefined) {
+      req.range = range;
+      const satisfiable = (await resource.ask('rangeSatisfiable')) ?? true;
+      if (satisfiable !== true) throw unsatisfiable(range.unit, satisfiable ? satisfiable.total : undefined);
+      if (cut !== 'auto') return this.#sendRanges(range.unit, await resource.run(cut));
+    }
+    const made = this.#provide && (await resource.run(this.#provide));
+    if (made !== undefined || (this.#provide && req.respBody === undefined)) req.setRespBody(this.#encode(made));
+    if (cut === undefined || req.respBody === undefined) return this.conclude();
+    this.#label();
+    return replyWithContent(resource.response, 200, {}, contentOf(req.respBody), range);
+  }
+
+  /** Answers with the body that has been set, if one has. */
+  async conclude(status?: number): Promise<void> {
+    const { req } = this.#resource;
+    const hasBody = req.respBody !== undefined;
+    if (hasBody) this.#label();
+    else req.deleteRespHeader('content-language');
+    req.reply(status ?? (!hasBody ? 204 : (await this.#resource.ask('multipleChoices')) ? 300 : 200));
+  }
+
+  #label(): void {
+    const { req } = this.#resource;
+    if (this.type !== undefined && req.respHeader('content-type') === undefined)
+      req.setRespHeader('content-type', this.type);
+  }
+
+  #sendRanges(unit: string, ranges: readonly RestRange[]): Promise<void> {
+    if (ranges.length === 0) throw unsatisfiable(unit, undefined);
+    const portions = ranges.map(({ from, to, total, body }) => {
+      const payload = this.#encode(body);
+      return { range: `${unit} ${from}-${to}/${total ?? '*'}`, size: sizeOf(payload), body: [payload] };
+    });
+    this.#label();
+    return replyWithRangeParts(this.#resource.response, {}, portions);
+  }
+
+  #choose(header: Dimension, offers: readonly string[] | undefined): string | undefined {
+    if (offers === undefined) return undefined;
+    if (offers.length > 1) this.#varyBy(header);
+    const choice = this.#resource.req.negotiate(header, offers);
+    if (choice === undefined) throw new HttpError(406, `The header "${header}" allows none of: ${offers.join(', ')}`);
+    return choice;
+  }
+
+  #varyBy(name: string): void {
+    const { req } = this.#resource;
+    req.setRespHeader('vary', addToVary(req.respHeader('vary'), name));
+  }
+
+  #encode(body: unknown): Payload {
+    const { mediaType, charset = 'utf-8' } = this.#resource.req;
+    if (typeof body === 'string') return encodeText(body, charset.toLowerCase());
+    if (isPayload(body)) return body;
+    if (body !== undefined && isJson(parseField('content-type', mediaType)?.type ?? '')) return JSON.stringify(body);
+    throw new RequestError('INVALID_BODY', `rest: the provider of ${mediaType} must return its body, or reply`);
+  }
+}
+
+function encodeText(text: string, charset: string): Payload {
+  if (charset === 'utf-8' || (charset === 'us-ascii' && !/[^\0-\x7f]/.test(text))) return text;
+  if (charset === 'utf-16le') return Buffer.from(text, 'utf16le');
+  if (charset === 'iso-8859-1' && !/[^\0-\xff]/.test(text)) return Buffer.from(text, 'latin1');
+  if (charset === 'us-ascii' || charset === 'iso-8859-1')
+    throw new HttpError(406, `This text does not fit in ${charset}`);
+  throw new RequestError('INVALID_BODY', `rest: this text cannot be encoded as ${charset}; return it as bytes`);
+}

@@ -1,0 +1,60 @@
+import { inspect } from 'node:util';
+import type { z } from 'zod';
+import { OptionsError } from '../../../../runtime/errors.js';
+import type { Self } from '../../../../runtime/process/types.js';
+import type { RangeRequest } from '../../../wire/headers/range.js';
+import type { Request } from '../../request/request.js';
+import type { Response } from '../../request/response/response.js';
+import type { HttpRequest } from '../../request/types.js';
+import { ANSWERS, type AnyDefinition, type AnyStep } from './definition.js';
+
+/** Thrown through the flow when one of the user's functions has replied, or the request's process has ended. */
+export const FLOW_ENDED: unique symbol = Symbol('flow ended');
+
+export type Decision = keyof typeof ANSWERS;
+
+export interface Negotiated {
+  mediaType: string | undefined;
+  language: string | undefined;
+  charset: string | undefined;
+  range: RangeRequest | undefined;
+}
+
+/** A user's definition, as one request's flow questions it. */
+export class Resource {
+  readonly req: HttpRequest<unknown> & Negotiated;
+  readonly definition: AnyDefinition;
+  readonly #state: unknown;
+  readonly #self: Self;
+  readonly #mark: number;
+
+  constructor(definition: AnyDefinition, state: unknown, req: HttpRequest<unknown>, self: Self) {
+    this.definition = definition;
+    this.req = Object.assign(req, { mediaType: undefined, language: undefined, charset: undefined, range: undefined });
+    this.#state = state;
+    this.#self = self;
+    this.#mark = (req as Request).pending.mark;
+  }
+
+  get response(): Response {
+    return (this.req as unknown as Request).response;
+  }
+
+  async run<T>(step: AnyStep<T>): Promise<T> {
+    const result = await step(this.#state, this.req, this.#self);
+    if ((this.req as unknown as Request).isAnswered(this.#mark) || !this.#self.pid.alive) throw FLOW_ENDED;
+    return result;
+  }
+
+  /** Undefined if the definition does not answer. */
+  async ask<Name extends Decision>(name: Name): Promise<z.output<(typeof ANSWERS)[Name]> | undefined>;
+  async ask(name: Decision): Promise<unknown> {
+    const given: unknown = this.definition[name];
+    if (typeof given !== 'function') return given;
+    const answer = await this.run(given as AnyStep);
+    // A check that returns nothing, such as `user?.isAdmin`, must not pass for one that was never made.
+    if (answer === undefined || answer === null) return ANSWERS[name].safeParse(false).data;
+    if (ANSWERS[name].safeParse(answer).success) return answer;
+    throw new OptionsError(`rest: ${name} cannot be answered with ${inspect(answer, { depth: 0 })}`);
+  }
+}

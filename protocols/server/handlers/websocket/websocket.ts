@@ -1,0 +1,82 @@
+import { OptionsError } from '../../../../runtime/errors.js';
+import { parseOptions } from '../../../../runtime/options.js';
+import { BuiltInProtocol } from '../../../../transports/listener/protocol.js';
+import { DeflateCodec } from '../../../common/websocket-codec.js';
+import { acceptValue } from '../../../common/websocket-key.js';
+import { acceptOffer } from '../../../wire/websocket/deflate-parameters.js';
+import type { Request } from '../../request/request.js';
+import type { AnyParams, Handler, HttpRequest } from '../../request/types.js';
+import { expectUpgrade } from '../../request/upgrade.js';
+import { HttpError } from '../../stream/errors.js';
+import { replying } from '../replying.js';
+import { WebSocketBehaviour } from './behaviour.js';
+import { definitionSchema, type WebSocketDefinition, type WebSocketSettings } from './definition.js';
+
+/**
+ * Makes a handler that upgrades to WebSocket, over either version of HTTP. Each session is an actor of its own.
+ * @example
+ * const room = group<string>('room');
+ * route('GET /chat', websocket({
+ *   init: (req, ws, self) => room.join(self.pid),
+ *   frame: (state, { data }) => room.broadcast(String(data)),
+ * }));
+ */
+export function websocket<State = undefined, M = unknown, Params = AnyParams>(
+  definition: WebSocketDefinition<State, M, Params>,
+): Handler<Params> {
+  const settings = parseOptions('websocket', definitionSchema, definition);
+  return replying<Params>((req) => upgrade(settings, req as unknown as Request));
+}
+
+async function upgrade(settings: WebSocketSettings, req: Request): Promise<void> {
+  const { mark } = req.pending;
+  const accept = checkHandshake(req);
+  const isAllowed = isAllowedOrigin(settings, req);
+  if (req.isAnswered(mark)) return;
+  if (!isAllowed) throw new HttpError(403, 'Pages of this origin may not open this WebSocket');
+  const offered = req.parseHeader('sec-websocket-protocol') ?? [];
+  const { compress } = settings;
+  const deflate = compress && acceptOffer(req.parseHeader('sec-websocket-extensions') ?? [], compress);
+
+  const choice = await settings.upgrade?.(req);
+  if (req.isAnswered(mark)) return;
+  const protocol = choice?.protocol ?? settings.protocols.find((name) => offered.includes(name));
+  if (protocol !== undefined && !offered.includes(protocol)) {
+    throw new OptionsError(`websocket: upgrade chose the protocol "${protocol}", which the client has not offered`);
+  }
+  const codec = deflate && new DeflateCodec(compress, deflate.terms, 'server');
+  const session = new BuiltInProtocol(
+    'websocket',
+    (socket) => new WebSocketBehaviour(socket, settings, req, protocol, codec),
+  );
+  const headers = {
+    'sec-websocket-accept': accept,
+    'sec-websocket-protocol': protocol,
+    'sec-websocket-extensions': deflate?.header,
+  };
+  req.switchProtocol('websocket', session, { headers });
+}
+
+/** RFC 6455 §4.2.1 and RFC 8441 §5. Returns the value of `sec-websocket-accept`, which only HTTP/1.1 has. */
+function checkHandshake(req: HttpRequest): string | undefined {
+  const { 'sec-websocket-version': version, 'sec-websocket-key': key = '' } = req.headers;
+  expectUpgrade(req, 'websocket');
+  if (version !== '13') {
+    const headers = { upgrade: 'websocket', 'sec-websocket-version': 13 };
+    throw new HttpError(426, 'The sec-websocket-version must be 13', { headers });
+  }
+  if (req.method === 'CONNECT') return undefined;
+  if (req.method !== 'GET') throw new HttpError(405, 'A WebSocket is opened by GET', { headers: { allow: 'GET' } });
+  if (!/^[A-Za-z0-9+/]{22}==$/.test(key)) throw new HttpError(400, 'The sec-websocket-key must be 16 bytes in base64');
+  return acceptValue(key);
+}
+
+/** A browser sends any page's WebSocket with the user's cookies, so by default only the host's own pages may open one. */
+function isAllowedOrigin({ origins }: WebSocketSettings, req: HttpRequest): boolean {
+  const origin = req.headers.origin?.toLowerCase();
+  if (origin === undefined || origins === '*') return true;
+  const authority = /^https?:\/\/(.+)$/.exec(origin)?.[1];
+  const withoutDefault = (host: string) => host.toLowerCase().replace(/:(?:80|443)$/, '');
+  if (authority !== undefined && withoutDefault(authority) === withoutDefault(req.headers.host ?? '')) return true;
+  return typeof origins === 'function' ? origins(origin, req) === true : origins.includes(origin);
+}

@@ -1,0 +1,63 @@
+import { constants, type Stats } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import type { Process } from '../../../../runtime/process/process.js';
+import type { ByteRange } from '../../../wire/headers/range.js';
+import type { EntityTag } from '../../../wire/headers/validators.js';
+import { HttpError } from '../../stream/errors.js';
+import type { Content } from './ranges.js';
+
+const PIECE = 64 * 1024;
+const MISSING = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'ENXIO', 'ERR_INVALID_ARG_VALUE']);
+
+/** For the `catch` of a file operation: a path that leads nowhere is undefined, and one that is closed to us a 403. */
+export function unlessMissing(error: NodeJS.ErrnoException): undefined {
+  if (MISSING.has(error.code ?? '')) return undefined;
+  throw error.code === 'EACCES' || error.code === 'EPERM' ? new HttpError(403, undefined, { cause: error }) : error;
+}
+
+/** A file that a request has open, until the request's process ends. */
+export class OpenFile {
+  readonly handle: FileHandle;
+  readonly stats: Stats;
+  readonly #owner: Process;
+
+  constructor(handle: FileHandle, stats: Stats, owner: Process) {
+    this.#owner = owner;
+    this.handle = handle;
+    this.stats = stats;
+  }
+
+  /** Undefined unless `path` is a regular file. */
+  static async at(path: string | URL, owner: Process): Promise<OpenFile | undefined> {
+    // Opening a named pipe would otherwise block a thread of the pool until it had a writer.
+    const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(unlessMissing);
+    if (handle === undefined) return undefined;
+    const stats = handle.stat();
+    owner.own(() => handle.close());
+    return (await stats).isFile() ? new OpenFile(handle, await stats, owner) : undefined;
+  }
+
+  get etag(): EntityTag {
+    return {
+      tag: `${this.stats.size.toString(36)}-${Math.round(this.stats.mtimeMs * 1000).toString(36)}`,
+      weak: false,
+    };
+  }
+
+  content(offset = 0, length = Infinity): Content {
+    const size = Math.max(Math.min(length, this.stats.size - offset), 0);
+    return { size, read: ({ from, to }) => this.#read({ from: offset + from, to: offset + to }) };
+  }
+
+  async *#read({ from, to }: ByteRange): AsyncGenerator<Buffer> {
+    for (let at = from; at <= to; ) {
+      // The file has been closed with the process, which is no fault to report.
+      if (!this.#owner.alive) throw this.#owner.exitError();
+      const piece = Buffer.allocUnsafe(Math.min(PIECE, to + 1 - at));
+      const { bytesRead } = await this.handle.read(piece, 0, piece.length, at);
+      if (bytesRead === 0) throw new Error('A file became shorter while it was being sent');
+      at += bytesRead;
+      yield piece.subarray(0, bytesRead);
+    }
+  }
+}

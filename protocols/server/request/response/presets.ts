@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { parseOptions } from '../../../../runtime/options.js';
+import { type CookieOptions, formatCookie } from '../../../wire/headers/cookie.js';
+import {
+  emptyRecord,
+  listMembers,
+  NO_FIELDS,
+  normalizeHeaders,
+  type OutgoingHeaders,
+  type Payload,
+} from '../../../wire/http/fields.js';
+
+const cookieSchema = z.strictObject({
+  maxAge: z.int().min(0).optional(),
+  expires: z.date().optional(),
+  domain: z.string().optional(),
+  path: z.string().optional(),
+  secure: z.boolean().optional(),
+  httpOnly: z.boolean().optional(),
+  sameSite: z.enum(['strict', 'lax', 'none']).optional(),
+  partitioned: z.boolean().optional(),
+  priority: z.enum(['low', 'medium', 'high']).optional(),
+});
+
+/** These describe the content that was meant, and would be untrue of an error sent in its place. */
+const OF_CONTENT = /^(?:content-(?!security-policy)|etag$|last-modified$|expires$|cache-control$|location$)/;
+
+/** The headers, cookies and body that have been set ahead of a response. */
+export class Presets {
+  readonly headers = emptyRecord<string | string[]>();
+  body: Payload | undefined = undefined;
+  /** By what makes a cookie the same to a browser, so that setting one again replaces it. */
+  #cookies: Map<string, string> | undefined = undefined;
+
+  set(given: OutgoingHeaders): void {
+    Object.assign(this.headers, normalizeHeaders(given));
+  }
+
+  get(name: string): string | string[] | undefined {
+    return name === 'set-cookie' ? this.under()[name] : this.headers[name];
+  }
+
+  delete(name: string): void {
+    delete this.headers[name];
+    if (name === 'set-cookie') this.#cookies = undefined;
+  }
+
+  setCookie(name: string, value: string, given: CookieOptions): void {
+    const options = parseOptions('setRespCookie', cookieSchema, given);
+    this.#cookies ??= new Map();
+    this.#cookies.set(`${name};${options.domain ?? ''};${options.path ?? '/'}`, formatCookie(name, value, options));
+  }
+
+  forgetContent(): void {
+    const isUncached = /no-store/.test(String(this.headers['cache-control']));
+    for (const name of Object.keys(this.headers)) {
+      if (OF_CONTENT.test(name) && !(isUncached && name === 'cache-control')) delete this.headers[name];
+    }
+  }
+
+  /** A response's headers: those given, over these. Cookies and `vary` add up, since losing one would do harm. */
+  under(given: OutgoingHeaders = NO_FIELDS): Record<string, string | string[]> {
+    const own = normalizeHeaders(given);
+    const { headers } = this;
+    const all = Object.assign(emptyRecord<string | string[]>(), headers, own);
+    const cookies = [headers['set-cookie'] ?? [], [...(this.#cookies?.values() ?? [])], own['set-cookie'] ?? []].flat();
+    if (cookies.length > 0) all['set-cookie'] = cookies;
+    if (headers.vary !== undefined && own.vary !== undefined) all.vary = addToVary(headers.vary, String(own.vary));
+    return all;
+  }
+}
+
+export function addToVary(vary: OutgoingHeaders[string], names: string): string {
+  return [...new Set(listMembers(`${vary ?? ''},${names}`))].join(', ');
+}

@@ -1,0 +1,71 @@
+import { basename, extname } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import mime from 'mime';
+import { z } from 'zod';
+import { limit, parseOptions } from '../../../../runtime/options.js';
+import type { Process } from '../../../../runtime/process/process.js';
+import { formatAttachment } from '../../../wire/headers/disposition.js';
+import { normalizeHeaders, type OutgoingHeaders } from '../../../wire/http/fields.js';
+import { HttpError } from '../../stream/errors.js';
+import type { HttpRequest } from '../types.js';
+import { isNotModified, toEntityTag, type Validators, validatorHeaders, wantedRange } from './conditions.js';
+import { OpenFile } from './open-file.js';
+import { type Content, replyWithContent } from './ranges.js';
+import type { Response } from './response.js';
+import type { FileOptions } from './types.js';
+
+const schema = z.strictObject({
+  status: z.int().min(200).max(599).default(200),
+  headers: z.custom<OutgoingHeaders>().default({}),
+  download: z.union([z.boolean(), z.string()]).default(false),
+  offset: z.int().min(0).default(0),
+  length: limit(0).default(Infinity),
+});
+
+export function mediaTypeOf(path: string, charset: string | false = 'utf-8'): string {
+  const name = basename(path);
+  return withCharset((name.includes('.') && mime.getType(name)) || 'application/octet-stream', charset);
+}
+
+export function withCharset(type: string, charset: string | false): string {
+  return charset && /^text\/[^;]*$/.test(type) ? `${type}; charset=${charset}` : type;
+}
+
+/** Answers a read of `content`, minding the request's conditions and range. */
+export async function replyToRead(
+  req: HttpRequest<unknown>,
+  response: Response,
+  { 'content-type': type, 'content-encoding': coding, ...given }: OutgoingHeaders,
+  validators: Validators,
+  content: Content,
+): Promise<void> {
+  const headers = { ...given, ...validatorHeaders(validators) };
+  if (isNotModified(req, validators)) return response.send(304, headers, '');
+  const whole = { ...headers, 'content-type': type, 'content-encoding': coding, 'accept-ranges': 'bytes' };
+  return replyWithContent(response, 200, whole, content, wantedRange(req, validators));
+}
+
+export async function replyFile(
+  req: HttpRequest<unknown>,
+  response: Response,
+  owner: Process,
+  location: string | URL,
+  options: FileOptions = {},
+): Promise<void> {
+  const { status, download, offset, length, ...rest } = parseOptions('replyFile', schema, options);
+  const path = location instanceof URL ? fileURLToPath(location) : location;
+  const name = typeof download === 'string' ? download : basename(path);
+  const headers: OutgoingHeaders = {
+    'content-type': req.respHeader('content-type') ?? mediaTypeOf(extname(path) ? path : name),
+    'content-disposition': download === false ? undefined : formatAttachment(name),
+    ...normalizeHeaders(rest.headers),
+  };
+  const file = await OpenFile.at(path, owner);
+  if (file === undefined) throw new HttpError(404);
+  const content = file.content(offset, length);
+  const isRead = status === 200 && (req.method === 'GET' || req.method === 'HEAD');
+  const etag = toEntityTag(String(headers.etag ?? req.respHeader('etag') ?? file.etag.tag));
+  if (isRead) await replyToRead(req, response, headers, { etag, lastModified: file.stats.mtime }, content);
+  else await replyWithContent(response, status, headers, content);
+  await file.handle.close();
+}

@@ -1,0 +1,226 @@
+import type { Process } from '../../../../runtime/process/process.js';
+import { ignore, Wait } from '../../../../runtime/process/wait.js';
+import { SocketError } from '../../../../transports/errors.js';
+import type { AnyProtocol } from '../../../../transports/listener/protocol.js';
+import type { Address } from '../../../../transports/socket/types.js';
+import { spendLength } from '../../../wire/http/body-length.js';
+import {
+  declaredLength,
+  isPayload,
+  NO_FIELDS,
+  normalizeHeaders,
+  type OutgoingHeaders,
+  type Payload,
+  sizeOf,
+} from '../../../wire/http/fields.js';
+import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../../../wire/http/status.js';
+import type { Backlog, OutputQueue } from '../../handlers/backlog.js';
+import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../../stream/commands.js';
+import { RequestError } from '../../stream/errors.js';
+import type { ServerStream } from '../../stream/server-stream.js';
+import { Presets } from './presets.js';
+
+/** How much a loop may send before it waits for its client. What else it is owed stays within reach of its backlog. */
+const LOOP_WINDOW = 64 * 1024;
+/** What a piece costs besides its bytes, so that a flood of tiny ones is held back too. */
+const PIECE_COST = 64;
+
+const OCTET_STREAM: OutgoingHeaders = Object.freeze({ 'content-type': 'application/octet-stream' });
+const SENT = Promise.resolve();
+
+/**
+ * A response, from the side of the request's process. Everything is checked here, where an error reaches the code that
+ * made it, and is then sent to the stream as an event.
+ */
+export class Response implements OutputQueue {
+  state: 'none' | 'open' | 'done' = 'none';
+  /** Called when the response has been ended. */
+  onDone: (() => void) | undefined = undefined;
+  /** That of a loop handler. */
+  backlog: Backlog | undefined = undefined;
+  readonly #stream: ServerStream;
+  readonly #process: Process;
+  #presets: Presets | undefined = undefined;
+  /** What is left of a declared length. */
+  #left: number | undefined = undefined;
+  /** What has been sent since the client was last known to have caught up. */
+  unsent = 0;
+  #writable: Wait<void> | undefined = undefined;
+  /** The part of `unsent` that `#writable` vouches for. */
+  #awaited = 0;
+
+  constructor(stream: ServerStream, process: Process) {
+    this.#stream = stream;
+    this.#process = process;
+  }
+
+  get peer(): Address {
+    return this.#stream.peer;
+  }
+
+  get isHead(): boolean {
+    return this.#stream.head.method === 'HEAD';
+  }
+
+  get isCongested(): boolean {
+    return this.#writable !== undefined;
+  }
+
+  /** Defined while the client is behind. */
+  get room(): Promise<void> | undefined {
+    return this.#writable?.promise;
+  }
+
+  whenSent(callback: () => void): void {
+    this.room?.then(callback, ignore);
+  }
+
+  /** What has been set ahead of the response. */
+  get presets(): Presets {
+    this.#presets ??= new Presets();
+    return this.#presets;
+  }
+
+  /** The handler has returned. If it has only set things, they are the answer. */
+  sendPresets(): void {
+    const presets = this.#presets;
+    if (presets !== undefined && this.state === 'none') this.send(presets.body === undefined ? 204 : 200, undefined);
+  }
+
+  /** The presets, to be changed. That would come to nothing once the headers have gone. */
+  editPresets(): Presets {
+    this.mayBegin();
+    return this.presets;
+  }
+
+  inform(status: number, headers: OutgoingHeaders): void {
+    if (!this.mayBegin()) return;
+    checkInterimStatus(status);
+    this.#stream.post({ type: 'inform', status, headers: normalizeHeaders(headers) });
+  }
+
+  send(status: number, given: OutgoingHeaders | undefined, body = this.#presets?.body ?? ''): void {
+    if (!this.mayBegin()) return;
+    checkFinalStatus(status);
+    checkPayload(body);
+    const headers = this.#presets?.under(given) ?? (given && normalizeHeaders(given));
+    this.#stream.post({ type: 'response', status, headers: withContentType(headers, body, status), body });
+    this.#finish();
+  }
+
+  push(method: PushCommand['method'], target: string, headers: OutgoingHeaders): void {
+    if (!this.#process.alive) return;
+    if (this.state === 'done') {
+      throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; push before replying`);
+    }
+    const command: PushCommand = { type: 'push', method, target, requestHeaders: normalizeHeaders(headers) };
+    checkPush(command);
+    this.#stream.post(command);
+  }
+
+  /** Answers with an error, and returns false if it is too late for that. */
+  sendError(status: number, message = reasonPhrase(status), given: OutgoingHeaders = NO_FIELDS): boolean {
+    if (this.state !== 'none') return false;
+    this.#presets?.forgetContent();
+    const headers = Object.assign(this.#presets?.under(given) ?? normalizeHeaders(given), PLAIN_TEXT);
+    this.#stream.post({ ...errorResponse(status, message), headers });
+    this.#finish();
+    return true;
+  }
+
+  switchProtocol(given: OutgoingHeaders, protocol: AnyProtocol, options: unknown): void {
+    if (!this.mayBegin()) return;
+    this.#stream.post({
+      type: 'switchProtocol',
+      headers: this.#presets?.under(given) ?? normalizeHeaders(given),
+      protocol,
+      options,
+    });
+    this.#finish();
+  }
+
+  begin(status: number, given: OutgoingHeaders): void {
+    if (!this.mayBegin()) return;
+    checkFinalStatus(status);
+    const headers = this.#presets?.under(given) ?? normalizeHeaders(given);
+    const length = declaredLength(headers);
+    this.#left = isBodiless(this.#stream.head.method, status) ? undefined : length;
+    this.#stream.post({ type: 'headers', status, headers });
+    this.state = 'open';
+  }
+
+  write(data: Payload, fin: boolean): Promise<void> {
+    if (!this.#mayStream()) return this.#process.lateWait();
+    checkPayload(data);
+    const { maxSendQueue } = this.#stream.host.settings;
+    if (this.unsent > maxSendQueue) {
+      throw new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await each write`);
+    }
+    if (!fin && this.backlog?.allowsWrite() === false)
+      return this.#process.alive ? (this.room ?? SENT) : this.#process.lateWait();
+    if (this.#left !== undefined) this.#left = spendLength(this.#left, sizeOf(data), fin);
+    this.#stream.post({ type: 'data', data, fin });
+    if (fin) {
+      this.#finish();
+      return SENT;
+    }
+    this.unsent += data.length + PIECE_COST;
+    if (this.#writable === undefined && this.unsent >= (this.backlog ? LOOP_WINDOW : this.#stream.writeAhead)) {
+      this.#writable = new Wait(this.#process);
+      this.#awaited = this.unsent;
+      this.#stream.post({ type: 'awaitWritable' });
+    }
+    return this.#writable?.promise ?? SENT;
+  }
+
+  endWithTrailers(given: OutgoingHeaders): void {
+    if (!this.#mayStream()) return;
+    const trailers = normalizeHeaders(given);
+    if (this.#left !== undefined) spendLength(this.#left, 0, true);
+    this.#stream.post({ type: 'trailers', trailers });
+    this.#finish();
+  }
+
+  onWritable(): void {
+    this.unsent -= this.#awaited;
+    this.#awaited = 0;
+    this.#writable?.resolve();
+    this.#writable = undefined;
+  }
+
+  #finish(): void {
+    this.state = 'done';
+    this.onDone?.();
+    // The stream leaves the wire with its last byte, and no more news of the client will come.
+    if (this.#writable !== undefined) this.onWritable();
+  }
+
+  /** False if the process has ended. Throws if a response has begun. */
+  mayBegin(): boolean {
+    if (this.state === 'none' || !this.#process.alive) return this.#process.alive;
+    throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; a request gets one response`);
+  }
+
+  #mayStream(): boolean {
+    if (this.state === 'open' || !this.#process.alive) return this.#process.alive;
+    const advice = this.state === 'none' ? 'call streamReply() first' : 'its response has ended';
+    throw new RequestError('NOT_STREAMING', `${this.#stream} has no open body; ${advice}`);
+  }
+}
+
+export function checkPayload(value: unknown): void {
+  if (isPayload(value)) return;
+  throw new RequestError(
+    'INVALID_BODY',
+    'A body is a string or a Uint8Array, and follows the headers if there are any',
+  );
+}
+
+/** A body with no type would be sniffed, and a user's text might then be run as a page. `headers` must be a copy. */
+function withContentType(headers: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
+  const byKind = typeof body === 'string' ? PLAIN_TEXT : OCTET_STREAM;
+  const fallback = body.length === 0 || status === 204 || status === 304 ? NO_FIELDS : byKind;
+  if (headers === undefined) return fallback;
+  declaredLength(headers);
+  return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;
+}

@@ -1,0 +1,62 @@
+import { z } from 'zod';
+import { log } from '../../../../runtime/logger.js';
+import { callback, parseOptions } from '../../../../runtime/options.js';
+import type { StreamHandler } from '../stream-handler.js';
+import { metrics, type RequestMetrics } from './metrics.js';
+
+/** The options of `accessLog`. */
+export interface AccessLogOptions {
+  /** Takes each line in the Combined Log Format, without its line break. Default: an `info` entry in the program's log. */
+  write?: (line: string) => unknown;
+  /** Whether to include queries, the referrer's too. They may hold credentials. Default: false. */
+  query?: boolean;
+  /** Leaves a request out, such as a health check. */
+  skip?: (metrics: RequestMetrics) => boolean;
+}
+
+const schema = z.strictObject({
+  write: callback<(line: string) => unknown>().optional(),
+  query: z.boolean().default(false),
+  skip: callback<(metrics: RequestMetrics) => boolean>().optional(),
+});
+
+/** As nginx logs a client that left before its response. */
+const CLIENT_LEFT = 499;
+
+/**
+ * Makes a stream handler that logs each request when it has ended.
+ * @example httpServer({ port: 8080, routes, streamHandlers: [accessLog({ write: console.log })] })
+ */
+export function accessLog(options: AccessLogOptions = {}): StreamHandler {
+  const { write, query, skip } = parseOptions('accessLog', schema, options);
+  return metrics((figures) => {
+    if (skip?.(figures)) return undefined;
+    const { method, path, request, route, status = CLIENT_LEFT, responseBodyLength: bytes } = figures;
+    const target = query && request?.qs ? `${path}?${request.qs}` : path;
+    const client = (figures.proxy?.source ?? figures.peer).address || '-';
+    const duration = Math.round(figures.duration * 10) / 10;
+    if (write === undefined) {
+      const fields = { method, target, route, status, bytes, duration, client };
+      return log('info', fields, `${method || '-'} ${target || '-'} ${status} in ${duration} ms`);
+    }
+    const { referer, 'user-agent': agent } = request?.headers ?? {};
+    const line = quoted([method, target, request?.version].filter(Boolean).join(' '));
+    const from = quoted(query ? referer : referer?.split('?')[0]);
+    return write(
+      `${escaped(client)} - - [${timeOf(figures.startedAt)}] ${line} ${status} ${bytes} ${from} ${quoted(agent)}`,
+    );
+  });
+}
+
+function escaped(text: string): string {
+  return text.replace(/[^ !#-[\]-~]/g, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+function quoted(text: string | undefined): string {
+  return `"${escaped(text || '-')}"`;
+}
+
+function timeOf(ms: number): string {
+  const [, day, month, year, time] = new Date(ms).toUTCString().split(' ');
+  return `${day}/${month}/${year}:${time} +0000`;
+}

@@ -1,0 +1,28 @@
+import { OptionsError, RemudaError } from '../../../runtime/errors.js';
+import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
+import { reasonPhrase } from '../../wire/http/status.js';
+
+/**
+ * Throw one from a handler or a middleware to answer with its status, and its message as plain text. It is not a crash,
+ * and is not logged.
+ * @example throw new HttpError(404, 'No such order');
+ */
+export class HttpError extends RemudaError<'HTTP_ERROR'> {
+  readonly status: number;
+  /** Sent with the response, such as `www-authenticate`. */
+  readonly headers: OutgoingHeaders;
+
+  constructor(status: number, message = reasonPhrase(status), options?: ErrorOptions & { headers?: OutgoingHeaders }) {
+    super('HTTP_ERROR', message, options);
+    if (!Number.isInteger(status) || status < 400 || status > 599) {
+      throw new OptionsError(`The status of an HttpError is from 400 to 599, not ${String(status)}`);
+    }
+    this.status = status;
+    this.headers = options?.headers === undefined ? NO_FIELDS : normalizeHeaders(options.headers);
+  }
+}
+
+/** A handler used its request out of order, gave it something that is not a body, or got a value never set. */
+export class RequestError extends RemudaError<
+  'ALREADY_REPLIED' | 'NOT_STREAMING' | 'INVALID_BODY' | 'BAD_READ' | 'NO_VALUE'
+> {}

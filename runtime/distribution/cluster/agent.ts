@@ -1,0 +1,41 @@
+// Loaded into each worker ahead of its program, which therefore needs no code of its own for the cluster.
+import cluster from 'node:cluster';
+import { subscribe } from 'node:diagnostics_channel';
+import { isMainThread } from 'node:worker_threads';
+import type { ApplicationStartedEvent } from '../../application/application.js';
+import { succession } from '../../application/drainable.js';
+import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
+
+/** How long handles that nobody closed may keep a worker whose application has stopped, in milliseconds. */
+const EXIT_GRACE = 500;
+
+function attend(worker: NonNullable<typeof cluster.worker>): void {
+  let application: ApplicationStartedEvent['application'] | undefined;
+  const stop = () => (application === undefined ? process.exit() : application.stop());
+
+  subscribe('remuda:application:started', (event) => {
+    if (application !== undefined) return;
+    application = (event as ApplicationStartedEvent).application;
+    post(process, { remuda: 'ready' });
+    application.stopped.then(() => {
+      process.channel?.unref();
+      setTimeout(() => process.exit(), EXIT_GRACE).unref();
+    });
+  });
+  process.on('message', (message) => {
+    if (!isMessage(message) || message.remuda !== 'stop') return;
+    succession.isReplaced = message.isReplaced;
+    stop();
+  });
+  worker.on('disconnect', () => {
+    // Node exits at once when the primary is lost, unless this says that the parting was agreed.
+    worker.exitedAfterDisconnect = true;
+    stop();
+  });
+  // A terminal sends it to every process of the group, and it is meant for the primary.
+  process.on('SIGHUP', () => {});
+  setInterval(() => post(process, { remuda: 'beat' }), Number(process.env[HEARTBEAT_VARIABLE])).unref();
+}
+
+// A worker's own threads and forks inherit the flag that loads this.
+if (isMainThread && cluster.worker) attend(cluster.worker);

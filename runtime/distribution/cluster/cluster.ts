@@ -1,0 +1,172 @@
+import nodeCluster from 'node:cluster';
+import { availableParallelism } from 'node:os';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import { ActorProcess } from '../../actor/actor-process.js';
+import { ClusterError, OptionsError } from '../../errors.js';
+import { log } from '../../logger.js';
+import { duration, parseOptions, signalName } from '../../options.js';
+import { describeError } from '../../process/exit-reason.js';
+import type { Process } from '../../process/process.js';
+import { members } from '../../process/small-set.js';
+import type { Pid } from '../../process/types.js';
+import { ignore } from '../../process/wait.js';
+import { type Child, type ChildOptions, type ChildSpec, childShape } from '../../supervisor/child.js';
+import { Service } from '../../supervisor/child-handle.js';
+import { type RestartOptions, restartShape } from '../../supervisor/restart-policy.js';
+import { supervisorSpec } from '../../supervisor/supervisor.js';
+import { Hub } from './hub.js';
+import { WorkerSlot } from './slot.js';
+
+/** The options of `cluster`. Times are in milliseconds. */
+export interface ClusterOptions extends Omit<RestartOptions, 'autoShutdown'>, Omit<ChildOptions, 'shutdown'> {
+  /** The program that each worker runs, which calls `startApplication`. Default: this one, which then asks `isWorker`. */
+  module?: string | URL;
+  /** Default: one for each core. */
+  workers?: number;
+  /** Default: those of this program. `env` is added to its environment. */
+  args?: readonly string[];
+  execArgv?: readonly string[];
+  env?: Readonly<Record<string, string | undefined>>;
+  /** How long a worker has to start its application. Default: 30,000. */
+  startTimeout?: number;
+  /** How long a worker's event loop may be stuck before it is killed. Default: 10,000. */
+  watchdog?: number;
+  /** How long a worker has to drain and exit before it is killed. Default: 60,000. */
+  shutdown?: number;
+  /** The signals that begin a rolling restart. Default: SIGHUP. */
+  rollOn?: readonly NodeJS.Signals[];
+}
+
+/** One worker, at one moment. */
+export interface WorkerInfo {
+  /** Also the name of its `clusterNode`. */
+  readonly name: string;
+  readonly osPid: number | undefined;
+  readonly status: 'starting' | 'ready' | 'draining';
+  /** The TCP ports that it has listened on. */
+  readonly ports: readonly number[];
+}
+
+/** A supervisor of workers. The handle is also a supervisor's child, and outlives restarts. */
+export interface Cluster extends Child {
+  readonly pid: Pid | undefined;
+  workers(): WorkerInfo[];
+  /**
+   * Replaces the workers one at a time: each is drained once its replacement is ready. If one fails to start, this rejects
+   * with `ROLL_FAILED` and the rest stay. A call during a roll has one more follow it.
+   */
+  roll(): Promise<void>;
+  /** Resolves when every worker's application has started. */
+  start(): Promise<this>;
+  /** Drains all the workers at once. */
+  stop(): Promise<void>;
+}
+
+const { autoShutdown: _autoShutdown, ...restartRules } = restartShape;
+
+const schema = z.strictObject({
+  ...childShape,
+  ...restartRules,
+  module: z
+    .union([z.string(), z.instanceof(URL)])
+    .prefault(() => process.argv[1] as string)
+    .transform((given) => (String(given).startsWith('file:') ? fileURLToPath(given) : resolve(String(given)))),
+  workers: z.int().positive().default(availableParallelism),
+  args: z.array(z.string()).default(() => process.argv.slice(2)),
+  execArgv: z.array(z.string()).default(() => process.execArgv),
+  env: z.record(z.string(), z.string().optional()).default({}),
+  startTimeout: duration.default(30_000),
+  watchdog: duration.refine((ms) => ms >= 100, 'expected 100 or more; Infinity turns it off').default(10_000),
+  shutdown: duration.default(60_000),
+  rollOn: z.array(signalName).default(['SIGHUP']),
+});
+
+class ClusterHandle extends Service implements Cluster {
+  #rolling: Promise<void> = Promise.resolve();
+  #nextRoll: Promise<void> | undefined = undefined;
+
+  constructor(options: ClusterOptions) {
+    super('cluster', () => this.#spec(options));
+  }
+
+  workers(): WorkerInfo[] {
+    const all = this.#slots.flatMap(({ behaviour }) => (behaviour instanceof WorkerSlot ? [...behaviour.workers] : []));
+    return all.flatMap(({ name, osPid, status, ports }) =>
+      status === 'exited' ? [] : { name, osPid, status, ports: [...ports] },
+    );
+  }
+
+  roll(): Promise<void> {
+    this.#nextRoll ??= this.#rolling.catch(ignore).then(() => {
+      this.#nextRoll = undefined;
+      return this.#replaceAll();
+    });
+    this.#rolling = this.#nextRoll;
+    return this.#rolling;
+  }
+
+  /** Those that are starting are among them, which the supervisor does not yet list. */
+  get #slots(): ActorProcess[] {
+    return members(this.pid?.links).filter((each) => each.parent === this.pid) as ActorProcess[];
+  }
+
+  async #replaceAll(): Promise<void> {
+    const { process } = this;
+    for (const slot of this.#slots) {
+      try {
+        await slot.request('replace', [], Infinity);
+      } catch (cause) {
+        // One that has crashed in the meantime is restarted, and so is new anyway.
+        if (!slot.alive && !process.isStopping) continue;
+        throw new ClusterError('ROLL_FAILED', `The rolling restart has stopped: ${(cause as Error).message}`, {
+          cause,
+        });
+      }
+    }
+  }
+
+  readonly #onSignal = (): void => {
+    this.roll().then(
+      () => log('info', {}, 'The rolling restart has replaced every worker'),
+      (err) => this.pid?.isStopping === false && log('error', { err }, describeError(err)),
+    );
+  };
+
+  #spec(options: ClusterOptions): ChildSpec {
+    if (nodeCluster.isWorker)
+      throw new OptionsError('A worker cannot start a cluster; give cluster a module, or ask isWorker first');
+    const { id, restart, significant, workers, rollOn, maxRestarts, period, backoff, ...settings } = parseOptions(
+      'cluster',
+      schema,
+      options,
+    );
+    const hub = new Hub();
+    const slot: ChildSpec = {
+      kind: 'slot',
+      type: 'worker',
+      // It kills its worker in time itself.
+      shutdown: 'infinity',
+      spawn: (parent, label) => new ActorProcess({ label, parent }, new WorkerSlot(settings, hub)),
+    };
+    const prepare = (self: Process) => {
+      for (const signal of rollOn) {
+        process.on(signal, this.#onSignal);
+        self.own(() => process.off(signal, this.#onSignal));
+      }
+    };
+    const children = Array<ChildSpec>(workers).fill(slot);
+    const plan = { strategy: 'one_for_one', maxRestarts, period, backoff, together: true, children, prepare } as const;
+    return { ...supervisorSpec('cluster', plan), id, kind: 'cluster', restart, significant };
+  }
+}
+
+/**
+ * Defines a supervisor of processes of the operating system, each of which runs an application. They share its ports.
+ * @example
+ * await startApplication({ children: [cluster({ module: new URL('app.js', import.meta.url), workers: 4 })] });
+ */
+export function cluster(options: ClusterOptions = {}): Cluster {
+  return new ClusterHandle(options);
+}

@@ -1,0 +1,91 @@
+import cluster from 'node:cluster';
+import { z } from 'zod';
+import { duration, parseOptions } from '../../options.js';
+import type { Carrier, CarrierSink, Lease } from '../carrier.js';
+import { NodeHandle, nodeShape } from '../handle.js';
+import type { NodeOptions, RemudaNode } from '../types.js';
+import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
+
+/** Whether this program is a worker that `cluster` has started. */
+export const isWorker: boolean = cluster.isWorker && process.env[HEARTBEAT_VARIABLE] !== undefined;
+
+const MAX_PACKET = 8 * 1024 * 1024;
+
+let lastTicket = 0;
+
+/** Carries packets by way of the primary. A lease needs no renewal, since the primary sees its holder end. */
+class WorkerCarrier implements Carrier {
+  readonly maxPacket = MAX_PACKET;
+  readonly #address: string;
+  readonly #sink: CarrierSink;
+  readonly #claims = new Map<number, (isWon: boolean) => void>();
+
+  constructor(address: string, sink: CarrierSink) {
+    this.#address = address;
+    this.#sink = sink;
+    process.on('message', this.#onMessage).on('disconnect', this.#onDisconnect);
+    post(process, { remuda: 'open', address });
+  }
+
+  send(packet: string, address?: string): void {
+    post(process, { remuda: 'packet', packet, address });
+  }
+
+  async claim(key: string): Promise<Lease | undefined> {
+    const ticket = ++lastTicket;
+    const release = () => post(process, { remuda: 'release', key, ticket });
+    post(process, { remuda: 'claim', key, ticket });
+    if (process.connected && (await new Promise((settle) => this.#claims.set(ticket, settle)))) return { release };
+    // The primary may yet grant a claim that we have stopped waiting for.
+    release();
+    return undefined;
+  }
+
+  async close(): Promise<void> {
+    process.off('message', this.#onMessage).off('disconnect', this.#onDisconnect);
+    post(process, { remuda: 'close', address: this.#address });
+    this.#refuseClaims();
+  }
+
+  readonly #onMessage = (message: unknown): void => {
+    if (!isMessage(message)) return;
+    if (message.remuda === 'packet') this.#sink.receive(message.packet);
+    if (message.remuda === 'gone') this.#sink.gone(message.address);
+    if (message.remuda !== 'claimed') return;
+    this.#claims.get(message.ticket)?.(message.isWon);
+    this.#claims.delete(message.ticket);
+  };
+
+  readonly #onDisconnect = (): void => {
+    this.#sink.gone();
+    this.#refuseClaims();
+  };
+
+  #refuseClaims(): void {
+    for (const settle of this.#claims.values()) settle(false);
+    this.#claims.clear();
+  }
+}
+
+/** Outside a cluster there is nobody to reach, and nobody to compete with. */
+const ALONE: Carrier = {
+  maxPacket: MAX_PACKET,
+  send() {},
+  claim: async () => ({ release() {} }),
+  close: async () => {},
+};
+
+const schema = z.strictObject({ ...nodeShape, timeout: duration.default(60_000) });
+
+/**
+ * Defines the node that joins a worker to the others of its cluster. In a program that is no worker it stands alone, so
+ * one application serves both.
+ * @example
+ * const node = clusterNode({ expose: [audience, room] });
+ * await startApplication({ children: [node, node.singleton(roomActor.child({ name: room })), web] });
+ */
+export function clusterNode(options: NodeOptions = {}): RemudaNode {
+  const name = isWorker ? `worker-${cluster.worker?.id}` : 'main';
+  const open = async (address: string, sink: CarrierSink) => (isWorker ? new WorkerCarrier(address, sink) : ALONE);
+  return new NodeHandle({ ...parseOptions('clusterNode', schema, options), name }, open);
+}

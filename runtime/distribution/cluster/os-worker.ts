@@ -1,0 +1,120 @@
+import cluster, { type Worker } from 'node:cluster';
+import { ClusterError } from '../../errors.js';
+import { log } from '../../logger.js';
+import { LONGEST_DELAY, OneShotTimer } from '../../process/timers.js';
+import { ignore } from '../../process/wait.js';
+import type { Hub } from './hub.js';
+import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
+
+export interface WorkerSettings {
+  readonly module: string;
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string | undefined>>;
+  readonly execArgv: readonly string[];
+  readonly startTimeout: number;
+  readonly watchdog: number;
+  readonly shutdown: number;
+}
+
+const AGENT = new URL('agent.js', import.meta.url).href;
+/** A worker sends this many beats in the watchdog's time. */
+const BEATS = 4;
+
+/** One process of the operating system, from its fork to its exit. */
+export class OsWorker implements Disposable {
+  readonly name: string;
+  readonly osPid: number | undefined;
+  readonly ports = new Set<number>();
+  /** Resolves when its application has started, and rejects if it ends first. */
+  readonly ready: Promise<void>;
+  /** Resolves with what its end would mean if nobody had asked for it. */
+  readonly exited: Promise<ClusterError>;
+  status: 'starting' | 'ready' | 'draining' | 'exited' = 'starting';
+  readonly #worker: Worker;
+  readonly #settings: WorkerSettings;
+  readonly #watchdog: NodeJS.Timeout;
+  #deadline: OneShotTimer;
+  #missedBeats = 0;
+  #killedFor: ClusterError | undefined = undefined;
+
+  constructor(settings: WorkerSettings, hub: Hub) {
+    const { module: exec, args, env, execArgv, startTimeout, watchdog } = settings;
+    const heartbeat = Math.min(watchdog / BEATS, LONGEST_DELAY);
+    // With a shared socket, a worker that is stuck or gone takes no connection with it. Round robin may have sent it one.
+    if (process.env.NODE_CLUSTER_SCHED_POLICY === undefined) cluster.schedulingPolicy = cluster.SCHED_NONE;
+    cluster.setupPrimary({ exec, args: [...args], execArgv: [...execArgv, '--import', AGENT] });
+    const worker = cluster.fork({ ...env, [HEARTBEAT_VARIABLE]: String(heartbeat) });
+    this.#worker = worker;
+    this.#settings = settings;
+    this.name = `worker-${worker.id}`;
+    this.osPid = worker.process.pid;
+    this.#watchdog = setInterval(() => this.#checkPulse(), heartbeat);
+    this.#deadline = new OneShotTimer(startTimeout, () =>
+      this.#kill('WORKER_NOT_READY', `did not start its application within ${startTimeout} ms (startTimeout)`),
+    );
+    this.exited = new Promise((resolve) => {
+      worker.on('exit', (code, signal) => resolve(this.#onExit(`exited with ${signal ?? `the code ${code}`}`)));
+      worker.on('error', (error) => this.osPid === undefined && resolve(this.#onExit(`could not be forked: ${error}`)));
+    });
+    this.ready = new Promise((resolve, reject) => {
+      this.exited.then(reject);
+      worker.on('message', (message) => this.#onMessage(message, resolve));
+    });
+    this.ready.catch(ignore);
+    worker.on('listening', ({ port }) => port > 0 && this.ports.add(port));
+    hub.attach(worker.process);
+  }
+
+  /** Has it drain and exit, and kills it if that takes too long. */
+  async stop(isReplaced = false): Promise<void> {
+    if (this.status === 'starting' || this.status === 'ready') {
+      const { shutdown } = this.#settings;
+      // One that is starting may not yet be listening for a message.
+      if (this.status === 'starting') this.#worker.process.kill('SIGTERM');
+      else post(this.#worker.process, { remuda: 'stop', isReplaced });
+      this.status = 'draining';
+      this.#deadline.cancel();
+      this.#deadline = new OneShotTimer(shutdown, () =>
+        this.#kill('WORKER_STUCK', `took over ${shutdown} ms to stop (shutdown)`),
+      );
+    }
+    await this.exited;
+  }
+
+  [Symbol.dispose](): void {
+    if (this.status !== 'exited') this.#worker.process.kill('SIGKILL');
+  }
+
+  #onMessage(message: unknown, onReady: () => void): void {
+    this.#missedBeats = 0;
+    if (!isMessage(message) || message.remuda !== 'ready' || this.status !== 'starting') return;
+    this.status = 'ready';
+    this.#deadline.cancel();
+    onReady();
+  }
+
+  /** Counted in our own beats, so that a primary which was itself stalled does not blame its workers. */
+  #checkPulse(): void {
+    if (this.status === 'starting' || ++this.#missedBeats <= BEATS) return;
+    this.#kill('WORKER_STUCK', `has not turned its event loop for ${this.#settings.watchdog} ms (watchdog)`);
+  }
+
+  #kill(code: ClusterError['code'], fault: string): void {
+    if (this.#killedFor !== undefined) return;
+    this.#killedFor = new ClusterError(code, `${this.#subject} ${fault}, and was killed`);
+    // The end of any other is reported by whoever waits for it.
+    if (this.status === 'draining') log('warn', { worker: this.name }, this.#killedFor.message);
+    this[Symbol.dispose]();
+  }
+
+  #onExit(how: string): ClusterError {
+    this.status = 'exited';
+    this.#deadline.cancel();
+    clearInterval(this.#watchdog);
+    return this.#killedFor ?? new ClusterError('WORKER_EXITED', `${this.#subject} ${how}`);
+  }
+
+  get #subject(): string {
+    return `${this.name} (process ${this.osPid})`;
+  }
+}

@@ -1,0 +1,132 @@
+import { ActorProcess } from '../actor/actor-process.js';
+import { Call } from '../actor/call.js';
+import { ExitError, NodeError, ProcessError } from '../errors.js';
+import { encodeKey, type Key } from '../groups/key.js';
+import { existingGroup, groupState } from '../groups/membership.js';
+import { NOPROC } from '../process/exit-reason.js';
+import type { Process } from '../process/process.js';
+import type { Export } from './exports.js';
+import { check } from './exposure.js';
+import type { Mesh } from './mesh.js';
+import type { Signal } from './packets.js';
+import type { Peer } from './peer.js';
+import type { RemotePid } from './remote-pid.js';
+
+/** A call from another node. Its answer is posted at once, so that it keeps its place among the actor's messages. */
+class RemoteCall extends Call {
+  readonly #peer: Peer;
+  readonly #id: number;
+
+  constructor(target: Process, { name, args, timeout, call }: Extract<Signal, { op: 'call' }>, peer: Peer) {
+    super(target, name, args, timeout);
+    this.#peer = peer;
+    this.#id = call;
+  }
+
+  override resolve(value: unknown): void {
+    if (!this.isOpen) return;
+    try {
+      this.#peer.post({ op: 'reply', call: this.#id, value });
+      super.resolve(undefined);
+    } catch (error) {
+      this.reject(error);
+    }
+  }
+
+  override reject(error: unknown): void {
+    if (this.isOpen) fail(this.#peer, this.#id, error);
+    super.resolve(undefined);
+  }
+}
+
+function fail(peer: Peer, call: number, error: unknown): void {
+  try {
+    if (error instanceof ExitError) peer.postReason({ op: 'exited', call, reason: error.reason });
+    else peer.post({ op: 'reject', call, error });
+  } catch (cannotTravel) {
+    peer.post({ op: 'reject', call, error: cannotTravel });
+  }
+}
+
+/** Carries out one signal of a peer. Throws if no node would have sent it. */
+export function dispatch(mesh: Mesh, peer: Peer, signal: Signal): void {
+  const named = 'pid' in signal ? signal.pid : 'from' in signal ? signal.from : undefined;
+  if (named !== undefined && (named as RemotePid).address !== peer.address)
+    throw new TypeError('It spoke for another node');
+  if ('to' in signal) dispatchOnProcess(mesh, peer, signal);
+  else if ('group' in signal) dispatchInGroup(mesh, peer, signal);
+  else if (signal.op === 'reply') peer.calls.get(signal.call)?.resolve(signal.value);
+  else if (signal.op === 'reject') peer.calls.get(signal.call)?.reject(signal.error);
+  else if (signal.op === 'exited') peer.calls.get(signal.call)?.down(signal.reason);
+  else if (signal.op === 'down') peer.onDown(signal.id, signal.reason);
+  else if (signal.op === 'named') mesh.directory.onRemoteName(peer, signal.key, signal.pid);
+  else if (signal.op === 'hello') mesh.onHello(peer);
+  else mesh.lose(peer, 'left');
+}
+
+function dispatchInGroup(mesh: Mesh, peer: Peer, signal: Extract<Signal, { group: string }>): void {
+  const accepts = mesh.exposures.ofGroup(signal.group);
+  if (accepts === undefined) return;
+  if (signal.op === 'join') {
+    if (encodeKey(signal.key) !== signal.group) throw new TypeError("A group's key and id differ");
+    if (signal.pid.alive) groupState(signal.group, signal.key as Key).add(signal.pid);
+  } else if (signal.op === 'leave') {
+    const pid = peer.pids.get(signal.id);
+    if (pid !== undefined) existingGroup(signal.group)?.remove(pid);
+  } else {
+    const checked = check([accepts], signal.message);
+    if ('fault' in checked) mesh.refuse(peer, `the group ${signal.group}`, checked.fault);
+    else existingGroup(signal.group)?.sendHere(checked.data, mesh.exports.get(signal.except)?.process);
+  }
+}
+
+function dispatchOnProcess(mesh: Mesh, peer: Peer, signal: Extract<Signal, { to: number }>): void {
+  const target = mesh.exports.get(signal.to);
+  if (!target?.process.alive) {
+    if (signal.op === 'watch') peer.postReason({ op: 'down', id: signal.to, reason: NOPROC });
+    if (signal.op === 'call') peer.postReason({ op: 'exited', call: signal.call, reason: NOPROC });
+  } else if (signal.op === 'send') {
+    const checked = check(target.rules, signal.message);
+    if ('fault' in checked) mesh.refuse(peer, String(target.process), checked.fault);
+    else target.process.send(checked.data);
+  } else if ('args' in signal) {
+    dispatchRequest(target, mesh, peer, signal);
+  } else {
+    dispatchSignal(target, peer, signal);
+  }
+}
+
+function dispatchSignal({ process, peers }: Export, peer: Peer, signal: Signal): void {
+  if (signal.op === 'watch') peers.add(peer);
+  else if (signal.op === 'link') signal.from.link(process);
+  else if (signal.op === 'unlink') signal.from.unlink(process);
+  else if (signal.op === 'exit') process.receiveExit(signal.from, signal.reason);
+  else if (signal.op === 'kill') process.kill();
+  else if (signal.op === 'stop' && process instanceof ActorProcess) process.stop(signal.reason);
+}
+
+function dispatchRequest(
+  { process, rules }: Export,
+  mesh: Mesh,
+  peer: Peer,
+  signal: Extract<Signal, { args: unknown }>,
+): void {
+  const { name } = signal;
+  const checked = check(rules, signal.args, name);
+  const args = 'data' in checked && Array.isArray(checked.data) ? checked.data : undefined;
+  let refusal: Error | undefined;
+  if (args === undefined) {
+    const fault = 'fault' in checked ? checked.fault : 'its schema does not give a list of arguments';
+    refusal = new NodeError('REFUSED', `${process} on ${mesh.name} refused "${name}": ${fault}`);
+  } else if (process instanceof ActorProcess) {
+    refusal = process.refusalOf(name);
+    if (refusal === undefined && signal.op === 'cast') process.cast(name, ...args);
+    else if (refusal === undefined && signal.op === 'call')
+      process.send(new RemoteCall(process, { ...signal, args }, peer));
+  } else {
+    refusal = new ProcessError('UNKNOWN_CALL', `${process} on ${mesh.name} is not an actor`);
+  }
+  if (refusal === undefined) return;
+  if (signal.op === 'call') fail(peer, signal.call, refusal);
+  if (!(refusal instanceof ExitError)) mesh.refuse(peer, String(process), refusal.message);
+}

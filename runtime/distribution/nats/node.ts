@@ -1,0 +1,93 @@
+import { connect, type NatsConnection } from '@nats-io/transport-node';
+import { z } from 'zod';
+import { NodeError } from '../../errors.js';
+import { parseOptions } from '../../options.js';
+import { within } from '../../process/timers.js';
+import { ignore } from '../../process/wait.js';
+import type { Carrier, CarrierSink } from '../carrier.js';
+import { NodeHandle, nodeShape } from '../handle.js';
+import { NODE_NAME } from '../packets.js';
+import type { NodeOptions, RemudaNode } from '../types.js';
+import { Leases } from './leases.js';
+
+/** The options of `natsNode`. */
+export interface NatsNodeOptions extends NodeOptions {
+  /** Letters, digits, `_` and `-`. */
+  name: string;
+  /** Given to the NATS client as it is: `servers`, credentials, `tls`. It reconnects for ever unless this says otherwise. */
+  connection?: { servers?: string | string[]; [option: string]: unknown };
+  /** The first word of every subject, and of the bucket's name. Nodes meet only within one. Default: `remuda`. */
+  namespace?: string;
+  /** How long a singleton's lease outlives its last renewal, if this node makes the bucket. Default: 10,000. */
+  lease?: number;
+  /** How many servers keep the bucket, if this node makes it. Default: 1. */
+  replicas?: number;
+}
+
+const word = z.string().regex(NODE_NAME, 'expected up to 64 letters, digits, _ and -');
+
+const schema = z.strictObject({
+  ...nodeShape,
+  name: word,
+  connection: z.looseObject({}).default({}),
+  namespace: word.default('remuda'),
+  lease: z.int().min(1000).default(10_000),
+  replicas: z.int().min(1).max(5).default(1),
+});
+
+/** How long a closing node waits for its last packets to reach the server, in milliseconds. */
+const FAREWELL = 1000;
+
+async function openCarrier(settings: z.output<typeof schema>, address: string, sink: CarrierSink): Promise<Carrier> {
+  const { namespace, name } = settings;
+  const subjectOf = (to?: string) => (to === undefined ? `${namespace}.all` : `${namespace}.node.${to}`);
+  const nats = await connect({ name, maxReconnectAttempts: -1, ...settings.connection, noEcho: true }).catch(
+    (cause) => {
+      throw new NodeError('CONNECT_FAILED', `The node ${name} cannot connect to NATS: ${cause.message}`, { cause });
+    },
+  );
+  for (const subject of [subjectOf(), subjectOf(address)]) {
+    nats.subscribe(subject, {
+      callback: (error, message) => (error ? sink.fail(error) : sink.receive(message.string())),
+    });
+  }
+  nats
+    .closed()
+    .then((cause) =>
+      sink.fail(new NodeError('CONNECT_FAILED', 'The connection to NATS has closed for good', { cause })),
+    );
+  const leases = new Leases(nats, settings, address);
+  return {
+    maxPacket: nats.info?.max_payload ?? 0,
+    send: (packet, to) => publish(nats, subjectOf(to), packet),
+    claim: (key, onLost) => leases.claim(key, onLost),
+    async close() {
+      await within(
+        FAREWELL,
+        leases
+          .close()
+          .then(() => nats.flush())
+          .catch(ignore),
+      );
+      await nats.close();
+    },
+  };
+}
+
+/** The client throws while it closes, or if a new server takes less than the last. Its peer then sees the gap. */
+function publish(nats: NatsConnection, subject: string, packet: string): void {
+  try {
+    nats.publish(subject, Buffer.from(packet));
+  } catch {}
+}
+
+/**
+ * Defines the node that joins this program to others through NATS.
+ * @example
+ * const node = natsNode({ name: 'web-1', connection: { servers: 'nats.example:4222' }, expose: [audience] });
+ * await startApplication({ children: [node, web] });
+ */
+export function natsNode(options: NatsNodeOptions): RemudaNode {
+  const settings = parseOptions('natsNode', schema, options);
+  return new NodeHandle(settings, (address, sink) => openCarrier(settings, address, sink));
+}

@@ -1,0 +1,83 @@
+import { z } from 'zod';
+import { type ExitReason, isExitReason } from '../process/exit-reason.js';
+import { Process } from '../process/process.js';
+
+/** Nodes of different versions ignore each other. A signal that a node does not know is a fault, so a new one needs a new version. */
+export const VERSION = 1;
+
+export const NODE_NAME = /^[\w-]{1,64}$/;
+/** A node's name, and what tells this run of it from every other. */
+const address = z.string().regex(/^[\w-]{1,64}@\w{1,32}$/);
+const count = z.int().min(0);
+
+export function nameOf(nodeAddress: string): string {
+  return nodeAddress.slice(0, nodeAddress.indexOf('@'));
+}
+
+export const packetSchema = z.discriminatedUnion('type', [
+  /** To all: this node is here. */
+  z.object({ type: z.literal('beacon'), from: address }),
+  /** The receiver's channel of this epoch is over. */
+  z.object({ type: z.literal('reset'), from: address, epoch: count }),
+  z.object({
+    /** On the wire, a list of signals is called `orders`. */
+    type: z.literal('orders'),
+    from: address,
+    /** The sender's epoch, and the receiver's as the sender knows it, which is 0 until it has heard. */
+    epoch: count,
+    toEpoch: count,
+    seq: count,
+    /** How much the sender has received on this channel. */
+    got: count,
+    orders: z.custom<unknown[]>(Array.isArray),
+  }),
+]);
+
+export type Packet = z.output<typeof packetSchema>;
+export type SignalsPacket = Extract<Packet, { type: 'orders' }>;
+
+export const pidTermSchema = z.tuple([address, count, z.string(), z.boolean()]);
+
+const id = count;
+const pid = z.custom<Process>((value) => value instanceof Process);
+const reason = z.custom<ExitReason>(isExitReason);
+const args = z.custom<unknown[]>(Array.isArray);
+const value = z.unknown();
+const text = z.string();
+
+/** What one node asks or tells another. `to` is the id of a process of the receiver, and `id` that of one of the sender's. */
+const SIGNALS = {
+  /** The names and members that came before it are all that the sender had. */
+  hello: {},
+  bye: {},
+  named: { key: text, pid },
+  join: { group: text, key: value, pid },
+  leave: { group: text, id },
+  broadcast: { group: text, message: value, except: id },
+  send: { to: id, message: value },
+  cast: { to: id, name: text, args },
+  call: { to: id, name: text, args, call: id, timeout: z.custom<number>((ms) => typeof ms === 'number' && ms >= 0) },
+  reply: { call: id, value },
+  reject: { call: id, error: value },
+  /** The call's actor has ended, or is ending. */
+  exited: { call: id, reason },
+  /** Asks for a `down`. Only a pid that came by way of a third node needs it. */
+  watch: { to: id },
+  down: { id, reason },
+  link: { to: id, from: pid },
+  unlink: { to: id, from: pid },
+  exit: { to: id, from: pid, reason },
+  stop: { to: id, reason },
+  kill: { to: id },
+} as const;
+
+export type Signal = {
+  [Op in keyof typeof SIGNALS]: { op: Op } & {
+    -readonly [F in keyof (typeof SIGNALS)[Op]]: z.output<(typeof SIGNALS)[Op][F]>;
+  };
+}[keyof typeof SIGNALS];
+
+export const signalSchema = z.discriminatedUnion(
+  'op',
+  Object.entries(SIGNALS).map(([op, shape]) => z.object({ op: z.literal(op), ...shape })) as never,
+) as unknown as z.ZodType<Signal>;

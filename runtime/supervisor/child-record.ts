@@ -1,0 +1,85 @@
+import type { Process } from '../process/process.js';
+import type { Pid } from '../process/types.js';
+import type { ChildSpec, Restart } from './child.js';
+
+/** One child, as its supervisor sees it. */
+export interface ChildInfo<P extends Pid = Pid> {
+  readonly id: string;
+  /** Undefined while the child is not running. */
+  readonly pid: P | undefined;
+  /** A `restarting` child has ended, and waits for its backoff or for another attempt. */
+  readonly status: 'running' | 'restarting' | 'stopped';
+  readonly type: 'worker' | 'supervisor';
+  readonly restart: Restart;
+  /** How many times it has been restarted. */
+  readonly restarts: number;
+}
+
+/** What `countChildren` resolves with. */
+export interface ChildCounts {
+  /** Every child that the supervisor knows, running or not. */
+  readonly specs: number;
+  readonly active: number;
+  readonly workers: number;
+  readonly supervisors: number;
+}
+
+const retired = new WeakSet<Process>();
+
+/** Marks a process that is being stopped through its own handle, which no supervisor should hurry or undo. */
+export function retire(process: Process): void {
+  retired.add(process);
+}
+
+export function isRetired(process: Process | undefined): boolean {
+  return process !== undefined && retired.has(process);
+}
+
+/** A supervisor's record of one child, which outlives the child's processes. */
+export class ChildRecord {
+  readonly id: string;
+  readonly spec: ChildSpec;
+  readonly restart: Restart;
+  process: Process | undefined = undefined;
+  /** Its latest process, which is kept after that has ended. */
+  latest: Process | undefined = undefined;
+  restarts = 0;
+  /** The message that will restart the child. Any other such message is out of date. */
+  awaiting: object | undefined = undefined;
+  /** For the backoff: how often it has ended in a row, and when the last wait was over. */
+  failures = 0;
+  upSince = 0;
+
+  constructor(id: string, spec: ChildSpec, defaultRestart: Restart) {
+    this.id = id;
+    this.spec = spec;
+    this.restart = spec.restart ?? defaultRestart;
+  }
+
+  get isRetired(): boolean {
+    return isRetired(this.latest);
+  }
+
+  describe(): ChildInfo {
+    const pid = this.process?.alive ? this.process : undefined;
+    const status = pid ? 'running' : this.awaiting ? 'restarting' : 'stopped';
+    return { id: this.id, pid, status, type: this.spec.type, restart: this.restart, restarts: this.restarts };
+  }
+}
+
+export function countOf(children: Iterable<ChildRecord>): ChildCounts {
+  const counts = { specs: 0, active: 0, workers: 0, supervisors: 0 };
+  for (const { process, spec } of children) {
+    counts.specs++;
+    if (process?.alive) counts.active++;
+    counts[spec.type === 'worker' ? 'workers' : 'supervisors']++;
+  }
+  return counts;
+}
+
+/** What inspection asks of the behaviour of any kind of supervisor. */
+export abstract class SupervisorBehaviour {
+  /** In the order of their start. */
+  abstract get children(): Iterable<ChildRecord>;
+  abstract childWith(process: Process): ChildRecord | undefined;
+}

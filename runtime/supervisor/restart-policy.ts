@@ -1,0 +1,116 @@
+import { z } from 'zod';
+import { OptionsError, ProcessError, RemudaError } from '../errors.js';
+import { eventChannel } from '../events.js';
+import { log } from '../logger.js';
+import { duration, limit } from '../options.js';
+import { describeError, describeReason, type ExitReason, isOrderly, shutdown } from '../process/exit-reason.js';
+import type { Process } from '../process/process.js';
+import type { Pid } from '../process/types.js';
+import { type BackoffOptions, backoffDelay, backoffSchema } from './backoff.js';
+import type { ChildRecord } from './child-record.js';
+import { RestartIntensity } from './restart-intensity.js';
+
+/** What every kind of supervisor does when its children end. */
+export interface RestartOptions {
+  /** The most restarts within `period`. One more, and the supervisor stops its children and ends. Default: 3. */
+  maxRestarts?: number;
+  /** In milliseconds. Default: 5000. */
+  period?: number;
+  /** Default: restart at once. */
+  backoff?: BackoffOptions;
+  /** Whether the supervisor ends when any, or the last, of its `significant` children has ended for good. */
+  autoShutdown?: 'never' | 'any_significant' | 'all_significant';
+}
+
+export const restartShape = {
+  maxRestarts: limit(0).default(3),
+  period: duration.default(5000),
+  backoff: backoffSchema.optional(),
+  autoShutdown: z.enum(['never', 'any_significant', 'all_significant']).optional(),
+};
+
+export type RestartSettings = z.output<z.ZodObject<typeof restartShape>>;
+
+/** Published on `remuda:supervisor:restart`. */
+export interface RestartEvent {
+  readonly supervisor: Pid;
+  readonly id: string;
+  readonly reason: ExitReason;
+}
+
+const publishRestart = eventChannel<RestartEvent>('supervisor:restart');
+
+export const GAVE_UP = shutdown('max_restarts');
+
+export function isDueRestart({ isRetired, restart }: ChildRecord, reason: ExitReason): boolean {
+  if (restart === 'temporary' || isRetired) return false;
+  return restart === 'permanent' || !isOrderly(reason);
+}
+
+/** One supervisor's decisions about its children's ends. */
+export class RestartPolicy {
+  readonly #settings: RestartSettings;
+  readonly #intensity: RestartIntensity;
+
+  constructor(settings: RestartSettings) {
+    this.#settings = settings;
+    this.#intensity = new RestartIntensity(settings.maxRestarts, settings.period);
+  }
+
+  /** Refuses a significant child whose end could never have an effect. */
+  check({ id, spec, restart }: ChildRecord): void {
+    if (!spec.significant) return;
+    if (restart === 'permanent') {
+      throw new OptionsError(`Child "${id}" is significant, so its restart must be 'transient' or 'temporary'`);
+    }
+    if ((this.#settings.autoShutdown ?? 'never') === 'never') {
+      throw new OptionsError(`Child "${id}" is significant, so its supervisor needs the option autoShutdown`);
+    }
+  }
+
+  /** Whether one more restart is allowed. The world is told either way. */
+  permits(supervisor: Process, { id }: ChildRecord, reason: ExitReason): boolean {
+    if (this.#intensity.allows(performance.now())) {
+      publishRestart({ supervisor, id, reason });
+      return true;
+    }
+    const { maxRestarts, period } = this.#settings;
+    log(
+      'error',
+      { process: String(supervisor), child: id, reason: describeReason(reason) },
+      `Supervisor ${supervisor} gave up: more than ${maxRestarts} restarts in ${period} ms`,
+    );
+    return false;
+  }
+
+  /** How long `child`, which has just ended, waits to be restarted. */
+  delayFor(child: ChildRecord): number {
+    const { backoff } = this.#settings;
+    if (backoff === undefined) return 0;
+    const now = performance.now();
+    if (now - child.upSince >= backoff.max) child.failures = 0;
+    const delay = backoffDelay(backoff, child.failures++, Math.random());
+    child.upSince = now + delay;
+    return delay;
+  }
+
+  /** Whether the supervisor's work is done, now that `ended` will not be restarted. */
+  isFinishedBy(ended: ChildRecord, children: Iterable<ChildRecord>): boolean {
+    if (!ended.spec.significant) return false;
+    if (this.#settings.autoShutdown === 'any_significant') return true;
+    for (const { spec, process, awaiting } of children) if (spec.significant && (process || awaiting)) return false;
+    return true;
+  }
+}
+
+/** Remuda's own errors name their cause already, and keep their code on the way up the tree. */
+export function startFailure(id: string, error: unknown): Error {
+  if (error instanceof RemudaError) return error;
+  return new ProcessError('START_FAILED', `Child "${id}" failed to start: ${describeError(error)}`, { cause: error });
+}
+
+/** Nobody awaits a restart, so its failure is logged. */
+export function reportFailedRestart(supervisor: Process, id: string, error: unknown): ExitReason {
+  log('error', { process: String(supervisor), child: id, err: error }, `${supervisor} could not restart "${id}"`);
+  return { kind: 'error', error };
+}

@@ -1,0 +1,19 @@
+import { drainSchema } from '../../runtime/application/drainable.js';
+import type { Process } from '../../runtime/process/process.js';
+import { OneShotTimer } from '../../runtime/process/timers.js';
+import type { OwnedSocket } from '../socket/socket.js';
+import type { ListenSettings } from './options.js';
+
+const { idleGrace } = drainSchema.parse({});
+
+/** Drains one connection when it reaches the listener's `maxConnectionAge`. */
+export function drainAtMaxAge(connection: Process, socket: OwnedSocket, settings: ListenSettings): void {
+  const { maxConnectionAge, maxConnectionAgeJitter, maxConnectionAgeGrace } = settings;
+  if (maxConnectionAge === Infinity) return;
+  const retire = (): void => {
+    const grace = Math.min(idleGrace, maxConnectionAgeGrace / 2);
+    socket.beginDrain({ idleGrace: grace, endAfter: 0, replyGrace: grace });
+    connection.own(new OneShotTimer(maxConnectionAgeGrace, () => connection.kill()));
+  };
+  connection.own(new OneShotTimer(maxConnectionAge * (1 - maxConnectionAgeJitter * Math.random()), retire));
+}

@@ -1,0 +1,96 @@
+import { eventChannel } from '../../runtime/events.js';
+import { parseOptions } from '../../runtime/options.js';
+import { OneShotTimer } from '../../runtime/process/timers.js';
+import { Wait } from '../../runtime/process/wait.js';
+import { ProxyHeaderError } from '../errors.js';
+import { parseProxyHeader } from '../proxy/parse.js';
+import { type TlsOptions, tlsSchema } from '../tls/options.js';
+import { TlsServer } from '../tls/tls-server.js';
+import type { Transport } from '../transport.js';
+import type { OwnedSocket } from './socket.js';
+import type { Address } from './types.js';
+
+/** What must pass on a socket before its protocol sees it, in this order. */
+export interface HandshakePlan {
+  readonly proxyHeader?: boolean;
+  readonly transport?: Transport;
+  readonly tls?: TlsServer | undefined;
+  readonly timeout: number;
+}
+
+/** Published on `remuda:listener:handshake_failed`. Such a failure is the peer's doing, so it is not logged. */
+export interface HandshakeFailedEvent {
+  readonly peer: Address;
+  readonly stage: 'proxy' | 'transport' | 'tls';
+  readonly error: unknown;
+}
+
+const publishFailure = eventChannel<HandshakeFailedEvent>('listener:handshake_failed');
+
+export function isNeeded({ proxyHeader, transport, tls }: HandshakePlan): boolean {
+  return proxyHeader === true || transport?.handshake !== undefined || tls !== undefined;
+}
+
+/** Runs in the socket's owner, and tells whether it succeeded. If not, the socket is closed. */
+export function runHandshake(socket: OwnedSocket, plan: HandshakePlan): Promise<boolean> {
+  const { peer } = socket;
+  let stage: HandshakeFailedEvent['stage'] = plan.proxyHeader ? 'proxy' : 'tls';
+
+  async function steps(): Promise<void> {
+    const { transport, tls } = plan;
+    if (plan.proxyHeader) await readProxyHeader(socket);
+    if (transport?.handshake !== undefined) {
+      stage = 'transport';
+      await socket.wrap(async (stream) => (await transport.handshake?.(stream, socket.owner.signal)) ?? stream);
+    }
+    if (tls === undefined) return;
+    stage = 'tls';
+    const choice = await tls.choose(socket);
+    await socket.wrap(async (plain) => {
+      const { stream, info } = await tls.accept(plain, choice);
+      socket.tls = info;
+      return stream;
+    });
+  }
+
+  return new Wait<boolean>(socket.owner, (wait) => {
+    const fail = (error: unknown): void => {
+      if (socket.abandonHandshake === undefined) return;
+      wait.resolve(false);
+      socket.cut();
+      publishFailure({ peer, stage, error });
+    };
+    socket.abandonHandshake = fail;
+    const timer = new OneShotTimer(plan.timeout, () => fail(new Error(`The handshake took over ${plan.timeout} ms`)));
+    steps().then(() => wait.resolve(true), fail);
+    return () => {
+      socket.abandonHandshake = undefined;
+      timer.cancel();
+    };
+  }).promise;
+}
+
+async function readProxyHeader(socket: OwnedSocket): Promise<void> {
+  let bytes: Buffer = Buffer.alloc(0);
+  for (let { header, length } = parseProxyHeader(bytes); ; { header, length } = parseProxyHeader(bytes)) {
+    if (header !== undefined) {
+      socket.proxy = header;
+      socket.unread(bytes.subarray(length));
+      return;
+    }
+    // Once the length is known it is awaited whole, so a header that trickles in is not parsed again for each byte.
+    const missing = length - bytes.length;
+    const more = await socket.read(missing > 1 ? { length: missing } : undefined);
+    if (more === undefined) throw new ProxyHeaderError('was cut short');
+    bytes = Buffer.concat([bytes, more]);
+  }
+}
+
+const servers = new WeakMap<TlsOptions, TlsServer>();
+
+/** The server for a STARTTLS. Loading a key is slow, so it is done once for each options object. */
+export function tlsServerFor(options: TlsOptions): TlsServer {
+  const server = servers.get(options) ?? new TlsServer(parseOptions('upgradeToTls', tlsSchema, options));
+  servers.set(options, server);
+  return server;
+}

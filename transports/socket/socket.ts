@@ -1,0 +1,406 @@
+import type { FileHandle } from 'node:fs/promises';
+import { z } from 'zod';
+import { OptionsError } from '../../runtime/errors.js';
+import { duration, parseOptions } from '../../runtime/options.js';
+import { isOrderly } from '../../runtime/process/exit-reason.js';
+import { ownedBy, unowned } from '../../runtime/process/ownership.js';
+import { asProcess, type Process } from '../../runtime/process/process.js';
+import { OneShotTimer } from '../../runtime/process/timers.js';
+import type { Pid } from '../../runtime/process/types.js';
+import { ignore, Wait } from '../../runtime/process/wait.js';
+import { SocketError } from '../errors.js';
+import type { ProxyHeader } from '../proxy/header.js';
+import type { TlsInfo, TlsOptions } from '../tls/options.js';
+import { reset, type TransportStream } from '../transport.js';
+import { runHandshake, tlsServerFor } from './handshake.js';
+import { Inbox } from './inbox.js';
+import { Linger } from './linger.js';
+import { Outbox, type OutboxOwner } from './outbox.js';
+import { sendFile } from './send-file.js';
+import type { Address, DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } from './types.js';
+
+const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
+const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() });
+
+/** How long the frames that announce a cut have to reach the peer, in milliseconds. */
+const LAST_FRAMES = 250;
+
+const SENT = Promise.resolve(true);
+
+const OWNER = Symbol('socket');
+type Owned = TransportStream & { [OWNER]: OwnedSocket };
+
+/** A transport's stream that belongs to a process. */
+export class OwnedSocket implements Socket, OutboxOwner, Disposable {
+  owner: Process;
+  /** Asked at once, as the kernel forgets it when the connection is lost, which is when a report wants it. */
+  readonly peer: Address;
+  state: 'open' | 'closing' | 'closed' = 'open';
+  proxy: ProxyHeader | undefined = undefined;
+  tls: TlsInfo | undefined = undefined;
+  drainPlan: DrainPlan | undefined = undefined;
+  /** Called once, when the socket has closed. */
+  onClosed: ((socket: OwnedSocket) => void) | undefined = undefined;
+  /** Set by a protocol that has its own way to tell the peer of a cut. It writes that, and the socket then closes. */
+  onCut: (() => void) | undefined = undefined;
+  watcher: SocketWatcher | undefined = undefined;
+  /** The bytes that have arrived, in all. */
+  received = 0;
+  /** Defined during a handshake, and fails it. */
+  abandonHandshake: ((error: unknown) => void) | undefined = undefined;
+  /** The transport's own stream, which has the addresses. */
+  readonly #raw: TransportStream;
+  /** That stream, or the one that wraps it. */
+  #stream: TransportStream;
+  readonly #limits: SocketLimits & { readonly handshakeTimeout: number };
+  #inbox: Inbox;
+  #outbox: Outbox;
+  #maySend = true;
+  #local: Address | undefined = undefined;
+  #draining: AbortController | undefined = undefined;
+  #linger: Linger | undefined = undefined;
+  #writable: Wait<boolean> | undefined = undefined;
+  #closed: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined = undefined;
+  #isSendingFile = false;
+  #onSent: (() => void)[] | undefined = undefined;
+
+  constructor(stream: TransportStream, owner: Process, limits: SocketLimits & { readonly handshakeTimeout: number }) {
+    this.peer = { address: stream.remoteAddress ?? '', port: stream.remotePort ?? 0 };
+    this.#raw = stream;
+    this.#stream = stream;
+    this.#limits = limits;
+    this.#inbox = new Inbox(stream, this);
+    this.#outbox = new Outbox(stream, this, limits.sendTimeout);
+    this.owner = owner;
+    this.#listenTo(stream);
+    owner.own(this);
+  }
+
+  get local(): Address {
+    this.#local ??= { address: this.#raw.localAddress ?? '', port: this.#raw.localPort ?? 0 };
+    return this.#local;
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open' && this.#maySend;
+  }
+
+  get draining(): AbortSignal {
+    this.#draining ??= new AbortController();
+    if (this.drainPlan !== undefined) this.#draining.abort();
+    return this.#draining.signal;
+  }
+
+  /** Whether enough is queued that a sender should wait. */
+  get isCongested(): boolean {
+    return this.#outbox.isCongested;
+  }
+
+  get unsent(): number {
+    return this.#outbox.size;
+  }
+
+  get maxUnsent(): number {
+    return this.#limits.maxSendQueue;
+  }
+
+  /** False while so much waits for the owner that the peer is held back. */
+  get isReading(): boolean {
+    return !this.#stream.isPaused();
+  }
+
+  /** Whether bytes have arrived that are not yet in the owner's mailbox. */
+  get hasUndelivered(): boolean {
+    return this.#inbox.queued > 0;
+  }
+
+  whenDraining(callback: () => unknown): void {
+    const run = () => new Promise((resolve) => resolve(callback())).catch((error) => this.owner.crash(error));
+    if (this.drainPlan === undefined) this.draining.addEventListener('abort', run);
+    else run();
+  }
+
+  setActive(mode: boolean | 'once' | number): void {
+    const firstTime = !this.#inbox.wasActive;
+    this.#inbox.setActive(mode);
+    if (this.state === 'closed' && firstTime && mode !== false) this.#announceClose(undefined);
+  }
+
+  read(options?: { length?: number; timeout?: number }): Promise<Buffer | undefined> {
+    if (!this.owner.alive) return this.owner.lateWait();
+    if (options === undefined) return this.#inbox.read(undefined, Infinity);
+    const { length, timeout } = parseOptions('read', readSchema, options);
+    return this.#inbox.read(length, timeout);
+  }
+
+  unread(bytes: Uint8Array): void {
+    this.#inbox.unread(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
+    for (let data = await this.read(); data !== undefined; data = await this.read()) yield data;
+  }
+
+  send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean> {
+    if (typeof data !== 'string' && !(data instanceof Uint8Array)) {
+      throw new OptionsError('send() takes a string or a Uint8Array');
+    }
+    const timeout = options === undefined ? Infinity : parseOptions('send', timeoutSchema, options).timeout;
+    this.#expectFree('send()');
+    return this.#send(data, timeout);
+  }
+
+  async sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
+    this.#expectFree('sendFile()');
+    this.#isSendingFile = true;
+    try {
+      return await sendFile(async (chunk) => this.isOpen && this.#send(chunk, Infinity), file, options);
+    } finally {
+      this.#isSendingFile = false;
+    }
+  }
+
+  /** Bytes sent now would land in the middle of a file, or ahead of the TLS that is meant to protect them. */
+  #expectFree(action: string): void {
+    if (!this.owner.alive || !(this.#isSendingFile || this.abandonHandshake)) return;
+    throw new SocketError(
+      'BUSY',
+      `${action} was called during ${this.#isSendingFile ? 'sendFile' : 'upgradeToTls'}(); await that first`,
+    );
+  }
+
+  #send(data: string | Uint8Array, timeout: number): Promise<boolean> {
+    if (!this.owner.alive) return this.owner.lateWait();
+    const { maxSendQueue } = this.#limits;
+    if (this.unsent > maxSendQueue) {
+      this.fail(new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await send()`));
+    }
+    // A loop that ignores the answer must still give way to the rest of the program.
+    if (!this.isOpen)
+      return new Wait<boolean>(this.owner, (wait) => void setImmediate(() => wait.resolve(false))).promise;
+    this.#outbox.write(data);
+    if (timeout !== Infinity) return this.#flushedWithin(timeout);
+    if (!this.isCongested) return SENT;
+    this.#writable ??= new Wait(this.owner);
+    return this.#writable.promise;
+  }
+
+  /** `send` for a caller that minds `isCongested` itself, and wants no promise. */
+  write(data: string | Uint8Array): void {
+    if (this.state === 'open') this.#outbox.write(data);
+  }
+
+  /** Calls back once: when the queue next falls below its high-water mark or empties, or the socket closes. */
+  whenSent(callback: () => void): void {
+    this.#onSent ??= [];
+    this.#onSent.push(callback);
+  }
+
+  shutdown(side: 'write' | 'read' = 'write'): void {
+    if (side !== 'write' && side !== 'read')
+      throw new OptionsError("shutdown() takes 'write' or 'read'; close() does both");
+    if (side === 'read') this.#inbox.discard();
+    if (side === 'read' || !this.isOpen) return;
+    this.#maySend = false;
+    // Not at once: ending a TLS stream from inside one of its own callbacks discards a record that it has yet to read.
+    this.#whenFlushed(() => setImmediate(() => this.state === 'open' && this.#stream.end()));
+  }
+
+  upgradeToTls(options: TlsOptions): Promise<boolean> {
+    const tls = tlsServerFor(options);
+    this.#expectFree('upgradeToTls()');
+    this.#inbox.expectPassive('upgradeToTls()');
+    return runHandshake(this, { tls, timeout: this.#limits.handshakeTimeout });
+  }
+
+  /** Puts another stream in front of this one, once all that was sent has left. Unread bytes pass through the new one. */
+  async wrap(wrapper: (stream: TransportStream) => Promise<TransportStream>): Promise<void> {
+    if (this.unsent > 0) await new Promise<void>((resolve) => this.#whenFlushed(resolve));
+    const inner = this.#stream;
+    if (!this.isOpen || inner.readableEnded) throw new Error('The connection closed before the handshake');
+    inner.pause().off('data', OwnedSocket.#onData).off('end', OwnedSocket.#onEnd);
+    inner.unshift(this.#inbox.takeUnread());
+    const outer = await wrapper(inner);
+    if (this.state !== 'open') {
+      outer.on('error', ignore).destroy();
+      throw new Error('The connection closed during the handshake');
+    }
+    this.#outbox.discard();
+    this.#stream = outer;
+    this.#inbox = new Inbox(outer, this);
+    this.#outbox = new Outbox(outer, this, this.#limits.sendTimeout);
+    this.#listenTo(outer);
+    if (outer.readableEnded) this.#inbox.onEnd();
+  }
+
+  /** Unlike a wait, this does not reject when the owner ends: closing is what makes a reading owner end. */
+  close(): Promise<void> {
+    if (this.state === 'closed') return Promise.resolve();
+    this.beginClose();
+    if (this.#closed === undefined) {
+      let resolve = ignore;
+      const promise = new Promise<void>((settle) => {
+        resolve = settle;
+      });
+      this.#closed = { promise, resolve };
+    }
+    return this.#closed.promise;
+  }
+
+  /** Closes once the queue has been sent. A peer that does not close too is given `linger` milliseconds of silence, which is `needless` for one that is known to send no more. */
+  beginClose(linger: number | 'needless' = this.#limits.lingerTimeout): void {
+    if (this.state !== 'open') return;
+    this.state = 'closing';
+    const isNeedless = linger === 'needless';
+    const closing = new Linger(
+      this.#stream,
+      isNeedless ? this.#limits.lingerTimeout : linger,
+      this.#limits.maxLingerTime,
+    );
+    this.#linger = closing;
+    this.#inbox.discard();
+    this.#whenFlushed(() => this.state === 'closing' && closing.begin(isNeedless));
+  }
+
+  destroy(): void {
+    if (this.owner.alive) this.#finish(undefined);
+  }
+
+  /** Closes at once, whoever owns it. A reset tells the peer that what it got is not the whole, so losing bytes forces one. */
+  cut(withReset = false): void {
+    if (this.state === 'closed') return;
+    this.#outbox.flush();
+    if (withReset || this.unsent > 0) reset(this.#raw);
+    this.#finish(undefined);
+  }
+
+  /** Cuts the connection. If the protocol can tell the peer so, those bytes get a moment to arrive. */
+  abort(withReset: boolean): void {
+    if (this.onCut === undefined || this.state === 'closed') {
+      this.cut(withReset);
+      return;
+    }
+    this.onCut();
+    this.beginClose();
+    unowned(() => new OneShotTimer(LAST_FRAMES, () => this.#finish(undefined), false));
+  }
+
+  handTo(pid: Pid): void {
+    const [from, to] = [this.owner, asProcess(pid)];
+    if (to === from || !from.alive) return;
+    this.#writable?.resolve(this.isOpen);
+    this.#writable = undefined;
+    this.#inbox.moveMessages(from, () => {
+      from.disown(this);
+      this.owner = to;
+    });
+    if (this.state !== 'closed') to.own(this);
+  }
+
+  /** Returns to passive mode as if no message had been sent: what the owner has yet to take can be read again. */
+  rewind(): void {
+    this.#inbox.rewind();
+  }
+
+  beginDrain(plan: DrainPlan): void {
+    if (this.drainPlan !== undefined) return;
+    this.drainPlan = plan;
+    this.owner.deliver({ type: 'drain', socket: this });
+    this.watcher?.onDrain();
+    ownedBy(this.owner, () => this.#draining?.abort());
+    if (this.#raw.bytesRead !== 0 || !this.owner.alive) return;
+    // A peer that has not begun its handshake gets no longer than one that is idle after it.
+    const giveUp = () => this.#raw.bytesRead === 0 && this.abandonHandshake?.(new Error('The listener is draining'));
+    this.owner.own(new OneShotTimer(plan.idleGrace, () => setImmediate(giveUp)));
+  }
+
+  onSent(): void {
+    this.#writable?.resolve(this.state !== 'closed');
+    this.#writable = undefined;
+    const callbacks = this.#onSent;
+    this.#onSent = undefined;
+    if (callbacks !== undefined) for (const callback of callbacks) callback();
+  }
+
+  fail(error: Error): void {
+    reset(this.#raw);
+    this.#finish(error);
+  }
+
+  /** What an owner sent before an orderly end is still delivered. */
+  [Symbol.dispose](): void {
+    const { reason } = this.owner;
+    if (reason !== undefined && isOrderly(reason) && !this.#inbox.isDetached) this.beginClose();
+    else this.abort(false);
+  }
+
+  #listenTo(stream: TransportStream): void {
+    (stream as Owned)[OWNER] = this;
+    stream.pause().on('data', OwnedSocket.#onData).on('end', OwnedSocket.#onEnd);
+    stream.on('error', OwnedSocket.#onError).on('close', OwnedSocket.#onClose);
+  }
+
+  // biome-ignore-start lint/complexity/noThisInStatic: a listener's `this` is the stream.
+  // Every stream shares these listeners. Closures would weigh more than the rest of an idle socket.
+  static #onData(this: Owned, data: Buffer): void {
+    const socket = this[OWNER];
+    socket.received += data.length;
+    if (socket.#linger) socket.#linger.prolong();
+    else socket.#inbox.onData(data);
+  }
+
+  static #onEnd(this: Owned): void {
+    this[OWNER].#inbox.onEnd();
+    this[OWNER].watcher?.onGone();
+  }
+
+  static #onError(this: Owned, error: Error): void {
+    this[OWNER].#finish(error);
+  }
+
+  static #onClose(this: Owned): void {
+    // A stream that another wraps may close while that one still has bytes to give.
+    if (this === this[OWNER].#stream) this[OWNER].#finish(undefined);
+  }
+  // biome-ignore-end lint/complexity/noThisInStatic: the listeners end here.
+
+  #whenFlushed(callback: () => void): void {
+    if (this.unsent === 0) callback();
+    else this.whenSent(() => this.#whenFlushed(callback));
+  }
+
+  #flushedWithin(timeout: number): Promise<boolean> {
+    return new Wait<boolean>(this.owner, (wait) => {
+      const timer = new OneShotTimer(timeout, () =>
+        this.fail(new SocketError('SEND_TIMEOUT', `A send took over ${timeout} ms`)),
+      );
+      this.#whenFlushed(() => {
+        timer.cancel();
+        wait.resolve(this.state !== 'closed');
+      });
+      return () => timer.cancel();
+    }).promise;
+  }
+
+  #finish(error: Error | undefined): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.#stream.destroy();
+    this.#raw.destroy();
+    this.#outbox.discard();
+    this.#linger?.cancel();
+    this.owner.disown(this);
+    // Later, so that a wrapper that knows more of the cause can tell it first.
+    if (this.abandonHandshake) setImmediate(() => this.abandonHandshake?.(error ?? new Error('The connection closed')));
+    this.#inbox.onClose();
+    this.onSent();
+    this.#closed?.resolve();
+    if (this.#inbox.wasActive) this.#announceClose(error);
+    this.watcher?.onGone();
+    this.onClosed?.(this);
+  }
+
+  #announceClose(error: Error | undefined): void {
+    this.owner.deliver({ type: 'closed', socket: this, error });
+  }
+}

@@ -1,0 +1,112 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { DrainOptions } from '../../runtime/application/drainable.js';
+import type { Pid } from '../../runtime/process/types.js';
+import type { ProxyHeader } from '../proxy/header.js';
+import type { TlsInfo, TlsOptions } from '../tls/options.js';
+
+export interface SendFileOptions {
+  /** Where in the file to begin. Default: 0. */
+  offset?: number;
+  /** How many bytes to send. Default: all that follow. */
+  length?: number;
+  /** How many are read at a time. Default: 65,536. */
+  chunkSize?: number;
+}
+
+/** One end of a connection. A Unix socket's has the port 0. */
+export interface Address {
+  readonly address: string;
+  readonly port: number;
+}
+
+/** What a socket sends to the process that owns it. */
+export type SocketMessage =
+  /** Bytes, in active mode. */
+  | { readonly type: 'data'; readonly socket: Socket; readonly data: Buffer }
+  /** The count given to `setActive` is used up. */
+  | { readonly type: 'passive'; readonly socket: Socket }
+  /** In active mode, after the last bytes: the peer has closed its side. Ours can still send. */
+  | { readonly type: 'end'; readonly socket: Socket }
+  /** To a socket that was ever active: it is closed both ways, by a failure if there is an `error`. */
+  | { readonly type: 'closed'; readonly socket: Socket; readonly error: Error | undefined }
+  /** The listener is draining: finish what is in hand, and end. */
+  | { readonly type: 'drain'; readonly socket: Socket };
+
+/**
+ * A connection that belongs to a process, and closes when that ends. It starts in passive mode, where the owner
+ * pulls bytes with `read` or `for await`; `setActive` has them delivered as messages instead.
+ */
+export interface Socket extends AsyncIterable<Buffer> {
+  readonly peer: Address;
+  readonly local: Address;
+  /** What a balancer said of the client, on a listener with `proxyHeader`. `peer` is then the balancer. */
+  readonly proxy: ProxyHeader | undefined;
+  /** What the TLS handshake agreed, if there was one. */
+  readonly tls: TlsInfo | undefined;
+  /** Whether it can still send. */
+  readonly isOpen: boolean;
+  /** Aborts when the listener begins to drain. The owner also gets a `drain` message. */
+  readonly draining: AbortSignal;
+  /** Calls back when the listener begins to drain, or at once if it has. */
+  whenDraining(callback: () => unknown): void;
+  /**
+   * Delivers bytes as `data` messages: always (`true`), the next piece only (`'once'`), that many pieces more (a
+   * number), or not at all (`false`). Whatever the mode, at most 16 wait in the mailbox, and then the peer waits.
+   */
+  setActive(mode: boolean | 'once' | number): void;
+  /**
+   * Resolves with the next bytes, exactly `length` of them if that is given, or with `undefined` once the peer has
+   * closed its side or the connection is lost. Rejects with `READ_TIMEOUT` after `timeout` milliseconds.
+   */
+  read(options?: { length?: number; timeout?: number }): Promise<Buffer | undefined>;
+  /**
+   * Queues bytes, or text as UTF-8. Await it to go no faster than the peer reads. Resolves with false if the socket is
+   * closed, and never rejects for the peer's doing. The bytes are not copied, so do not change them afterwards. With a
+   * `timeout` it waits until the kernel has them all, and closes the socket if that takes longer.
+   */
+  send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean>;
+  /** Sends a file or part of one; await it before the next send. Resolves with the number of bytes, which is short if the file or the socket ends. */
+  sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number>;
+  /** Puts bytes back, to be the next that are read. */
+  unread(bytes: Uint8Array): void;
+  /** Closes one direction. `write`, the default, ends ours after what is queued; `read` discards what the peer sends. */
+  shutdown(side?: 'write' | 'read'): void;
+  /** Makes `pid` the owner. The mode stays, and the socket's messages that are still in the mailbox go with it. */
+  handTo(pid: Pid): void;
+  /**
+   * Begins TLS as the server, as STARTTLS does, in passive mode. Resolves with false, and closes the socket, if the
+   * handshake fails. Pass the same object each time: its files are loaded once.
+   */
+  upgradeToTls(options: TlsOptions): Promise<boolean>;
+  /** Sends what is queued, then closes. Resolves when the socket is closed. */
+  close(): Promise<void>;
+  /** Closes at once, and drops what is queued. */
+  destroy(): void;
+}
+
+/** The limits of one socket. Times are in milliseconds. */
+export interface SocketLimits {
+  /** How long the peer may read nothing while bytes wait for it. Default: 30,000. */
+  readonly sendTimeout: number;
+  /** The most bytes that may be queued by sends that nobody awaits, before the socket is closed. Default: 64 MiB. */
+  readonly maxSendQueue: number;
+  /** How long a closing socket waits for a silent peer to close too. Default: 1000. */
+  readonly lingerTimeout: number;
+  /** How long a closing socket discards what a peer keeps sending. Default: 30,000. */
+  readonly maxLingerTime: number;
+}
+
+/** A drain, as one connection is told of it. */
+export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
+  /** This connection's place in the spread: how long its long-lived handlers may go on. */
+  readonly endAfter: number;
+  /** How long such a handler may then wait for its client's last messages. */
+  readonly replyGrace?: number;
+}
+
+/** Hears a socket's news at once, where its owner's mailbox may be slow to. */
+export interface SocketWatcher {
+  onDrain(): void;
+  /** The peer has closed its side, or the socket has closed. */
+  onGone(): void;
+}
