@@ -9,7 +9,7 @@ import type { ClientStream } from '../protocols/client/types.js';
 import { splitPattern } from '../protocols/server/routing/pattern.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { pathOf, splitAuthority } from '../protocols/wire/http/request-head.js';
-import { describeError } from '../runtime/process/exit-reason.js';
+import { describeError } from '../runtime/internal.js';
 import { knownMethod } from './methods.js';
 
 const tracer = () => trace.getTracer('remuda');

@@ -16,8 +16,9 @@ export { type SharedResource, type SharedResourceOptions, sharedResource } from 
 export type { Accepts, Exposure } from './distribution/exposure.js';
 export type { NodeEvent, NodeOptions, NodeRefusedEvent, RemudaNode } from './distribution/types.js';
 export { ExitError, NodeError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';
-export { type Group, type GroupChange, group } from './groups/group.js';
+export { type Group, group } from './groups/group.js';
 export type { Key } from './groups/key.js';
+export type { GroupChange } from './groups/membership.js';
 export { type Registry, registry } from './groups/registry.js';
 export { type ProcessInfo, processInfo } from './inspection/process-info.js';
 export { formatTree, type ProcessNode, processTree } from './inspection/process-tree.js';

@@ -37,6 +37,20 @@ export function parseOptions<Schema extends z.ZodObject>(
   throw new OptionsError(`${component}: ${faults.join('; ')}`);
 }
 
+/** Gives options that were released under another name their present one. `renamed` maps each old name to the new. */
+export function renameOptions(component: string, options: unknown, renamed: Record<string, string>): unknown {
+  let result = options as Record<string, unknown>;
+  for (const [old, name] of Object.entries(renamed)) {
+    if (!(old in Object(result))) continue;
+    const { [old]: value, ...rest } = result;
+    if (value !== undefined && rest[name] !== undefined && rest[name] !== value) {
+      throw new OptionsError(`${component}: "${old}" is the earlier name of "${name}"; give only one of them`);
+    }
+    result = { ...rest, [name]: rest[name] ?? value };
+  }
+  return result;
+}
+
 function describeIssue(issue: z.core.$ZodIssue, known: string[]): string {
   if (issue.code !== 'unrecognized_keys') {
     return `${issue.path.length > 0 ? `option "${issue.path.join('.')}"` : 'options'}: ${issue.message}`;

@@ -1,4 +1,4 @@
-import { RemudaError } from '../runtime/errors.js';
+import { RemudaError } from '../runtime/index.js';
 
 /** A listener could not open its port, or was asked for something in the wrong state. */
 export class ListenError extends RemudaError<

@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 
+export type { Address } from './address.js';
 export { ListenError, ProxyHeaderError, SocketError, TlsError } from './errors.js';
 export type { AlarmEvent, ConnectionAlarm } from './listener/alarms.js';
 export type { Operator } from './listener/connection-table.js';
@@ -14,7 +15,7 @@ export { buildProxyHeader } from './proxy/build.js';
 export type { ProxyHeader } from './proxy/header.js';
 export { parseProxyHeader } from './proxy/parse.js';
 export type { HandshakeFailedEvent } from './socket/handshake.js';
-export type { Address, Socket, SocketMessage } from './socket/types.js';
+export type { Socket, SocketMessage } from './socket/types.js';
 export { tcp } from './tcp.js';
 export type { TlsIdentity, TlsInfo, TlsOptions } from './tls/options.js';
 export type { Listening, ListenRequest, Transport, TransportStream } from './transport.js';

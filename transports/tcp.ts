@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
 import * as net from 'node:net';
-import { log } from '../runtime/logger.js';
+import { log } from '../runtime/internal.js';
+import type { Address } from './address.js';
 import { ListenError } from './errors.js';
-import type { Address } from './socket/types.js';
 import type { ListenRequest, Transport } from './transport.js';
 
 /** The size of `sun_path`, less its NUL. Node would cut a longer path short without a word. */

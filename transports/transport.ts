@@ -1,6 +1,6 @@
 import type * as net from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Address } from './socket/types.js';
+import type { Address } from './address.js';
 
 /** A connection as a transport gives it: any duplex stream of bytes, which may have a socket's addresses. */
 export type TransportStream = Duplex &
@@ -54,9 +54,4 @@ export function reset(stream: TransportStream): void {
     // Only TCP can be reset.
   }
   stream.destroy();
-}
-
-export function formatAddress({ address, port }: Address): string {
-  if (port === 0) return address || 'unknown';
-  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }

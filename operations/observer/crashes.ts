@@ -1,8 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
-import type { CrashEvent } from '../../runtime/process/crash-report.js';
-import { describeError, isReadable } from '../../runtime/process/exit-reason.js';
-import { asProcess } from '../../runtime/process/process.js';
+import type { CrashEvent } from '../../runtime/index.js';
+import { asProcess, describeError, isReadable } from '../../runtime/internal.js';
 import { clip, describeWork } from './text.js';
 
 export interface Crash {

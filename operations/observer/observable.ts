@@ -1,10 +1,6 @@
 import { z } from 'zod';
-import { actor } from '../../runtime/actor/actor.js';
-import { runningMesh } from '../../runtime/distribution/mesh.js';
-import { log } from '../../runtime/logger.js';
-import { parseOptions } from '../../runtime/options.js';
-import { liveProcesses } from '../../runtime/process/table.js';
-import type { Child } from '../../runtime/supervisor/child.js';
+import { actor, type Child } from '../../runtime/index.js';
+import { distributionHooks, liveProcesses, log, parseOptions } from '../../runtime/internal.js';
 import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
 import { snapshot, viewSchema } from './snapshot.js';
@@ -17,7 +13,7 @@ export function killById(id: unknown, by: string): boolean {
   return victim !== undefined;
 }
 
-const witness = actor({
+const agent = actor({
   init(self, allowKill: boolean) {
     recordCrashes();
     const state = { allowKill, meter: undefined as DelayMeter | undefined };
@@ -42,19 +38,19 @@ const witness = actor({
   },
 });
 
-const witnessName = witness.named('remuda:observer');
+const agentName = agent.named('remuda:observer');
 
 /** The actor by which another node lets itself be observed, if it does. */
-export function observableOn(node: string): typeof witnessName.pid {
-  return runningMesh?.directory.holderOf(witnessName.key, node) as typeof witnessName.pid;
+export function observableOn(node: string): typeof agentName.pid {
+  return distributionHooks?.holderOf(agentName.key, node) as typeof agentName.pid;
 }
 
 /** This node and those that are up beside it. Empty if this program is no node. */
 export function nodes(): { name: string; isObservable: boolean }[] {
-  if (runningMesh === undefined) return [];
-  const peers = [...runningMesh.peers.values()].filter(({ isUp }) => isUp);
-  const others = peers.map(({ name, holders }) => ({ name, isObservable: holders.has(witnessName.key) }));
-  return [{ name: runningMesh.name, isObservable: true }, ...others].sort((a, b) =>
+  if (distributionHooks === undefined) return [];
+  const peers = distributionHooks.peerNames();
+  const others = peers.map((name) => ({ name, isObservable: observableOn(name) !== undefined }));
+  return [{ name: distributionHooks.nodeName, isObservable: true }, ...others].sort((a, b) =>
     a.name.localeCompare(b.name, 'en', { numeric: true }),
   );
 }
@@ -66,9 +62,9 @@ const schema = z.strictObject({ allowKill: z.boolean().default(false) });
  * @example startApplication({ children: [node, observable(), web] })
  */
 export function observable(options: { allowKill?: boolean } = {}): Child {
-  return witness.child({
+  return agent.child({
     id: 'observable',
-    name: witnessName,
+    name: agentName,
     args: [parseOptions('observable', schema, options).allowKill],
   });
 }

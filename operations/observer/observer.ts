@@ -1,14 +1,11 @@
 import { z } from 'zod';
 import { replying } from '../../protocols/server/handlers/replying.js';
-import type { Request } from '../../protocols/server/request/request.js';
 import type { Handler, HttpRequest } from '../../protocols/server/request/types.js';
 import { HttpError } from '../../protocols/server/stream/errors.js';
-import { runningMesh } from '../../runtime/distribution/mesh.js';
-import { callback, parseOptions } from '../../runtime/options.js';
-import type { Self } from '../../runtime/process/types.js';
-import { ignore } from '../../runtime/process/wait.js';
+import type { Self } from '../../runtime/index.js';
+import { callback, distributionHooks, ignore, parseOptions } from '../../runtime/internal.js';
+import { formatAddress } from '../../transports/address.js';
 import { listeners } from '../../transports/listener/handle.js';
-import { formatAddress } from '../../transports/transport.js';
 import { expectOwnOrigin, isLocal } from './access.js';
 import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
@@ -58,9 +55,9 @@ export function observer(options: ObserverOptions): Handler {
     req.setRespHeaders({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
     expectOwnOrigin(req);
     if (localOnly && !isLocal(req)) throw new HttpError(403, 'The observer is only for this machine');
-    const { mark } = (req as Request).pending;
+    const { mark } = req.pending;
     const isAllowed = authorize === undefined || (await authorize(req)) === true;
-    if ((req as Request).isAnswered(mark)) return;
+    if (req.isAnswered(mark)) return;
     if (!isAllowed) throw new HttpError(403);
     if (req.method === 'DELETE' && allowKill) return kill(req);
     if (req.method !== 'GET' && req.method !== 'HEAD') {
@@ -80,7 +77,7 @@ function parseView(text: string): View {
 }
 
 function isHere(node: string | undefined): node is undefined {
-  return !node || node === runningMesh?.name;
+  return !node || node === distributionHooks?.nodeName;
 }
 
 async function kill(req: HttpRequest): Promise<void> {
@@ -113,7 +110,7 @@ async function follow(view: View, allowKill: boolean, req: HttpRequest, self: Se
     const state = await look(view, allowKill, meter);
     const rest = Math.min((performance.now() - began) * REST_FACTOR, LONGEST_REST);
     await req.streamEvents({
-      data: JSON.stringify({ ...state, node: view.node ?? runningMesh?.name, nodes: nodes() }),
+      data: JSON.stringify({ ...state, node: view.node ?? distributionHooks?.nodeName, nodes: nodes() }),
     });
     if (isDraining && !hasDrainToShow(req)) return;
     await self.receive({ timeout: Math.max(isDraining ? INTERVAL / 5 : INTERVAL, rest) });

@@ -1,11 +1,16 @@
 import { z } from 'zod';
-import { infoOf, supervisionOf } from '../../runtime/inspection/process-info.js';
-import { byParent, inOrder } from '../../runtime/inspection/process-tree.js';
-import { asProcess, type Process } from '../../runtime/process/process.js';
-import { liveProcesses } from '../../runtime/process/table.js';
-import type { Pid } from '../../runtime/process/types.js';
+import type { Pid } from '../../runtime/index.js';
+import {
+  asProcess,
+  byParent,
+  infoOf,
+  inOrder,
+  liveProcesses,
+  type Process,
+  supervisionOf,
+} from '../../runtime/internal.js';
+import { formatAddress } from '../../transports/address.js';
 import { listeners } from '../../transports/listener/handle.js';
-import { formatAddress } from '../../transports/transport.js';
 import { crashes } from './crashes.js';
 import { clip, describeWork } from './text.js';
 
@@ -38,7 +43,7 @@ function rowOf(process: Process) {
   return {
     ...brief(process),
     isSupervisor: supervisionOf(process) !== undefined,
-    mailbox: process.mailbox?.size ?? 0,
+    mailbox: process.mailboxSize,
     restarts: supervisionOf(process.parent)?.childWith(process)?.restarts ?? 0,
     work: describeWork(process.describe() ?? {}),
   };

@@ -1,4 +1,4 @@
-import { RemudaError } from '../../runtime/errors.js';
+import { RemudaError } from '../../runtime/index.js';
 
 /** Each code, with what it is a failure of. */
 const KINDS = {

@@ -12,6 +12,7 @@ export type { ClientTlsOptions } from './dial/tls.js';
 export { ClientError } from './errors.js';
 export type { ClientOptions } from './options.js';
 export type { PhaseEvent } from './phases.js';
-export { type ClientPool, clientPool, type PoolInfo, type PoolOptions } from './pool/pool.js';
+export type { PoolOptions } from './pool/options.js';
+export { type ClientPool, clientPool, type PoolInfo } from './pool/pool.js';
 export type { ClientResponse, ClientStream, EventOptions, RequestOptions, StreamMessage } from './types.js';
 export type { ClientWebSocket, SubProtocol, WebSocketMessage, WebSocketOptions } from './websocket/types.js';

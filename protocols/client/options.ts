@@ -1,8 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import { z } from 'zod';
-import { callback, duration, limit } from '../../runtime/options.js';
-import { Process } from '../../runtime/process/process.js';
-import { type BackoffOptions, backoffSchema } from '../../runtime/supervisor/backoff.js';
+import type { BackoffOptions } from '../../runtime/index.js';
+import { backoffSchema, callback, childRules, childShape, duration, limit } from '../../runtime/internal.js';
 import { http2LimitsShape } from '../common/http2-limits.js';
 import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../wire/http/fields.js';
 import { DEFAULT_LIMITS } from '../wire/http1/limits.js';
@@ -10,6 +9,7 @@ import type { Http2Limits } from '../wire/http2/options.js';
 import { type ContentHandler, contentHandlerSchema } from './content/handler.js';
 import { type ProxyOptions, proxySchema } from './dial/proxy-options.js';
 import { type ClientTlsOptions, clientTlsSchema } from './dial/tls.js';
+import type { Origin } from './origin.js';
 import type { PhaseEvent } from './phases.js';
 import type { ClientStream } from './types.js';
 
@@ -50,6 +50,12 @@ export interface ClientOptions extends Partial<Http2Limits> {
   /** The most requests that wait for a connection, and for how long. Default: 10,000 for 60,000 ms. */
   maxQueued?: number;
   maxQueueTime?: number;
+  /** @deprecated The earlier name of `closeTimeout`. */
+  closingTimeout?: number;
+  /** @deprecated The earlier name of `maxQueued`. */
+  maxQueue?: number;
+  /** @deprecated The earlier name of `maxQueueTime`. */
+  queueTimeout?: number;
   /** The largest body that is read whole. Default: 64 MiB. */
   maxBufferedBodySize?: number;
   /** Of a response. Default: 200, and 65,536. */
@@ -71,8 +77,6 @@ export interface ClientOptions extends Partial<Http2Limits> {
   /** Told of each phase of each connection and request. */
   onEvent?: (event: PhaseEvent) => void;
 }
-
-export const pidSchema = z.custom<Process>((value) => value instanceof Process, 'expected a pid, such as self.pid');
 
 export const clientShape = {
   ...http2LimitsShape,
@@ -119,4 +123,23 @@ export type ClientSettings = z.output<z.ZodObject<typeof clientShape>>;
 /** The settings as the machines take them. */
 export function limitsOf(settings: ClientSettings) {
   return { ...DEFAULT_LIMITS, ...settings, maxHeaderValueLength: settings.maxHeadersSize, maxConcurrentStreams: 100 };
+}
+
+/** Each option that was released under another name, with its present one. */
+export const RENAMED_OPTIONS = { closingTimeout: 'closeTimeout', maxQueue: 'maxQueued', queueTimeout: 'maxQueueTime' };
+
+/** A connection or a pool has the options of any child, except that `closeTimeout` stands in for `shutdown`. */
+export const clientChildShape = z.object(childShape).omit({ shutdown: true }).shape;
+
+/** A supervisor waits this much longer than `closeTimeout`, so that the client ends by itself first. */
+const SHUTDOWN_MARGIN = 1000;
+
+export function clientSpec(settings: ClientSettings & z.output<z.ZodObject<typeof clientChildShape>>) {
+  return { ...childRules(settings), shutdown: settings.closeTimeout + SHUTDOWN_MARGIN };
+}
+
+/** What a stream was made by: a connection, or a pool's connections to one origin. */
+export interface Destination {
+  readonly origin: Origin;
+  readonly settings: ClientSettings;
 }

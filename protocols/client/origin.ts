@@ -1,4 +1,4 @@
-import { OptionsError } from '../../runtime/errors.js';
+import { OptionsError } from '../../runtime/index.js';
 
 /** Where requests go. */
 export interface Origin {

@@ -1,8 +1,5 @@
 import { channel } from 'node:diagnostics_channel';
-import { log } from '../../runtime/logger.js';
-import { describeError } from '../../runtime/process/exit-reason.js';
-import { unowned } from '../../runtime/process/ownership.js';
-import { isThenable } from '../../runtime/process/wait.js';
+import { describeError, isThenable, log, unowned } from '../../runtime/internal.js';
 import type { Origin } from './origin.js';
 import type { ClientStream } from './types.js';
 

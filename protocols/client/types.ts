@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { Pid } from '../../runtime/process/types.js';
+import type { Pid } from '../../runtime/index.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fields.js';
 import type { HttpVersion } from '../wire/http/request-head.js';
 import type { ReceivedEvent } from '../wire/sse/decode.js';

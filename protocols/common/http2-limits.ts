@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, limit } from '../../runtime/options.js';
+import { duration, limit } from '../../runtime/internal.js';
 import { DEFAULT_FRAME_SIZE, DEFAULT_WINDOW, MAX_FRAME_SIZE, MAX_WINDOW } from '../wire/http2/frames.js';
 import { DEFAULT_HTTP2_LIMITS as DEFAULTS, type Http2Limits, type Rate } from '../wire/http2/options.js';
 

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { ignore } from '../../runtime/process/wait.js';
+import { ignore } from '../../runtime/internal.js';
 
 /** A body that has more than this ready, in more than one piece, is streamed. */
 const MOST_GATHERED = 64 * 1024;

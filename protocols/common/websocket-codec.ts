@@ -1,6 +1,6 @@
 import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { z } from 'zod';
-import { limit } from '../../runtime/options.js';
+import { limit } from '../../runtime/internal.js';
 import type { Payload } from '../wire/http/fields.js';
 import { ProtocolViolation } from '../wire/websocket/close.js';
 import type { DeflateParameters } from '../wire/websocket/deflate-parameters.js';

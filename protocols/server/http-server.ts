@@ -2,8 +2,9 @@ import type { ListenerKind } from '../../transports/listener/configuration.js';
 import { ListenerHandle } from '../../transports/listener/handle.js';
 import type { Listener } from '../../transports/listener/types.js';
 import { HttpConnection } from './connection/connection.js';
-import { buildPipeline, type Pipeline } from './middleware/pipeline.js';
+import { buildPipeline } from './middleware/build-pipeline.js';
 import { type HttpOptions, type HttpServerOptions, type ServerSettings, serverSchema } from './options.js';
+import type { Pipeline } from './request/pipeline.js';
 import { RequestStream } from './request/request-stream.js';
 import { chainOf } from './stream/chain.js';
 

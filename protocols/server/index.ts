@@ -14,6 +14,7 @@ export { WireError } from '../wire/wire-error.js';
 export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
 export type { HostedSocket } from './adapters/hosted-socket.js';
 export { type NodeHttpOptions, nodeHttp } from './adapters/node-http.js';
+export type { Http2ErrorEvent } from './connection/http2/events.js';
 export type { BacklogOptions, OverflowEvent } from './handlers/backlog.js';
 export { type StaticOptions, staticFiles } from './handlers/files/static-files.js';
 export { type LivenessOptions, liveness, type ReadinessOptions, readiness } from './handlers/health.js';
@@ -30,7 +31,7 @@ export type {
 export { websocket } from './handlers/websocket/websocket.js';
 export { httpServer } from './http-server.js';
 export type { HttpOptions, HttpServerOptions } from './options.js';
-export type { Part } from './request/body/multipart.js';
+export type { Part } from './request/body/types.js';
 export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';
 export { type RequestKey, requestKey } from './request/keys.js';
 export { type Environment, type Middleware, router } from './request/middleware.js';
@@ -43,5 +44,5 @@ export { type DecompressOptions, decompress } from './stream/built-in/decompress
 export { metrics, type RequestMetrics } from './stream/built-in/metrics.js';
 export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
 export { HttpError, RequestError } from './stream/errors.js';
-export type { Http2ErrorEvent, RequestRefusedEvent } from './stream/events.js';
+export type { RequestRefusedEvent } from './stream/events.js';
 export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';

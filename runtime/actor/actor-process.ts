@@ -1,12 +1,15 @@
 import { ExitError, ProcessError } from '../errors.js';
+import { log } from '../logger.js';
+import { BaseProcess, checkReason, type ProcessOptions } from '../process/base-process.js';
 import { reportCrash } from '../process/crash-report.js';
 import { type ExitReason, NORMAL } from '../process/exit-reason.js';
 import { spawnFunction, spawnTask } from '../process/function-process.js';
 import { NOTHING } from '../process/mailbox.js';
-import { ownedBy, owningTurn, runningProcess, type SocketOrigin, type Turn } from '../process/ownership.js';
-import { checkReason, Process, type ProcessOptions } from '../process/process.js';
+import { ownedBy, owningTurn, runningProcess, type Turn } from '../process/ownership.js';
+import type { Process, SocketOrigin } from '../process/process.js';
 import { schedule } from '../process/scheduler.js';
 import { Envelope } from '../process/signals.js';
+import { OneShotTimer } from '../process/timers.js';
 import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from '../process/types.js';
 import { isThenable } from '../process/wait.js';
 import { CALL_TIMEOUT, Call, Cast, timeoutOf } from './call.js';
@@ -19,13 +22,18 @@ export interface Behaviour {
   terminate?(reason: ExitReason, self: ActorProcess): unknown;
   /** Offered each request to stop. Returning true goes on handling messages, and promises to end the process soon. */
   beginShutdown?(reason: ExitReason): boolean;
-  /** A request to stop has been queued. This is called at once, even in the middle of a callback. */
+  /** Called as soon as a request to stop has been queued, even in the middle of a callback. */
   onStopRequested?(): void;
   /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
   answers?(name: string): boolean;
   /** Called whenever the actor has handled all that it has. */
   onIdle?(self: ActorProcess): void;
   describe?(): Record<string, unknown>;
+}
+
+export interface ActorOptions extends ProcessOptions {
+  /** How long `terminate` may take, or an `init` once a stop has been asked for. The actor is then killed. */
+  readonly stopTimeout?: number | undefined;
 }
 
 /** Waits its turn in the mailbox, so that whatever was sent before it is handled first. */
@@ -42,14 +50,19 @@ class StopRequest extends Envelope {
   }
 }
 
+/** To everyone else this is an ordinary kill. */
+const OVERDUE: ExitReason = Object.freeze({ kind: 'killed' });
+
 /** The async callback that an actor is waiting for. */
 interface Pending {
   readonly message: unknown;
   readonly turn: Turn | undefined;
+  /** Set if the callback is `init`, and a stop is waiting for it. */
+  timer?: OneShotTimer | undefined;
 }
 
 /** A process that is driven by callbacks, one message at a time. A synchronous callback costs no promise. */
-export class ActorProcess extends Process implements ActorSelf {
+export class ActorProcess extends BaseProcess implements ActorSelf {
   #behaviour: Behaviour | undefined;
   #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
   #pending: Pending | undefined = undefined;
@@ -58,13 +71,25 @@ export class ActorProcess extends Process implements ActorSelf {
   /** Set once the actor will handle no further message. */
   #ending: ExitReason | undefined = undefined;
 
-  constructor(options: ProcessOptions, behaviour: Behaviour) {
+  readonly #stopTimeout: number | undefined;
+
+  constructor(options: ActorOptions, behaviour: Behaviour) {
     super(options);
+    this.#stopTimeout = options.stopTimeout;
     this.#behaviour = behaviour;
   }
 
   get behaviour(): Behaviour | undefined {
     return this.#behaviour;
+  }
+
+  get hasStarted(): boolean {
+    return this.#phase !== 'new' && this.#phase !== 'starting';
+  }
+
+  /** The reason that it was ending with, if it was killed because it took too long to stop. */
+  get overdueReason(): ExitReason | undefined {
+    return this.reason === OVERDUE ? (this.#ending ?? this.#stopAsked) : undefined;
   }
 
   /** Whether the actor has ended, or will handle no further message. */
@@ -114,6 +139,7 @@ export class ActorProcess extends Process implements ActorSelf {
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
     checkReason(reason);
     this.#askToStop(reason);
+    this.#limitInit();
     // The actor cannot end until its own callback has, so that must not wait for the end.
     return this.#isOwnCallback ? Promise.resolve(reason) : this.exited;
   }
@@ -140,8 +166,13 @@ export class ActorProcess extends Process implements ActorSelf {
 
   /** A parent's `shutdown` is a request to stop whether or not exits are trapped, so `terminate` needs no opt-in. */
   override receiveExit(from: Process, reason: ExitReason): void {
-    if (from === this.parent && (this.trapExits || reason.kind === 'shutdown')) this.#askToStop(reason);
-    else super.receiveExit(from, reason);
+    if (from !== this.parent || !(this.trapExits || reason.kind === 'shutdown')) {
+      super.receiveExit(from, reason);
+      return;
+    }
+    this.#askToStop(reason);
+    // A supervisor that is alive keeps the deadline itself.
+    if (!from.alive) this.#limitInit();
   }
 
   override crash(error: unknown, socket?: SocketOrigin): void {
@@ -179,6 +210,7 @@ export class ActorProcess extends Process implements ActorSelf {
       const result = isNew ? actor.#init() : actor.#handle(message);
       if (result !== undefined && isThenable(result)) {
         actor.#pending = { message, turn: owningTurn() };
+        if (isNew && actor.#stopAsked !== undefined) actor.#limitInit();
         result.then(
           () => actor.#becomeIdle(),
           (error) => actor.crash(error),
@@ -204,6 +236,21 @@ export class ActorProcess extends Process implements ActorSelf {
     this.#behaviour?.onStopRequested?.();
   }
 
+  #limitInit(): void {
+    if (this.#phase === 'starting' && this.#pending !== undefined) this.#pending.timer ??= this.#killIfOverdue('init');
+  }
+
+  #killIfOverdue(callback: 'init' | 'terminate'): OneShotTimer | undefined {
+    const timeout = this.#stopTimeout;
+    if (timeout === undefined || !this.alive) return undefined;
+    const kill = (): void => {
+      const message = `${this} was killed, because its ${callback} held up its stop for over ${timeout} ms (shutdown)`;
+      log('warn', { process: String(this), ...this.describe() }, message);
+      this.end(OVERDUE);
+    };
+    return this.own(new OneShotTimer(timeout, kill));
+  }
+
   #init(): unknown {
     this.#phase = 'starting';
     return this.#behaviour?.init(this);
@@ -223,6 +270,7 @@ export class ActorProcess extends Process implements ActorSelf {
     if (!this.alive || this.#phase === 'terminating') return;
     const wasStarting = this.#phase === 'starting';
     this.#phase = 'idle';
+    if (wasStarting) this.#pending?.timer?.cancel();
     this.#pending = undefined;
     if (wasStarting) this.settleStart();
     if (this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0)) schedule(this);
@@ -235,6 +283,7 @@ export class ActorProcess extends Process implements ActorSelf {
     try {
       const result = this.#behaviour?.terminate?.(reason, this);
       if (isThenable(result)) {
+        this.#killIfOverdue('terminate');
         this.#rejectCalls(reason);
         result.then(
           () => this.end(reason),

@@ -4,7 +4,8 @@ import { nameSchema } from '../process/names.js';
 import type { Process } from '../process/process.js';
 import { started } from '../process/start.js';
 import type { MailboxOptions } from '../process/types.js';
-import { type Child, type ChildSpec, childShape, childSpec, startAlone } from '../supervisor/child.js';
+import { type Child, type ChildSpec, childShape, childSpec, DEFAULT_SHUTDOWN } from '../supervisor/child.js';
+import { startAlone } from '../supervisor/start-child.js';
 import { NamedActor } from './actor-name.js';
 import { ActorProcess } from './actor-process.js';
 import { CallbackBehaviour, type Callbacks, definitionSchema } from './callbacks.js';
@@ -33,15 +34,15 @@ export class ActorKind implements Child {
   // Not async, which would add two promises to every start.
   start(...args: unknown[]): Promise<Process> {
     try {
-      return started(this.#spawn(undefined, args));
+      return started(this.#spawn(undefined, DEFAULT_SHUTDOWN, args));
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  #spawn(parent: Process | undefined, args: readonly unknown[]): Process {
+  #spawn(parent: Process | undefined, stopTimeout: number | undefined, args: readonly unknown[]): Process {
     const { label, mailbox } = this.#callbacks;
-    return new ActorProcess({ label, parent, mailbox }, this.behaviourFor(args));
+    return new ActorProcess({ label, parent, mailbox, stopTimeout }, this.behaviourFor(args));
   }
 
   get mailbox(): MailboxOptions | undefined {
@@ -55,7 +56,7 @@ export class ActorKind implements Child {
   /** Checks the definition, and returns the function that makes a child's spec from its arguments. */
   specMaker(): (args: readonly unknown[]) => ChildSpec {
     const spec = this.#spec({});
-    return (args) => ({ ...spec, spawn: (parent) => this.#spawn(parent, args) });
+    return (args) => ({ ...spec, spawn: ({ parent, stopTimeout }) => this.#spawn(parent, stopTimeout, args) });
   }
 
   child(options: unknown = {}): Child & { start(): Promise<Process> } {
@@ -79,8 +80,8 @@ export class ActorKind implements Child {
       id: rules.id ?? name?.key,
       kind: callbacks.label,
       type: 'worker',
-      spawn: (parent, label) =>
-        new ActorProcess({ label, parent, name, mailbox: callbacks.mailbox }, new CallbackBehaviour(callbacks, args)),
+      spawn: (start) =>
+        new ActorProcess({ ...start, name, mailbox: callbacks.mailbox }, new CallbackBehaviour(callbacks, args)),
     };
   }
 }

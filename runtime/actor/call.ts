@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
 import { duration, parseOptions } from '../options.js';
 import type { ExitReason } from '../process/exit-reason.js';
-import { unwatch, type Watcher, watch } from '../process/monitor.js';
-import type { Process } from '../process/process.js';
+import { unwatch, watch } from '../process/monitor.js';
+import type { Process, Watcher } from '../process/process.js';
 import { Envelope } from '../process/signals.js';
 import { OneShotTimer } from '../process/timers.js';
 

@@ -11,6 +11,7 @@ import { within } from '../process/timers.js';
 import type { Pid } from '../process/types.js';
 import { ignore } from '../process/wait.js';
 import { specOf } from '../supervisor/child.js';
+import { spawnChild } from '../supervisor/start-child.js';
 import {
   requestsOf,
   type SupervisorRequests,
@@ -19,7 +20,7 @@ import {
   treeShape,
 } from '../supervisor/supervisor.js';
 import { type ContainmentOptions, containmentShape, containStrayErrors } from './containment.js';
-import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema, succession } from './drainable.js';
+import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema, stopAsReplaced } from './drainable.js';
 
 /** The options of `startApplication`: those of its root supervisor, and how it stops. */
 export interface ApplicationOptions extends TreeOptions, ContainmentOptions {
@@ -94,6 +95,7 @@ class ApplicationMaster {
   readonly #keepAlive: NodeJS.Timeout;
   #stopping: Promise<StopReport> | undefined;
   #signal: NodeJS.Signals | undefined;
+  #isReplaced = false;
 
   constructor(settings: Settings, root: ActorProcess) {
     this.root = root;
@@ -111,6 +113,13 @@ class ApplicationMaster {
     return this.#stopping;
   }
 
+  /** The replacement serves the ports already, so a balancer has nothing to learn from the drain. */
+  stopAsReplaced(): Promise<StopReport> {
+    this.#isReplaced = true;
+    for (const drainable of drainablesUnder(this.root)) drainable.markReplaced();
+    return this.stop();
+  }
+
   /** Gives Node back as it was found. */
   release(): void {
     this.#releaseContainment();
@@ -125,9 +134,16 @@ class ApplicationMaster {
 
   async #stop(): Promise<StopReport> {
     const { beforeStop, afterStop, drain, exit } = this.#settings;
-    if (!(await within(START_GRACE, this.started.catch(ignore)))) this.root.kill();
+    if (!(await within(START_GRACE, this.started.catch(ignore)))) {
+      log(
+        'warn',
+        {},
+        `The application was killed, because it was still starting ${START_GRACE} ms after it was told to stop`,
+      );
+      this.root.kill();
+    }
     await runHook('beforeStop', beforeStop);
-    const times = succession.isReplaced ? { ...drain, delay: 0 } : drain;
+    const times = this.#isReplaced ? { ...drain, delay: 0 } : drain;
     const drains = await Promise.all(drainablesUnder(this.root).map((each) => each.drain(times)));
     const reason = await this.root.stop(SHUTDOWN);
     const report = { reason, signal: this.#signal, drains };
@@ -171,7 +187,7 @@ export async function startApplication(options: ApplicationOptions): Promise<App
   const spec = supervisorSpec('application', { ...settings, children: settings.children.map(specOf) });
   if (settings.logger !== undefined) setLogger(settings.logger);
 
-  const master = new ApplicationMaster(settings, spec.spawn(undefined, 'application') as ActorProcess);
+  const master = new ApplicationMaster(settings, spawnChild(spec, undefined, 'application', false) as ActorProcess);
   try {
     await master.started;
   } catch (error) {
@@ -184,6 +200,7 @@ export async function startApplication(options: ApplicationOptions): Promise<App
     pid: master.root,
     stopped,
     stop: () => master.stop(),
+    [stopAsReplaced]: () => master.stopAsReplaced(),
   };
   publishStarted({ application });
   return application;

@@ -46,10 +46,15 @@ export interface DrainReport {
 /** A part of a tree that takes work from outside, and must finish it before the rest of the tree stops. */
 export interface Drainable {
   drain(options: DrainOptions): Promise<DrainReport>;
+  /** Called before the drain if another worker serves its port already, so that it should go on reporting ready. */
+  markReplaced(): void;
 }
 
-/** Set in a worker whose replacement serves its ports already. A balancer then has nothing to learn from its drain. */
-export const succession = { isReplaced: false };
+/**
+ * The key of an application's method that stops it because another worker has replaced this one. The symbol is
+ * registered, since a worker's program may load another copy of Remuda than the one that its primary loads into it.
+ */
+export const stopAsReplaced: unique symbol = Symbol.for('remuda.stopAsReplaced');
 
 const drainables = new Map<Process, Drainable>();
 

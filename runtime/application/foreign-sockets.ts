@@ -3,8 +3,8 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import { ProcessError } from '../errors.js';
-import { owningTurn, type SocketOrigin } from '../process/ownership.js';
-import type { Process } from '../process/process.js';
+import { owningTurn } from '../process/ownership.js';
+import type { Process, SocketOrigin } from '../process/process.js';
 
 type Emit = (this: Socket, event: string | symbol, ...args: unknown[]) => boolean;
 

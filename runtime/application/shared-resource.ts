@@ -6,9 +6,8 @@ import { isOrderly } from '../process/exit-reason.js';
 import { actingProcess } from '../process/ownership.js';
 import { OneShotTimer } from '../process/timers.js';
 import type { BaseSelf, Pid } from '../process/types.js';
-import { type Child, type ChildOptions, type ChildSpec, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/child-handle.js';
-import { isRetired } from '../supervisor/child-record.js';
+import { type Child, type ChildOptions, type ChildSpec, childRules, childShape } from '../supervisor/child.js';
+import { ChildHandle } from '../supervisor/child-handle.js';
 import { ResourceHolder } from './resource-holder.js';
 
 /** The options of `sharedResource`. */
@@ -45,7 +44,7 @@ const schema = z.strictObject({
   maxQueueTime: duration.default(5000),
 });
 
-class ResourceHandle extends Service {
+class ResourceHandle extends ChildHandle {
   /** The uses that wait for the resource to open, each as the function that lets it go on. */
   readonly #queue = new Set<() => void>();
   #latest: { process: ActorProcess; holder: ResourceHolder<unknown>; settings: z.output<typeof schema> } | undefined;
@@ -65,11 +64,21 @@ class ResourceHandle extends Service {
     throw new ProcessError('NOPROC', `The shared resource ${process} is not open`);
   }
 
+  override markStopped(): void {
+    super.markStopped();
+    this.#releaseQueue();
+  }
+
+  #releaseQueue(): void {
+    for (const proceed of this.#queue) proceed();
+  }
+
   get #isOpening(): boolean {
     if (this.#latest === undefined) return false;
-    const { process, holder } = this.#latest;
-    if (holder.isOpen || isRetired(process)) return false;
-    return process.alive || (process.parent?.alive === true && !isOrderly(process.reason ?? { kind: 'normal' }));
+    const { process, holder, settings } = this.#latest;
+    if (holder.isOpen || this.isStopped) return false;
+    if (process.reason === undefined) return true;
+    return process.parent?.alive === true && settings.restart !== 'temporary' && !isOrderly(process.reason);
   }
 
   #untilOpen(): Promise<void> {
@@ -88,15 +97,12 @@ class ResourceHandle extends Service {
 
   #configure(options: unknown): ChildSpec {
     const settings = parseOptions('sharedResource', schema, options);
-    const { id, restart, significant, shutdown } = settings;
-    const spawn: ChildSpec['spawn'] = (parent, label) => {
-      const holder = new ResourceHolder(settings, () => {
-        for (const proceed of this.#queue) proceed();
-      });
-      this.#latest = { process: new ActorProcess({ label, parent }, holder), holder, settings };
+    const spawn: ChildSpec['spawn'] = (start) => {
+      const holder = new ResourceHolder(settings, () => this.#releaseQueue());
+      this.#latest = { process: new ActorProcess(start, holder), holder, settings };
       return this.#latest.process;
     };
-    return { id, kind: 'resource', type: 'worker', restart, significant, shutdown, spawn };
+    return { ...childRules(settings), kind: 'resource', type: 'worker', shutdown: settings.shutdown, spawn };
   }
 }
 

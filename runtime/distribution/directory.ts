@@ -3,10 +3,17 @@ import type { DistributionHooks } from '../process/distribution-hooks.js';
 import { watch } from '../process/monitor.js';
 import { heldNames } from '../process/names.js';
 import type { Process } from '../process/process.js';
-import type { Mesh } from './mesh.js';
+import type { Exposures } from './exposure.js';
 import type { Signal } from './packets.js';
-import type { Peer } from './peer.js';
+import type { Peer, PeerHost } from './peer.js';
 import type { RemotePid } from './remote-pid.js';
+
+/** What the directory needs of its node. */
+export interface DirectoryHost extends PeerHost {
+  readonly name: string;
+  readonly peers: ReadonlyMap<string, Peer>;
+  readonly exposures: Exposures;
+}
 
 /**
  * Keeps the exposed names and groups alike on every node. Each node tells each other of its own holders and members, and
@@ -15,10 +22,19 @@ import type { RemotePid } from './remote-pid.js';
 export class Directory implements DistributionHooks {
   /** Called whenever a name has gained a holder. */
   readonly waiters = new Set<() => void>();
-  readonly #mesh: Mesh;
+  readonly #mesh: DirectoryHost;
 
-  constructor(mesh: Mesh) {
+  constructor(mesh: DirectoryHost) {
     this.#mesh = mesh;
+  }
+
+  get nodeName(): string {
+    return this.#mesh.name;
+  }
+
+  peerNames(): string[] {
+    // A node that has restarted is there twice until its last run has been missed.
+    return [...new Set([...this.#mesh.peers.values()].flatMap(({ isUp, name }) => (isUp ? name : [])))];
   }
 
   /** Tells a new peer all that this node exposes. */

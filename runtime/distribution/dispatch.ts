@@ -5,12 +5,19 @@ import { encodeKey, type Key } from '../groups/key.js';
 import { existingGroup, groupState } from '../groups/membership.js';
 import { NOPROC } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
+import type { Directory, DirectoryHost } from './directory.js';
 import type { Export } from './exports.js';
 import { check } from './exposure.js';
-import type { Mesh } from './mesh.js';
 import type { Signal } from './packets.js';
 import type { Peer } from './peer.js';
 import type { RemotePid } from './remote-pid.js';
+
+/** The parts of this program's node that a peer's signals act on. */
+export interface DispatchHost extends DirectoryHost {
+  readonly directory: Directory;
+  onHello(peer: Peer): void;
+  refuse(peer: Peer, target: string, fault: string): void;
+}
 
 /** A call from another node. Its answer is posted at once, so that it keeps its place among the actor's messages. */
 class RemoteCall extends Call {
@@ -49,7 +56,7 @@ function fail(peer: Peer, call: number, error: unknown): void {
 }
 
 /** Carries out one signal of a peer. Throws if no node would have sent it. */
-export function dispatch(mesh: Mesh, peer: Peer, signal: Signal): void {
+export function dispatch(mesh: DispatchHost, peer: Peer, signal: Signal): void {
   const named = 'pid' in signal ? signal.pid : 'from' in signal ? signal.from : undefined;
   if (named !== undefined && (named as RemotePid).address !== peer.address)
     throw new TypeError('It spoke for another node');
@@ -64,7 +71,7 @@ export function dispatch(mesh: Mesh, peer: Peer, signal: Signal): void {
   else mesh.lose(peer, 'left');
 }
 
-function dispatchInGroup(mesh: Mesh, peer: Peer, signal: Extract<Signal, { group: string }>): void {
+function dispatchInGroup(mesh: DispatchHost, peer: Peer, signal: Extract<Signal, { group: string }>): void {
   const accepts = mesh.exposures.ofGroup(signal.group);
   if (accepts === undefined) return;
   if (signal.op === 'join') {
@@ -80,7 +87,7 @@ function dispatchInGroup(mesh: Mesh, peer: Peer, signal: Extract<Signal, { group
   }
 }
 
-function dispatchOnProcess(mesh: Mesh, peer: Peer, signal: Extract<Signal, { to: number }>): void {
+function dispatchOnProcess(mesh: DispatchHost, peer: Peer, signal: Extract<Signal, { to: number }>): void {
   const target = mesh.exports.get(signal.to);
   if (!target?.process.alive) {
     if (signal.op === 'watch') peer.postReason({ op: 'down', id: signal.to, reason: NOPROC });
@@ -92,11 +99,11 @@ function dispatchOnProcess(mesh: Mesh, peer: Peer, signal: Extract<Signal, { to:
   } else if ('args' in signal) {
     dispatchRequest(target, mesh, peer, signal);
   } else {
-    dispatchSignal(target, peer, signal);
+    dispatchLinkSignal(target, peer, signal);
   }
 }
 
-function dispatchSignal({ process, peers }: Export, peer: Peer, signal: Signal): void {
+function dispatchLinkSignal({ process, peers }: Export, peer: Peer, signal: Signal): void {
   if (signal.op === 'watch') peers.add(peer);
   else if (signal.op === 'link') signal.from.link(process);
   else if (signal.op === 'unlink') signal.from.unlink(process);
@@ -107,7 +114,7 @@ function dispatchSignal({ process, peers }: Export, peer: Peer, signal: Signal):
 
 function dispatchRequest(
   { process, rules }: Export,
-  mesh: Mesh,
+  mesh: DispatchHost,
   peer: Peer,
   signal: Extract<Signal, { args: unknown }>,
 ): void {

@@ -1,8 +1,8 @@
 import type { ExitReason } from '../process/exit-reason.js';
-import { unwatch, type Watcher, watch } from '../process/monitor.js';
-import type { Process } from '../process/process.js';
+import { unwatch, watch } from '../process/monitor.js';
+import type { Process, Watcher } from '../process/process.js';
 import type { Accepts } from './exposure.js';
-import type { Peer } from './peer.js';
+import type { SignalSink } from './packets.js';
 
 const UNCHECKED: readonly Accepts[] = [{}];
 
@@ -13,7 +13,7 @@ export const acceptedBy = new WeakMap<Process, Accepts>();
 export class Export implements Watcher {
   readonly process: Process;
   /** Those that know of it, and are owed the news of its end. */
-  readonly peers = new Set<Peer>();
+  readonly peers = new Set<SignalSink>();
   /** What its name was exposed with. */
   ofName: Accepts | undefined = undefined;
   /** Whether this node has put its pid in a message. */
@@ -57,7 +57,7 @@ export class Exports implements Disposable {
     return entry;
   }
 
-  forget(peer: Peer): void {
+  forget(peer: SignalSink): void {
     for (const { peers } of this.#table.values()) peers.delete(peer);
   }
 

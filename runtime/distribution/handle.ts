@@ -3,12 +3,14 @@ import { ActorProcess } from '../actor/actor-process.js';
 import { timeoutOf } from '../actor/call.js';
 import { OptionsError, ProcessError } from '../errors.js';
 import { duration, parseOptions } from '../options.js';
+import { asLocal } from '../process/base-process.js';
 import { heldNames } from '../process/names.js';
-import { asLocal, type Process } from '../process/process.js';
+import type { Process } from '../process/process.js';
 import { OneShotTimer } from '../process/timers.js';
 import type { Name, Pid } from '../process/types.js';
-import { type Child, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/child-handle.js';
+import type { ChildStart } from '../supervisor/child.js';
+import { type Child, childRules, childShape } from '../supervisor/child.js';
+import { ChildHandle } from '../supervisor/child-handle.js';
 import type { OpenCarrier } from './carrier.js';
 import { acceptedBy } from './exports.js';
 import { type Accepts, acceptsSchema, exposuresSchema } from './exposure.js';
@@ -23,17 +25,16 @@ export const nodeShape = {
   timeout: duration.default(5000),
 };
 
-export class NodeHandle extends Service implements RemudaNode, SingletonHost {
+export class NodeHandle extends ChildHandle implements RemudaNode, SingletonHost {
   readonly name: string;
   readonly #watchers: Set<Process>;
 
   constructor(settings: MeshSettings & z.output<z.ZodObject<typeof nodeShape>>, open: OpenCarrier) {
-    const { id, restart, significant, shutdown, heartbeat, timeout } = settings;
+    const { shutdown, heartbeat, timeout } = settings;
     if (timeout < 2 * heartbeat) throw new OptionsError("A node's timeout must be at least twice its heartbeat");
     const watchers = new Set<Process>();
-    const spawn = (parent: Process | undefined, label: string) =>
-      new ActorProcess({ label, parent }, new Mesh(settings, open, watchers));
-    super('node', () => ({ id, kind: 'node', type: 'worker', restart, significant, shutdown, spawn }));
+    const spawn = (start: ChildStart) => new ActorProcess(start, new Mesh(settings, open, watchers));
+    super('node', () => ({ ...childRules(settings), kind: 'node', type: 'worker', shutdown, spawn }));
     this.name = settings.name;
     this.#watchers = watchers;
   }
@@ -44,8 +45,7 @@ export class NodeHandle extends Service implements RemudaNode, SingletonHost {
   }
 
   peers(): string[] {
-    // A node that has restarted is there twice until its last run has been missed.
-    return [...new Set([...(this.mesh?.peers.values() ?? [])].flatMap(({ isUp, name }) => (isUp ? name : [])))];
+    return this.mesh?.directory.peerNames() ?? [];
   }
 
   watch(pid: Pid): string[] {

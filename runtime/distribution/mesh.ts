@@ -11,6 +11,7 @@ import { ignore } from '../process/wait.js';
 import type { Carrier, CarrierSink, OpenCarrier } from './carrier.js';
 import { Channel, OVERHEAD } from './channel.js';
 import { Directory } from './directory.js';
+import type { DispatchHost } from './dispatch.js';
 import { dispatch } from './dispatch.js';
 import { Exports } from './exports.js';
 import type { Exposures } from './exposure.js';
@@ -35,13 +36,13 @@ const publishChange = eventChannel<NodeEvent>('node:change');
 const publishRefusal = eventChannel<NodeRefusedEvent>('node:refused');
 
 /** The node that is running, if one is. */
-export let runningMesh: Mesh | undefined;
+let runningMesh: Mesh | undefined;
 
 /**
  * The behaviour of a node's process: a channel to each other node that the carrier reaches. It judges each peer for
  * itself, by gaps and silence, and no two nodes need agree. Packets are dispatched as they arrive, as nobody's code.
  */
-export class Mesh implements Behaviour, CarrierSink, Disposable {
+export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   readonly name: string;
   readonly address: string;
   readonly exposures: Exposures;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { pidSchema } from '../process/base-process.js';
 import { type ExitReason, isExitReason } from '../process/exit-reason.js';
-import { Process } from '../process/process.js';
 
 /** Nodes of different versions ignore each other. A signal that a node does not know is a fault, so a new one needs a new version. */
 export const VERSION = 1;
@@ -39,7 +39,7 @@ export type SignalsPacket = Extract<Packet, { type: 'orders' }>;
 export const pidTermSchema = z.tuple([address, count, z.string(), z.boolean()]);
 
 const id = count;
-const pid = z.custom<Process>((value) => value instanceof Process);
+const pid = pidSchema;
 const reason = z.custom<ExitReason>(isExitReason);
 const args = z.custom<unknown[]>(Array.isArray);
 const value = z.unknown();
@@ -81,3 +81,11 @@ export const signalSchema = z.discriminatedUnion(
   'op',
   Object.entries(SIGNALS).map(([op, shape]) => z.object({ op: z.literal(op), ...shape })) as never,
 ) as unknown as z.ZodType<Signal>;
+
+/** Another node, as something to send signals to. */
+export interface SignalSink {
+  /** Throws if the signal cannot be encoded. Returns a promise while the node is behind. */
+  post(signal: Signal): Promise<void> | undefined;
+  /** Posts a signal that must arrive. If its reason cannot be encoded, a description of the reason is sent instead. */
+  postReason(signal: Extract<Signal, { reason: ExitReason }>): void;
+}

@@ -2,9 +2,11 @@ import type { Call } from '../actor/call.js';
 import { describeReason, type ExitReason, NOCONNECTION } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import type { Channel } from './channel.js';
-import type { Mesh } from './mesh.js';
+import type { Exports } from './exports.js';
 import { nameOf, type Signal } from './packets.js';
+import type { RemoteNode } from './remote-pid.js';
 import { RemotePid } from './remote-pid.js';
+import type { LossCause } from './types.js';
 
 const MAX_PIDS = 1_000_000;
 
@@ -14,8 +16,15 @@ export interface Encoded {
   readonly pids: readonly Process[];
 }
 
+/** What a peer needs of this program's own node. */
+export interface PeerHost {
+  readonly exports: Exports;
+  encode(signal: Signal): Encoded;
+  lose(peer: Peer, cause: LossCause): void;
+}
+
 /** Another node, for as long as one channel to it lasts: its processes that we know of, and our calls to them. */
-export class Peer {
+export class Peer implements RemoteNode {
   readonly address: string;
   readonly name: string;
   readonly channel: Channel;
@@ -27,22 +36,20 @@ export class Peer {
   isUp = false;
   isLost = false;
   silentBeats = 0;
-  readonly #mesh: Mesh;
+  readonly #mesh: PeerHost;
   #lastCall = 0;
 
-  constructor(mesh: Mesh, address: string, channel: Channel) {
+  constructor(mesh: PeerHost, address: string, channel: Channel) {
     this.#mesh = mesh;
     this.address = address;
     this.name = nameOf(address);
     this.channel = channel;
   }
 
-  /** Throws if the signal cannot travel. Returns a promise while the peer is behind. */
   post(signal: Signal): Promise<void> | undefined {
     return this.postEncoded(this.#mesh.encode(signal));
   }
 
-  /** For a signal whose reason must arrive, even if what it holds cannot. */
   postReason(signal: Extract<Signal, { reason: ExitReason }>): void {
     try {
       this.post(signal);

@@ -1,28 +1,39 @@
 import { CALL_TIMEOUT, Call, timeoutOf } from '../actor/call.js';
 import { ExitError, OptionsError } from '../errors.js';
+import { BaseProcess, checkReason } from '../process/base-process.js';
 import { type ExitReason, NOPROC, NORMAL } from '../process/exit-reason.js';
-import { checkReason, Process } from '../process/process.js';
+import type { Process } from '../process/process.js';
 import { isTracing, traceSend } from '../process/trace.js';
+import type { SignalSink } from './packets.js';
 import { nameOf } from './packets.js';
-import type { Peer } from './peer.js';
+
+/** What a remote pid needs of the node that its process is on. */
+export interface RemoteNode extends SignalSink {
+  /** Returns the number that the reply to `call` will carry. */
+  expectReply(call: Call): number;
+}
 
 /**
  * Stands for a process of another node. It ends when that one does, or when its node is lost, so links, monitors, calls
  * and groups treat it as they do any process. It never runs, and is not counted among this node's processes.
  */
-export class RemotePid extends Process {
+export class RemotePid extends BaseProcess {
   readonly address: string;
   /** Its id on its own node. */
   readonly remoteId: number;
-  readonly #peer: Peer | undefined;
+  readonly #peer: RemoteNode | undefined;
 
   /** Without a peer it has ended already. */
-  constructor(address: string, remoteId: number, label: string, peer: Peer | undefined) {
+  constructor(address: string, remoteId: number, label: string, peer: RemoteNode | undefined) {
     super({ label, isRemote: true });
     this.address = address;
     this.remoteId = remoteId;
     this.#peer = peer;
     if (peer === undefined) this.end(NOPROC);
+  }
+
+  get hasStarted(): boolean {
+    return true;
   }
 
   override get node(): string {
@@ -92,7 +103,7 @@ export class RemotePid extends Process {
 
   protected onEnd(): void {}
 
-  get #living(): Peer | undefined {
+  get #living(): RemoteNode | undefined {
     return this.alive ? this.#peer : undefined;
   }
 

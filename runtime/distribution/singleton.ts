@@ -1,14 +1,18 @@
 import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
 import { OptionsError } from '../errors.js';
 import { log } from '../logger.js';
-import { describeError, type ExitReason } from '../process/exit-reason.js';
+import { describeError, type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
 import type { Process } from '../process/process.js';
 import { DownMessage, ExitMessage } from '../process/signals.js';
 import { started } from '../process/start.js';
 import type { Timer } from '../process/types.js';
+import { ignore } from '../process/wait.js';
+import type { ChildStart } from '../supervisor/child.js';
 import { type Child, type ChildSpec, childSpec, specOf } from '../supervisor/child.js';
+import { intendedReason } from '../supervisor/restart-policy.js';
 import { shutDown } from '../supervisor/shutdown.js';
+import { spawnChild, startTimeoutOf } from '../supervisor/start-child.js';
 import type { Lease } from './carrier.js';
 import type { Mesh } from './mesh.js';
 
@@ -38,27 +42,38 @@ class Candidate implements Behaviour {
   #next: Timer | undefined = undefined;
   #pause = FIRST_PAUSE;
   #isFailing = false;
+  #isStopRequested = false;
 
-  constructor(host: SingletonHost, spec: ChildSpec, key: string) {
+  /** False only during the first start of the tree. */
+  #isBlocking: boolean;
+
+  constructor(host: SingletonHost, spec: ChildSpec, key: string, isBlocking: boolean) {
+    this.#isBlocking = isBlocking;
     this.#host = host;
     this.#spec = spec;
     this.#key = key;
   }
 
   async init(self: ActorProcess): Promise<void> {
-    if (this.#host.mesh === undefined) {
-      throw new OptionsError(`The singleton "${this.#key}" needs its node to be running; put the node before it`);
-    }
     this.#self = self;
     self.trapExits = true;
     await this.#try();
-    if (this.#child === undefined) await this.#host.awaitHolder(this.#key, START_PATIENCE);
+    this.#isBlocking = true;
+    if (this.#child === undefined && this.#host.mesh) await this.#host.awaitHolder(this.#key, START_PATIENCE);
   }
 
   handle(message: unknown, self: ActorProcess): unknown {
-    if (message instanceof ExitMessage && message.pid === this.#child) return self.end(message.reason);
+    if (message instanceof ExitMessage && message.pid === this.#child) {
+      return self.end(intendedReason(this.#child, message.reason));
+    }
     if (message instanceof DownMessage) this.#pause = FIRST_PAUSE;
     return (message === TRY || message instanceof DownMessage) && this.#child === undefined && this.#try();
+  }
+
+  /** A stop does not wait for the child's `init` any longer than it would wait for the child's end. */
+  onStopRequested(): void {
+    this.#isStopRequested = true;
+    if (this.#child?.hasStarted === false) shutDown(this.#self, [this.#child], this.#spec.shutdown).catch(ignore);
   }
 
   terminate(_reason: ExitReason, self: ActorProcess): unknown {
@@ -73,6 +88,7 @@ class Candidate implements Behaviour {
     const self = this.#self;
     const { mesh } = this.#host;
     this.#next?.cancel();
+    if (this.#spec.canRestart?.() === false) return self.finish(SHUTDOWN);
     // While a holder is in sight the lease is not asked for, so a server that has forgotten it cannot make a second.
     const holder = mesh?.directory.holderOf(this.#key);
     const lease = holder === undefined ? await this.#claim(mesh) : undefined;
@@ -98,15 +114,16 @@ class Candidate implements Behaviour {
 
   async #run(mesh: Mesh, lease: Lease): Promise<void> {
     const self = this.#self;
-    if (!self.alive || !mesh.process.alive) {
+    if (!self.alive || !mesh.process.alive || this.#spec.canRestart?.() === false) {
       lease.release();
       return self.deliver(TRY);
     }
     const onLost = mesh.process.own(() => this.#onLost());
     let child: Process;
     try {
-      child = this.#spec.spawn(self, this.#key);
+      child = spawnChild(this.#spec, self, this.#key, this.#isBlocking);
     } catch (error) {
+      mesh.process.disown(onLost);
       lease.release();
       throw error;
     }
@@ -116,7 +133,9 @@ class Candidate implements Behaviour {
       mesh.process.disown(onLost);
       lease.release();
     });
-    await started(child).catch((error) => child === this.#child && Promise.reject(error));
+    const starting = started(child, startTimeoutOf(this.#spec, this.#isBlocking));
+    if (this.#isStopRequested) this.onStopRequested();
+    await starting.catch((error) => child === this.#child && Promise.reject(error));
   }
 
   /** Another node may now be given the lease, so there is no time to stop in order. */
@@ -133,13 +152,32 @@ class Candidate implements Behaviour {
 export function singleton(host: SingletonHost, child: Child): Child {
   return {
     [childSpec]() {
-      const spec = specOf(child);
+      let spec = specOf(child);
       const { id: key, restart, significant } = spec;
       if (key === undefined)
         throw new OptionsError('A singleton needs a child with a name or an id, which names its lease');
-      const spawn = (parent: Process | undefined) =>
-        new ActorProcess({ label: 'singleton', parent }, new Candidate(host, spec, key));
-      return { id: key, kind: 'singleton', type: 'supervisor', restart, significant, shutdown: 'infinity', spawn };
+      let hasSpawned = false;
+      const spawn = ({ parent, isBlocking }: ChildStart): Process => {
+        // At a restart the node may be down too. The candidate then stands by until the node is back.
+        if (!hasSpawned && host.mesh === undefined) {
+          throw new OptionsError(`The singleton "${key}" needs its node to be running; put the node before it`);
+        }
+        // An explicit start overrides a stop, so it needs a spec that has not seen that stop.
+        if (spec.canRestart?.() === false) spec = specOf(child);
+        hasSpawned = true;
+        return new ActorProcess({ label: 'singleton', parent }, new Candidate(host, spec, key, isBlocking));
+      };
+      const canRestart = () => spec.canRestart?.() ?? true;
+      return {
+        id: key,
+        kind: 'singleton',
+        type: 'supervisor',
+        restart,
+        significant,
+        shutdown: 'infinity',
+        spawn,
+        canRestart,
+      };
     },
   };
 }

@@ -1,5 +1,6 @@
 import { NodeError, ProcessError } from '../errors.js';
-import { Process } from '../process/process.js';
+import { BaseProcess } from '../process/base-process.js';
+import type { Process } from '../process/process.js';
 
 // A message travels as JSON. What JSON lacks is an object whose field `$` names its kind, and whose `v` holds it.
 
@@ -64,7 +65,7 @@ export class Encoder {
         text += `${text && ','}${this.#write(key, depth)}:${this.#write(item, depth)}`;
       return Object.hasOwn(value, '$') ? tagged('object', `{${text}}`) : `{${text}}`;
     }
-    if (value instanceof Process) {
+    if (value instanceof BaseProcess) {
       this.pids.push(value);
       return tagged('pid', JSON.stringify(this.#termOf(value)));
     }

@@ -1,16 +1,10 @@
+import { asLocal, asProcess } from '../process/base-process.js';
 import { distributionHooks } from '../process/distribution-hooks.js';
-import { asLocal, asProcess, type Process } from '../process/process.js';
+import type { Process } from '../process/process.js';
 import type { Pid } from '../process/types.js';
 import { encodeKey, type Key } from './key.js';
+import type { GroupChange } from './membership.js';
 import { existingGroup, groupState } from './membership.js';
-
-/** What a process that watches a group receives. */
-export interface GroupChange<M = unknown> {
-  readonly type: 'join' | 'leave';
-  /** The group's key. */
-  readonly group: Key;
-  readonly pid: Pid<M>;
-}
 
 /** A named set of processes that accept messages of type `M`. A member leaves when it ends. */
 export interface Group<M = unknown> {

@@ -1,7 +1,7 @@
 import { distributionHooks } from '../process/distribution-hooks.js';
-import { unwatch, type Watcher, watch } from '../process/monitor.js';
-import type { Process } from '../process/process.js';
-import type { GroupChange } from './group.js';
+import { unwatch, watch } from '../process/monitor.js';
+import type { Process, Watcher } from '../process/process.js';
+import type { Pid } from '../process/types.js';
 import type { Key } from './key.js';
 
 /** A set of processes that drops each when it ends. */
@@ -127,4 +127,12 @@ export function groupState(id: string, key: Key): GroupState {
 
 export function groupStates(): Iterable<GroupState> {
   return states.values();
+}
+
+/** What a process that watches a group receives. */
+export interface GroupChange<M = unknown> {
+  readonly type: 'join' | 'leave';
+  /** The group's key. */
+  readonly group: Key;
+  readonly pid: Pid<M>;
 }

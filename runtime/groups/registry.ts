@@ -3,7 +3,7 @@ import type { DynamicSupervision } from '../supervisor/dynamic-supervision.js';
 import {
   type ArgumentsOf,
   type ChildSet,
-  ChildSetService,
+  ChildSetHandle,
   type ChildTemplate,
   type DynamicSupervisorOptions,
   type PidFrom,
@@ -28,7 +28,7 @@ export interface Registry<Args extends unknown[], P extends Pid = Pid> extends C
 /** A child that takes no argument still needs a key. */
 type KeyedArguments<Args extends unknown[]> = Args extends [] ? [key: Key] : Args;
 
-class RegistryService extends ChildSetService {
+class RegistryHandle extends ChildSetHandle {
   async getOrStart(key: unknown, ...rest: unknown[]): Promise<unknown> {
     return this.get(key) ?? this.ask('getOrStart', [encodeKey(key), key, ...rest]);
   }
@@ -62,5 +62,5 @@ class RegistryService extends ChildSetService {
 export function registry<T extends ChildTemplate>(
   options: DynamicSupervisorOptions<T>,
 ): Registry<ArgumentsOf<T>, PidFrom<T>> {
-  return new RegistryService('registry', options, 'temporary') as never;
+  return new RegistryHandle('registry', options, 'temporary') as never;
 }

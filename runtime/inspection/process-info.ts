@@ -1,6 +1,7 @@
 import { ActorProcess } from '../actor/actor-process.js';
+import { asProcess } from '../process/base-process.js';
 import { Monitor } from '../process/monitor.js';
-import { asProcess, type Process } from '../process/process.js';
+import type { Process } from '../process/process.js';
 import { members } from '../process/small-set.js';
 import type { Pid } from '../process/types.js';
 import { SupervisorBehaviour } from '../supervisor/child-record.js';

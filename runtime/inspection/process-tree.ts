@@ -1,5 +1,6 @@
 import { escapeControls } from '../logger.js';
-import { asProcess, type Process } from '../process/process.js';
+import { asProcess } from '../process/base-process.js';
+import type { Process } from '../process/process.js';
 import { liveProcesses } from '../process/table.js';
 import type { Pid } from '../process/types.js';
 import { infoOf, type ProcessInfo, supervisionOf } from './process-info.js';

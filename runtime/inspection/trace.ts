@@ -1,5 +1,5 @@
 import { OptionsError } from '../errors.js';
-import { asProcess } from '../process/process.js';
+import { asProcess } from '../process/base-process.js';
 import { addTracer, removeTracer, type TraceEvent } from '../process/trace.js';
 import type { Pid } from '../process/types.js';
 

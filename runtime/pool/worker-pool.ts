@@ -4,12 +4,12 @@ import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
 import { ProcessError } from '../errors.js';
-import { limit, parseOptions } from '../options.js';
-import { Process } from '../process/process.js';
+import { limit, parseOptions, renameOptions } from '../options.js';
+import { pidSchema } from '../process/base-process.js';
 import { taskShape } from '../process/task.js';
 import type { Pid, Task } from '../process/types.js';
-import { type Child, type ChildOptions, type ChildSpec, childShape } from '../supervisor/child.js';
-import { Service } from '../supervisor/child-handle.js';
+import { type Child, type ChildOptions, type ChildSpec, childRules, childShape } from '../supervisor/child.js';
+import { ChildHandle } from '../supervisor/child-handle.js';
 import { Dispatcher } from './dispatcher.js';
 
 /** The options of `workerPool`. */
@@ -20,6 +20,8 @@ export interface WorkerPoolOptions extends ChildOptions {
   threads?: number;
   /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
   maxQueued?: number;
+  /** @deprecated The earlier name of `maxQueued`. */
+  maxQueue?: number;
   /** The most heap that each thread may use, in megabytes. Default: Node's. */
   maxHeapMb?: number;
 }
@@ -78,12 +80,15 @@ const schema = z.strictObject({
   maxHeapMb: z.int().min(8).optional(),
 });
 
+/** How long the threads have to exit once the jobs have had their `shutdown` time, in milliseconds. */
+const THREAD_EXIT = 5000;
+
 const jobSchema = z.strictObject({
   ...taskShape,
-  owner: z.custom<Process>((value) => value instanceof Process, 'expected a pid').optional(),
+  owner: pidSchema.optional(),
 });
 
-class PoolService extends Service {
+class WorkerPoolHandle extends ChildHandle {
   get running(): number {
     return this.#dispatcher?.running ?? 0;
   }
@@ -119,10 +124,14 @@ class PoolService extends Service {
 export function workerPool<Jobs = Record<string, (...args: unknown[]) => unknown>>(
   options: WorkerPoolOptions,
 ): WorkerPool<Jobs> {
-  return new PoolService('workerPool', (): ChildSpec => {
-    const settings = parseOptions('workerPool', schema, options);
-    const { id, restart, significant, shutdown } = settings;
-    const spawn: ChildSpec['spawn'] = (parent, label) => new ActorProcess({ label, parent }, new Dispatcher(settings));
-    return { id, kind: 'pool', type: 'worker', restart, significant, shutdown, spawn };
+  return new WorkerPoolHandle('workerPool', (): ChildSpec => {
+    const settings = parseOptions(
+      'workerPool',
+      schema,
+      renameOptions('workerPool', options, { maxQueue: 'maxQueued' }),
+    );
+    const spawn: ChildSpec['spawn'] = ({ parent, label, stopTimeout = Infinity }) =>
+      new ActorProcess({ label, parent, stopTimeout: stopTimeout + THREAD_EXIT }, new Dispatcher(settings));
+    return { ...childRules(settings), kind: 'pool', type: 'worker', shutdown: settings.shutdown, spawn };
   }) as never;
 }

@@ -2,8 +2,7 @@ import { ExitError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
 import { describeError, isReadable } from './exit-reason.js';
-import type { SocketOrigin } from './ownership.js';
-import type { Process } from './process.js';
+import type { Process, SocketOrigin } from './process.js';
 import type { Pid } from './types.js';
 
 /** Published on `remuda:process:crash`. */

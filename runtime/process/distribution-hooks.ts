@@ -2,8 +2,11 @@ import type { Process } from './process.js';
 
 /** What names and groups ask of the running node, so that those it exposes reach across nodes. */
 export interface DistributionHooks {
-  /** The holder of a name on another node. */
-  holderOf(key: string): Process | undefined;
+  readonly nodeName: string;
+  /** The names of the other nodes that are up. */
+  peerNames(): string[];
+  /** The holder of a name on another node, or on the one that is given. */
+  holderOf(key: string, node?: string): Process | undefined;
   onNamed(key: string, process: Process): void;
   /** A process of this node has joined or left the group whose encoded key is `id`. */
   onMember(type: 'join' | 'leave', id: string, process: Process): void;

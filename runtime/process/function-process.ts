@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
 import { parseOptions } from '../options.js';
+import { BaseProcess, type ProcessOptions } from './base-process.js';
 import { mailboxSchema } from './capacity.js';
 import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
 import { ownedApart, ownedBy } from './ownership.js';
-import { Process, type ProcessOptions } from './process.js';
+import type { Process } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
 import { TaskHandle, taskSchema } from './task.js';
 import { checkDelay, OneShotTimer } from './timers.js';
@@ -53,7 +54,7 @@ class ReceiveCondition {
 }
 
 /** A process that is an async function, and pulls its messages with `receive`. */
-export class FunctionProcess extends Process implements Self {
+export class FunctionProcess extends BaseProcess implements Self {
   /** A bare body is let go when the process ends. A `Program` is kept, to describe late errors. */
   #program: Program | Body<unknown> | undefined;
   #started = false;
@@ -62,6 +63,10 @@ export class FunctionProcess extends Process implements Self {
   constructor(options: ProcessOptions, program: Program | Body<unknown>) {
     super(options);
     this.#program = program;
+  }
+
+  get hasStarted(): boolean {
+    return this.#started;
   }
 
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Self` give the type.

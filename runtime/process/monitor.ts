@@ -1,13 +1,8 @@
 import { type ExitReason, NOPROC } from './exit-reason.js';
-import type { Process } from './process.js';
+import type { Process, Watcher } from './process.js';
 import { DownMessage } from './signals.js';
 import { adding, removing } from './small-set.js';
 import type { MonitorRef } from './types.js';
-
-/** Whatever is told when a process ends. It runs in the middle of that end, so it is never user code. */
-export interface Watcher {
-  down(reason: ExitReason): void;
-}
 
 /** Tells `watcher` when `target` ends, or at once if it has. */
 export function watch(target: Process, watcher: Watcher): void {

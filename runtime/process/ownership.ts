@@ -1,5 +1,5 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import type { Process } from './process.js';
+import type { Process, SocketOrigin } from './process.js';
 
 /** One turn of a process, and with it every callback and promise that the turn leaves behind. */
 export interface Turn {
@@ -11,12 +11,6 @@ export interface Turn {
 /** Whatever a stray error can be blamed on. */
 export interface ErrorOwner {
   crash(error: unknown, origin?: SocketOrigin): void;
-}
-
-/** The socket that an exception came out of, and that was destroyed for it. */
-export interface SocketOrigin {
-  /** The address of its other end. */
-  readonly peer: string;
 }
 
 /** Exists only while stray errors are contained, since async context slows every promise. */

@@ -1,19 +1,42 @@
-import { ExitError } from '../errors.js';
+import { ExitError, ProcessError } from '../errors.js';
+import { log } from '../logger.js';
 import type { ExitReason } from './exit-reason.js';
 import type { Process } from './process.js';
+import { OneShotTimer } from './timers.js';
 
 /**
- * Resolves when a process that has just been made has started: an actor's `init` has finished, or a function has
- * begun. If it fails first, this rejects with the error and nothing is logged, as the caller has it in hand.
+ * Resolves when a process has started: an actor's `init` has finished, or a function has begun. If the process fails
+ * first, this rejects with the error and nothing is logged, because the caller has the error.
  */
-export function started<P extends Process>(process: P): Promise<P> {
+export function started<P extends Process>(process: P, timeout = Infinity): Promise<P> {
   if (process.reason !== undefined) return Promise.reject(new ExitError(process, process.reason));
   return new Promise((resolve, reject) => {
-    process.onStart = (failure) => {
+    whenStarted(process, timeout, (failure) => {
       if (failure === undefined) resolve(process);
       else reject(startError(process, failure));
-    };
+    });
   });
+}
+
+/** Calls back when a live process has started or has failed to. One that takes over `timeout` is ended. */
+export function whenStarted(process: Process, timeout: number, onStart: (failure?: ExitReason) => void): void {
+  if (process.hasStarted) {
+    onStart();
+  } else if (timeout === Infinity) {
+    process.onStart = onStart;
+  } else {
+    const timer = new OneShotTimer(timeout, () => endOverdue(process, timeout));
+    process.onStart = (failure) => {
+      timer.cancel();
+      onStart(failure);
+    };
+  }
+}
+
+function endOverdue(process: Process, timeout: number): void {
+  const message = `${process} took over ${timeout} ms to start, and was ended; raise its startTimeout if it needs longer`;
+  log('warn', { process: String(process), ...process.describe() }, message);
+  process.end({ kind: 'error', error: new ProcessError('START_FAILED', message) });
 }
 
 export function startError(process: Process, failure: ExitReason): unknown {

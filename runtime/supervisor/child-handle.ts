@@ -1,56 +1,124 @@
 import type { ActorProcess } from '../actor/actor-process.js';
 import { ProcessError } from '../errors.js';
+import { isOrphaned } from '../process/ancestry.js';
 import { SHUTDOWN } from '../process/exit-reason.js';
-import type { Process } from '../process/process.js';
-import { type Child, type ChildSpec, childSpec, startAlone } from './child.js';
-import { retire } from './child-record.js';
+import { type Child, type ChildSpec, type ChildStart, childSpec } from './child.js';
+import { spawnChild, startAlone } from './start-child.js';
 
-/** Shuts a process down so that its supervisor, if it has one, does not restart it. */
-export async function stopForGood(process: ActorProcess | undefined): Promise<void> {
-  if (process === undefined) return;
-  retire(process);
-  await process.stop(SHUTDOWN);
+/** How one kind of handle differs from the others. */
+export interface HandleOptions {
+  /** Makes the error for a start while the handle is running. Default: a `ProcessError` with `START_FAILED`. */
+  alreadyStarted?(message: string): Error;
+  /**
+   * Whether a restart ends at once a process whose supervisor has died, instead of waiting for it to end. This suits a
+   * process that only supervises: its children still stop in their own time, and a listener below it reopens at once.
+   */
+  readonly endsOrphan?: boolean;
+  /** Whether a supervisor takes over a process that was started alone, instead of failing to start. */
+  readonly isAdoptable?: boolean;
 }
 
-/** Something that is both a supervisor's child and the handle on its latest process, so it is good across restarts. */
-export class Service implements Child {
+/**
+ * The lifecycle of everything that is both a supervisor's child and the handle on that child's current process.
+ *
+ * - It has at most one live process, and `pid` is that process.
+ * - After `stop`, no supervisor restarts it. Only an explicit start runs it again.
+ * - Only the supervisor that started it last may restart it.
+ */
+export class ChildHandle implements Child {
   readonly #kind: string;
   readonly #configure: () => ChildSpec;
+  readonly #options: HandleOptions;
   #latest: ActorProcess | undefined;
+  /** The spec that made the latest process. Each supervisor that lists the handle has a spec of its own. */
+  #startedBy: ChildSpec | undefined;
+  #stops = 0;
+  #isStopped = false;
 
-  /** `configure` checks the options, and runs at the start. */
-  constructor(kind: string, configure: () => ChildSpec) {
+  /** `configure` checks the options. It runs when the handle is started, or when a tree that holds it is. */
+  constructor(kind: string, configure: () => ChildSpec, options: HandleOptions = {}) {
     this.#kind = kind;
     this.#configure = configure;
+    this.#options = options;
   }
 
   get pid(): ActorProcess | undefined {
     return this.#latest?.alive ? this.#latest : undefined;
   }
 
-  /** The process, or an error that says why there is none. */
+  /** The live process. Throws `NOPROC` if there is none. */
   get process(): ActorProcess {
     if (this.pid !== undefined) return this.pid;
     const fault = this.#latest ? `${this.#latest} has ended` : 'start it, or put it among the children of a supervisor';
     throw new ProcessError('NOPROC', `The ${this.#kind} is not running: ${fault}`);
   }
 
+  /** Whether it has been told to stop since it was last started. */
+  get isStopped(): boolean {
+    return this.#isStopped;
+  }
+
   async start(): Promise<this> {
-    if (this.pid !== undefined) throw new ProcessError('START_FAILED', `${this.pid} is running already; stop it first`);
     await startAlone(this);
     return this;
   }
 
-  stop(): Promise<void> {
-    return stopForGood(this.pid);
+  /** Makes a process with no supervisor above it, and does not wait for its start. */
+  spawn(): void {
+    const spec = this[childSpec]();
+    spawnChild(spec, undefined, spec.id ?? spec.kind, false);
+  }
+
+  async stop(): Promise<void> {
+    this.markStopped();
+    await this.pid?.stop(SHUTDOWN);
+  }
+
+  /** Calls off any restart, now and later. The caller sees to it that the process ends. */
+  markStopped(): void {
+    this.#stops++;
+    this.#isStopped = true;
   }
 
   [childSpec](): ChildSpec {
-    const spec = this.#configure();
-    const spawn = (parent: Process | undefined, label: string): Process => {
-      this.#latest = spec.spawn(parent, label) as ActorProcess;
-      return this.#latest;
+    const inner = this.#configure();
+    let stopsSeen = this.#stops;
+    let hasSpawned = false;
+    const spec: ChildSpec = {
+      ...inner,
+      canRestart: () =>
+        stopsSeen === this.#stops && (!hasSpawned || this.#startedBy === spec) && (inner.canRestart?.() ?? true),
+      predecessor: () => this.#predecessor(),
+      spawn: (start) => {
+        this.#latest = this.#takeOver(start) ?? (inner.spawn(start) as ActorProcess);
+        this.#startedBy = spec;
+        this.#isStopped = false;
+        stopsSeen = this.#stops;
+        hasSpawned = true;
+        return this.#latest;
+      },
     };
-    return { ...spec, spawn };
+    return spec;
+  }
+
+  #predecessor(): ActorProcess | undefined {
+    const { pid } = this;
+    if (pid === undefined) return undefined;
+    if (isOrphaned(pid)) return this.#options.endsOrphan ? undefined : pid;
+    return this.#isStopped || pid.isStopping ? pid : undefined;
+  }
+
+  /** Deals with a process that is still alive at a start. Returns it if it is to serve as the new one. */
+  #takeOver({ parent, label }: ChildStart): ActorProcess | undefined {
+    const { pid } = this;
+    const { isAdoptable, alreadyStarted } = this.#options;
+    if (pid === undefined) return undefined;
+    if (isOrphaned(pid)) return void pid.end(SHUTDOWN);
+    if (isAdoptable && parent !== undefined && pid.parent === undefined && !this.#isStopped) {
+      pid.setParent(parent, label);
+      return pid;
+    }
+    const message = `The ${this.#kind} ${pid} is running already; stop it first`;
+    throw alreadyStarted?.(message) ?? new ProcessError('START_FAILED', message);
   }
 }

@@ -24,17 +24,6 @@ export interface ChildCounts {
   readonly supervisors: number;
 }
 
-const retired = new WeakSet<Process>();
-
-/** Marks a process that is being stopped through its own handle, which no supervisor should hurry or undo. */
-export function retire(process: Process): void {
-  retired.add(process);
-}
-
-export function isRetired(process: Process | undefined): boolean {
-  return process !== undefined && retired.has(process);
-}
-
 /** A supervisor's record of one child, which outlives the child's processes. */
 export class ChildRecord {
   readonly id: string;
@@ -56,13 +45,13 @@ export class ChildRecord {
     this.restart = spec.restart ?? defaultRestart;
   }
 
-  get isRetired(): boolean {
-    return isRetired(this.latest);
+  get canRestart(): boolean {
+    return this.spec.canRestart?.() ?? true;
   }
 
   describe(): ChildInfo {
     const pid = this.process?.alive ? this.process : undefined;
-    const status = pid ? 'running' : this.awaiting ? 'restarting' : 'stopped';
+    const status = pid ? 'running' : this.awaiting && this.canRestart ? 'restarting' : 'stopped';
     return { id: this.id, pid, status, type: this.spec.type, restart: this.restart, restarts: this.restarts };
   }
 }

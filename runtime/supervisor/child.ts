@@ -2,7 +2,6 @@ import { z } from 'zod';
 import { OptionsError } from '../errors.js';
 import { duration } from '../options.js';
 import type { Process } from '../process/process.js';
-import { started } from '../process/start.js';
 import type { Pid } from '../process/types.js';
 
 /** When a child is restarted: always, only after an exit that is neither `normal` nor `shutdown`, or never. */
@@ -21,6 +20,11 @@ export interface ChildOptions {
   significant?: boolean;
   /** Default: 5000 for a worker or an actor, and `infinity` for a supervisor. */
   shutdown?: Shutdown;
+  /**
+   * How long its start may take, in milliseconds. By default a worker or an actor has 30,000 for a start that would
+   * hold up a running supervisor or a registry's key, and no limit for its tree's first start.
+   */
+  startTimeout?: number;
 }
 
 export const childSpec: unique symbol = Symbol('childSpec');
@@ -33,6 +37,15 @@ export interface Child {
 /** The type of a child's pid. */
 export type PidOf<C> = C extends { start(...args: never): Promise<infer P extends Pid> } ? P : Pid;
 
+/** What a child's process is made with. It can be passed on as the options of that process. */
+export interface ChildStart {
+  readonly parent: Process | undefined;
+  readonly label: string;
+  readonly stopTimeout: number | undefined;
+  /** Whether a running supervisor or a registry's key is waiting for this start. */
+  readonly isBlocking: boolean;
+}
+
 /** A child's checked options, and the way to make its process. */
 export interface ChildSpec {
   readonly id?: string | undefined;
@@ -42,7 +55,12 @@ export interface ChildSpec {
   readonly restart?: Restart | undefined;
   readonly significant?: boolean | undefined;
   readonly shutdown: Shutdown;
-  spawn(parent: Process | undefined, label: string): Process;
+  readonly startTimeout?: number | undefined;
+  spawn(start: ChildStart): Process;
+  /** False if a supervisor must leave the child down: it was stopped through its handle, or it could never run again. */
+  canRestart?(): boolean;
+  /** An earlier process of the child that is still ending. The next should not be made until that one has ended. */
+  predecessor?(): Process | undefined;
 }
 
 const shutdownSchema = z.union(
@@ -50,14 +68,22 @@ const shutdownSchema = z.union(
   "expected milliseconds, 'infinity' or 'brutal_kill'",
 );
 
+export const DEFAULT_SHUTDOWN = 5000;
+
 export const childShape = {
   id: z.string().optional(),
   restart: z.enum(['permanent', 'transient', 'temporary']).optional(),
   significant: z.boolean().optional(),
-  shutdown: shutdownSchema.default(5000),
+  shutdown: shutdownSchema.default(DEFAULT_SHUTDOWN),
+  startTimeout: duration.optional(),
 };
 
 export const supervisorShape = { ...childShape, shutdown: shutdownSchema.default('infinity') };
+
+/** Picks the options that every child has out of a component's settings. */
+export function childRules({ id, restart, significant, startTimeout }: Omit<Partial<ChildSpec>, 'shutdown'>) {
+  return { id, restart, significant, startTimeout };
+}
 
 const NOT_A_CHILD = 'expected a child: a worker, an actor, a supervisor, a pool or a listener';
 
@@ -70,10 +96,4 @@ export const childSchema = z.custom<Child>(isChild, NOT_A_CHILD);
 export function specOf(child: unknown): ChildSpec {
   if (isChild(child)) return child[childSpec]();
   throw new OptionsError(`Starting a child: ${NOT_A_CHILD}`);
-}
-
-/** Starts a child with no supervisor above it. */
-export async function startAlone(child: Child): Promise<Process> {
-  const spec = child[childSpec]();
-  return started(spec.spawn(undefined, spec.id ?? spec.kind));
 }

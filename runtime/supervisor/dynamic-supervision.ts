@@ -4,19 +4,14 @@ import { SupervisorError } from '../errors.js';
 import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { ExitMessage } from '../process/signals.js';
-import { startError } from '../process/start.js';
+import { startError, whenStarted } from '../process/start.js';
 import { ignore } from '../process/wait.js';
 import type { ChildSpec, Restart, Shutdown } from './child.js';
 import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
-import {
-  GAVE_UP,
-  isDueRestart,
-  RestartPolicy,
-  type RestartSettings,
-  reportFailedRestart,
-  startFailure,
-} from './restart-policy.js';
+import type { RestartSettings } from './restart-options.js';
+import { GAVE_UP, isDueRestart, RestartPolicy } from './restart-policy.js';
 import { shutDown } from './shutdown.js';
+import { reportFailedRestart, spawnChild, startFailure, startTimeoutOf } from './start-child.js';
 
 export interface DynamicPlan extends RestartSettings {
   readonly maxChildren: number;
@@ -132,7 +127,7 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     const child = new DynamicChild(spec.id ?? spec.kind, spec, defaultRestart);
     this.#policy.check(child);
     child.callers = [call];
-    this.#spawn(child);
+    this.#spawn(child, key !== undefined);
     if (key === undefined) return;
     child.key = key;
     child.args = args;
@@ -149,16 +144,16 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     else if (!stopping) shutDown(this.#self, [process], child.spec.shutdown).catch(ignore);
   }
 
-  #spawn(child: DynamicChild): void {
-    const process = child.spec.spawn(this.#self, child.id);
+  #spawn(child: DynamicChild, isBlocking: boolean): void {
+    const process = spawnChild(child.spec, this.#self, child.id, isBlocking);
     this.#byProcess.delete(child.latest);
     this.#byProcess.set(process, child);
     child.process = process;
     child.latest = process;
-    process.onStart = (failure) => {
+    whenStarted(process, startTimeoutOf(child.spec, isBlocking), (failure) => {
       if (failure !== undefined) this.#onFailedStart(child, startError(process, failure));
       else if (!child.stopping) for (const call of takeCallers(child)) call.resolve(process);
-    };
+    });
   }
 
   #onFailedStart(child: DynamicChild, error: unknown): void {
@@ -169,6 +164,8 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     } else if (child.restarts === 0) {
       for (const call of takeCallers(child)) call.reject(startFailure(child.id, error));
       this.#remove(child);
+    } else if (!child.canRestart) {
+      this.#leaveDown(child);
     } else {
       this.#self.deliver(new RestartAttempt(child, reportFailedRestart(this.#self, child.id, error)));
     }
@@ -179,10 +176,11 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     if (child?.process !== pid || pid.alive) return;
     const due = !child.stopping && isDueRestart(child, reason);
     child.process = undefined;
-    if (due) {
-      this.#restart(child, reason);
-      return;
-    }
+    if (due) this.#restart(child, reason);
+    else this.#leaveDown(child);
+  }
+
+  #leaveDown(child: DynamicChild): void {
     this.#remove(child);
     if (!child.stopping && this.#policy.isFinishedBy(child, this.children)) this.#self.finish(SHUTDOWN);
   }
@@ -201,13 +199,15 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     const { child, failure } = attempt;
     if (child.awaiting !== attempt) return;
     child.awaiting = undefined;
-    if (failure !== undefined) {
-      this.#restart(child, failure);
-      return;
-    }
+    if (!child.canRestart) this.#leaveDown(child);
+    else if (failure !== undefined) this.#restart(child, failure);
+    else this.#startAgain(child);
+  }
+
+  #startAgain(child: DynamicChild): void {
     child.restarts++;
     try {
-      this.#spawn(child);
+      this.#spawn(child, true);
     } catch (error) {
       this.#onFailedStart(child, error);
     }

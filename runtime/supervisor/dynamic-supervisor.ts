@@ -2,21 +2,22 @@ import { z } from 'zod';
 import { ActorKind } from '../actor/actor.js';
 import { ActorProcess } from '../actor/actor-process.js';
 import { limit, parseOptions } from '../options.js';
-import { asProcess } from '../process/process.js';
+import { asProcess } from '../process/base-process.js';
 import type { Pid } from '../process/types.js';
 import {
   type Child,
   type ChildOptions,
   type ChildSpec,
+  childRules,
   type PidOf,
   type Restart,
   specOf,
   supervisorShape,
 } from './child.js';
-import { Service } from './child-handle.js';
+import { ChildHandle } from './child-handle.js';
 import type { ChildCounts, ChildInfo } from './child-record.js';
 import { DynamicSupervision } from './dynamic-supervision.js';
-import { type RestartOptions, restartShape } from './restart-policy.js';
+import { type RestartOptions, restartShape } from './restart-options.js';
 
 /** How children are made: an actor, whose `init` takes the arguments, or a function that returns any child. */
 export type ChildTemplate =
@@ -66,17 +67,20 @@ const schema = z.strictObject({
   ),
 });
 
-export class ChildSetService extends Service {
+export class ChildSetHandle extends ChildHandle {
   constructor(kind: string, options: unknown, defaultRestart: Restart) {
-    super(kind, () => {
-      const { child, id, restart, significant, shutdown, ...settings } = parseOptions(kind, schema, options);
-      const specFor =
-        child instanceof ActorKind ? child.specMaker() : (args: readonly unknown[]) => specOf(child(...args));
-      const plan = { ...settings, defaultRestart, specFor };
-      const spawn: ChildSpec['spawn'] = (parent, label) =>
-        new ActorProcess({ label, parent }, new DynamicSupervision(plan));
-      return { id, kind, type: 'supervisor', restart, significant, shutdown, spawn };
-    });
+    super(
+      kind,
+      () => {
+        const { child, shutdown, ...settings } = parseOptions(kind, schema, options);
+        const specFor =
+          child instanceof ActorKind ? child.specMaker() : (args: readonly unknown[]) => specOf(child(...args));
+        const plan = { ...settings, defaultRestart, specFor };
+        const spawn: ChildSpec['spawn'] = (start) => new ActorProcess(start, new DynamicSupervision(plan));
+        return { ...childRules(settings), kind, type: 'supervisor', shutdown, spawn };
+      },
+      { endsOrphan: true },
+    );
   }
 
   children(): Promise<unknown> {
@@ -92,7 +96,7 @@ export class ChildSetService extends Service {
   }
 }
 
-class DynamicService extends ChildSetService {
+class DynamicSupervisorHandle extends ChildSetHandle {
   startChild(...args: unknown[]): Promise<unknown> {
     return this.ask('startChild', args);
   }
@@ -114,5 +118,5 @@ class DynamicService extends ChildSetService {
 export function dynamicSupervisor<T extends ChildTemplate>(
   options: DynamicSupervisorOptions<T>,
 ): DynamicSupervisor<ArgumentsOf<T>, PidFrom<T>> {
-  return new DynamicService('dynamicSupervisor', options, 'permanent') as never;
+  return new DynamicSupervisorHandle('dynamicSupervisor', options, 'permanent') as never;
 }

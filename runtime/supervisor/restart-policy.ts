@@ -1,35 +1,14 @@
-import { z } from 'zod';
-import { OptionsError, ProcessError, RemudaError } from '../errors.js';
+import { ActorProcess } from '../actor/actor-process.js';
+import { OptionsError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
-import { duration, limit } from '../options.js';
-import { describeError, describeReason, type ExitReason, isOrderly, shutdown } from '../process/exit-reason.js';
+import { describeReason, type ExitReason, isOrderly, shutdown } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import type { Pid } from '../process/types.js';
-import { type BackoffOptions, backoffDelay, backoffSchema } from './backoff.js';
+import { backoffDelay } from './backoff.js';
 import type { ChildRecord } from './child-record.js';
 import { RestartIntensity } from './restart-intensity.js';
-
-/** What every kind of supervisor does when its children end. */
-export interface RestartOptions {
-  /** The most restarts within `period`. One more, and the supervisor stops its children and ends. Default: 3. */
-  maxRestarts?: number;
-  /** In milliseconds. Default: 5000. */
-  period?: number;
-  /** Default: restart at once. */
-  backoff?: BackoffOptions;
-  /** Whether the supervisor ends when any, or the last, of its `significant` children has ended for good. */
-  autoShutdown?: 'never' | 'any_significant' | 'all_significant';
-}
-
-export const restartShape = {
-  maxRestarts: limit(0).default(3),
-  period: duration.default(5000),
-  backoff: backoffSchema.optional(),
-  autoShutdown: z.enum(['never', 'any_significant', 'all_significant']).optional(),
-};
-
-export type RestartSettings = z.output<z.ZodObject<typeof restartShape>>;
+import type { RestartSettings } from './restart-options.js';
 
 /** Published on `remuda:supervisor:restart`. */
 export interface RestartEvent {
@@ -42,9 +21,14 @@ const publishRestart = eventChannel<RestartEvent>('supervisor:restart');
 
 export const GAVE_UP = shutdown('max_restarts');
 
-export function isDueRestart({ isRetired, restart }: ChildRecord, reason: ExitReason): boolean {
-  if (restart === 'temporary' || isRetired) return false;
-  return restart === 'permanent' || !isOrderly(reason);
+export function isDueRestart({ canRestart, restart, latest }: ChildRecord, reason: ExitReason): boolean {
+  if (restart === 'temporary' || !canRestart) return false;
+  return restart === 'permanent' || !isOrderly(intendedReason(latest, reason));
+}
+
+/** A child that was killed because its `terminate` hung is judged by the reason that it was ending with. */
+export function intendedReason(process: Process | undefined, reason: ExitReason): ExitReason {
+  return (process instanceof ActorProcess && process.overdueReason) || reason;
 }
 
 /** One supervisor's decisions about its children's ends. */
@@ -101,16 +85,4 @@ export class RestartPolicy {
     for (const { spec, process, awaiting } of children) if (spec.significant && (process || awaiting)) return false;
     return true;
   }
-}
-
-/** Remuda's own errors name their cause already, and keep their code on the way up the tree. */
-export function startFailure(id: string, error: unknown): Error {
-  if (error instanceof RemudaError) return error;
-  return new ProcessError('START_FAILED', `Child "${id}" failed to start: ${describeError(error)}`, { cause: error });
-}
-
-/** Nobody awaits a restart, so its failure is logged. */
-export function reportFailedRestart(supervisor: Process, id: string, error: unknown): ExitReason {
-  log('error', { process: String(supervisor), child: id, err: error }, `${supervisor} could not restart "${id}"`);
-  return { kind: 'error', error };
 }

@@ -8,15 +8,10 @@ import { started } from '../process/start.js';
 import { OneShotTimer } from '../process/timers.js';
 import type { ChildSpec } from './child.js';
 import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
-import {
-  GAVE_UP,
-  isDueRestart,
-  RestartPolicy,
-  type RestartSettings,
-  reportFailedRestart,
-  startFailure,
-} from './restart-policy.js';
+import type { RestartSettings } from './restart-options.js';
+import { GAVE_UP, isDueRestart, RestartPolicy } from './restart-policy.js';
 import { graceOf, killOverdue, shutDown } from './shutdown.js';
+import { awaitPredecessor, reportFailedRestart, spawnChild, startFailure, startTimeoutOf } from './start-child.js';
 
 /** Which children restart with one that ended: none, all, or those started after it. */
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
@@ -50,9 +45,12 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
   /** The child whose start it is waiting for. */
   #starting: { readonly process: Process; readonly spec: ChildSpec; timer?: OneShotTimer } | undefined;
   #isStopRequested = false;
+  readonly #isBlocking: boolean;
 
-  constructor(plan: SupervisionPlan) {
+  /** `isBlocking` says that a running supervisor is waiting for this one to start. */
+  constructor(plan: SupervisionPlan, isBlocking = false) {
     super();
+    this.#isBlocking = isBlocking;
     this.#plan = plan;
     this.#policy = new RestartPolicy(plan);
     for (const spec of plan.children) {
@@ -74,7 +72,7 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     self.trapExits = true;
     await this.#plan.prepare?.(self);
     try {
-      for (const child of this.#children) await this.#startOrExplain(child);
+      for (const child of this.#children) await this.#startFirst(child);
     } catch (error) {
       await this.terminate();
       throw error;
@@ -118,9 +116,10 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     const child = this.#find(argument);
     if (child === undefined) throw new SupervisorError('NO_SUCH_CHILD', `${this.#self} has no child "${argument}"`);
     if (name === 'stopChild') return this.#stopInReverse([child]);
-    if (child.process || child.awaiting) {
+    if (child.process || (child.awaiting && child.canRestart)) {
       throw new SupervisorError('CHILD_RUNNING', `Child "${child.id}" is running or restarting; stop it first`);
     }
+    child.awaiting = undefined;
     return name === 'restartChild' ? this.#startOrExplain(child) : this.#remove(child);
   }
 
@@ -139,11 +138,15 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     if (child === undefined || pid.alive) return undefined;
     const due = isDueRestart(child, reason);
     this.#clearProcess(child);
-    if (due) return this.#restart(child, reason);
-    return this.#policy.isFinishedBy(child, this.#children) && this.#self.finish(SHUTDOWN);
+    return due ? this.#restart(child, reason) : this.#leaveDown(child);
+  }
+
+  #leaveDown(child: ChildRecord): void {
+    if (this.#policy.isFinishedBy(child, this.#children)) this.#self.finish(SHUTDOWN);
   }
 
   async #restart(ended: ChildRecord, reason: ExitReason): Promise<void> {
+    if (!ended.canRestart) return this.#leaveDown(ended);
     if (!this.#policy.permits(this.#self, ended, reason)) return this.#self.finish(GAVE_UP);
     await this.#stopInReverse(this.#affectedBy(ended));
     const affected = this.#affectedBy(ended);
@@ -159,10 +162,18 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
   async #startAgain(children: readonly ChildRecord[]): Promise<void> {
     for (const child of children) {
       try {
-        child.restarts++;
-        await this.#start(child);
+        if (child.canRestart) {
+          child.restarts++;
+          await this.#start(child, true);
+        } else {
+          this.#leaveDown(child);
+        }
       } catch (error) {
         if (!this.#self.alive) return;
+        if (!child.canRestart) {
+          this.#leaveDown(child);
+          continue;
+        }
         const reason = reportFailedRestart(this.#self, child.id, error);
         return this.#self.deliver(this.#postpone([child], () => this.#restart(child, reason)));
       }
@@ -184,25 +195,44 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     const { strategy } = this.#plan;
     if (strategy === 'one_for_one') return [child];
     const first = strategy === 'one_for_all' ? 0 : this.#children.indexOf(child);
-    return this.#children.slice(first).filter(({ isRetired }) => !isRetired);
+    return this.#children.slice(first).filter(({ canRestart }) => canRestart);
   }
 
-  async #start(child: ChildRecord): Promise<Process> {
-    const process = child.spec.spawn(this.#self, child.id);
-    this.#starting = { process, spec: child.spec };
-    if (this.#isStopRequested) this.onStopRequested();
-    try {
-      child.process = await started(process);
-    } finally {
-      this.#starting.timer?.cancel();
-      this.#starting = undefined;
-    }
+  async #start(child: ChildRecord, isBlocking: boolean): Promise<Process> {
+    const { spec } = child;
+    const predecessor = spec.predecessor?.();
+    if (predecessor !== undefined) await this.#waitOn(predecessor, spec, awaitPredecessor(spec, predecessor));
+    const process = spawnChild(spec, this.#self, child.id, isBlocking);
+    await this.#waitOn(process, spec, started(process, startTimeoutOf(spec, isBlocking)));
+    child.process = process;
     child.latest = process;
     return process;
   }
 
+  /** Notes which process the supervisor is waiting for, so that a request to stop can limit the wait. */
+  async #waitOn(process: Process, spec: ChildSpec, wait: Promise<unknown>): Promise<void> {
+    this.#starting = { process, spec };
+    if (this.#isStopRequested) this.onStopRequested();
+    try {
+      await wait;
+    } finally {
+      this.#starting.timer?.cancel();
+      this.#starting = undefined;
+    }
+  }
+
+  /** A child that has been stopped through its handle stays down, even when its supervisor begins again. */
+  async #startFirst(child: ChildRecord): Promise<void> {
+    try {
+      if (child.canRestart) await this.#start(child, this.#isBlocking);
+    } catch (error) {
+      if (child.canRestart) throw startFailure(child.id, error);
+    }
+    if (child.process === undefined) this.#clearProcess(child);
+  }
+
   #startOrExplain(child: ChildRecord): Promise<Process> {
-    return this.#start(child).catch((error) => Promise.reject(startFailure(child.id, error)));
+    return this.#start(child, true).catch((error) => Promise.reject(startFailure(child.id, error)));
   }
 
   async #stopInReverse(children: readonly ChildRecord[]): Promise<void> {

@@ -1,20 +1,22 @@
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
 import { parseOptions } from '../options.js';
+import { SHUTDOWN } from '../process/exit-reason.js';
 import type { Pid } from '../process/types.js';
 import {
   type Child,
   type ChildOptions,
   type ChildSpec,
+  childRules,
   childSchema,
   type PidOf,
   specOf,
-  startAlone,
   supervisorShape,
 } from './child.js';
-import { Service, stopForGood } from './child-handle.js';
+import { ChildHandle } from './child-handle.js';
 import type { ChildCounts, ChildInfo } from './child-record.js';
-import { type RestartOptions, restartShape } from './restart-policy.js';
+import { type RestartOptions, restartShape } from './restart-options.js';
+import { startAlone } from './start-child.js';
 import { type Strategy, Supervision, type SupervisionPlan } from './supervision.js';
 
 export interface TreeOptions extends RestartOptions {
@@ -45,7 +47,10 @@ export interface SupervisorRequests {
 /** A supervisor: both a child for another, and the handle on its latest process. */
 export interface Supervisor extends Child, SupervisorRequests {
   readonly pid: Pid | undefined;
-  /** Resolves when every child has started. If one fails, those before it are stopped and this rejects. */
+  /**
+   * Resolves when every child has started. If one fails, those before it are stopped and this rejects. It also rejects
+   * if the supervisor is running already.
+   */
   start(): Promise<SupervisorHandle>;
   /** Stops the children in reverse order, then the supervisor. Its own supervisor does not restart it. */
   stop(): Promise<void>;
@@ -73,7 +78,7 @@ export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
     kind: 'supervisor',
     type: 'supervisor',
     shutdown: 'infinity',
-    spawn: (parent, label) => new ActorProcess({ label, parent }, new Supervision(plan)),
+    spawn: (start) => new ActorProcess(start, new Supervision(plan, start.isBlocking)),
   };
 }
 
@@ -100,18 +105,23 @@ export function requestsOf(find: () => ActorProcess): SupervisorRequests {
  * await tree.stop();
  */
 export function supervisor(options: SupervisorOptions): Supervisor {
-  const service = new Service('supervisor', () => {
-    const { id, restart, significant, shutdown, children, ...plan } = parseOptions('supervisor', schema, options);
-    const specs = children.map(specOf);
-    return { ...supervisorSpec('supervisor', { ...plan, children: specs }), id, restart, significant, shutdown };
-  });
+  const handle = new ChildHandle(
+    'supervisor',
+    () => {
+      const { shutdown, children, ...plan } = parseOptions('supervisor', schema, options);
+      const specs = children.map(specOf);
+      return { ...supervisorSpec('supervisor', { ...plan, children: specs }), ...childRules(plan), shutdown };
+    },
+    { endsOrphan: true },
+  );
   const start = async (): Promise<SupervisorHandle> => {
-    const pid = (await startAlone(service)) as ActorProcess;
-    return { ...requestsOf(() => pid), pid, stop: () => stopForGood(pid) };
+    if (handle.pid?.isStopping) await handle.pid.exited;
+    const pid = (await startAlone(handle)) as ActorProcess;
+    return { ...requestsOf(() => pid), pid, stop: async () => void (await pid.stop(SHUTDOWN)) };
   };
   return Object.assign(
-    service,
-    requestsOf(() => service.process),
+    handle,
+    requestsOf(() => handle.process),
     { start },
   );
 }

@@ -4,7 +4,8 @@ import { mailboxSchema } from '../process/capacity.js';
 import { FunctionProcess } from '../process/function-process.js';
 import { nameSchema } from '../process/names.js';
 import type { Body, MailboxOptions, Name, Pid } from '../process/types.js';
-import { type Child, type ChildOptions, childShape, childSpec, startAlone } from './child.js';
+import { type Child, type ChildOptions, childShape, childSpec } from './child.js';
+import { startAlone } from './start-child.js';
 
 /** The options of `worker`. */
 export interface WorkerOptions<M> extends ChildOptions {
@@ -44,7 +45,7 @@ export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
         id: rules.id ?? name?.key,
         kind: 'worker',
         type: 'worker',
-        spawn: (parent, label) => new FunctionProcess({ label, parent, name, mailbox }, run),
+        spawn: ({ parent, label }) => new FunctionProcess({ label, parent, name, mailbox }, run),
       };
     },
   };

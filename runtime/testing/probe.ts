@@ -1,8 +1,8 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
+import { BaseProcess } from '../process/base-process.js';
 import type { ExitReason } from '../process/exit-reason.js';
-import { Process } from '../process/process.js';
 import { isDown, isExit } from '../process/signals.js';
 import type { BaseSelf, Pid } from '../process/types.js';
 import { inRealTime, settle } from './real-time.js';
@@ -111,6 +111,6 @@ export function probe<M = unknown>(): Probe<M> {
 
 /** Deep equality in which a pid equals only itself, and an `EXIT` or `DOWN` equals a literal of the same fields. */
 function isSame(actual: unknown, expected: unknown): boolean {
-  if (actual instanceof Process || expected instanceof Process) return actual === expected;
+  if (actual instanceof BaseProcess || expected instanceof BaseProcess) return actual === expected;
   return isDeepStrictEqual(isExit(actual) || isDown(actual) ? { ...actual } : actual, expected) || actual === expected;
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { Process } from '../../runtime/process/process.js';
+import { BaseProcess } from '../../runtime/process/base-process.js';
 import { ChildRecord } from '../../runtime/supervisor/child-record.js';
 import { RestartIntensity } from '../../runtime/supervisor/restart-intensity.js';
 import { takeLogs } from '../support/logs.js';
@@ -62,11 +62,11 @@ test.each([
   expect(onErlang.flat(2).some((line) => pattern.test(line))).toBe(true);
 });
 
-const { receiveExit } = Process.prototype;
+const { receiveExit } = BaseProcess.prototype;
 
 test.each([
   ['restarts have no limit', () => vi.spyOn(RestartIntensity.prototype, 'allows').mockReturnValue(true)],
-  ['no child is restarted', () => vi.spyOn(ChildRecord.prototype, 'isRetired', 'get').mockReturnValue(true)],
+  ['no child is restarted', () => vi.spyOn(ChildRecord.prototype, 'canRestart', 'get').mockReturnValue(false)],
   [
     'children stop in the order of their start',
     () => vi.spyOn(Array.prototype, 'toReversed').mockImplementation(Array.prototype.slice),
@@ -74,11 +74,11 @@ test.each([
   [
     'a normal exit ends links',
     () =>
-      vi.spyOn(Process.prototype, 'receiveExit').mockImplementation(function (from, reason) {
+      vi.spyOn(BaseProcess.prototype, 'receiveExit').mockImplementation(function (from, reason) {
         return this.trapExits ? receiveExit.call(this, from, reason) : this.end(reason);
       }),
   ],
-  ['unlink does nothing', () => vi.spyOn(Process.prototype, 'unlink').mockReturnValue()],
+  ['unlink does nothing', () => vi.spyOn(BaseProcess.prototype, 'unlink').mockReturnValue()],
 ])('the comparison fails if %s', async (_, breakRule) => {
   const broken = breakRule();
   onTestFinished(() => broken.mockRestore());

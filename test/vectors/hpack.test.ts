@@ -16,7 +16,8 @@ test.each(stories)('%s decodes, and its headers survive a round trip', (story) =
   expect(cases).not.toEqual([]);
   for (const { wire, headers, header_table_size: size } of cases) {
     const pairs = headers.flatMap(Object.entries);
-    if (size !== undefined) {
+    // Some stories write null where the size does not change.
+    if (typeof size === 'number') {
       theirs.setLimit(size);
       ours.setLimit(size);
       encoder.resize(size);

@@ -1,4 +1,4 @@
-import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
+import type { ActorProcess, Behaviour } from '../../runtime/internal.js';
 import type { ListenerState } from './listener-state.js';
 
 /** Takes what arrives on the port to a connection supervisor. It holds nothing between turns, so a kill loses nothing. */

@@ -1,9 +1,6 @@
 import { z } from 'zod';
-import { callback, duration } from '../../runtime/options.js';
-import { spawn } from '../../runtime/process/function-process.js';
-import type { Process } from '../../runtime/process/process.js';
-import { OneShotTimer } from '../../runtime/process/timers.js';
-import type { Pid } from '../../runtime/process/types.js';
+import { type Pid, spawn } from '../../runtime/index.js';
+import { callback, duration, OneShotTimer, type Process } from '../../runtime/internal.js';
 import type { ConnectionTable } from './connection-table.js';
 
 /** What an alarm's callback is given. */

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
-import { OptionsError } from '../../runtime/errors.js';
-import { parseOptions } from '../../runtime/options.js';
+import { OptionsError } from '../../runtime/index.js';
+import { parseOptions } from '../../runtime/internal.js';
 import type { HandshakePlan } from '../socket/handshake.js';
 import { mergeTls, type TlsOptions, withoutSecrets } from '../tls/options.js';
 import { TlsServer } from '../tls/tls-server.js';
@@ -25,7 +25,7 @@ export interface ListenerKind<Settings extends ListenSettings = ListenSettings> 
   protocolChanges(options: unknown): Options;
 }
 
-const FIXED = ['id', 'restart', 'significant'];
+const FIXED = ['id', 'restart', 'significant', 'startTimeout'];
 
 /**
  * A listener's options at one moment, checked and ready to use. A change makes a new one, so a connection keeps the one

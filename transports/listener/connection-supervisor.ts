@@ -1,8 +1,4 @@
-import type { ActorProcess, Behaviour } from '../../runtime/actor/actor-process.js';
-import { descendsFrom } from '../../runtime/process/ancestry.js';
-import { members } from '../../runtime/process/small-set.js';
-import { within } from '../../runtime/process/timers.js';
-import { graceOf, shutDown } from '../../runtime/supervisor/shutdown.js';
+import { type ActorProcess, type Behaviour, descendsFrom, graceOf, shutDown, within } from '../../runtime/internal.js';
 import type { ListenerState } from './listener-state.js';
 
 /**
@@ -29,7 +25,7 @@ export class ConnectionSupervision implements Behaviour {
   async terminate(_reason: unknown, self: ActorProcess): Promise<void> {
     this.#state.unregister(self);
     const { table, settings } = this.#state;
-    const children = members(self.links).filter((process) => process.parent === self);
+    const children = self.children();
     // A socket that has been handed to a process elsewhere is no longer the listener's to close.
     const sockets = [...table.sockets].filter(({ owner }) => !owner.alive || descendsFrom(owner, self));
     for (const socket of sockets) socket.abandonHandshake?.(new Error('The listener is stopping'));

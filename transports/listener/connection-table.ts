@@ -1,4 +1,4 @@
-import type { Process } from '../../runtime/process/process.js';
+import type { Process } from '../../runtime/internal.js';
 import type { OwnedSocket } from '../socket/socket.js';
 
 /** A comparison for `waitForConnections`. `=<` is Erlang's spelling of `<=`. */

@@ -1,11 +1,15 @@
 import { z } from 'zod';
-import type { ActorProcess } from '../../runtime/actor/actor-process.js';
-import { OptionsError } from '../../runtime/errors.js';
-import { parseOptions } from '../../runtime/options.js';
-import { SHUTDOWN } from '../../runtime/process/exit-reason.js';
-import { type ChildSpec, specOf } from '../../runtime/supervisor/child.js';
-import { Supervision } from '../../runtime/supervisor/supervision.js';
-import { type TreeOptions, treeShape } from '../../runtime/supervisor/supervisor.js';
+import { OptionsError } from '../../runtime/index.js';
+import {
+  type ActorProcess,
+  type ChildSpec,
+  parseOptions,
+  SHUTDOWN,
+  Supervision,
+  specOf,
+  type TreeOptions,
+  treeShape,
+} from '../../runtime/internal.js';
 import type { OwnedSocket } from '../socket/socket.js';
 
 /** The supervisor that serves one connection, where `connectionType` is `supervisor`. */
@@ -28,10 +32,10 @@ export function superviseConnection(socket: OwnedSocket, tree: ConnectionTree): 
   const owning = (spec: ChildSpec): ChildSpec => ({
     ...spec,
     restart: 'temporary',
-    spawn(parent, label) {
-      const process = spec.spawn(parent, label);
+    spawn(start) {
+      const process = spec.spawn(start);
       socket.handTo(process);
-      process.own(() => (parent as ActorProcess).finish(SHUTDOWN));
+      process.own(() => (start.parent as ActorProcess).finish(SHUTDOWN));
       return process;
     },
   });

@@ -1,11 +1,7 @@
-import type { DrainOptions, DrainReport, ForcedConnection } from '../../runtime/application/drainable.js';
-import { eventChannel } from '../../runtime/events.js';
-import { log } from '../../runtime/logger.js';
-import { isOrderly } from '../../runtime/process/exit-reason.js';
-import type { Process } from '../../runtime/process/process.js';
-import { within } from '../../runtime/process/timers.js';
+import type { DrainOptions, DrainReport, ForcedConnection } from '../../runtime/index.js';
+import { eventChannel, isOrderly, log, type Process, within } from '../../runtime/internal.js';
+import { formatAddress } from '../address.js';
 import type { OwnedSocket } from '../socket/socket.js';
-import { formatAddress } from '../transport.js';
 import type { ConnectionTable } from './connection-table.js';
 import type { ListenerState } from './listener-state.js';
 

@@ -1,23 +1,23 @@
 import { z } from 'zod';
-import type { ActorProcess } from '../../runtime/actor/actor-process.js';
+import { type DrainOptions, type DrainReport, ExitError, OptionsError, type Pid } from '../../runtime/index.js';
 import {
-  type DrainOptions,
-  type DrainReport,
+  type ActorProcess,
+  asProcess,
+  ChildHandle,
+  type ChildSpec,
+  type ChildStart,
+  childRules,
+  type Drainable,
   drainSchema,
   drainWithApplication,
-} from '../../runtime/application/drainable.js';
-import { ExitError, OptionsError } from '../../runtime/errors.js';
-import { parseOptions } from '../../runtime/options.js';
-import { isOrphaned } from '../../runtime/process/ancestry.js';
-import { unowned } from '../../runtime/process/ownership.js';
-import { asProcess, type Process } from '../../runtime/process/process.js';
-import type { Pid } from '../../runtime/process/types.js';
-import { ignore } from '../../runtime/process/wait.js';
-import { type ChildSpec, childSpec, startAlone } from '../../runtime/supervisor/child.js';
-import { stopForGood } from '../../runtime/supervisor/child-handle.js';
-import { isRetired, retire } from '../../runtime/supervisor/child-record.js';
+  type HandleOptions,
+  ignore,
+  type Process,
+  parseOptions,
+  unowned,
+} from '../../runtime/internal.js';
+import type { Address } from '../address.js';
 import { ListenError } from '../errors.js';
-import type { Address } from '../socket/types.js';
 import { Configuration, type ListenerKind } from './configuration.js';
 import { OPERATORS, type Operator } from './connection-table.js';
 import { drain } from './drain.js';
@@ -33,9 +33,16 @@ export function listeners(): Listener[] {
   return [...running];
 }
 
+const HANDLE_OPTIONS: HandleOptions = {
+  alreadyStarted: (message) => new ListenError('ALREADY_STARTED', message),
+  endsOrphan: true,
+};
+
 const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });
 
-export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions> {
+export class ListenerHandle<ProtocolOptions> extends ChildHandle implements Listener<ProtocolOptions>, Drainable {
+  /** Whether another worker serves its port, so that its drain is no reason to report the program unready. */
+  isReplaced = false;
   readonly #kind: ListenerKind;
   readonly #options: unknown;
   #state: ListenerState | undefined;
@@ -46,13 +53,9 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
 
   /** `options` are checked when they are first needed, which is usually at the start. */
   constructor(kind: ListenerKind, options: unknown) {
+    super('listener', () => this.#spec(), HANDLE_OPTIONS);
     this.#kind = kind;
     this.#options = options;
-  }
-
-  get pid(): ActorProcess | undefined {
-    const root = this.#state?.root;
-    return root?.alive ? (root as ActorProcess) : undefined;
   }
 
   get port(): number {
@@ -159,13 +162,13 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     state.configuration = state.configuration.withProtocolOptions(options);
   }
 
-  async start(): Promise<this> {
-    await startAlone(this);
-    return this;
+  override markStopped(): void {
+    super.markStopped();
+    if (this.pid === undefined) this.#state?.port.release();
   }
 
-  stop(): Promise<void> {
-    return stopForGood(this.pid);
+  markReplaced(): void {
+    this.isReplaced = true;
   }
 
   suspend(): Promise<void> {
@@ -198,39 +201,33 @@ export class ListenerHandle<ProtocolOptions> implements Listener<ProtocolOptions
     const settings = parseOptions('drain', drainSchema, options);
     if (this.#draining !== undefined) return this.#draining;
     const root = this.pid;
+    this.markStopped();
     if (root === undefined) return { id: this.#id, finished: 0, forced: [], duration: 0 };
-    // If it is killed on the way, it stays down.
-    retire(root);
     const steps = { suspend: () => this.suspend().catch(ignoreStopped), stop: () => this.stop() };
     this.#drainTimes = { began: performance.now(), limit: settings.delay + settings.timeout };
     this.#draining = unowned(() => drain(this.#configured, root, steps, settings));
     return this.#draining;
   }
 
-  [childSpec](): ChildSpec {
+  #spec(): ChildSpec {
     const state = this.#configured;
     const tree = listenerTree(state);
-    const spawn = (parent: Process | undefined, label: string): Process => {
-      // A tree whose top was killed is restarted while it still stops. What is under this root then ends in order.
-      if (this.pid !== undefined && isOrphaned(this.pid)) this.pid.kill();
-      if (this.pid !== undefined) {
-        throw new ListenError('ALREADY_STARTED', `The listener ${this.pid} is running already; stop it first`);
-      }
+    const spawn = (start: ChildStart): Process => {
       // A suspension outlasts a restart, but not a stop.
-      state.port.suspended &&= parent !== undefined && parent === state.root?.parent && !isRetired(state.root);
+      state.port.suspended &&= start.parent !== undefined && start.parent === state.root?.parent && !this.isStopped;
       this.#draining = undefined;
-      const root = tree.spawn(parent, label);
+      this.isReplaced = false;
+      const root = tree.spawn(start);
       state.beginWith(root);
       drainWithApplication(root, this);
       running.add(this as Listener);
       root.own(() => {
         running.delete(this as Listener);
-        if (isRetired(root)) state.port.release();
+        if (this.isStopped) state.port.release();
       });
       return root;
     };
-    const { id, restart, significant } = state.settings;
-    return { ...tree, id, kind: this.#kind.id, restart, significant, spawn };
+    return { ...tree, ...childRules(state.settings), kind: this.#kind.id, spawn };
   }
 
   get #id(): string {

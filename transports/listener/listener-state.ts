@@ -1,8 +1,5 @@
-import { eventChannel } from '../../runtime/events.js';
-import { Deadline } from '../../runtime/process/deadline.js';
-import { unowned } from '../../runtime/process/ownership.js';
-import type { Process } from '../../runtime/process/process.js';
-import type { Pid } from '../../runtime/process/types.js';
+import type { Pid } from '../../runtime/index.js';
+import { Deadline, eventChannel, type Process, unowned } from '../../runtime/internal.js';
 import { OwnedSocket } from '../socket/socket.js';
 import { reset } from '../transport.js';
 import { Alarms } from './alarms.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { ActorKind } from '../../runtime/actor/actor.js';
-import { OptionsError } from '../../runtime/errors.js';
+import { OptionsError } from '../../runtime/index.js';
+import { ActorKind } from '../../runtime/internal.js';
 import type { Socket } from '../socket/types.js';
 import type { ListenerKind } from './configuration.js';
 import { type ConnectionTree, superviseConnection } from './connection-tree.js';

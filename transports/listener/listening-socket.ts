@@ -1,7 +1,7 @@
 import cluster from 'node:cluster';
 import * as timers from 'node:timers';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
-import type { Process } from '../../runtime/process/process.js';
+import type { Process } from '../../runtime/internal.js';
 import type { TransportStream } from '../transport.js';
 
 /** How long no connection must arrive for the kernel's queue to count as empty, in milliseconds. */

@@ -1,6 +1,4 @@
-import { drainSchema } from '../../runtime/application/drainable.js';
-import type { Process } from '../../runtime/process/process.js';
-import { OneShotTimer } from '../../runtime/process/timers.js';
+import { drainSchema, OneShotTimer, type Process } from '../../runtime/internal.js';
 import type { OwnedSocket } from '../socket/socket.js';
 import type { ListenSettings } from './options.js';
 

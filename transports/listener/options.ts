@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { OptionsError } from '../../runtime/errors.js';
-import { callback, duration, limit } from '../../runtime/options.js';
-import { type ChildOptions, childShape, type Shutdown } from '../../runtime/supervisor/child.js';
+import { type ChildOptions, OptionsError, type Shutdown } from '../../runtime/index.js';
+import { callback, childShape, duration, limit } from '../../runtime/internal.js';
 import type { SocketLimits } from '../socket/types.js';
 import { tcp } from '../tcp.js';
 import { type TlsOptions, tlsSchema } from '../tls/options.js';
@@ -62,7 +61,7 @@ export interface ListenOptions extends Partial<SocketLimits>, ChildOptions {
 }
 
 /** The options that can be changed while a listener exists. */
-export type TransportOptions = Omit<ListenOptions, 'id' | 'restart' | 'significant'>;
+export type TransportOptions = Omit<ListenOptions, 'id' | 'restart' | 'significant' | 'startTimeout'>;
 
 export const listenShape = {
   ...childShape,

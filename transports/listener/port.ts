@@ -1,10 +1,7 @@
 import cluster from 'node:cluster';
-import { describeError } from '../../runtime/process/exit-reason.js';
-import { unowned } from '../../runtime/process/ownership.js';
-import type { Process } from '../../runtime/process/process.js';
-import { ignore } from '../../runtime/process/wait.js';
+import { describeError, ignore, type Process, unowned } from '../../runtime/internal.js';
+import type { Address } from '../address.js';
 import { ListenError } from '../errors.js';
-import type { Address } from '../socket/types.js';
 import { type Listening, reset, type TransportStream } from '../transport.js';
 import { ListeningSocket } from './listening-socket.js';
 import type { ListenSettings } from './options.js';

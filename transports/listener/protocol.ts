@@ -1,16 +1,18 @@
 import { z } from 'zod';
-import { ActorKind } from '../../runtime/actor/actor.js';
-import { ActorProcess, type Behaviour } from '../../runtime/actor/actor-process.js';
-import { parseOptions } from '../../runtime/options.js';
-import { shutdown } from '../../runtime/process/exit-reason.js';
-import { FunctionProcess } from '../../runtime/process/function-process.js';
-import type { Process } from '../../runtime/process/process.js';
-import type { MailboxOptions, Pid, Self } from '../../runtime/process/types.js';
+import type { MailboxOptions, Pid, Self } from '../../runtime/index.js';
+import {
+  ActorKind,
+  ActorProcess,
+  type Behaviour,
+  FunctionProcess,
+  type Process,
+  parseOptions,
+  shutdown,
+} from '../../runtime/internal.js';
+import { formatAddress } from '../address.js';
 import { type HandshakePlan, isNeeded, runHandshake } from '../socket/handshake.js';
 import type { OwnedSocket } from '../socket/socket.js';
 import type { Socket, SocketMessage } from '../socket/types.js';
-import { formatAddress } from '../transport.js';
-import type { Configuration } from './configuration.js';
 
 /**
  * What serves each connection, in a process of its own that owns the socket: a function, or an actor whose `init`
@@ -79,7 +81,11 @@ const HANDSHAKE_FAILED = shutdown('handshake_failed');
 const label = 'connection';
 
 /** Makes the process for one connection. The handshake runs in it, so one that stalls holds up nobody else. */
-export function spawnConnection(parent: Process, socket: OwnedSocket, { serve, handshake }: Configuration): Process {
+export function spawnConnection(
+  parent: Process,
+  socket: OwnedSocket,
+  { serve, handshake }: { readonly serve: Serve; readonly handshake: HandshakePlan },
+): Process {
   const describe = () => ({ peer: formatAddress(socket.peer) });
   if ('run' in serve) {
     const run = (self: FunctionProcess) => afterHandshake(self, socket, handshake, () => serve.run(socket, self));

@@ -1,7 +1,10 @@
-import { ActorProcess, type Behaviour } from '../../runtime/actor/actor-process.js';
-import type { ChildSpec } from '../../runtime/supervisor/child.js';
-import type { SupervisionPlan } from '../../runtime/supervisor/supervision.js';
-import { supervisorSpec } from '../../runtime/supervisor/supervisor.js';
+import {
+  ActorProcess,
+  type Behaviour,
+  type ChildSpec,
+  type SupervisionPlan,
+  supervisorSpec,
+} from '../../runtime/internal.js';
 import { Acceptor } from './acceptor.js';
 import { ConnectionSupervision } from './connection-supervisor.js';
 import type { ListenerState } from './listener-state.js';
@@ -38,14 +41,15 @@ export function listenerTree(state: ListenerState): ChildSpec {
   return supervisorSpec('listener', {
     ...RESTARTS,
     strategy: 'rest_for_one',
-    children: [connectionSupervisors, acceptors],
+    // Opening the port runs a transport's code and `postListen`, which must not hold up a stop or a restart for ever.
+    children: [connectionSupervisors, { ...acceptors, shutdown: 5000, startTimeout: 30_000 }],
   });
 }
 
 /** A supervisor that is planned anew at each start, so that it follows changes to the listener's options. */
 function planned(id: string, plan: () => Pick<SupervisionPlan, 'children' | 'prepare' | 'together'>): ChildSpec {
   const spec = () => supervisorSpec(id, { ...RESTARTS, strategy: 'one_for_one', ...plan() });
-  return { ...spec(), spawn: (parent, label) => spec().spawn(parent, label) };
+  return { ...spec(), spawn: (start) => spec().spawn(start) };
 }
 
 function copies(count: number, kind: string, type: ChildSpec['type'], behaviour: () => Behaviour): ChildSpec[] {
@@ -53,6 +57,6 @@ function copies(count: number, kind: string, type: ChildSpec['type'], behaviour:
     kind,
     type,
     shutdown: type === 'worker' ? 'brutal_kill' : 'infinity',
-    spawn: (parent, label) => new ActorProcess({ label, parent }, behaviour()),
+    spawn: (start) => new ActorProcess(start, behaviour()),
   }));
 }

@@ -1,7 +1,5 @@
-import type { DrainOptions, DrainReport } from '../../runtime/application/drainable.js';
-import type { Pid } from '../../runtime/process/types.js';
-import type { Child } from '../../runtime/supervisor/child.js';
-import type { Address } from '../socket/types.js';
+import type { Child, DrainOptions, DrainReport, Pid } from '../../runtime/index.js';
+import type { Address } from '../address.js';
 import type { Operator } from './connection-table.js';
 import type { NewConnection } from './listener-state.js';
 import type { TransportOptions } from './options.js';

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
-import { OptionsError } from '../../runtime/errors.js';
-import { parseOptions } from '../../runtime/options.js';
-import type { Address } from '../socket/types.js';
+import { OptionsError } from '../../runtime/index.js';
+import { parseOptions } from '../../runtime/internal.js';
+import type { Address } from '../address.js';
 import { crc32c } from './crc32c.js';
 import {
   ADDRESS_SIZES,

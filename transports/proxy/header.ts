@@ -1,4 +1,4 @@
-import type { Address } from '../socket/types.js';
+import type { Address } from '../address.js';
 
 /** What a balancer says of a connection that it passes on, in HAProxy's PROXY protocol. */
 export interface ProxyHeader {

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
+import type { Address } from '../address.js';
 import { ProxyHeaderError } from '../errors.js';
-import type { Address } from '../socket/types.js';
 import { crc32c } from './crc32c.js';
 import {
   ADDRESS_SIZES,

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { unowned } from '../../runtime/process/ownership.js';
+import { unowned } from '../../runtime/internal.js';
 
 import type { TransportStream } from '../transport.js';
 

@@ -1,14 +1,13 @@
-import { eventChannel } from '../../runtime/events.js';
-import { parseOptions } from '../../runtime/options.js';
-import { OneShotTimer } from '../../runtime/process/timers.js';
-import { Wait } from '../../runtime/process/wait.js';
+import { eventChannel, OneShotTimer, type Process, parseOptions, Wait } from '../../runtime/internal.js';
+import type { Address } from '../address.js';
 import { ProxyHeaderError } from '../errors.js';
+import type { ProxyHeader } from '../proxy/header.js';
 import { parseProxyHeader } from '../proxy/parse.js';
+import type { TlsInfo } from '../tls/options.js';
 import { type TlsOptions, tlsSchema } from '../tls/options.js';
 import { TlsServer } from '../tls/tls-server.js';
-import type { Transport } from '../transport.js';
-import type { OwnedSocket } from './socket.js';
-import type { Address } from './types.js';
+import type { Transport, TransportStream } from '../transport.js';
+import type { Socket } from './types.js';
 
 /** What must pass on a socket before its protocol sees it, in this order. */
 export interface HandshakePlan {
@@ -16,6 +15,16 @@ export interface HandshakePlan {
   readonly transport?: Transport;
   readonly tls?: TlsServer | undefined;
   readonly timeout: number;
+}
+
+/** What a handshake needs of its socket. */
+export interface HandshakeSocket extends Pick<Socket, 'peer' | 'read' | 'unread'> {
+  readonly owner: Process;
+  proxy: ProxyHeader | undefined;
+  tls: TlsInfo | undefined;
+  abandonHandshake: ((error: unknown) => void) | undefined;
+  wrap(wrapper: (stream: TransportStream) => Promise<TransportStream>): Promise<void>;
+  cut(): void;
 }
 
 /** Published on `remuda:listener:handshake_failed`. Such a failure is the peer's doing, so it is not logged. */
@@ -32,7 +41,7 @@ export function isNeeded({ proxyHeader, transport, tls }: HandshakePlan): boolea
 }
 
 /** Runs in the socket's owner, and tells whether it succeeded. If not, the socket is closed. */
-export function runHandshake(socket: OwnedSocket, plan: HandshakePlan): Promise<boolean> {
+export function runHandshake(socket: HandshakeSocket, plan: HandshakePlan): Promise<boolean> {
   const { peer } = socket;
   let stage: HandshakeFailedEvent['stage'] = plan.proxyHeader ? 'proxy' : 'tls';
 
@@ -70,7 +79,7 @@ export function runHandshake(socket: OwnedSocket, plan: HandshakePlan): Promise<
   }).promise;
 }
 
-async function readProxyHeader(socket: OwnedSocket): Promise<void> {
+async function readProxyHeader(socket: HandshakeSocket): Promise<void> {
   let bytes: Buffer = Buffer.alloc(0);
   for (let { header, length } = parseProxyHeader(bytes); ; { header, length } = parseProxyHeader(bytes)) {
     if (header !== undefined) {

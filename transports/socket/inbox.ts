@@ -1,14 +1,9 @@
 import type { Duplex } from 'node:stream';
-import { OptionsError } from '../../runtime/errors.js';
-import { MeteredMessage } from '../../runtime/process/mailbox.js';
-import type { Process } from '../../runtime/process/process.js';
-import { mayContinue, runAfterPoll } from '../../runtime/process/scheduler.js';
-import { OneShotTimer } from '../../runtime/process/timers.js';
-import { Wait } from '../../runtime/process/wait.js';
+import { OptionsError } from '../../runtime/index.js';
+import { MeteredMessage, mayContinue, OneShotTimer, type Process, runAfterPoll, Wait } from '../../runtime/internal.js';
 import { SocketError } from '../errors.js';
 import { ByteQueue } from './byte-queue.js';
-import type { OwnedSocket } from './socket.js';
-import type { Socket, SocketMessage } from './types.js';
+import type { DrainPlan, Socket, SocketMessage } from './types.js';
 
 /** Reading stops while this many bytes wait for the owner to ask for them. */
 const READ_AHEAD = 64 * 1024;
@@ -16,6 +11,12 @@ const READ_AHEAD = 64 * 1024;
 const MAX_UNTAKEN = 16;
 
 const TYPES = new Set(['data', 'passive', 'end', 'closed', 'drain']);
+
+/** What an inbox needs of its socket. */
+export interface InboxOwner extends Socket {
+  readonly owner: Process;
+  readonly drainPlan: DrainPlan | undefined;
+}
 
 export class DataMessage extends MeteredMessage {
   readonly type = 'data';
@@ -47,7 +48,7 @@ export class Inbox {
   /** Whether the stream has been given to a wrapper. */
   isDetached = false;
   readonly #stream: Duplex;
-  readonly #socket: OwnedSocket;
+  readonly #socket: InboxOwner;
   #queue: ByteQueue | undefined = undefined;
   /** How many more messages the owner has asked for. */
   #credit = 0;
@@ -57,7 +58,7 @@ export class Inbox {
   #state: 'open' | 'ended' | 'end delivered' | 'discarding' = 'open';
   #flowing = false;
 
-  constructor(stream: Duplex, socket: OwnedSocket) {
+  constructor(stream: Duplex, socket: InboxOwner) {
     this.#stream = stream;
     this.#socket = socket;
   }
@@ -111,7 +112,7 @@ export class Inbox {
     this.#credit = 0;
     this.wasActive = false;
     if (this.#state === 'end delivered') this.#state = 'ended';
-    for (const message of this.#socket.owner.mailbox?.removeAll(isOurs).reverse() ?? []) {
+    for (const message of this.#socket.owner.removeMessages(isOurs).reverse()) {
       if (message instanceof DataMessage) this.unread(message.data);
     }
   }
@@ -130,7 +131,7 @@ export class Inbox {
     const credit = this.#credit;
     this.#credit = 0;
     // A socket that has never sent a message need not search a long mailbox for one.
-    const moved = (this.wasActive || this.#socket.drainPlan ? from.mailbox?.removeAll(isOurs) : undefined) ?? [];
+    const moved = this.wasActive || this.#socket.drainPlan ? from.removeMessages(isOurs) : [];
     change();
     for (const message of moved) {
       if (message instanceof DataMessage) this.#untaken++;

@@ -1,5 +1,5 @@
 import { Socket } from 'node:net';
-import { Deadline } from '../../runtime/process/deadline.js';
+import { Deadline } from '../../runtime/internal.js';
 import type { TransportStream } from '../transport.js';
 import { hasUndeliveredBytes } from './delivery.js';
 

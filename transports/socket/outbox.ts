@@ -1,6 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { Deadline } from '../../runtime/process/deadline.js';
-import { type Flushable, flushWhenIdle } from '../../runtime/process/scheduler.js';
+import { Deadline, type Flushable, flushWhenIdle } from '../../runtime/internal.js';
 import { SocketError } from '../errors.js';
 
 /** Above this many queued bytes, senders are asked to wait. */

@@ -1,6 +1,6 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import { z } from 'zod';
-import { limit, parseOptions } from '../../runtime/options.js';
+import { limit, parseOptions } from '../../runtime/internal.js';
 import type { SendFileOptions } from './types.js';
 
 const schema = z.strictObject({

@@ -1,36 +1,37 @@
 import type { FileHandle } from 'node:fs/promises';
 import { z } from 'zod';
-import { OptionsError } from '../../runtime/errors.js';
-import { duration, parseOptions } from '../../runtime/options.js';
-import { isOrderly } from '../../runtime/process/exit-reason.js';
-import { ownedBy, unowned } from '../../runtime/process/ownership.js';
-import { asProcess, type Process } from '../../runtime/process/process.js';
-import { OneShotTimer } from '../../runtime/process/timers.js';
-import type { Pid } from '../../runtime/process/types.js';
-import { ignore, Wait } from '../../runtime/process/wait.js';
-import { SocketError } from '../errors.js';
+import { OptionsError, type Pid } from '../../runtime/index.js';
+import {
+  asProcess,
+  duration,
+  ignore,
+  isOrderly,
+  OneShotTimer,
+  type Process,
+  parseOptions,
+  unowned,
+} from '../../runtime/internal.js';
+import type { Address } from '../address.js';
 import type { ProxyHeader } from '../proxy/header.js';
 import type { TlsInfo, TlsOptions } from '../tls/options.js';
 import { reset, type TransportStream } from '../transport.js';
+import { DrainNotice } from './drain-notice.js';
 import { runHandshake, tlsServerFor } from './handshake.js';
 import { Inbox } from './inbox.js';
 import { Linger } from './linger.js';
 import { Outbox, type OutboxOwner } from './outbox.js';
-import { sendFile } from './send-file.js';
-import type { Address, DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } from './types.js';
+import { Sender } from './sender.js';
+import type { DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } from './types.js';
 
-const timeoutSchema = z.strictObject({ timeout: duration.default(Infinity) });
-const readSchema = timeoutSchema.extend({ length: z.int().positive().optional() });
+const readSchema = z.strictObject({ timeout: duration.default(Infinity), length: z.int().positive().optional() });
 
 /** How long the frames that announce a cut have to reach the peer, in milliseconds. */
 const LAST_FRAMES = 250;
 
-const SENT = Promise.resolve(true);
-
 const OWNER = Symbol('socket');
 type Owned = TransportStream & { [OWNER]: OwnedSocket };
 
-/** A transport's stream that belongs to a process. */
+/** A transport's stream that belongs to a process. This class keeps its owner and its state, from open to closed. */
 export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   owner: Process;
   /** Asked at once, as the kernel forgets it when the connection is lost, which is when a report wants it. */
@@ -57,11 +58,10 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   #outbox: Outbox;
   #maySend = true;
   #local: Address | undefined = undefined;
-  #draining: AbortController | undefined = undefined;
+  #drain: DrainNotice | undefined = undefined;
   #linger: Linger | undefined = undefined;
-  #writable: Wait<boolean> | undefined = undefined;
+  #sender: Sender | undefined = undefined;
   #closed: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined = undefined;
-  #isSendingFile = false;
   #onSent: (() => void)[] | undefined = undefined;
 
   constructor(stream: TransportStream, owner: Process, limits: SocketLimits & { readonly handshakeTimeout: number }) {
@@ -86,9 +86,8 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   get draining(): AbortSignal {
-    this.#draining ??= new AbortController();
-    if (this.drainPlan !== undefined) this.#draining.abort();
-    return this.#draining.signal;
+    this.#drain ??= new DrainNotice(this);
+    return this.#drain.signal;
   }
 
   /** Whether enough is queued that a sender should wait. */
@@ -115,9 +114,8 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   whenDraining(callback: () => unknown): void {
-    const run = () => new Promise((resolve) => resolve(callback())).catch((error) => this.owner.crash(error));
-    if (this.drainPlan === undefined) this.draining.addEventListener('abort', run);
-    else run();
+    this.#drain ??= new DrainNotice(this);
+    this.#drain.listen(callback);
   }
 
   setActive(mode: boolean | 'once' | number): void {
@@ -142,47 +140,13 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean> {
-    if (typeof data !== 'string' && !(data instanceof Uint8Array)) {
-      throw new OptionsError('send() takes a string or a Uint8Array');
-    }
-    const timeout = options === undefined ? Infinity : parseOptions('send', timeoutSchema, options).timeout;
-    this.#expectFree('send()');
-    return this.#send(data, timeout);
+    this.#sender ??= new Sender(this);
+    return this.#sender.send(data, options);
   }
 
-  async sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
-    this.#expectFree('sendFile()');
-    this.#isSendingFile = true;
-    try {
-      return await sendFile(async (chunk) => this.isOpen && this.#send(chunk, Infinity), file, options);
-    } finally {
-      this.#isSendingFile = false;
-    }
-  }
-
-  /** Bytes sent now would land in the middle of a file, or ahead of the TLS that is meant to protect them. */
-  #expectFree(action: string): void {
-    if (!this.owner.alive || !(this.#isSendingFile || this.abandonHandshake)) return;
-    throw new SocketError(
-      'BUSY',
-      `${action} was called during ${this.#isSendingFile ? 'sendFile' : 'upgradeToTls'}(); await that first`,
-    );
-  }
-
-  #send(data: string | Uint8Array, timeout: number): Promise<boolean> {
-    if (!this.owner.alive) return this.owner.lateWait();
-    const { maxSendQueue } = this.#limits;
-    if (this.unsent > maxSendQueue) {
-      this.fail(new SocketError('SEND_OVERFLOW', `Over ${maxSendQueue} bytes are unsent (maxSendQueue); await send()`));
-    }
-    // A loop that ignores the answer must still give way to the rest of the program.
-    if (!this.isOpen)
-      return new Wait<boolean>(this.owner, (wait) => void setImmediate(() => wait.resolve(false))).promise;
-    this.#outbox.write(data);
-    if (timeout !== Infinity) return this.#flushedWithin(timeout);
-    if (!this.isCongested) return SENT;
-    this.#writable ??= new Wait(this.owner);
-    return this.#writable.promise;
+  sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
+    this.#sender ??= new Sender(this);
+    return this.#sender.sendFile(file, options);
   }
 
   /** `send` for a caller that minds `isCongested` itself, and wants no promise. */
@@ -196,6 +160,12 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#onSent.push(callback);
   }
 
+  /** Calls back once nothing is left to send, which may be at once. */
+  whenFlushed(callback: () => void): void {
+    if (this.unsent === 0) callback();
+    else this.whenSent(() => this.whenFlushed(callback));
+  }
+
   shutdown(side: 'write' | 'read' = 'write'): void {
     if (side !== 'write' && side !== 'read')
       throw new OptionsError("shutdown() takes 'write' or 'read'; close() does both");
@@ -203,19 +173,20 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (side === 'read' || !this.isOpen) return;
     this.#maySend = false;
     // Not at once: ending a TLS stream from inside one of its own callbacks discards a record that it has yet to read.
-    this.#whenFlushed(() => setImmediate(() => this.state === 'open' && this.#stream.end()));
+    this.whenFlushed(() => setImmediate(() => this.state === 'open' && this.#stream.end()));
   }
 
   upgradeToTls(options: TlsOptions): Promise<boolean> {
     const tls = tlsServerFor(options);
-    this.#expectFree('upgradeToTls()');
+    this.#sender ??= new Sender(this);
+    this.#sender.expectFree('upgradeToTls()');
     this.#inbox.expectPassive('upgradeToTls()');
     return runHandshake(this, { tls, timeout: this.#limits.handshakeTimeout });
   }
 
   /** Puts another stream in front of this one, once all that was sent has left. Unread bytes pass through the new one. */
   async wrap(wrapper: (stream: TransportStream) => Promise<TransportStream>): Promise<void> {
-    if (this.unsent > 0) await new Promise<void>((resolve) => this.#whenFlushed(resolve));
+    if (this.unsent > 0) await new Promise<void>((resolve) => this.whenFlushed(resolve));
     const inner = this.#stream;
     if (!this.isOpen || inner.readableEnded) throw new Error('The connection closed before the handshake');
     inner.pause().off('data', OwnedSocket.#onData).off('end', OwnedSocket.#onEnd);
@@ -247,7 +218,10 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return this.#closed.promise;
   }
 
-  /** Closes once the queue has been sent. A peer that does not close too is given `linger` milliseconds of silence, which is `needless` for one that is known to send no more. */
+  /**
+   * Closes once the queue has been sent. If the peer does not close too, the socket waits until the peer has been silent
+   * for `linger` milliseconds. Pass `'needless'` if the peer is known to send no more.
+   */
   beginClose(linger: number | 'needless' = this.#limits.lingerTimeout): void {
     if (this.state !== 'open') return;
     this.state = 'closing';
@@ -259,7 +233,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     );
     this.#linger = closing;
     this.#inbox.discard();
-    this.#whenFlushed(() => this.state === 'closing' && closing.begin(isNeedless));
+    this.whenFlushed(() => this.state === 'closing' && closing.begin(isNeedless));
   }
 
   destroy(): void {
@@ -288,8 +262,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   handTo(pid: Pid): void {
     const [from, to] = [this.owner, asProcess(pid)];
     if (to === from || !from.alive) return;
-    this.#writable?.resolve(this.isOpen);
-    this.#writable = undefined;
+    this.#sender?.wake(this.isOpen);
     this.#inbox.moveMessages(from, () => {
       from.disown(this);
       this.owner = to;
@@ -305,18 +278,13 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   beginDrain(plan: DrainPlan): void {
     if (this.drainPlan !== undefined) return;
     this.drainPlan = plan;
-    this.owner.deliver({ type: 'drain', socket: this });
-    this.watcher?.onDrain();
-    ownedBy(this.owner, () => this.#draining?.abort());
-    if (this.#raw.bytesRead !== 0 || !this.owner.alive) return;
-    // A peer that has not begun its handshake gets no longer than one that is idle after it.
-    const giveUp = () => this.#raw.bytesRead === 0 && this.abandonHandshake?.(new Error('The listener is draining'));
-    this.owner.own(new OneShotTimer(plan.idleGrace, () => setImmediate(giveUp)));
+    this.#drain ??= new DrainNotice(this);
+    this.#drain.announce();
+    if (this.#raw.bytesRead === 0) this.#drain.limitHandshake(plan.idleGrace, this.#raw);
   }
 
   onSent(): void {
-    this.#writable?.resolve(this.state !== 'closed');
-    this.#writable = undefined;
+    this.#sender?.wake(this.state !== 'closed');
     const callbacks = this.#onSent;
     this.#onSent = undefined;
     if (callbacks !== undefined) for (const callback of callbacks) callback();
@@ -363,24 +331,6 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this === this[OWNER].#stream) this[OWNER].#finish(undefined);
   }
   // biome-ignore-end lint/complexity/noThisInStatic: the listeners end here.
-
-  #whenFlushed(callback: () => void): void {
-    if (this.unsent === 0) callback();
-    else this.whenSent(() => this.#whenFlushed(callback));
-  }
-
-  #flushedWithin(timeout: number): Promise<boolean> {
-    return new Wait<boolean>(this.owner, (wait) => {
-      const timer = new OneShotTimer(timeout, () =>
-        this.fail(new SocketError('SEND_TIMEOUT', `A send took over ${timeout} ms`)),
-      );
-      this.#whenFlushed(() => {
-        timer.cancel();
-        wait.resolve(this.state !== 'closed');
-      });
-      return () => timer.cancel();
-    }).promise;
-  }
 
   #finish(error: Error | undefined): void {
     if (this.state === 'closed') return;

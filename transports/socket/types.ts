@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { DrainOptions } from '../../runtime/application/drainable.js';
-import type { Pid } from '../../runtime/process/types.js';
+import type { DrainOptions, Pid } from '../../runtime/index.js';
+import type { Address } from '../address.js';
 import type { ProxyHeader } from '../proxy/header.js';
 import type { TlsInfo, TlsOptions } from '../tls/options.js';
 
@@ -11,12 +11,6 @@ export interface SendFileOptions {
   length?: number;
   /** How many are read at a time. Default: 65,536. */
   chunkSize?: number;
-}
-
-/** One end of a connection. A Unix socket's has the port 0. */
-export interface Address {
-  readonly address: string;
-  readonly port: number;
 }
 
 /** What a socket sends to the process that owns it. */

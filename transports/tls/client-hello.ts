@@ -1,5 +1,3 @@
-import type { Socket } from '../socket/types.js';
-
 const HANDSHAKE_RECORD = 0x16;
 const CLIENT_HELLO = 1;
 const SERVER_NAME = 0;
@@ -13,7 +11,7 @@ const MOST_BYTES = 64 * 1024;
  * certificate beside the default one, which OpenSSL may then still prefer if its key is of another type; knowing the
  * host first, the handshake begins with the right one alone. Whatever is odd gives no name, and is OpenSSL's to judge.
  */
-export async function peekServerName(socket: Pick<Socket, 'read' | 'unread'>): Promise<string | undefined> {
+export async function peekServerName(socket: ByteSource): Promise<string | undefined> {
   const raw: Buffer[] = [];
   const fragments: Buffer[] = [];
   let [read, have, wanted] = [0, 0, Infinity];
@@ -49,4 +47,10 @@ function serverNameIn(hello: Buffer): string | undefined {
     // Reading past the end means that there is no such extension.
     return undefined;
   }
+}
+
+/** What is needed of a socket to look at its first bytes and put them back. */
+export interface ByteSource {
+  read(options: { length: number }): Promise<Buffer | undefined>;
+  unread(bytes: Uint8Array): void;
 }

@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import { z } from 'zod';
-import { callback } from '../../runtime/options.js';
+import { callback } from '../../runtime/internal.js';
 
 /** A certificate and its key. Each is given as PEM or DER, or as the file that holds that. */
 export interface TlsIdentity {

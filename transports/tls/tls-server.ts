@@ -1,12 +1,10 @@
 import { constants, randomBytes } from 'node:crypto';
 import type * as net from 'node:net';
 import { createSecureContext, type SecureContext, type SecureContextOptions, TLSSocket } from 'node:tls';
-import { log } from '../../runtime/logger.js';
-import { parseOptions } from '../../runtime/options.js';
-import { describeError } from '../../runtime/process/exit-reason.js';
+import { describeError, log, parseOptions } from '../../runtime/internal.js';
 import { TlsError } from '../errors.js';
-import type { Socket } from '../socket/types.js';
 import type { TransportStream } from '../transport.js';
+import type { ByteSource } from './client-hello.js';
 import { peekServerName } from './client-hello.js';
 import { certificatesIn, load, loadIdentity } from './identity.js';
 import { identitySchema, type SniFunction, type TlsIdentity, type TlsInfo, type TlsSettings } from './options.js';
@@ -39,7 +37,7 @@ export class TlsServer {
   }
 
   /** Picks the certificate for the client at `socket`, and leaves its bytes unread. */
-  async choose(socket: Socket): Promise<Choice> {
+  async choose(socket: ByteSource): Promise<Choice> {
     const host = await peekServerName(socket);
     return { host, context: host === undefined ? this.#context : await this.#lookUp(host) };
   }

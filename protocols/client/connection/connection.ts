@@ -1,21 +1,29 @@
-import { ActorProcess, type Behaviour } from '../../../runtime/actor/actor-process.js';
-import { describeReason, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
-import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
-import type { Process } from '../../../runtime/process/process.js';
-import { TimerSet } from '../../../runtime/process/timer-set.js';
+import type { ExitReason } from '../../../runtime/index.js';
+import {
+  ActorProcess,
+  type Behaviour,
+  describeReason,
+  NORMAL,
+  type Process,
+  shutdown,
+  TimerSet,
+  unwatch,
+  type Watcher,
+  watch,
+} from '../../../runtime/internal.js';
 import { DataMessage } from '../../../transports/socket/inbox.js';
 import { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { SocketMessage } from '../../../transports/socket/types.js';
 import { type AskProxy, isLasting } from '../dial/dial.js';
 import { ClientError, type Failure } from '../errors.js';
-import type { ClientSettings } from '../options.js';
+import type { ClientSettings, Destination } from '../options.js';
 import type { Origin } from '../origin.js';
 import { publishPhase } from '../phases.js';
 import { Http1ClientSession } from '../session/http1.js';
 import { Http2ClientSession } from '../session/http2.js';
 import { type ClientSession, SERVER_CLOSED, type SessionHost, unsendable } from '../session/session.js';
 import { makeRequest } from '../stream/request.js';
-import { ClientRequestStream, type Destination } from '../stream/stream.js';
+import { ClientRequestStream } from '../stream/stream.js';
 import { Dialer, type DialerHost, type Dialled } from './dialer.js';
 import { RequestQueue } from './request-queue.js';
 import { SessionSet, STALL } from './session-set.js';
@@ -173,6 +181,13 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     return true;
   }
 
+  /** Takes requests again, after it had given up on connecting. */
+  cancelShutdown(): void {
+    this.closing = undefined;
+    this.dialer.failures = 0;
+    this.#timers.clear('closing');
+  }
+
   describe(): Record<string, unknown> {
     return { origin: this.origin.url, requests: this.sessions.streams().map(String) };
   }
@@ -327,7 +342,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
       });
       return;
     }
-    if (!this.#sibling?.process.alive) {
+    if (this.#sibling === undefined || this.#sibling.refusal !== undefined) {
       const observer = { ...UNOBSERVED, onFailure: () => this.wake() };
       this.#sibling = new Connection(
         { origin: this.origin, settings: { ...this.settings, protocols: ['http1'] } },

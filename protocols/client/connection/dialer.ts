@@ -1,8 +1,7 @@
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import { backoffDelay } from '../../../runtime/supervisor/backoff.js';
+import { backoffDelay, OneShotTimer } from '../../../runtime/internal.js';
 import { type AskProxy, dial } from '../dial/dial.js';
 import type { ClientError } from '../errors.js';
-import type { Destination } from '../stream/stream.js';
+import type { Destination } from '../options.js';
 
 export type Dialled = Awaited<ReturnType<typeof dial>>;
 

@@ -1,14 +1,22 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { duration, parseOptions } from '../../../runtime/options.js';
-import { type ExitReason, NORMAL, SHUTDOWN } from '../../../runtime/process/exit-reason.js';
-import { asProcess, type Process } from '../../../runtime/process/process.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import type { Pid } from '../../../runtime/process/types.js';
-import { type ChildSpec, childShape, childSpec } from '../../../runtime/supervisor/child.js';
-import { isRetired, retire } from '../../../runtime/supervisor/child-record.js';
+import { type ExitReason, OptionsError, type Pid } from '../../../runtime/index.js';
+import {
+  asProcess,
+  ChildHandle,
+  type ChildSpec,
+  type ChildStart,
+  childSpec,
+  duration,
+  NORMAL,
+  OneShotTimer,
+  type Process,
+  parseOptions,
+  pidSchema,
+  renameOptions,
+  SHUTDOWN,
+} from '../../../runtime/internal.js';
 import { ClientError, type Failure } from '../errors.js';
-import { type ClientProtocol, clientShape, pidSchema } from '../options.js';
+import { type ClientProtocol, clientChildShape, clientShape, clientSpec, RENAMED_OPTIONS } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
 import { RequestMethods } from '../request-methods.js';
 import type { ClientSession } from '../session/session.js';
@@ -17,17 +25,14 @@ import type { RequestOptions } from '../types.js';
 import { Connection, type ConnectionObserver } from './connection.js';
 import type { ClientConnection, ConnectionInfo, ConnectionOptions } from './types.js';
 
-const { shutdown: _shutdown, ...asChild } = childShape;
-const schema = z.strictObject({ ...clientShape, ...asChild, owner: pidSchema.optional() });
+const schema = z.strictObject({ ...clientShape, ...clientChildShape, owner: pidSchema.optional() });
 const waitSchema = z.strictObject({ timeout: duration.default(Infinity) });
-
-/** A supervisor waits this much longer than `closeTimeout`, so that the connection ends by itself first. */
-export const SHUTDOWN_MARGIN = 1000;
 
 class ConnectionHandle extends RequestMethods<string, object> implements ClientConnection, ConnectionObserver {
   readonly origin: Origin;
   readonly settings: z.output<typeof schema>;
-  #connection: Connection;
+  readonly #handle = new ChildHandle('client', () => this.#spec(), { isAdoptable: true });
+  #connection!: Connection;
   #owner: Process | undefined;
   readonly #waiters = new Set<(outcome: ClientProtocol | ClientError) => void>();
 
@@ -36,7 +41,7 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
     this.origin = origin;
     this.settings = settings;
     this.#owner = settings.owner;
-    this.#connection = this.#spawn(undefined, settings.id);
+    this.#handle.spawn();
   }
 
   get pid(): Process {
@@ -86,7 +91,8 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
     const { process, closing, isUp, sessions, dialer, waiting } = this.#connection;
     const session = isUp && process.alive ? sessions.current : undefined;
     const socket = session?.socket.peer.address ? session.socket : undefined;
-    const isConnecting = dialer.isBusy || sessions.current !== undefined || process.mailbox?.size !== 0;
+    const isConnecting =
+      dialer.isBusy || sessions.current !== undefined || process.mailboxSize > 0 || !process.hasStarted;
     return {
       origin: this.origin.url,
       state: !process.alive ? 'ended' : closing ? 'closing' : isUp ? 'up' : isConnecting ? 'connecting' : 'down',
@@ -106,45 +112,30 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
   }
 
   flush(pid: Pid | undefined = this.#owner): void {
-    asProcess(pid as Pid).mailbox?.removeAll((message) => {
+    asProcess(pid as Pid).removeMessages((message) => {
       const { connection, stream, websocket } = Object(message);
       return connection === this || stream?.destination === this || websocket?.destination === this;
     });
   }
 
   shutdown(): Promise<ExitReason> {
-    retire(this.pid);
+    this.#handle.markStopped();
     if (this.pid.alive) this.#connection.beginShutdown(NORMAL);
     return this.pid.exited;
   }
 
   close(): void {
-    retire(this.pid);
+    this.#handle.markStopped();
     this.pid.end(this.pid.parent === undefined ? NORMAL : SHUTDOWN);
   }
 
   async start(): Promise<this> {
-    if (!this.pid.alive) this.#connection = this.#spawn(undefined, this.settings.id);
+    if (!this.pid.alive) this.#handle.spawn();
     return this;
   }
 
   [childSpec](): ChildSpec {
-    const { id, restart, significant, closeTimeout } = this.settings;
-    const spawn = (parent: Process | undefined, label: string): Process => {
-      // The one that `open` began finishes what it was given, and the supervisor's takes over.
-      if (this.pid.alive) this.#connection.beginShutdown(NORMAL);
-      this.#connection = this.#spawn(parent, label);
-      return this.pid;
-    };
-    return {
-      id,
-      kind: 'client',
-      type: 'worker',
-      restart,
-      significant,
-      shutdown: closeTimeout + SHUTDOWN_MARGIN,
-      spawn,
-    };
+    return this.#handle[childSpec]();
   }
 
   onUp(connection: Connection): void {
@@ -182,16 +173,22 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
   /** An outage ends the process, which its monitors hear. With no supervisor to bring it back, the next use does. */
   #revived(): Connection {
     const { hasGivenUp, process } = this.#connection;
-    if (hasGivenUp && process.parent === undefined && !isRetired(process)) {
-      this.#connection = this.#spawn(undefined, this.settings.id);
-    }
+    if (!hasGivenUp || process.parent !== undefined || this.#handle.isStopped) return this.#connection;
+    // It is still alive if responses are arriving on an earlier session.
+    if (process.alive) this.#connection.cancelShutdown();
+    else this.#handle.spawn();
     return this.#connection;
   }
 
-  #spawn(parent: Process | undefined, label: string | undefined): Connection {
-    const connection = new Connection(this, this, parent, label);
-    connection.setOwner(this.#owner);
-    return connection;
+  #spec(): ChildSpec {
+    const spawn = ({ parent, label }: ChildStart): Process => {
+      this.#connection = new Connection(this, this, parent, label);
+      this.#connection.setOwner(this.#owner);
+      return this.pid;
+    };
+    // A connection ends with its owner, so a restart for an owner that has ended would end at once.
+    const canRestart = () => this.#owner?.alive !== false;
+    return { ...clientSpec(this.settings), kind: 'client', type: 'worker', spawn, canRestart };
   }
 }
 
@@ -210,5 +207,8 @@ export function open(origin: string | URL, options: ConnectionOptions = {}): Cli
   const url = parseUrl("open's origin", origin);
   if (url.pathname !== '/' || url.search !== '')
     throw new OptionsError('open takes only an origin; give the path to each request');
-  return new ConnectionHandle(originOf("open's origin", url), parseOptions('open', schema, options));
+  return new ConnectionHandle(
+    originOf("open's origin", url),
+    parseOptions('open', schema, renameOptions('open', options, RENAMED_OPTIONS)),
+  );
 }

@@ -1,4 +1,4 @@
-import { Deadline } from '../../../runtime/process/deadline.js';
+import { Deadline } from '../../../runtime/internal.js';
 import type { Failure } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { ClientRequestStream, StreamSender } from '../stream/stream.js';

@@ -1,7 +1,5 @@
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import type { Pid } from '../../../runtime/process/types.js';
-import type { Child, ChildOptions } from '../../../runtime/supervisor/child.js';
-import type { Address } from '../../../transports/socket/types.js';
+import type { Child, ChildOptions, ExitReason, Pid } from '../../../runtime/index.js';
+import type { Address } from '../../../transports/address.js';
 import type { ClientError } from '../errors.js';
 import type { ClientOptions, ClientProtocol } from '../options.js';
 import type { ClientStream, RequestOptions, Requests } from '../types.js';

@@ -1,7 +1,6 @@
 import { pipeline } from 'node:stream';
 import { z } from 'zod';
-import { limit, parseOptions } from '../../../runtime/options.js';
-import { ignore } from '../../../runtime/process/wait.js';
+import { ignore, limit, parseOptions } from '../../../runtime/internal.js';
 import { type ContentCoding, DEFAULT_RATIO, inflaterFor, isCoding, isTooInflated } from '../../common/inflation.js';
 import { ClientError } from '../errors.js';
 import type { ContentHandler } from './handler.js';

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { emptyRecord, type IncomingHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
-import type { ResponseHead } from '../types.js';
 
 /** Makes something else of a body. Buffers that it gives are `data` messages, and other values `content`. */
 export type Transform = (body: AsyncIterable<Buffer>) => AsyncIterable<unknown>;
@@ -31,7 +30,7 @@ export const contentHandlerSchema = z.custom<ContentHandler>(
 
 export function transformsFor(
   handlers: readonly ContentHandler[],
-  head: ResponseHead,
+  head: { readonly status: number; readonly headers: IncomingHeaders },
 ): { headers: IncomingHeaders; transforms: Transform[] } {
   const headers = Object.assign(emptyRecord<string | undefined>(), head.headers);
   const open = (handler: ContentHandler): Transform[] | Transform => {

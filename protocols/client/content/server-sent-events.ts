@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { duration, limit, parseOptions } from '../../../runtime/options.js';
+import { duration, limit, parseOptions } from '../../../runtime/internal.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { type IncomingHeaders, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { EventDecoder, type ReceivedEvent } from '../../wire/sse/decode.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
+import { OptionsError } from '../../../runtime/index.js';
 import { normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { percentDecode } from '../../wire/http/text.js';
 import { hostOf, type Origin, originOf, parseUrl } from '../origin.js';

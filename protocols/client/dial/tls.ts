@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, type PeerCertificate, type TLSSocket } from 'node:tls';
 import { z } from 'zod';
-import { callback } from '../../../runtime/options.js';
+import { callback } from '../../../runtime/internal.js';
 import { certificatesIn, load, loadIdentity } from '../../../transports/tls/identity.js';
 import {
   file,

@@ -1,4 +1,4 @@
-import { ignore } from '../../../runtime/process/wait.js';
+import { ignore } from '../../../runtime/internal.js';
 import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { isBodiless, reasonPhrase } from '../../wire/http/status.js';

@@ -1,13 +1,13 @@
-import { Deadline } from '../../../runtime/process/deadline.js';
-import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
-import type { Process } from '../../../runtime/process/process.js';
+import type { ExitReason } from '../../../runtime/index.js';
+import { Deadline, NORMAL, type Process } from '../../../runtime/internal.js';
 import { Connection, type ConnectionObserver } from '../connection/connection.js';
 import { RequestQueue } from '../connection/request-queue.js';
 import { STALL } from '../connection/session-set.js';
 import type { Failure } from '../errors.js';
+import type { Destination } from '../options.js';
 import type { Origin } from '../origin.js';
-import type { ClientRequestStream, Destination } from '../stream/stream.js';
-import type { PoolSettings } from './pool.js';
+import type { ClientRequestStream } from '../stream/stream.js';
+import type { PoolSettings } from './options.js';
 
 /** One connection of a group. */
 class PooledConnection implements ConnectionObserver {

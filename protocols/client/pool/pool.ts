@@ -1,36 +1,24 @@
-import { z } from 'zod';
-import { ActorProcess, type Behaviour } from '../../../runtime/actor/actor-process.js';
-import { OptionsError } from '../../../runtime/errors.js';
-import { duration, limit, parseOptions } from '../../../runtime/options.js';
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import type { Pid } from '../../../runtime/process/types.js';
+import { type Child, type ExitReason, OptionsError, type Pid } from '../../../runtime/index.js';
 import {
-  type Child,
-  type ChildOptions,
+  ActorProcess,
+  type Behaviour,
+  ChildHandle,
   type ChildSpec,
-  childShape,
+  type ChildStart,
   childSpec,
-} from '../../../runtime/supervisor/child.js';
-import { Service } from '../../../runtime/supervisor/child-handle.js';
-import { SHUTDOWN_MARGIN } from '../connection/open.js';
-import { type ClientOptions, clientShape } from '../options.js';
+  OneShotTimer,
+  parseOptions,
+  renameOptions,
+} from '../../../runtime/internal.js';
+import { clientSpec, RENAMED_OPTIONS } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
 import { RequestMethods } from '../request-methods.js';
 import { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions, Requests } from '../types.js';
 import { fetchThrough } from './fetch.js';
+import type { PoolOptions, PoolSettings } from './options.js';
+import { poolSchema } from './options.js';
 import { OriginPool } from './origin-pool.js';
-
-/** The options of `clientPool`. The limits hold for each origin and scope. */
-export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
-  /** Default: 64. */
-  maxConnections?: number;
-  /** How many are kept up once the origin has been used. Default: 0. */
-  minConnections?: number;
-  /** How long any other stays open unused. Default: 30,000. */
-  idleTimeout?: number;
-}
 
 /** Requests in different scopes never share a connection. */
 export interface Scoped {
@@ -59,23 +47,6 @@ export interface ClientPool extends Requests<string | URL, Scoped>, Child {
   stop(): Promise<void>;
 }
 
-const schema = z
-  .strictObject({
-    ...clientShape,
-    id: childShape.id,
-    restart: childShape.restart,
-    significant: childShape.significant,
-    maxConnections: limit().default(64),
-    minConnections: z.int().min(0).default(0),
-    idleTimeout: duration.default(30_000),
-  })
-  .refine(
-    ({ minConnections, maxConnections }) => minConnections <= maxConnections,
-    'minConnections is above maxConnections',
-  );
-
-export type PoolSettings = z.output<typeof schema>;
-
 /** The behaviour of a pool's process: the parent of every connection. It hears of their ends through their groups. */
 class PoolBehaviour implements Behaviour, Disposable {
   readonly originPools = new Map<string, OriginPool>();
@@ -83,7 +54,7 @@ class PoolBehaviour implements Behaviour, Disposable {
   closing: ExitReason | undefined = undefined;
   readonly #settings: PoolSettings;
 
-  constructor(settings: PoolSettings, options: ConstructorParameters<typeof ActorProcess>[0]) {
+  constructor(settings: PoolSettings, options: ChildStart) {
     this.#settings = settings;
     this.process = new ActorProcess(options, this);
     this.process.trapExits = true;
@@ -125,36 +96,27 @@ class PoolBehaviour implements Behaviour, Disposable {
 
 class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientPool {
   readonly #settings: PoolSettings;
-  readonly #service: Service;
+  readonly #handle: ChildHandle;
   #pool: PoolBehaviour | undefined = undefined;
   /** Requests mostly go where the last one went, and parsing a URL costs more than the rest of making one. */
   #lastOrigin: Origin | undefined = undefined;
 
   constructor(settings: PoolSettings) {
     super();
-    const { id, restart, significant, closeTimeout } = settings;
-    const spawn: ChildSpec['spawn'] = (parent, label) => {
-      this.#pool = new PoolBehaviour(settings, { label, parent });
+    const spawn: ChildSpec['spawn'] = (start) => {
+      this.#pool = new PoolBehaviour(settings, start);
       return this.#pool.process;
     };
-    const spec = {
-      id,
-      kind: 'clientPool',
-      type: 'supervisor',
-      restart,
-      significant,
-      shutdown: closeTimeout + SHUTDOWN_MARGIN,
-      spawn,
-    } as const;
+    const spec: ChildSpec = { ...clientSpec(settings), kind: 'clientPool', type: 'supervisor', spawn };
     this.#settings = settings;
-    this.#service = new Service('clientPool', () => spec);
+    this.#handle = new ChildHandle('clientPool', () => spec);
   }
 
   readonly fetch: ClientPool['fetch'] = (input, init) =>
     fetchThrough(this, this.#settings.contentHandlers, input, init);
 
   get pid(): Pid | undefined {
-    return this.#service.pid;
+    return this.#handle.pid;
   }
 
   request(method: string, target: string | URL, options?: RequestOptions & Scoped): ClientRequestStream {
@@ -185,16 +147,16 @@ class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientP
   }
 
   async start(): Promise<this> {
-    await this.#service.start();
+    await this.#handle.start();
     return this;
   }
 
   stop(): Promise<void> {
-    return this.#service.stop();
+    return this.#handle.stop();
   }
 
   [childSpec](): ChildSpec {
-    return this.#service[childSpec]();
+    return this.#handle[childSpec]();
   }
 
   protected split<Options extends object>({ scope, ...rest }: Options & Scoped): [Options, Scoped] {
@@ -226,5 +188,5 @@ const PLAIN_PATH = /^(?!.*\/\.)\/[\w/.~-]*(?:\?[\w=&.%+~-]+)?$/;
  * const response = await http.get('https://example.org/a').response();
  */
 export function clientPool(options: PoolOptions = {}): ClientPool {
-  return new PoolHandle(parseOptions('clientPool', schema, options));
+  return new PoolHandle(parseOptions('clientPool', poolSchema, renameOptions('clientPool', options, RENAMED_OPTIONS)));
 }

@@ -1,7 +1,7 @@
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { Failure } from '../errors.js';
-import type { ClientProtocol } from '../options.js';
-import type { ClientRequestStream, Destination, StreamSender } from '../stream/stream.js';
+import type { ClientProtocol, Destination } from '../options.js';
+import type { ClientRequestStream, StreamSender } from '../stream/stream.js';
 
 /** What a session needs of its connection. */
 export interface SessionHost extends Destination {

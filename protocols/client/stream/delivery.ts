@@ -1,10 +1,13 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { duration, parseOptions } from '../../../runtime/options.js';
-import type { Meter } from '../../../runtime/process/mailbox.js';
-import type { Process } from '../../../runtime/process/process.js';
-import { mayContinue } from '../../../runtime/process/scheduler.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
+import { OptionsError } from '../../../runtime/index.js';
+import {
+  duration,
+  type Meter,
+  mayContinue,
+  OneShotTimer,
+  type Process,
+  parseOptions,
+} from '../../../runtime/internal.js';
 import { ClientError } from '../errors.js';
 
 /** How much may wait for its reader, in a mailbox or here, before no more is taken from the network. */

@@ -1,15 +1,26 @@
-import { describeError } from '../../../runtime/process/exit-reason.js';
-import { unowned } from '../../../runtime/process/ownership.js';
+import { describeError, unowned } from '../../../runtime/internal.js';
 import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
 import { type Transform, transformsFor } from '../content/handler.js';
+import type { Failure } from '../errors.js';
 import { ClientError } from '../errors.js';
+import type { Destination } from '../options.js';
 import { publishPhase } from '../phases.js';
-import type { ResponseHead, StreamMessage } from '../types.js';
+import type { ClientStream, ResponseHead, StreamMessage } from '../types.js';
 import { Delivery, type Source } from './delivery.js';
-import type { ClientRequestStream } from './stream.js';
+import type { PreparedRequest } from './request.js';
 
 const NO_BYTES = Buffer.alloc(0);
+
+/** What a response needs of the stream that it belongs to. */
+export interface IncomingOwner extends ClientStream {
+  readonly destination: Destination;
+  readonly request: PreparedRequest;
+  readonly incoming: Incoming;
+  notify(): void;
+  fail(failure: Failure): void;
+  errorFor(failure: Failure): ClientError;
+}
 
 /** A response, from the session that receives it, through its content handlers, to its delivery. */
 export class Incoming implements Source {
@@ -18,7 +29,7 @@ export class Incoming implements Source {
   hasArrived = false;
   /** Whether its reader has taken any of the body. */
   isBeingRead = false;
-  readonly #stream: ClientRequestStream;
+  readonly #stream: IncomingOwner;
   /** Where the body goes: to the delivery, or first to the content handlers. */
   #target: Delivery<StreamMessage>;
   /** What came while there was no room. Gathered here, a flood of tiny pieces costs no more than its bytes. */
@@ -28,14 +39,14 @@ export class Incoming implements Source {
   #wasFull = false;
   #onRoom: (() => void) | undefined = undefined;
 
-  constructor(stream: ClientRequestStream) {
+  constructor(stream: IncomingOwner) {
     const { replyTo, flow } = stream.request;
     this.#stream = stream;
     this.delivery = new Delivery(this, replyTo, flow);
     this.#target = this.delivery;
   }
 
-  /** Whether the session should take no more for now. The stream is poked when that changes. */
+  /** Whether the session should take no more for now. The stream is notified when that changes. */
   get isFull(): boolean {
     this.#wasFull = this.#target.isFull && !this.#target.isEnded;
     return this.#wasFull;
@@ -46,7 +57,7 @@ export class Incoming implements Source {
     if (!this.delivery.isFull) this.delivery.push({ type: 'inform', stream: this.#stream, status, headers });
   }
 
-  push(pushed: ClientRequestStream, headers: IncomingHeaders): void {
+  push(pushed: IncomingOwner, headers: IncomingHeaders): void {
     publishPhase(this.#stream.destination, 'push', pushed);
     this.delivery.push({ type: 'push', stream: this.#stream, pushed, headers });
   }

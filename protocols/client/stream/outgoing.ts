@@ -1,5 +1,5 @@
-import { OptionsError } from '../../../runtime/errors.js';
-import { ignore } from '../../../runtime/process/wait.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { ignore } from '../../../runtime/internal.js';
 import { isPayload, NO_FIELDS, normalizeHeaders, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import type { ClientError } from '../errors.js';
 

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { duration, limit, parseOptions } from '../../../runtime/options.js';
-import type { Process } from '../../../runtime/process/process.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { duration, limit, type Process, parseOptions, pidSchema } from '../../../runtime/internal.js';
 import {
   declaredLength,
   emptyRecord,
@@ -14,12 +13,12 @@ import {
 import { checkRequestLine, isAuthority, isTarget } from '../../wire/http/request-head.js';
 import { encodeUri } from '../../wire/http/text.js';
 import { type ContentHandler, contentHandlerSchema } from '../content/handler.js';
-import { type ClientSettings, pidSchema } from '../options.js';
+import type { ClientSettings } from '../options.js';
 import type { Origin } from '../origin.js';
 import type { RequestOptions } from '../types.js';
 
 /** A request, checked and ready to be sent any number of times. */
-export interface Request {
+export interface PreparedRequest {
   /** All but `http` go on as a stream of bytes both ways. */
   readonly kind: 'http' | 'upgrade' | 'tunnel' | 'raw';
   readonly method: string;
@@ -64,7 +63,7 @@ export function makeRequest(
   method: string,
   target: string,
   given: RequestOptions | undefined,
-): Request {
+): PreparedRequest {
   const options = given === undefined ? NO_OPTIONS : parseOptions('request', schema, given);
   const { json, upgrade, streaming, contentHandlers = settings.contentHandlers } = options;
   const kind =

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { limit, parseOptions } from '../../../runtime/options.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { limit, parseOptions } from '../../../runtime/internal.js';
 import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
@@ -8,22 +8,22 @@ import type { HttpVersion } from '../../wire/http/request-head.js';
 import { decodeText, knownCharset, stripMark } from '../../wire/http/text.js';
 import type { ClientError } from '../errors.js';
 import type { ClientResponse, ResponseHead, StreamMessage } from '../types.js';
-import type { ClientRequestStream } from './stream.js';
+import type { IncomingOwner } from './incoming.js';
 
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
 
 /** A stream's messages, read as one response. */
-export class Response implements ClientResponse {
+export class ReceivedResponse implements ClientResponse {
   readonly status: number;
   readonly version: HttpVersion;
   readonly headers: IncomingHeaders;
   readonly setCookie: readonly string[];
   trailers: IncomingHeaders = NO_FIELDS;
-  readonly #stream: ClientRequestStream;
+  readonly #stream: IncomingOwner;
   #whole: Promise<Buffer> | undefined = undefined;
   #isBegun = false;
 
-  constructor(stream: ClientRequestStream, head: ResponseHead) {
+  constructor(stream: IncomingOwner, head: ResponseHead) {
     this.#stream = stream;
     this.status = head.status;
     this.version = head.version;
@@ -31,11 +31,11 @@ export class Response implements ClientResponse {
     this.setCookie = head.setCookie;
   }
 
-  static async of(stream: ClientRequestStream): Promise<Response> {
+  static async of(stream: IncomingOwner): Promise<ReceivedResponse> {
     const { delivery } = stream.incoming;
     for (;;) {
       const message = delivery.take();
-      if (message?.type === 'response' || message?.type === 'upgrade') return new Response(stream, message);
+      if (message?.type === 'response' || message?.type === 'upgrade') return new ReceivedResponse(stream, message);
       if (message?.type === 'push') message.pushed.cancel();
       else if (message === undefined && !delivery.isEnded) await delivery.changed();
       else if (message?.type !== 'inform') throw new OptionsError('next() has taken the response; go on with that');

@@ -1,30 +1,20 @@
 import { Readable } from 'node:stream';
-import { OptionsError } from '../../../runtime/errors.js';
-import { describeError } from '../../../runtime/process/exit-reason.js';
-import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
-import { unowned } from '../../../runtime/process/ownership.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { describeError, OneShotTimer, unowned, unwatch, type Watcher, watch } from '../../../runtime/internal.js';
 import { isPayload, normalizeHeaders, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import { ClientError, type Failure, type Processed } from '../errors.js';
-import type { ClientSettings } from '../options.js';
-import type { Origin } from '../origin.js';
+import type { Destination } from '../options.js';
 import { publishPhase } from '../phases.js';
 import type { ClientResponse, ClientStream, RequestOptions, ResponseHead, StreamMessage } from '../types.js';
 import { Incoming } from './incoming.js';
 import { Outgoing } from './outgoing.js';
-import { makeRequest, type Request } from './request.js';
-import { Response } from './response.js';
+import { makeRequest, type PreparedRequest } from './request.js';
+import { ReceivedResponse } from './response.js';
 
 /** Where a stream is: in a queue, or on a session. */
 export interface StreamSender {
   /** The stream has more to send, has room for more, or has been closed. */
   notify(stream: ClientRequestStream): void;
-}
-
-/** What a stream was made by: a connection, or a pool's group. */
-export interface Destination {
-  readonly origin: Origin;
-  readonly settings: ClientSettings;
 }
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY']);
@@ -37,7 +27,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 
  */
 export class ClientRequestStream implements ClientStream, Watcher {
   readonly destination: Destination;
-  readonly request: Request;
+  readonly request: PreparedRequest;
   readonly incoming: Incoming;
   /** Undefined if the body is whole. */
   readonly outgoing: Outgoing | undefined;
@@ -58,7 +48,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
   #timer: OneShotTimer | undefined = undefined;
   #response: Promise<ClientResponse> | undefined = undefined;
 
-  constructor(destination: Destination, request: Request) {
+  constructor(destination: Destination, request: PreparedRequest) {
     const { body, replyTo, signal, timeout } = request;
     this.destination = destination;
     this.request = request;
@@ -114,7 +104,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
   }
 
   response(): Promise<ClientResponse> {
-    this.#response ??= Response.of(this);
+    this.#response ??= ReceivedResponse.of(this);
     return this.#response;
   }
 
@@ -144,7 +134,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
   }
 
   flush(): void {
-    this.request.replyTo?.mailbox?.removeAll((message) => (message as StreamMessage | null)?.stream === this);
+    this.request.replyTo?.removeMessages((message) => (message as StreamMessage | null)?.stream === this);
   }
 
   /** The process that its messages go to has ended. */

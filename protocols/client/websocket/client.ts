@@ -1,18 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { OptionsError } from '../../../runtime/errors.js';
-import { parseOptions } from '../../../runtime/options.js';
-import { describeError } from '../../../runtime/process/exit-reason.js';
-import { unwatch, type Watcher, watch } from '../../../runtime/process/monitor.js';
-import { unowned } from '../../../runtime/process/ownership.js';
-import { ignore } from '../../../runtime/process/wait.js';
-import { backoffDelay } from '../../../runtime/supervisor/backoff.js';
+import { OptionsError } from '../../../runtime/index.js';
+import {
+  backoffDelay,
+  describeError,
+  ignore,
+  parseOptions,
+  unowned,
+  unwatch,
+  type Watcher,
+  watch,
+} from '../../../runtime/internal.js';
 import { type IncomingHeaders, isPayload, type Payload } from '../../wire/http/fields.js';
 import { CloseCode, encodeClose } from '../../wire/websocket/close.js';
 import type { Frame } from '../../wire/websocket/frames.js';
 import { isPassing } from '../content/server-sent-events.js';
 import { ClientError } from '../errors.js';
+import type { Destination } from '../options.js';
 import { Delivery, type Source } from '../stream/delivery.js';
-import type { ClientRequestStream, Destination } from '../stream/stream.js';
+import type { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions } from '../types.js';
 import { WebSocketConnection } from './connection.js';
 import { checkHandshake, offer, type WebSocketSettings, webSocketSchema } from './handshake.js';

@@ -1,5 +1,4 @@
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import { ignore } from '../../../runtime/process/wait.js';
+import { ignore, OneShotTimer } from '../../../runtime/internal.js';
 import type { Payload } from '../../wire/http/fields.js';
 import { CloseCode } from '../../wire/websocket/close.js';
 import type { Frame } from '../../wire/websocket/frames.js';

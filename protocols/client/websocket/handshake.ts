@@ -1,14 +1,12 @@
 import { randomBytes, randomFillSync } from 'node:crypto';
 import { z } from 'zod';
-import { callback, duration, limit } from '../../../runtime/options.js';
-import { backoffSchema } from '../../../runtime/supervisor/backoff.js';
+import { backoffSchema, callback, duration, limit, pidSchema } from '../../../runtime/internal.js';
 import { DeflateCodec, deflateSchema } from '../../common/websocket-codec.js';
 import { acceptValue } from '../../common/websocket-key.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { isToken, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { makeOffer, readAnswer } from '../../wire/websocket/deflate-parameters.js';
 import type { MachineOptions } from '../../wire/websocket/machine.js';
-import { pidSchema } from '../options.js';
 import { signalSchema } from '../stream/request.js';
 import type { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions, ResponseHead } from '../types.js';

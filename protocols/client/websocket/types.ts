@@ -1,5 +1,4 @@
-import type { Pid } from '../../../runtime/process/types.js';
-import type { BackoffOptions } from '../../../runtime/supervisor/backoff.js';
+import type { BackoffOptions, Pid } from '../../../runtime/index.js';
 import type { DeflateOptions } from '../../common/websocket-codec.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../../wire/http/fields.js';
 import type { Frame } from '../../wire/websocket/frames.js';

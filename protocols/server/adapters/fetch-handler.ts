@@ -1,12 +1,10 @@
-import { ExitError, OptionsError } from '../../../runtime/errors.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import type { Self } from '../../../runtime/process/types.js';
-import { ignore } from '../../../runtime/process/wait.js';
+import { ExitError, OptionsError, type Self } from '../../../runtime/index.js';
+import { ignore, OneShotTimer } from '../../../runtime/internal.js';
 import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { replying } from '../handlers/replying.js';
 import type { RequestBody } from '../request/body/request-body.js';
-import type { Request as Incoming } from '../request/request.js';
+import type { ServerRequest } from '../request/request.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { HttpError, RequestError } from '../stream/errors.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
@@ -35,9 +33,9 @@ export function fetchHandler(
       if (isLost && !request.signal.aborted) lost.abort();
     });
     try {
-      const { mark } = (req as Incoming).pending;
+      const { mark } = req.pending;
       const response = await fetch(request, { req, self });
-      const isDelegated = (req as Incoming).pending.hasSince(mark);
+      const isDelegated = req.pending.hasSince(mark);
       if (typeof response?.headers?.getSetCookie === 'function' && !isDelegated) await send(response, req, self);
       else if (!req.replied && !isDelegated)
         throw new OptionsError('The function given to fetchHandler must return a Response');
@@ -49,14 +47,13 @@ export function fetchHandler(
   });
 }
 
-function requestOf(req: HttpRequest, self: Self, signal: AbortSignal): Request {
+function requestOf(req: ServerRequest, self: Self, signal: AbortSignal): Request {
   const { method } = req;
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw new HttpError(501, `The Fetch API has no method ${method}`);
   const url = req.uri();
   if (!URL.canParse(url)) throw new HttpError(400, 'The host is malformed');
   const headers = Object.entries(req.headers) as [string, string][];
-  const body =
-    req.hasBody && !/^(?:GET|HEAD)$/i.test(method) ? webStreamOf(piecesOf(req.body as RequestBody, self)) : null;
+  const body = req.hasBody && !/^(?:GET|HEAD)$/i.test(method) ? webStreamOf(piecesOf(req.body, self)) : null;
   return new Request(url, { method, headers, body, signal, duplex: 'half' });
 }
 

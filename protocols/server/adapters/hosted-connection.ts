@@ -1,10 +1,10 @@
 import type { Server, ServerResponse } from 'node:http';
-import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
-import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
+import type { ExitReason } from '../../../runtime/index.js';
+import { type ActorProcess, type Behaviour, NORMAL } from '../../../runtime/internal.js';
+import { formatAddress } from '../../../transports/address.js';
 import { DataMessage } from '../../../transports/socket/inbox.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { SocketMessage } from '../../../transports/socket/types.js';
-import { formatAddress } from '../../../transports/transport.js';
 import { reasonPhrase } from '../../wire/http/status.js';
 import { type Phase, PhaseTimer, type Timeouts } from '../connection/http1/timers.js';
 import { HostedRequest, type RequestHost } from './hosted-request.js';

@@ -1,16 +1,16 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { type IncomingMessage, ServerResponse } from 'node:http';
-import { log } from '../../../runtime/logger.js';
-import { reportCrash } from '../../../runtime/process/crash-report.js';
-import { describeError } from '../../../runtime/process/exit-reason.js';
 import {
   contextFor,
+  describeError,
   type ErrorOwner,
+  log,
   owningTurn,
+  type Process,
+  reportCrash,
   type SocketOrigin,
   type Turn,
-} from '../../../runtime/process/ownership.js';
-import type { Process } from '../../../runtime/process/process.js';
+} from '../../../runtime/internal.js';
 import { pathOf } from '../../wire/http/request-head.js';
 
 type Method = (...args: unknown[]) => unknown;

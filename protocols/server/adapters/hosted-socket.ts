@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
-import { Deadline } from '../../../runtime/process/deadline.js';
-import type { Pid } from '../../../runtime/process/types.js';
+import type { Pid } from '../../../runtime/index.js';
+import { Deadline } from '../../../runtime/internal.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';

@@ -1,16 +1,17 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { createServer, type IncomingMessage, Server, type ServerResponse } from 'node:http';
-import { OptionsError } from '../../../runtime/errors.js';
-import { parseOptions } from '../../../runtime/options.js';
+import { z } from 'zod';
+import { OptionsError } from '../../../runtime/index.js';
+import { parseOptions } from '../../../runtime/internal.js';
 import { BuiltInProtocol, type Protocol } from '../../../transports/listener/protocol.js';
-import { type HttpLimits, serverSchema } from '../options.js';
+import { type HttpLimits, limitsShape } from '../stream/limits.js';
 import { HostedConnection, hosts } from './hosted-connection.js';
 import { type HostedRequest, intercept } from './hosted-request.js';
 
 /** The options of `nodeHttp`, which mean what they do for `httpServer`. */
 export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleTimeout' | 'inactivityTimeout'>>;
 
-const schema = serverSchema.pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
+const schema = z.strictObject(limitsShape).pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
 
 let isSubscribed = false;
 const requests = new WeakMap<object, HostedRequest>();

@@ -1,38 +1,33 @@
-import type { ActorProcess, Behaviour } from '../../../runtime/actor/actor-process.js';
-import { log } from '../../../runtime/logger.js';
-import { describeError, type ExitReason, KILLED, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
-import type { Process } from '../../../runtime/process/process.js';
-import { ExitMessage } from '../../../runtime/process/signals.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
+import type { ExitReason } from '../../../runtime/index.js';
+import {
+  type ActorProcess,
+  type Behaviour,
+  describeError,
+  ExitMessage,
+  KILLED,
+  log,
+  NORMAL,
+  OneShotTimer,
+  type Process,
+} from '../../../runtime/internal.js';
+import type { Address } from '../../../transports/address.js';
+import { formatAddress } from '../../../transports/address.js';
 import { DataMessage } from '../../../transports/socket/inbox.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
-import type { Address, DrainPlan, SocketMessage } from '../../../transports/socket/types.js';
+import type { DrainPlan, SocketMessage } from '../../../transports/socket/types.js';
 import type { TransportStream } from '../../../transports/transport.js';
-import { formatAddress } from '../../../transports/transport.js';
 import type { Fault } from '../../wire/http/fault.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import type { ServerSettings } from '../options.js';
-import type { Chain } from '../stream/chain.js';
 import { errorResponse, type SwitchCommand } from '../stream/commands.js';
+import type { Chain } from '../stream/server-stream.js';
 import { PostedEvent, ServerStream, type StreamHost, type StreamWire } from '../stream/server-stream.js';
 import { StreamSlots } from '../stream/stream-slots.js';
 import { Http1ServerSession } from './http1/session.js';
 import { Http2ServerSession } from './http2/session.js';
+import type { ConnectionSettings, ServerSession, SessionHost } from './session.js';
+import { CLIENT_LEFT } from './session.js';
 import { TunnelParent } from './switched/tunnel-parent.js';
 import { Tunnels } from './switched/tunnels.js';
-
-/** The version of HTTP that a connection speaks. */
-export interface ServerSession extends Disposable {
-  receive(data: Buffer): void;
-  /** The client has closed its side. */
-  receiveEnd(): void;
-  /** Serves what the client has sent or is sending, then closes. */
-  drain(idleGrace: number): void;
-  /** Finishes what is in hand, then closes. */
-  stop(): void;
-  /** Does whatever has become possible. It is called after each of the connection's messages. */
-  advance(): void;
-}
 
 /** Something that a session has put off, to be run in a turn of the connection. */
 class DeferredCall {
@@ -43,18 +38,16 @@ class DeferredCall {
   }
 }
 
-export const CLIENT_LEFT = shutdown('closed');
-
 /**
  * The behaviour of an HTTP connection's process: it owns the socket, supervises the streams, and leaves the wire to a
  * session. It ends when the socket has closed and the last stream's processes have ended.
  */
-export class HttpConnection implements Behaviour, StreamHost, Disposable {
+export class HttpConnection implements Behaviour, StreamHost, SessionHost, Disposable {
   readonly socket: OwnedSocket;
-  readonly settings: ServerSettings;
+  readonly settings: ConnectionSettings;
   readonly chain: Chain;
   process!: ActorProcess;
-  readonly slots: StreamSlots;
+  readonly slots: StreamSlots<ServerStream>;
   #session!: ServerSession;
   #tunnels: Tunnels | undefined = undefined;
   #lastStreamId = 0;
@@ -63,7 +56,7 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
   /** Whether the socket has closed, or has gone to another protocol. */
   #closed = false;
 
-  constructor(socket: OwnedSocket, settings: ServerSettings, chain: Chain) {
+  constructor(socket: OwnedSocket, settings: ConnectionSettings, chain: Chain) {
     this.socket = socket;
     this.settings = settings;
     this.chain = chain;
@@ -74,7 +67,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     return this.socket.peer;
   }
 
-  /** Whether a further request must wait for a handler to end. */
   get isFull(): boolean {
     return this.slots.taken >= this.settings.maxConcurrentStreams;
   }
@@ -121,7 +113,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     return stream;
   }
 
-  /** Answers a request that will not become a stream. */
   refuseEarly(wire: StreamWire, { code, status, message, limit }: Fault, method: string, target: string): void {
     const plain = errorResponse(status, message);
     try {
@@ -134,7 +125,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     }
   }
 
-  /** Goes on in HTTP/2, with `unread` as its first bytes, and perhaps with a request that asked for the switch. */
   switchToHttp2(unread: Buffer, upgrade?: { head: RequestHead; settings: Buffer }): void {
     const session = new Http2ServerSession(this);
     this.#session = session;
@@ -144,7 +134,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     session.advance();
   }
 
-  /** Gives the socket to another protocol. The connection stays, as the parent of that protocol's process. */
   handOver(command: SwitchCommand, unread: Buffer): void {
     const { socket } = this;
     socket.rewind();
@@ -154,7 +143,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     this.#closed = true;
   }
 
-  /** Runs another protocol on one of the connection's streams. */
   openTunnel(command: SwitchCommand, stream: TransportStream): void {
     this.#tunnels ??= new Tunnels(this.process, this.settings);
     const socket = this.#tunnels.socketOver(stream, this.socket);
@@ -162,7 +150,6 @@ export class HttpConnection implements Behaviour, StreamHost, Disposable {
     if (this.#drain !== undefined) socket.beginDrain(this.#drain);
   }
 
-  /** Turns `run` into a callback for timers and sockets, which runs it as the connection's own code. */
   deferred(run: () => void): () => void {
     return () => this.defer(run);
   }

@@ -1,15 +1,19 @@
 import { z } from 'zod';
-import { ProcessError } from '../../../runtime/errors.js';
-import { eventChannel } from '../../../runtime/events.js';
-import { duration, limit } from '../../../runtime/options.js';
-import { reportCrash } from '../../../runtime/process/crash-report.js';
-import type { Meter } from '../../../runtime/process/mailbox.js';
-import { unowned } from '../../../runtime/process/ownership.js';
-import { type Process, SendFilter } from '../../../runtime/process/process.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import type { Pid } from '../../../runtime/process/types.js';
-import { ignore } from '../../../runtime/process/wait.js';
-import type { Address } from '../../../transports/socket/types.js';
+import { type Pid, ProcessError } from '../../../runtime/index.js';
+import {
+  duration,
+  eventChannel,
+  ignore,
+  limit,
+  type Meter,
+  OneShotTimer,
+  type Process,
+  reportCrash,
+  SendFilter,
+  unowned,
+} from '../../../runtime/internal.js';
+import type { Address } from '../../../transports/address.js';
+import type { OutputQueue } from '../request/response/response.js';
 
 /** How far a client may fall behind: the messages in its handler's mailbox and the bytes unsent, together. */
 export interface BacklogOptions {
@@ -40,15 +44,6 @@ export interface OverflowEvent {
 }
 
 const publish = eventChannel<OverflowEvent>('backlog:overflow');
-
-/** Where a handler's output waits for its client. */
-export interface OutputQueue {
-  readonly peer: Address;
-  readonly unsent: number;
-  readonly isCongested: boolean;
-  /** Calls back once, when it is congested no more. */
-  whenSent(callback: () => void): void;
-}
 
 /** The server's limits, which hold however patient a backlog is. */
 interface HardLimits {

@@ -1,8 +1,5 @@
 import { z } from 'zod';
-import { succession } from '../../../runtime/application/drainable.js';
-import { log } from '../../../runtime/logger.js';
-import { callback, duration, parseOptions } from '../../../runtime/options.js';
-import { within } from '../../../runtime/process/timers.js';
+import { callback, duration, log, parseOptions, within } from '../../../runtime/internal.js';
 import { ListenerHandle, listeners } from '../../../transports/listener/handle.js';
 import type { Listener } from '../../../transports/listener/types.js';
 import type { Handler, HttpRequest } from '../request/types.js';
@@ -44,6 +41,10 @@ function checker({ check, timeout }: z.output<typeof livenessSchema>): () => Pro
   };
 }
 
+function isReplaced(listener: Listener): boolean {
+  return listener instanceof ListenerHandle && listener.isReplaced;
+}
+
 function answer(req: HttpRequest, fault: string | undefined): void {
   req.reply(fault === undefined ? 200 : 503, { 'cache-control': 'no-store' }, `${fault ?? 'ok'}\n`);
 }
@@ -57,7 +58,7 @@ export function readiness(options: ReadinessOptions = {}): Handler {
   const passes = checker(settings);
   return replying(async (req) => {
     const hasPassed = await passes();
-    const unready = (settings.of ?? listeners()).find(({ ready }) => !ready && !succession.isReplaced);
+    const unready = (settings.of ?? listeners()).find((each) => !each.ready && !isReplaced(each));
     answer(req, unready?.status.replace('running', 'restarting') ?? (hasPassed ? undefined : 'the check failed'));
   });
 }

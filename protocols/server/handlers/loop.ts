@@ -1,10 +1,7 @@
 import { z } from 'zod';
-import { callback, parseOptions } from '../../../runtime/options.js';
-import { type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
-import type { FunctionProcess } from '../../../runtime/process/function-process.js';
-import { isExit } from '../../../runtime/process/signals.js';
-import type { BaseSelf } from '../../../runtime/process/types.js';
-import type { Request } from '../request/request.js';
+import { type BaseSelf, type ExitReason, isExit } from '../../../runtime/index.js';
+import { callback, type FunctionProcess, NORMAL, parseOptions, shutdown } from '../../../runtime/internal.js';
+import type { ServerRequest } from '../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../request/types.js';
 import { Backlog, type BacklogOptions, backlogSchema } from './backlog.js';
 import { replying } from './replying.js';
@@ -59,10 +56,10 @@ export function loop<State, M = unknown, Params = AnyParams>(
   definition: LoopDefinition<State, M, Params>,
 ): Handler<Params, M> {
   const callbacks = parseOptions('loop', schema, definition);
-  return replying<Params, M>((req, self) => run(callbacks, req as unknown as Request, self as FunctionProcess));
+  return replying<Params, M>((req, self) => run(callbacks, req, self as FunctionProcess));
 }
 
-async function run(callbacks: Settings, req: Request, self: FunctionProcess): Promise<void> {
+async function run(callbacks: Settings, req: ServerRequest, self: FunctionProcess): Promise<void> {
   const { response, body } = req;
   const backlog = new Backlog(self, response, callbacks.backlog, body.limits, {
     onOverflow: () => self.end(OVERFLOWED),
@@ -79,7 +76,7 @@ async function run(callbacks: Settings, req: Request, self: FunctionProcess): Pr
 async function serve(
   callbacks: Settings,
   state: unknown,
-  req: Request,
+  req: ServerRequest,
   self: FunctionProcess,
   mark: number,
 ): Promise<ExitReason> {

@@ -1,5 +1,5 @@
-import { type ExitReason, NORMAL } from '../../../runtime/process/exit-reason.js';
-import type { BaseSelf } from '../../../runtime/process/types.js';
+import type { BaseSelf, ExitReason } from '../../../runtime/index.js';
+import { NORMAL } from '../../../runtime/internal.js';
 import { HttpError } from '../stream/errors.js';
 
 /** Runs the body of a kind of handler, and then its `terminate` exactly once, however that body or the process ends. */

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { parseOptions } from '../../../runtime/options.js';
-import { ignore, isThenable } from '../../../runtime/process/wait.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { ignore, isThenable, parseOptions } from '../../../runtime/internal.js';
 import {
   emptyRecord,
   isPayload,

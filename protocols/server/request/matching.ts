@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
+import { OptionsError } from '../../../runtime/index.js';
 import { emptyRecord } from '../../wire/http/fields.js';
 import { HttpError } from '../stream/errors.js';
 

@@ -1,7 +1,4 @@
-import { OptionsError } from '../../../runtime/errors.js';
-import type { Self } from '../../../runtime/process/types.js';
-import { isThenable } from '../../../runtime/process/wait.js';
-import type { Request } from './request.js';
+import { OptionsError, type Self } from '../../../runtime/index.js';
 import type { Handler, HttpRequest } from './types.js';
 
 /**
@@ -26,20 +23,3 @@ export type Middleware = (req: HttpRequest, env: Environment, self: Self) => voi
 export const router: Middleware = () => {
   throw new OptionsError('router only marks a place in the middlewares option of a server, and cannot be called');
 };
-
-/** Stays synchronous for as long as the steps do, so that a synchronous handler costs no promise. */
-export function runSteps(
-  steps: readonly Middleware[],
-  req: HttpRequest,
-  env: Environment,
-  self: Self,
-  first = 0,
-): unknown {
-  for (let index = first; index < steps.length && !(req as Request).isAnswered() && self.pid.alive; index++) {
-    const result = (steps[index] as Middleware)(req, env, self);
-    if (result === 'halt') return result;
-    if (!isThenable(result)) continue;
-    return result.then((outcome) => (outcome === 'halt' ? outcome : runSteps(steps, req, env, self, index + 1)));
-  }
-  return undefined;
-}

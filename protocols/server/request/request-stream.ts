@@ -1,19 +1,15 @@
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import { FunctionProcess, type Program } from '../../../runtime/process/function-process.js';
-import { ownedBy, owningTurn } from '../../../runtime/process/ownership.js';
-import type { Exit } from '../../../runtime/process/types.js';
-import { isThenable } from '../../../runtime/process/wait.js';
+import type { Exit, ExitReason } from '../../../runtime/index.js';
+import { FunctionProcess, isThenable, ownedBy, owningTurn, type Program } from '../../../runtime/internal.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import type { Pipeline } from '../middleware/pipeline.js';
-import type { Layer } from '../stream/chain.js';
 import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
 import { HttpError } from '../stream/errors.js';
-import type { ServerStream } from '../stream/server-stream.js';
+import type { Layer, ServerStream } from '../stream/server-stream.js';
 import { firstWindow } from './body/request-body.js';
 import { applyHook } from './hooks.js';
-import { runSteps } from './middleware.js';
-import { Request } from './request.js';
+import type { Pipeline } from './pipeline.js';
+import { runSteps } from './pipeline.js';
+import { ServerRequest } from './request.js';
 
 const STOP: Commands = [{ type: 'stop' }];
 
@@ -25,7 +21,7 @@ export class RequestStream implements Layer, Program {
   readonly #stream: ServerStream;
   readonly #pipeline: Pipeline;
   #process: FunctionProcess | undefined = undefined;
-  #request: Request | undefined = undefined;
+  #request: ServerRequest | undefined = undefined;
   #result: unknown = undefined;
 
   constructor(stream: ServerStream, pipeline: Pipeline) {
@@ -38,7 +34,7 @@ export class RequestStream implements Layer, Program {
     const mailbox = { capacity: stream.host.settings.maxMailbox, overflow: 'exit' } as const;
     const process = new FunctionProcess({ label: 'request', parent: stream.connection, mailbox }, this);
     this.#process = process;
-    this.#request = new Request(stream, head, process);
+    this.#request = new ServerRequest(stream, head, process);
     // Adopted here and not by a command, so that no fault further up the chain can leave it unsupervised.
     stream.adopt(process);
     return head.bodyLength === 0 ? NO_COMMANDS : [{ type: 'flow', size: firstWindow(stream) }];
@@ -97,7 +93,7 @@ export class RequestStream implements Layer, Program {
 
   #runSteps(self: FunctionProcess): unknown {
     const { steps, env } = this.#pipeline;
-    return runSteps(steps, this.#request as Request, { ...env, handler: undefined }, self);
+    return runSteps(steps, this.#request as ServerRequest, { ...env, handler: undefined }, self);
   }
 
   #onExit({ pid, reason }: Exit): Commands {
@@ -114,7 +110,7 @@ export class RequestStream implements Layer, Program {
   }
 
   #finish(self: FunctionProcess): unknown {
-    const request = this.#request as Request;
+    const request = this.#request as ServerRequest;
     const { replied, response } = request;
     const unsent = request.unsentReplies();
     if (replied || unsent !== undefined) return unsent;

@@ -1,12 +1,9 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { parseOptions } from '../../../runtime/options.js';
-import { ownedBy } from '../../../runtime/process/ownership.js';
-import type { Process } from '../../../runtime/process/process.js';
-import type { Pid } from '../../../runtime/process/types.js';
+import { OptionsError, type Pid } from '../../../runtime/index.js';
+import { ownedBy, type Process, parseOptions } from '../../../runtime/internal.js';
+import type { Address } from '../../../transports/address.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import { type CookieOptions, cookiePairs, decodeCookieValue } from '../../wire/headers/cookie.js';
 import { isJson } from '../../wire/headers/media-type.js';
@@ -23,20 +20,20 @@ import {
 import { type HttpVersion, type RequestHead, splitAuthority } from '../../wire/http/request-head.js';
 import { encodeUri } from '../../wire/http/text.js';
 import { encodeEvent, type ServerSentEvent } from '../../wire/sse/encode.js';
-import type { Route } from '../routing/route.js';
 import { type StreamOptions, streamOptionsSchema } from '../stream/commands.js';
 import { HttpError, RequestError } from '../stream/errors.js';
+import { bestOffer, type Dimension } from '../stream/negotiation.js';
 import type { ServerStream } from '../stream/server-stream.js';
 import { expectJson, expectText, typeOfContent, wrongType } from './body/content.js';
 import { readForm } from './body/form.js';
-import { Multipart, type Part } from './body/multipart.js';
-import { type ReadOptions, RequestBody, type WholeOptions } from './body/request-body.js';
+import { Multipart } from './body/multipart.js';
+import { RequestBody } from './body/request-body.js';
+import type { Part, ReadOptions, WholeOptions } from './body/types.js';
 import { urlencodedPairs } from './body/urlencoded.js';
 import type { RequestKey } from './keys.js';
 import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema } from './matching.js';
 import type { Middleware } from './middleware.js';
 import { PendingReplies, type PendingReply } from './pending-replies.js';
-import { bestOffer, type Dimension } from './response/negotiation.js';
 import { replyFile } from './response/reply-file.js';
 import { checkPayload, Response } from './response/response.js';
 import type { FileOptions } from './response/types.js';
@@ -54,8 +51,15 @@ const switchSchema = z.strictObject({
 const pushSchema = z.strictObject({ method: z.enum(['GET', 'HEAD']).default('GET') });
 const pieceSchema = z.strictObject({ fin: z.boolean().default(false) });
 
+/** What a request keeps of the route that the router chose. */
+export interface MatchedRoute {
+  readonly pattern: string;
+  readonly handler: Handler;
+  readonly middlewares: readonly Middleware[];
+}
+
 /** The `req` of a handler: a front for the parts that do the work. Whatever a request may never use is made on first use. */
-export class Request implements HttpRequest {
+export class ServerRequest implements HttpRequest {
   readonly method: string;
   readonly path: string;
   readonly qs: string;
@@ -72,7 +76,7 @@ export class Request implements HttpRequest {
   #query: URLSearchParams | undefined = undefined;
   #cookies: Record<string, string> | undefined = undefined;
   #values: Map<RequestKey<unknown>, unknown> | undefined = undefined;
-  #route: Route | undefined = undefined;
+  #route: MatchedRoute | undefined = undefined;
   /** Once a drain has begun: the milliseconds after which a handler that would not end by itself should. */
   #drainAfter: number | undefined = undefined;
   #onDrain: ((after: number) => void)[] | undefined = undefined;
@@ -196,7 +200,7 @@ export class Request implements HttpRequest {
   }
 
   /** The router has chosen. */
-  enter(route: Route, params?: Record<string, unknown>): Handler {
+  enter(route: MatchedRoute, params?: Record<string, unknown>): Handler {
     this.#route = route;
     this.#stream.route = route.pattern;
     if (params !== undefined) this.params = params as AnyParams;

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
-import type { Pid, Self } from '../../../runtime/process/types.js';
+import type { Pid, Self } from '../../../runtime/index.js';
+import type { Address } from '../../../transports/address.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { ParsedHeaders } from '../../wire/headers/parsed.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { parseOptions } from '../../../runtime/options.js';
+import { parseOptions } from '../../../runtime/internal.js';
 import { isAuthority } from '../../wire/http/request-head.js';
 import { encodeUri } from '../../wire/http/text.js';
 

@@ -1,4 +1,4 @@
-import { OptionsError } from '../../../runtime/errors.js';
+import { OptionsError } from '../../../runtime/index.js';
 
 export type Segment = { kind: 'literal'; text: string } | { kind: 'param' | 'tail'; name: string };
 

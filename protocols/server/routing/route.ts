@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { OptionsError } from '../../../runtime/errors.js';
-import { callback, parseOptions } from '../../../runtime/options.js';
+import { OptionsError } from '../../../runtime/index.js';
+import { callback, parseOptions } from '../../../runtime/internal.js';
 import type { Middleware } from '../request/middleware.js';
 import type { Handler } from '../request/types.js';
 import type { Constraints, RouteParams } from './params.js';

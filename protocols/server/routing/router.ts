@@ -1,5 +1,5 @@
-import { OptionsError } from '../../../runtime/errors.js';
-import type { Request } from '../request/request.js';
+import { OptionsError } from '../../../runtime/index.js';
+import type { ServerRequest } from '../request/request.js';
 import type { Handler } from '../request/types.js';
 import { type Endpoint, endpointsOf } from './endpoint.js';
 import { decodeSegment, splitPattern } from './pattern.js';
@@ -30,7 +30,7 @@ export class Router {
   }
 
   /** Finds the request's handler and sets its parameters, or answers it. */
-  dispatch(req: Request): Handler | undefined {
+  dispatch(req: ServerRequest): Handler | undefined {
     const exact = this.#exact.get(req.path);
     const plain = exact && (exact.get(req.method) ?? (exact.size === 1 ? exact.get(ANY_METHOD) : undefined))?.[0];
     if (plain?.bindsNothing) return req.enter(plain.route);
@@ -62,7 +62,7 @@ export class Router {
     return this.#hosts?.search(labels, (paths) => paths.search(parts, visit)) ?? this.#anyHost.search(parts, visit);
   }
 
-  #refuse(req: Request, labels: readonly string[], parts: string[], tried: readonly string[]): void {
+  #refuse(req: ServerRequest, labels: readonly string[], parts: string[], tried: readonly string[]): void {
     const allowed = new Set<string>();
     this.#search(labels, parts, (place) => {
       for (const [method, endpoints] of place) {
@@ -93,7 +93,7 @@ export class Router {
 }
 
 /** The methods whose routes can serve a request, best first. An upgrade is a GET in HTTP/1.1, so one route serves both. */
-function methodsFor({ method }: Request): readonly string[] {
+function methodsFor({ method }: ServerRequest): readonly string[] {
   return method === 'HEAD' || method === 'CONNECT' ? [method, 'GET', ANY_METHOD] : [method, ANY_METHOD];
 }
 

@@ -1,26 +1,13 @@
-import { OptionsError } from '../../../runtime/errors.js';
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import type { Pid } from '../../../runtime/process/types.js';
+import { type ExitReason, OptionsError, type Pid } from '../../../runtime/index.js';
+import type { Address } from '../../../transports/address.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import type { HttpLimits } from '../options.js';
-import type { Commands, ResponseCommand, StreamEvent } from './commands.js';
-import type { ServerStream } from './server-stream.js';
-import type { EarlyError, NextHandler, Stream, StreamHandler } from './stream-handler.js';
-
-/** One handler's part in one stream. */
-export interface Layer extends NextHandler {
-  terminate(reason: ExitReason): void;
-}
-
-/** A server's stream handlers, in order. */
-export interface Chain {
-  open(stream: ServerStream): Layer;
-  earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
-}
+import type { Commands, StreamEvent } from './commands.js';
+import type { HttpLimits } from './limits.js';
+import type { Chain, Layer, ServerStream } from './server-stream.js';
+import type { Stream, StreamHandler } from './stream-handler.js';
 
 export function chainOf(handlers: readonly StreamHandler[], innermost: (stream: ServerStream) => Layer): Chain {
   return {

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { duration } from '../../../runtime/options.js';
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import type { Exit, Pid } from '../../../runtime/process/types.js';
+import type { Exit, ExitReason, Pid } from '../../../runtime/index.js';
+import { duration } from '../../../runtime/internal.js';
 import type { AnyProtocol } from '../../../transports/listener/protocol.js';
 import type { OutgoingHeaders, Payload } from '../../wire/http/fields.js';
 import { isTarget } from '../../wire/http/request-head.js';

@@ -1,4 +1,4 @@
-import { OptionsError, RemudaError } from '../../../runtime/errors.js';
+import { OptionsError, RemudaError } from '../../../runtime/index.js';
 import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { reasonPhrase } from '../../wire/http/status.js';
 

@@ -1,21 +1,27 @@
-import { OptionsError } from '../../../runtime/errors.js';
-import { log } from '../../../runtime/logger.js';
-import { parseOptions } from '../../../runtime/options.js';
-import { describeError, type ExitReason, NORMAL, shutdown } from '../../../runtime/process/exit-reason.js';
-import { asProcess, type Process } from '../../../runtime/process/process.js';
-import { adding, members, removing, type SmallSet } from '../../../runtime/process/small-set.js';
-import type { Exit } from '../../../runtime/process/types.js';
-import { shutDown } from '../../../runtime/supervisor/shutdown.js';
+import { type Exit, type ExitReason, OptionsError } from '../../../runtime/index.js';
+import {
+  adding,
+  asProcess,
+  describeError,
+  log,
+  members,
+  NORMAL,
+  type Process,
+  parseOptions,
+  removing,
+  type SmallSet,
+  shutDown,
+  shutdown,
+} from '../../../runtime/internal.js';
+import type { Address } from '../../../transports/address.js';
+import { formatAddress } from '../../../transports/address.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
-import type { Address, Socket } from '../../../transports/socket/types.js';
-import { formatAddress } from '../../../transports/transport.js';
+import type { Socket } from '../../../transports/socket/types.js';
 import type { Fault } from '../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import { isBodiless } from '../../wire/http/status.js';
 import { WireError } from '../../wire/wire-error.js';
-import type { ServerSettings } from '../options.js';
-import type { Chain, Layer } from './chain.js';
 import {
   type Command,
   type Commands,
@@ -27,6 +33,8 @@ import {
   type SwitchCommand,
   streamOptionsSchema,
 } from './commands.js';
+import type { StreamSettings } from './limits.js';
+import type { EarlyError, NextHandler } from './stream-handler.js';
 import type { StreamSlots } from './stream-slots.js';
 
 /** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
@@ -60,9 +68,9 @@ export interface StreamHost {
   readonly process: Process;
   readonly peer: Address;
   readonly socket: Pick<Socket, 'local' | 'proxy' | 'tls'>;
-  readonly settings: ServerSettings;
+  readonly settings: StreamSettings;
   readonly chain: Chain;
-  readonly slots: StreamSlots;
+  readonly slots: StreamSlots<ServerStream>;
 }
 
 /** An event on its way through the connection's mailbox. */
@@ -98,7 +106,7 @@ export class ServerStream {
   status: number | undefined = undefined;
   route: string | undefined = undefined;
   /** The server's, or a copy with this stream's changes. */
-  options: ServerSettings;
+  options: StreamSettings;
   /** How many more bytes of the request body the handlers will take. */
   flow = 0;
   bodyArrived: boolean;
@@ -340,4 +348,15 @@ export class ServerStream {
     const fields = { process: String(this.connection), ...this.describe(), err: error };
     log('error', fields, `A stream of ${this.connection} failed: ${describeError(error)}`);
   }
+}
+
+/** One handler's part in one stream. */
+export interface Layer extends NextHandler {
+  terminate(reason: ExitReason): void;
+}
+
+/** A server's stream handlers, in order. */
+export interface Chain {
+  open(stream: ServerStream): Layer;
+  earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
 }

@@ -1,14 +1,13 @@
 import { z } from 'zod';
-import type { ExitReason } from '../../../runtime/process/exit-reason.js';
-import type { Pid } from '../../../runtime/process/types.js';
+import type { ExitReason, Pid } from '../../../runtime/index.js';
+import type { Address } from '../../../transports/address.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
-import type { Address } from '../../../transports/socket/types.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import type { HttpLimits } from '../options.js';
 import type { Commands, ResponseCommand, StreamEvent } from './commands.js';
 import type { Refusal } from './events.js';
+import type { HttpLimits } from './limits.js';
 
 /** The rest of a stream's chain of handlers. */
 export interface NextHandler {

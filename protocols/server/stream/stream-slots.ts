@@ -1,7 +1,20 @@
-import type { Process } from '../../../runtime/process/process.js';
-import { adding, has, members, removing, type SmallSet } from '../../../runtime/process/small-set.js';
-import { OneShotTimer } from '../../../runtime/process/timers.js';
-import type { ServerStream } from './server-stream.js';
+import {
+  adding,
+  has,
+  members,
+  OneShotTimer,
+  type Process,
+  removing,
+  type SmallSet,
+} from '../../../runtime/internal.js';
+
+/** What decides whether a stream still takes a slot. */
+export interface SlotHolder {
+  readonly connection: Process;
+  readonly ended: boolean;
+  readonly children: SmallSet<Process>;
+  readonly straggler: PromiseLike<unknown> | undefined;
+}
 
 /** Any message has a connection look for what has become possible. */
 const SLOT_FREED = Symbol('slot freed');
@@ -12,14 +25,14 @@ const SLOT_FREED = Symbol('slot freed');
  * A process that has been ended cannot be stopped in the middle of a foreign `await`, such as a query. Its slot stays
  * taken until that code has returned, or a client could start any amount of work by cancelling each request at once.
  */
-export class StreamSlots implements Disposable {
+export class StreamSlots<S extends SlotHolder> implements Disposable {
   /** The number of streams. One stays until it has ended and has no process left. */
   size = 0;
-  #streams: SmallSet<ServerStream> = undefined;
+  #streams: SmallSet<S> = undefined;
   /** The stream of each process. HTTP/1 has one process at a time, which needs no `Map` and no hashing. */
   #firstChild: Process | undefined = undefined;
-  #firstOwner: ServerStream | undefined = undefined;
-  #owners: Map<Process, ServerStream> | undefined = undefined;
+  #firstOwner: S | undefined = undefined;
+  #owners: Map<Process, S> | undefined = undefined;
   readonly #patience: number;
   /** For each slot that such code holds, the timer that gives up on it. */
   #stragglers: Set<OneShotTimer> | undefined = undefined;
@@ -29,7 +42,7 @@ export class StreamSlots implements Disposable {
   }
 
   /** Oldest first. */
-  get streams(): ServerStream[] {
+  get streams(): S[] {
     return members(this.#streams);
   }
 
@@ -37,12 +50,12 @@ export class StreamSlots implements Disposable {
     return this.size + (this.#stragglers?.size ?? 0);
   }
 
-  add(stream: ServerStream): void {
+  add(stream: S): void {
     this.#streams = adding(this.#streams, stream);
     this.size++;
   }
 
-  assign(child: Process, stream: ServerStream): void {
+  assign(child: Process, stream: S): void {
     if (this.#firstChild === undefined || this.#firstChild === child) {
       this.#firstChild = child;
       this.#firstOwner = stream;
@@ -53,7 +66,7 @@ export class StreamSlots implements Disposable {
   }
 
   /** The stream of a process that has ended, if it had one. */
-  takeOwner(child: Process): ServerStream | undefined {
+  takeOwner(child: Process): S | undefined {
     const stream = child === this.#firstChild ? this.#firstOwner : this.#owners?.get(child);
     this.#owners?.delete(child);
     if (child !== this.#firstChild) return stream;
@@ -63,7 +76,7 @@ export class StreamSlots implements Disposable {
   }
 
   /** Frees the slot of a stream, if it is done with it. */
-  review(stream: ServerStream): void {
+  review(stream: S): void {
     if (!stream.ended || stream.children !== undefined || !has(this.#streams, stream)) return;
     this.#streams = removing(this.#streams, stream);
     this.size--;
@@ -74,7 +87,7 @@ export class StreamSlots implements Disposable {
     for (const timer of this.#stragglers ?? []) timer.cancel();
   }
 
-  #awaitStraggler(stream: ServerStream, work: PromiseLike<unknown>): void {
+  #awaitStraggler(stream: S, work: PromiseLike<unknown>): void {
     this.#stragglers ??= new Set();
     const free = () => {
       timer.cancel();

@@ -1,16 +1,17 @@
 // Loaded into each worker ahead of its program, which therefore needs no code of its own for the cluster.
+
 import cluster from 'node:cluster';
 import { subscribe } from 'node:diagnostics_channel';
 import { isMainThread } from 'node:worker_threads';
-import type { ApplicationStartedEvent } from '../../application/application.js';
-import { succession } from '../../application/drainable.js';
+import type { Application, ApplicationStartedEvent } from '../../application/application.js';
+import { stopAsReplaced } from '../../application/drainable.js';
 import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
 
 /** How long handles that nobody closed may keep a worker whose application has stopped, in milliseconds. */
 const EXIT_GRACE = 500;
 
-function attend(worker: NonNullable<typeof cluster.worker>): void {
-  let application: ApplicationStartedEvent['application'] | undefined;
+function connectToPrimary(worker: NonNullable<typeof cluster.worker>): void {
+  let application: (Application & { [stopAsReplaced]?(): unknown }) | undefined;
   const stop = () => (application === undefined ? process.exit() : application.stop());
 
   subscribe('remuda:application:started', (event) => {
@@ -24,8 +25,8 @@ function attend(worker: NonNullable<typeof cluster.worker>): void {
   });
   process.on('message', (message) => {
     if (!isMessage(message) || message.remuda !== 'stop') return;
-    succession.isReplaced = message.isReplaced;
-    stop();
+    const replace = message.isReplaced ? application?.[stopAsReplaced] : undefined;
+    (replace ?? stop)();
   });
   worker.on('disconnect', () => {
     // Node exits at once when the primary is lost, unless this says that the parting was agreed.
@@ -38,4 +39,4 @@ function attend(worker: NonNullable<typeof cluster.worker>): void {
 }
 
 // A worker's own threads and forks inherit the flag that loads this.
-if (isMainThread && cluster.worker) attend(cluster.worker);
+if (isMainThread && cluster.worker) connectToPrimary(cluster.worker);

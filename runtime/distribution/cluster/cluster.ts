@@ -9,18 +9,19 @@ import { log } from '../../logger.js';
 import { duration, parseOptions, signalName } from '../../options.js';
 import { describeError } from '../../process/exit-reason.js';
 import type { Process } from '../../process/process.js';
-import { members } from '../../process/small-set.js';
 import type { Pid } from '../../process/types.js';
 import { ignore } from '../../process/wait.js';
 import { type Child, type ChildOptions, type ChildSpec, childShape } from '../../supervisor/child.js';
-import { Service } from '../../supervisor/child-handle.js';
-import { type RestartOptions, restartShape } from '../../supervisor/restart-policy.js';
+import { ChildHandle } from '../../supervisor/child-handle.js';
+import { type RestartOptions, restartShape } from '../../supervisor/restart-options.js';
 import { supervisorSpec } from '../../supervisor/supervisor.js';
 import { Hub } from './hub.js';
 import { WorkerSlot } from './slot.js';
 
 /** The options of `cluster`. Times are in milliseconds. */
-export interface ClusterOptions extends Omit<RestartOptions, 'autoShutdown'>, Omit<ChildOptions, 'shutdown'> {
+export interface ClusterOptions
+  extends Omit<RestartOptions, 'autoShutdown'>,
+    Omit<ChildOptions, 'shutdown' | 'startTimeout'> {
   /** The program that each worker runs, which calls `startApplication`. Default: this one, which then asks `isWorker`. */
   module?: string | URL;
   /** Default: one for each core. */
@@ -83,12 +84,12 @@ const schema = z.strictObject({
   rollOn: z.array(signalName).default(['SIGHUP']),
 });
 
-class ClusterHandle extends Service implements Cluster {
+class ClusterHandle extends ChildHandle implements Cluster {
   #rolling: Promise<void> = Promise.resolve();
   #nextRoll: Promise<void> | undefined = undefined;
 
   constructor(options: ClusterOptions) {
-    super('cluster', () => this.#spec(options));
+    super('cluster', () => this.#spec(options), { endsOrphan: true });
   }
 
   workers(): WorkerInfo[] {
@@ -109,7 +110,7 @@ class ClusterHandle extends Service implements Cluster {
 
   /** Those that are starting are among them, which the supervisor does not yet list. */
   get #slots(): ActorProcess[] {
-    return members(this.pid?.links).filter((each) => each.parent === this.pid) as ActorProcess[];
+    return (this.pid?.children() ?? []) as ActorProcess[];
   }
 
   async #replaceAll(): Promise<void> {
@@ -146,9 +147,10 @@ class ClusterHandle extends Service implements Cluster {
     const slot: ChildSpec = {
       kind: 'slot',
       type: 'worker',
-      // It kills its worker in time itself.
+      // A slot enforces both deadlines on its worker itself.
       shutdown: 'infinity',
-      spawn: (parent, label) => new ActorProcess({ label, parent }, new WorkerSlot(settings, hub)),
+      startTimeout: Infinity,
+      spawn: (start) => new ActorProcess(start, new WorkerSlot(settings, hub)),
     };
     const prepare = (self: Process) => {
       for (const signal of rollOn) {

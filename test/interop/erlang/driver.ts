@@ -5,7 +5,8 @@
 import { actor, isExit, supervisor, worker } from 'remuda';
 import { settle } from 'remuda/testing';
 import { watch } from '../../../runtime/process/monitor.js';
-import { childSpec, startAlone } from '../../../runtime/supervisor/child.js';
+import { childSpec } from '../../../runtime/supervisor/child.js';
+import { startAlone } from '../../../runtime/supervisor/start-child.js';
 import { requestsOf } from '../../../runtime/supervisor/supervisor.js';
 
 const REASONS = {
@@ -57,8 +58,8 @@ class Run {
     const spec = supervisor({ ...rules, strategy, maxRestarts, autoShutdown, period: 3_600_000, children })[
       childSpec
     ]();
-    const spawn = (parent, label) => {
-      const pid = spec.spawn(parent, label);
+    const spawn = (start) => {
+      const pid = spec.spawn(start);
       this.enrol(node, pid);
       this.supervisors.push(pid);
       return pid;

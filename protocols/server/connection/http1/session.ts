@@ -1,4 +1,4 @@
-import { shutdown } from '../../../../runtime/process/exit-reason.js';
+import { shutdown } from '../../../../runtime/internal.js';
 import type { OwnedSocket } from '../../../../transports/socket/socket.js';
 import { httpDate } from '../../../wire/http/date.js';
 import { Fault } from '../../../wire/http/fault.js';
@@ -9,7 +9,8 @@ import { WireError } from '../../../wire/wire-error.js';
 import type { SwitchCommand } from '../../stream/commands.js';
 import { publishRefusal } from '../../stream/events.js';
 import type { ServerStream, StreamWire } from '../../stream/server-stream.js';
-import { CLIENT_LEFT, type HttpConnection, type ServerSession } from '../connection.js';
+import type { SessionHost } from '../session.js';
+import { CLIENT_LEFT, type ServerSession } from '../session.js';
 import { type Phase, PhaseTimer } from './timers.js';
 
 /** Reading stops while this much waits behind the request in hand, in bytes or in separate reads. */
@@ -30,7 +31,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   readonly readAhead = Infinity;
   /** Four large pieces then leave in one system call. */
   readonly writeAhead = 256 * 1024;
-  readonly #connection: HttpConnection;
+  readonly #connection: SessionHost;
   readonly #socket: OwnedSocket;
   readonly #machine: ServerMachine;
   readonly #timer: PhaseTimer;
@@ -49,7 +50,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   /** During a drain: until when, and up to which byte of input, pipelined requests are still taken. */
   #drain: { readonly until: number; readonly mark: number } | undefined = undefined;
 
-  constructor(connection: HttpConnection) {
+  constructor(connection: SessionHost) {
     const { socket, settings } = connection;
     this.#connection = connection;
     this.#socket = socket;

@@ -1,4 +1,4 @@
-import { Deadline } from '../../../../runtime/process/deadline.js';
+import { Deadline } from '../../../../runtime/internal.js';
 
 /** What a connection is waiting for. All but `sending`, which the socket times itself, are named for their limit. */
 export type Phase =

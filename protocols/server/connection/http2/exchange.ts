@@ -1,4 +1,5 @@
-import { type ExitReason, shutdown } from '../../../../runtime/process/exit-reason.js';
+import type { ExitReason } from '../../../../runtime/index.js';
+import { shutdown } from '../../../../runtime/internal.js';
 import { ByteQueue } from '../../../../transports/socket/byte-queue.js';
 import { StreamDuplex } from '../../../common/stream-duplex.js';
 import { httpDate } from '../../../wire/http/date.js';
@@ -11,16 +12,18 @@ import type { Http2Stream } from '../../../wire/http2/stream.js';
 import { Violation } from '../../../wire/http2/violation.js';
 import { WireError } from '../../../wire/wire-error.js';
 import type { PushCommand, SwitchCommand } from '../../stream/commands.js';
-import { publishRefusal, publishViolation } from '../../stream/events.js';
+import { publishRefusal } from '../../stream/events.js';
 import type { ServerStream, StreamWire } from '../../stream/server-stream.js';
-import { CLIENT_LEFT, type HttpConnection } from '../connection.js';
+import type { SessionHost } from '../session.js';
+import { CLIENT_LEFT } from '../session.js';
+import { publishViolation } from './events.js';
 
 const NO_BYTES = Buffer.alloc(0);
 const NUDGE = Buffer.alloc(8);
 
 /** What an exchange needs of its session. */
 export interface ExchangeHost {
-  readonly connection: HttpConnection;
+  readonly connection: SessionHost;
   readonly machine: ServerMachine<Exchange>;
   /** When the connection last sent a frame of any body. */
   readonly lastSentAt: number;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { duration, limit } from '../../../../runtime/options.js';
+import { duration, limit } from '../../../../runtime/internal.js';
 import { http2LimitsShape } from '../../../common/http2-limits.js';
 import type { Http2Limits } from '../../../wire/http2/options.js';
 

@@ -1,5 +1,4 @@
-import { shutdown } from '../../../../runtime/process/exit-reason.js';
-import { TimerSet } from '../../../../runtime/process/timer-set.js';
+import { shutdown, TimerSet } from '../../../../runtime/internal.js';
 import type { OwnedSocket } from '../../../../transports/socket/socket.js';
 import { Fault } from '../../../wire/http/fault.js';
 import { emptyRecord } from '../../../wire/http/fields.js';
@@ -9,8 +8,9 @@ import { type RequestEvent, ServerMachine } from '../../../wire/http2/server-mac
 import type { Http2Stream } from '../../../wire/http2/stream.js';
 import { Violation } from '../../../wire/http2/violation.js';
 import type { PushCommand } from '../../stream/commands.js';
-import { publishViolation } from '../../stream/events.js';
-import { CLIENT_LEFT, type HttpConnection, type ServerSession } from '../connection.js';
+import type { SessionHost } from '../session.js';
+import { CLIENT_LEFT, type ServerSession } from '../session.js';
+import { publishViolation } from './events.js';
 import { Exchange, type ExchangeHost } from './exchange.js';
 import { promisedRequest } from './push.js';
 
@@ -30,7 +30,7 @@ type Timer = 'preface' | 'settings' | 'block' | 'idle' | 'hold' | 'sweep' | 'goa
  * `catchUp`, behind the messages that are already waiting, so that their frames leave together.
  */
 export class Http2ServerSession implements ServerSession, ExchangeHost {
-  readonly connection: HttpConnection;
+  readonly connection: SessionHost;
   readonly machine: ServerMachine<Exchange>;
   lastSentAt = 0;
   readonly #socket: OwnedSocket;
@@ -49,7 +49,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   #state: 'open' | 'announced' | 'final' = 'open';
   #isStopping = false;
 
-  constructor(connection: HttpConnection) {
+  constructor(connection: SessionHost) {
     const { socket, settings } = connection;
     this.connection = connection;
     this.machine = new ServerMachine(settings, socket);
@@ -107,7 +107,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
 
   [Symbol.dispose](): void {
     this.#timers[Symbol.dispose]();
-    this.#close();
+    this.#close(true);
   }
 
   touch(exchange: Exchange): void {
@@ -327,8 +327,10 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   }
 
   /** Node's client takes a close after GOAWAY for the end of each response, and raises no error for CANCEL. */
-  #resetStreams(): void {
+  #resetStreams(isKilled: boolean): void {
     for (const stream of this.machine.streams) {
+      // A response that has not begun cannot look whole. Its client should see a lost connection, which it may retry.
+      if (isKilled && stream.local === 'idle' && !this.#waiting.has(stream)) continue;
       const code = this.#waiting.has(stream)
         ? 'REFUSED_STREAM'
         : stream.local === 'done'
@@ -338,11 +340,11 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     }
   }
 
-  #close(): void {
+  #close(isKilled = false): void {
     const { machine } = this;
     if (this.#socket.state !== 'open') return;
-    if (!machine.hasFailed) this.#resetStreams();
-    if (this.#state !== 'final' && !machine.hasFailed) machine.sendGoaway();
+    if (!machine.hasFailed) this.#resetStreams(isKilled);
+    if (this.#state !== 'final' && !machine.hasFailed && !isKilled) machine.sendGoaway();
     machine.flush();
     this.#timers[Symbol.dispose]();
     this.#socket.beginClose();

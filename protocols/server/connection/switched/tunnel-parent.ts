@@ -1,8 +1,12 @@
-import type { ActorProcess, Behaviour } from '../../../../runtime/actor/actor-process.js';
-import { type ExitReason, NORMAL } from '../../../../runtime/process/exit-reason.js';
-import type { Process } from '../../../../runtime/process/process.js';
-import { ExitMessage } from '../../../../runtime/process/signals.js';
-import { shutDown } from '../../../../runtime/supervisor/shutdown.js';
+import type { ExitReason } from '../../../../runtime/index.js';
+import {
+  type ActorProcess,
+  type Behaviour,
+  ExitMessage,
+  NORMAL,
+  type Process,
+  shutDown,
+} from '../../../../runtime/internal.js';
 
 /**
  * What is left of a connection whose socket has gone to another protocol: the parent of that protocol's process, which

@@ -1,12 +1,11 @@
-import type { ExitReason } from '../../../../runtime/process/exit-reason.js';
-import type { Process } from '../../../../runtime/process/process.js';
-import { shutDown } from '../../../../runtime/supervisor/shutdown.js';
+import type { ExitReason } from '../../../../runtime/index.js';
+import { type Process, shutDown } from '../../../../runtime/internal.js';
 import { serveOf, spawnProtocol } from '../../../../transports/listener/protocol.js';
 import { OwnedSocket } from '../../../../transports/socket/socket.js';
 import type { DrainPlan } from '../../../../transports/socket/types.js';
 import type { TransportStream } from '../../../../transports/transport.js';
-import type { ServerSettings } from '../../options.js';
 import type { SwitchCommand } from '../../stream/commands.js';
+import type { ConnectionSettings } from '../session.js';
 
 /**
  * The processes that a connection has switched to another protocol, each with a socket: in HTTP/1.1 the connection's
@@ -15,11 +14,11 @@ import type { SwitchCommand } from '../../stream/commands.js';
 export class Tunnels implements Disposable {
   readonly processes = new Set<Process>();
   readonly #parent: Process;
-  readonly #settings: ServerSettings;
+  readonly #settings: ConnectionSettings;
   /** Those made of streams. One outlives its process while its last bytes leave. */
   #sockets: Set<OwnedSocket> | undefined = undefined;
 
-  constructor(parent: Process, settings: ServerSettings) {
+  constructor(parent: Process, settings: ConnectionSettings) {
     this.#parent = parent;
     this.#settings = settings;
   }

@@ -1,6 +1,6 @@
 import { readlink, realpath } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
-import type { Process } from '../../../../runtime/process/process.js';
+import type { Process } from '../../../../runtime/internal.js';
 import { OpenFile, unlessMissing } from '../../request/response/open-file.js';
 
 /** Windows reads a colon as a drive or a stream, and ignores closing dots and spaces. */

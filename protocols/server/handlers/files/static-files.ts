@@ -3,16 +3,15 @@ import { realpath, stat } from 'node:fs/promises';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
-import { OptionsError } from '../../../../runtime/errors.js';
-import { callback, parseOptions } from '../../../../runtime/options.js';
-import type { Process } from '../../../../runtime/process/process.js';
-import type { Request } from '../../request/request.js';
+import { OptionsError } from '../../../../runtime/index.js';
+import { callback, type Process, parseOptions } from '../../../../runtime/internal.js';
+import type { ServerRequest } from '../../request/request.js';
 import { toEntityTag } from '../../request/response/conditions.js';
-import { acceptedCodings } from '../../request/response/negotiation.js';
 import { OpenFile, unlessMissing } from '../../request/response/open-file.js';
 import { mediaTypeOf, replyToRead, withCharset } from '../../request/response/reply-file.js';
-import type { Handler, HttpRequest } from '../../request/types.js';
+import type { Handler } from '../../request/types.js';
 import { HttpError } from '../../stream/errors.js';
+import { acceptedCodings } from '../../stream/negotiation.js';
 import { replying } from '../replying.js';
 import { Root } from './root.js';
 
@@ -79,13 +78,13 @@ export function staticFiles(options: StaticOptions): Handler<{ readonly '*'?: st
       throw new HttpError(405, undefined, { headers: { allow: 'GET, HEAD' } });
     }
     const owner = self.pid as Process;
-    if (root !== undefined) return serveFolder(req as HttpRequest, settings, root, owner);
+    if (root !== undefined) return serveFolder(req, settings, root, owner);
     const open = (extension: string) => OpenFile.at(file + extension, owner);
     if (!(await serveFile(req, settings, basename(file as string), open))) throw new HttpError(404);
   });
 }
 
-async function serveFolder(req: HttpRequest, settings: Settings, folder: string, owner: Process): Promise<void> {
+async function serveFolder(req: ServerRequest, settings: Settings, folder: string, owner: Process): Promise<void> {
   // Resolved each time, since a deployment may point the root's own link at a new release.
   const realPath = await realpath(folder).catch(unlessMissing);
   if (realPath === undefined) throw new HttpError(404);
@@ -110,7 +109,7 @@ async function serveFolder(req: HttpRequest, settings: Settings, folder: string,
 
 /** Returns false if there is no such file. `open` takes what to add to its name. */
 async function serveFile(
-  req: HttpRequest<unknown>,
+  req: ServerRequest,
   settings: Settings,
   path: string,
   open: (ending: string) => Promise<OpenFile | undefined>,
@@ -130,12 +129,12 @@ async function serveFile(
   const { etag: tagging } = settings;
   const own = typeof tagging === 'function' ? toEntityTag(await tagging(path, file.stats)) : file.etag;
   const etag = tagging === false ? undefined : { ...own, tag: coding ? `${own.tag}.${coding}` : own.tag };
-  await replyToRead(req, (req as Request).response, headers, { etag, lastModified: file.stats.mtime }, file.content());
+  await replyToRead(req, req.response, headers, { etag, lastModified: file.stats.mtime }, file.content());
   return true;
 }
 
 async function findSibling(
-  req: HttpRequest<unknown>,
+  req: ServerRequest,
   open: (ending: string) => Promise<OpenFile | undefined>,
 ): Promise<{ file: OpenFile; coding?: string } | undefined> {
   // Clients take the positions of a range for those of the plain file.

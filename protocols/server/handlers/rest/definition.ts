@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { callback } from '../../../../runtime/options.js';
-import type { ExitReason } from '../../../../runtime/process/exit-reason.js';
-import type { Self } from '../../../../runtime/process/types.js';
+import type { ExitReason, Self } from '../../../../runtime/index.js';
+import { callback } from '../../../../runtime/internal.js';
 import type { RangeRequest } from '../../../wire/headers/range.js';
 import type { EntityTag } from '../../../wire/headers/validators.js';
 import type { HttpRequest } from '../../request/types.js';

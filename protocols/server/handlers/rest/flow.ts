@@ -1,4 +1,4 @@
-import { OptionsError } from '../../../../runtime/errors.js';
+import { OptionsError } from '../../../../runtime/index.js';
 import { parseField } from '../../../wire/headers/parsed.js';
 import { encodeUri } from '../../../wire/http/text.js';
 import { wrongType } from '../../request/body/content.js';

@@ -2,10 +2,10 @@ import { isJson } from '../../../wire/headers/media-type.js';
 import { parseField } from '../../../wire/headers/parsed.js';
 import { isPayload, type Payload, sizeOf } from '../../../wire/http/fields.js';
 import { type Validators, wantedRange } from '../../request/response/conditions.js';
-import type { Dimension } from '../../request/response/negotiation.js';
-import { addToVary } from '../../request/response/presets.js';
 import { contentOf, replyWithContent, replyWithRangeParts, unsatisfiable } from '../../request/response/ranges.js';
 import { HttpError, RequestError } from '../../stream/errors.js';
+import type { Dimension } from '../../stream/negotiation.js';
+import { addToVary } from '../../stream/negotiation.js';
 import type { AnyStep, RestRange } from './definition.js';
 import type { Resource } from './resource.js';
 

@@ -1,11 +1,9 @@
 import { inspect } from 'node:util';
 import type { z } from 'zod';
-import { OptionsError } from '../../../../runtime/errors.js';
-import type { Self } from '../../../../runtime/process/types.js';
+import { OptionsError, type Self } from '../../../../runtime/index.js';
 import type { RangeRequest } from '../../../wire/headers/range.js';
-import type { Request } from '../../request/request.js';
+import type { ServerRequest } from '../../request/request.js';
 import type { Response } from '../../request/response/response.js';
-import type { HttpRequest } from '../../request/types.js';
 import { ANSWERS, type AnyDefinition, type AnyStep } from './definition.js';
 
 /** Thrown through the flow when one of the user's functions has replied, or the request's process has ended. */
@@ -22,27 +20,27 @@ export interface Negotiated {
 
 /** A user's definition, as one request's flow questions it. */
 export class Resource {
-  readonly req: HttpRequest<unknown> & Negotiated;
+  readonly req: ServerRequest & Negotiated;
   readonly definition: AnyDefinition;
   readonly #state: unknown;
   readonly #self: Self;
   readonly #mark: number;
 
-  constructor(definition: AnyDefinition, state: unknown, req: HttpRequest<unknown>, self: Self) {
+  constructor(definition: AnyDefinition, state: unknown, req: ServerRequest, self: Self) {
     this.definition = definition;
     this.req = Object.assign(req, { mediaType: undefined, language: undefined, charset: undefined, range: undefined });
     this.#state = state;
     this.#self = self;
-    this.#mark = (req as Request).pending.mark;
+    this.#mark = req.pending.mark;
   }
 
   get response(): Response {
-    return (this.req as unknown as Request).response;
+    return this.req.response;
   }
 
   async run<T>(step: AnyStep<T>): Promise<T> {
     const result = await step(this.#state, this.req, this.#self);
-    if ((this.req as unknown as Request).isAnswered(this.#mark) || !this.#self.pid.alive) throw FLOW_ENDED;
+    if (this.req.isAnswered(this.#mark) || !this.#self.pid.alive) throw FLOW_ENDED;
     return result;
   }
 

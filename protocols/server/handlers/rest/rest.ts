@@ -1,7 +1,5 @@
-import { OptionsError } from '../../../../runtime/errors.js';
-import { parseOptions } from '../../../../runtime/options.js';
-import { NORMAL } from '../../../../runtime/process/exit-reason.js';
-import type { Request } from '../../request/request.js';
+import { OptionsError } from '../../../../runtime/index.js';
+import { NORMAL, parseOptions } from '../../../../runtime/internal.js';
 import type { AnyParams, Handler } from '../../request/types.js';
 import { replying } from '../replying.js';
 import { withTerminate } from '../terminate.js';
@@ -25,15 +23,14 @@ export function rest<State = undefined, Params = AnyParams>(given: RestDefinitio
     throw new OptionsError('rest: give allowedMethods, or contentTypesAccepted and deleteResource are never reached');
   }
   return replying<Params>(async (req, self) => {
-    const request = req as unknown as Request;
-    const { mark } = request.pending;
+    const { mark } = req.pending;
     const state = await definition.init?.(req, self);
     await withTerminate(
       self,
       (reason) => definition.terminate?.(state, reason, req),
       async () => {
         try {
-          if (!request.isAnswered(mark)) await runFlow(new Resource(definition, state, req, self));
+          if (!req.isAnswered(mark)) await runFlow(new Resource(definition, state, req, self));
         } catch (thrown) {
           if (thrown !== FLOW_ENDED) throw thrown;
         }

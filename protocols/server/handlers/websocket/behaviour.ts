@@ -1,20 +1,24 @@
-import type { ActorProcess, Behaviour } from '../../../../runtime/actor/actor-process.js';
-import { log } from '../../../../runtime/logger.js';
-import type { ExitReason } from '../../../../runtime/process/exit-reason.js';
-import { mayContinue } from '../../../../runtime/process/scheduler.js';
-import { OneShotTimer } from '../../../../runtime/process/timers.js';
-import { isThenable } from '../../../../runtime/process/wait.js';
+import type { ExitReason } from '../../../../runtime/index.js';
+import {
+  type ActorProcess,
+  type Behaviour,
+  isThenable,
+  log,
+  mayContinue,
+  OneShotTimer,
+} from '../../../../runtime/internal.js';
+import { formatAddress } from '../../../../transports/address.js';
 import { DataMessage } from '../../../../transports/socket/inbox.js';
 import type { OwnedSocket } from '../../../../transports/socket/socket.js';
 import type { SocketMessage } from '../../../../transports/socket/types.js';
-import { formatAddress } from '../../../../transports/transport.js';
 import { isPayload } from '../../../wire/http/fields.js';
 import type { Frame } from '../../../wire/websocket/frames.js';
 import type { Codec } from '../../../wire/websocket/reader.js';
-import type { Request } from '../../request/request.js';
+import type { ServerRequest } from '../../request/request.js';
 import type { WebSocketSettings } from './definition.js';
+import { DRAINED } from './endings.js';
 import { CloseStep } from './graceful-close.js';
-import { DRAINED, ServerWebSocket } from './server-websocket.js';
+import { ServerWebSocket } from './server-websocket.js';
 
 // These pass through the mailbox, so that what was sent before them is handled first.
 const STOPPING = Symbol('stopping');
@@ -29,7 +33,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
   readonly #settings: WebSocketSettings;
   readonly #path: string;
   /** What `init` needs, which an open session should not keep alive. */
-  #opening: { req: Request; protocol: string | undefined; codec: Codec | undefined } | undefined;
+  #opening: { req: ServerRequest; protocol: string | undefined; codec: Codec | undefined } | undefined;
   #self!: ActorProcess;
   #ws!: ServerWebSocket;
   #state: unknown = undefined;
@@ -39,7 +43,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
   constructor(
     socket: OwnedSocket,
     settings: WebSocketSettings,
-    req: Request,
+    req: ServerRequest,
     protocol: string | undefined,
     codec: Codec | undefined,
   ) {
@@ -52,7 +56,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
   init(self: ActorProcess): unknown {
     const socket = this.#socket;
     const { req, protocol, codec } = this.#opening as {
-      req: Request;
+      req: ServerRequest;
       protocol: string | undefined;
       codec: Codec | undefined;
     };

@@ -1,8 +1,7 @@
 import { z } from 'zod';
-import { callback, duration, limit } from '../../../../runtime/options.js';
-import type { ExitReason } from '../../../../runtime/process/exit-reason.js';
-import type { ActorSelf } from '../../../../runtime/process/types.js';
-import type { Address } from '../../../../transports/socket/types.js';
+import type { ActorSelf, ExitReason } from '../../../../runtime/index.js';
+import { callback, duration, limit } from '../../../../runtime/internal.js';
+import type { Address } from '../../../../transports/address.js';
 import { type DeflateOptions, deflateSchema } from '../../../common/websocket-codec.js';
 import { isToken, type Payload } from '../../../wire/http/fields.js';
 import type { Frame } from '../../../wire/websocket/frames.js';

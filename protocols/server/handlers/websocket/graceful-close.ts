@@ -1,5 +1,4 @@
-import type { Process } from '../../../../runtime/process/process.js';
-import { OneShotTimer } from '../../../../runtime/process/timers.js';
+import { OneShotTimer, type Process } from '../../../../runtime/internal.js';
 import type { OwnedSocket } from '../../../../transports/socket/socket.js';
 import type { Machine } from '../../../wire/websocket/machine.js';
 

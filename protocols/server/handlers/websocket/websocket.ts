@@ -1,10 +1,10 @@
-import { OptionsError } from '../../../../runtime/errors.js';
-import { parseOptions } from '../../../../runtime/options.js';
+import { OptionsError } from '../../../../runtime/index.js';
+import { parseOptions } from '../../../../runtime/internal.js';
 import { BuiltInProtocol } from '../../../../transports/listener/protocol.js';
 import { DeflateCodec } from '../../../common/websocket-codec.js';
 import { acceptValue } from '../../../common/websocket-key.js';
 import { acceptOffer } from '../../../wire/websocket/deflate-parameters.js';
-import type { Request } from '../../request/request.js';
+import type { ServerRequest } from '../../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../../request/types.js';
 import { expectUpgrade } from '../../request/upgrade.js';
 import { HttpError } from '../../stream/errors.js';
@@ -25,10 +25,10 @@ export function websocket<State = undefined, M = unknown, Params = AnyParams>(
   definition: WebSocketDefinition<State, M, Params>,
 ): Handler<Params> {
   const settings = parseOptions('websocket', definitionSchema, definition);
-  return replying<Params>((req) => upgrade(settings, req as unknown as Request));
+  return replying<Params>((req) => upgrade(settings, req));
 }
 
-async function upgrade(settings: WebSocketSettings, req: Request): Promise<void> {
+async function upgrade(settings: WebSocketSettings, req: ServerRequest): Promise<void> {
   const { mark } = req.pending;
   const accept = checkHandshake(req);
   const isAllowed = isAllowedOrigin(settings, req);

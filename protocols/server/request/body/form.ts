@@ -3,7 +3,8 @@ import { Fault } from '../../../wire/http/fault.js';
 import { stripMark } from '../../../wire/http/text.js';
 import { expectCharset, expectText, wrongType } from './content.js';
 import { Multipart } from './multipart.js';
-import type { RequestBody, WholeOptions } from './request-body.js';
+import type { RequestBody } from './request-body.js';
+import type { WholeOptions } from './types.js';
 import { urlencodedPairs } from './urlencoded.js';
 
 export type FormField = [name: string, value: string | File];

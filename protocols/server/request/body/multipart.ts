@@ -8,25 +8,8 @@ import { type MultipartEvent, MultipartReader } from '../../../wire/multipart/re
 import { HttpError, RequestError } from '../../stream/errors.js';
 import { quote } from '../matching.js';
 import { expectCharset, expectText, typeOfContent } from './content.js';
-import type { RequestBody, WholeOptions } from './request-body.js';
-
-/** One part of a multipart body. It can be read until the next is asked for, and what is left of it is then skipped. */
-export interface Part {
-  /** The name of the form's field. Empty in a body that is not a form. */
-  readonly name: string;
-  /**
-   * Defined for a file, and empty for a file input in which none was chosen. It has no folders or control characters,
-   * but is still the client's choice.
-   */
-  readonly filename: string | undefined;
-  /** Such as `image/png`. Default: `text/plain`. */
-  readonly type: string;
-  readonly headers: IncomingHeaders;
-  readonly body: AsyncIterable<Buffer>;
-  /** As those of the request. */
-  bytes(options?: WholeOptions): Promise<Buffer>;
-  text(options?: WholeOptions): Promise<string>;
-}
+import type { RequestBody } from './request-body.js';
+import type { Part, WholeOptions } from './types.js';
 
 /** RFC 2046 allows 70 characters, which some clients pass. */
 const LONGEST_BOUNDARY = 256;

@@ -1,17 +1,22 @@
 import { z } from 'zod';
-import { duration, limit, parseOptions } from '../../../../runtime/options.js';
-import type { Process } from '../../../../runtime/process/process.js';
-import { mayContinue } from '../../../../runtime/process/scheduler.js';
-import { OneShotTimer } from '../../../../runtime/process/timers.js';
-import { Wait } from '../../../../runtime/process/wait.js';
+import {
+  duration,
+  limit,
+  mayContinue,
+  OneShotTimer,
+  type Process,
+  parseOptions,
+  Wait,
+} from '../../../../runtime/internal.js';
 import { ByteQueue } from '../../../../transports/socket/byte-queue.js';
 import { Fault } from '../../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../../wire/http/fields.js';
 import type { RequestHead } from '../../../wire/http/request-head.js';
-import type { ServerSettings } from '../../options.js';
 import { HttpError, RequestError } from '../../stream/errors.js';
 import { publishRefusal } from '../../stream/events.js';
+import type { StreamSettings } from '../../stream/limits.js';
 import type { ServerStream } from '../../stream/server-stream.js';
+import type { ReadOptions, WholeOptions } from './types.js';
 
 /** How much of a body is read ahead of the handler, in bytes. */
 const BODY_WINDOW = 64 * 1024;
@@ -19,20 +24,6 @@ const BODY_WINDOW = 64 * 1024;
 /** The part of that window which is opened before the handler first reads. */
 export function firstWindow(stream: ServerStream): number {
   return Math.min(BODY_WINDOW, stream.readAhead);
-}
-
-/** How to read a body whole. */
-export interface WholeOptions {
-  /** A larger body gets a 413. Default: the server's `maxBufferedBodySize`. */
-  limit?: number;
-}
-
-/** How much of a body one read waits for. */
-export interface ReadOptions {
-  /** The bytes to wait for, and the most to return. Default: the server's `maxBufferedBodySize`. */
-  length?: number;
-  /** After this many milliseconds the read returns what there is, even nothing. Default: no limit. */
-  period?: number;
 }
 
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
@@ -70,7 +61,7 @@ export class RequestBody {
     this.trailers = head.bodyLength === 0 ? NO_FIELDS : undefined;
   }
 
-  get limits(): ServerSettings {
+  get limits(): StreamSettings {
     return this.#stream.options;
   }
 

@@ -1,8 +1,6 @@
 import type { z } from 'zod';
 import type { IncomingHeaders } from '../../../wire/http/fields.js';
 import type { Schema } from '../matching.js';
-import type { Part } from './multipart.js';
-import type { ReadOptions, WholeOptions } from './request-body.js';
 
 /** The ways to read a request's body. Bad input throws an `HttpError` of 400, 413 or 415, which names the cause. */
 export interface BodyReading {
@@ -33,4 +31,36 @@ export interface BodyReading {
    * @example for await (const part of req.parts()) if (part.filename) await pipeline(part.body, createWriteStream(path));
    */
   parts(): AsyncIterable<Part>;
+}
+
+/** One part of a multipart body. It can be read until the next is asked for, and what is left of it is then skipped. */
+export interface Part {
+  /** The name of the form's field. Empty in a body that is not a form. */
+  readonly name: string;
+  /**
+   * Defined for a file, and empty for a file input in which none was chosen. It has no folders or control characters,
+   * but is still the client's choice.
+   */
+  readonly filename: string | undefined;
+  /** Such as `image/png`. Default: `text/plain`. */
+  readonly type: string;
+  readonly headers: IncomingHeaders;
+  readonly body: AsyncIterable<Buffer>;
+  /** As those of the request. */
+  bytes(options?: WholeOptions): Promise<Buffer>;
+  text(options?: WholeOptions): Promise<string>;
+}
+
+/** How to read a body whole. */
+export interface WholeOptions {
+  /** A larger body gets a 413. Default: the server's `maxBufferedBodySize`. */
+  limit?: number;
+}
+
+/** How much of a body one read waits for. */
+export interface ReadOptions {
+  /** The bytes to wait for, and the most to return. Default: the server's `maxBufferedBodySize`. */
+  length?: number;
+  /** After this many milliseconds the read returns what there is, even nothing. Default: no limit. */
+  period?: number;
 }

@@ -1,6 +1,6 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import type { Process } from '../../../../runtime/process/process.js';
+import type { Process } from '../../../../runtime/internal.js';
 import type { ByteRange } from '../../../wire/headers/range.js';
 import type { EntityTag } from '../../../wire/headers/validators.js';
 import { HttpError } from '../../stream/errors.js';

@@ -1,14 +1,14 @@
 import { z } from 'zod';
-import { parseOptions } from '../../../../runtime/options.js';
+import { parseOptions } from '../../../../runtime/internal.js';
 import { type CookieOptions, formatCookie } from '../../../wire/headers/cookie.js';
 import {
   emptyRecord,
-  listMembers,
   NO_FIELDS,
   normalizeHeaders,
   type OutgoingHeaders,
   type Payload,
 } from '../../../wire/http/fields.js';
+import { addToVary } from '../../stream/negotiation.js';
 
 const cookieSchema = z.strictObject({
   maxAge: z.int().min(0).optional(),
@@ -68,8 +68,4 @@ export class Presets {
     if (headers.vary !== undefined && own.vary !== undefined) all.vary = addToVary(headers.vary, String(own.vary));
     return all;
   }
-}
-
-export function addToVary(vary: OutgoingHeaders[string], names: string): string {
-  return [...new Set(listMembers(`${vary ?? ''},${names}`))].join(', ');
 }

@@ -1,8 +1,7 @@
-import type { Process } from '../../../../runtime/process/process.js';
-import { ignore, Wait } from '../../../../runtime/process/wait.js';
+import { ignore, type Process, Wait } from '../../../../runtime/internal.js';
+import type { Address } from '../../../../transports/address.js';
 import { SocketError } from '../../../../transports/errors.js';
 import type { AnyProtocol } from '../../../../transports/listener/protocol.js';
-import type { Address } from '../../../../transports/socket/types.js';
 import { spendLength } from '../../../wire/http/body-length.js';
 import {
   declaredLength,
@@ -14,7 +13,6 @@ import {
   sizeOf,
 } from '../../../wire/http/fields.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../../../wire/http/status.js';
-import type { Backlog, OutputQueue } from '../../handlers/backlog.js';
 import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../../stream/commands.js';
 import { RequestError } from '../../stream/errors.js';
 import type { ServerStream } from '../../stream/server-stream.js';
@@ -37,7 +35,8 @@ export class Response implements OutputQueue {
   /** Called when the response has been ended. */
   onDone: (() => void) | undefined = undefined;
   /** That of a loop handler. */
-  backlog: Backlog | undefined = undefined;
+  /** Set by a loop handler, whose backlog may have writes dropped. */
+  backlog: { allowsWrite(): boolean } | undefined = undefined;
   readonly #stream: ServerStream;
   readonly #process: Process;
   #presets: Presets | undefined = undefined;
@@ -223,4 +222,13 @@ function withContentType(headers: OutgoingHeaders | undefined, body: Payload, st
   if (headers === undefined) return fallback;
   declaredLength(headers);
   return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;
+}
+
+/** Where a handler's output waits for its client. */
+export interface OutputQueue {
+  readonly peer: Address;
+  readonly unsent: number;
+  readonly isCongested: boolean;
+  /** Calls back once, when it is congested no more. */
+  whenSent(callback: () => void): void;
 }

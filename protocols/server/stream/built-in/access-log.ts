@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { log } from '../../../../runtime/logger.js';
-import { callback, parseOptions } from '../../../../runtime/options.js';
+import { callback, log, parseOptions } from '../../../../runtime/internal.js';
 import type { StreamHandler } from '../stream-handler.js';
 import { metrics, type RequestMetrics } from './metrics.js';
 

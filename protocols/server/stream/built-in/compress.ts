@@ -1,11 +1,10 @@
 import { z } from 'zod';
-import { callback, limit, parseOptions } from '../../../../runtime/options.js';
+import { callback, limit, parseOptions } from '../../../../runtime/internal.js';
 import { parseField } from '../../../wire/headers/parsed.js';
 import { declaredLength, type OutgoingHeaders, type Payload, sizeOf } from '../../../wire/http/fields.js';
 import type { RequestHead } from '../../../wire/http/request-head.js';
-import { acceptedCodings } from '../../request/response/negotiation.js';
-import { addToVary } from '../../request/response/presets.js';
 import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../commands.js';
+import { acceptedCodings, addToVary } from '../negotiation.js';
 import type { Stream, StreamHandler } from '../stream-handler.js';
 import { type Coding, Compressor, compressNow } from './compressor.js';
 

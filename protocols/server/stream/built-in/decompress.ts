@@ -1,7 +1,6 @@
 import type { Transform } from 'node:stream';
 import { z } from 'zod';
-import { callback, limit, parseOptions } from '../../../../runtime/options.js';
-import { shutdown } from '../../../../runtime/process/exit-reason.js';
+import { callback, limit, parseOptions, shutdown } from '../../../../runtime/internal.js';
 import { DEFAULT_RATIO, inflaterFor, isCoding, isTooInflated } from '../../../common/inflation.js';
 import { Fault, type FaultCode } from '../../../wire/http/fault.js';
 import { emptyRecord, type IncomingHeaders } from '../../../wire/http/fields.js';

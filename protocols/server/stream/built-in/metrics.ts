@@ -1,10 +1,7 @@
-import { OptionsError } from '../../../../runtime/errors.js';
-import { log } from '../../../../runtime/logger.js';
-import { describeError, type ExitReason, shutdown } from '../../../../runtime/process/exit-reason.js';
-import type { Pid } from '../../../../runtime/process/types.js';
-import { isThenable } from '../../../../runtime/process/wait.js';
+import { type ExitReason, OptionsError, type Pid } from '../../../../runtime/index.js';
+import { describeError, isThenable, log, shutdown } from '../../../../runtime/internal.js';
+import type { Address } from '../../../../transports/address.js';
 import type { ProxyHeader } from '../../../../transports/proxy/header.js';
-import type { Address } from '../../../../transports/socket/types.js';
 import { NO_FIELDS, type OutgoingHeaders, sizeOf } from '../../../wire/http/fields.js';
 import { pathOf, type RequestHead } from '../../../wire/http/request-head.js';
 import { isBodiless } from '../../../wire/http/status.js';

@@ -1,0 +1,52 @@
+import { shutdown } from '../../../runtime/internal.js';
+import type { Address } from '../../../transports/address.js';
+import type { OwnedSocket } from '../../../transports/socket/socket.js';
+import type { TransportStream } from '../../../transports/transport.js';
+import type { Fault } from '../../wire/http/fault.js';
+import type { RequestHead } from '../../wire/http/request-head.js';
+import type { SwitchCommand } from '../stream/commands.js';
+import type { StreamSettings } from '../stream/limits.js';
+import type { ServerStream, StreamWire } from '../stream/server-stream.js';
+import type { Http2Options } from './http2/options.js';
+/** The settings of a server that its connections read. */
+export interface ConnectionSettings extends StreamSettings, Http2Options {
+  readonly protocols: readonly ('http2' | 'http1')[];
+  readonly handshakeTimeout: number;
+}
+
+/** What a session needs of its connection. */
+export interface SessionHost {
+  readonly socket: OwnedSocket;
+  readonly settings: ConnectionSettings;
+  readonly peer: Address;
+  /** Whether a further request must wait for a handler to end. */
+  readonly isFull: boolean;
+  openStream(wire: StreamWire, head: RequestHead): ServerStream;
+  /** Answers a request that will not become a stream. */
+  refuseEarly(wire: StreamWire, fault: Fault, method: string, target: string): void;
+  /** Goes on in HTTP/2, with `unread` as its first bytes. `upgrade` is the request that asked for the switch, if one did. */
+  switchToHttp2(unread: Buffer, upgrade?: { head: RequestHead; settings: Buffer }): void;
+  /** Gives the socket to another protocol. The connection stays, as the parent of that protocol's process. */
+  handOver(command: SwitchCommand, unread: Buffer): void;
+  /** Runs another protocol on one of the connection's streams. */
+  openTunnel(command: SwitchCommand, stream: TransportStream): void;
+  /** Has `run` called in a later turn of the connection's process. */
+  defer(run: () => void): void;
+  /** Makes a callback for a timer or a socket, which defers `run` each time that it is called. */
+  deferred(run: () => void): () => void;
+}
+
+/** The version of HTTP that a connection speaks. */
+export interface ServerSession extends Disposable {
+  receive(data: Buffer): void;
+  /** The client has closed its side. */
+  receiveEnd(): void;
+  /** Serves what the client has sent or is sending, then closes. */
+  drain(idleGrace: number): void;
+  /** Finishes what is in hand, then closes. */
+  stop(): void;
+  /** Does whatever has become possible. It is called after each of the connection's messages. */
+  advance(): void;
+}
+
+export const CLIENT_LEFT = shutdown('closed');

@@ -1,0 +1,32 @@
+import type { ResponseHook } from '../request/hooks.js';
+import { type Middleware, router } from '../request/middleware.js';
+import type { Pipeline, Step } from '../request/pipeline.js';
+import { runSteps } from '../request/pipeline.js';
+import type { Handler } from '../request/types.js';
+import type { Route } from '../routing/route.js';
+import { Router } from '../routing/router.js';
+
+export interface PipelineOptions {
+  readonly routes: readonly Route[];
+  readonly middlewares: readonly Middleware[];
+  readonly env?: object | undefined;
+  readonly onRequest?: Handler | undefined;
+  readonly onResponse?: ResponseHook | undefined;
+}
+
+const runRouteMiddlewares: Step = (req, env, self) => runSteps(req.routeMiddlewares, req, env, self);
+
+const runHandler: Step = (req, { handler }, self) => handler?.(req, self);
+
+/** The hook, the user's middlewares with the router among them, those of the route's scopes, and then the handler. */
+export function buildPipeline({ routes, middlewares, env, onRequest, onResponse }: PipelineOptions): Pipeline {
+  const table = new Router(routes);
+  const dispatch: Step = (req, env) => {
+    env.handler ??= table.dispatch(req);
+  };
+  const given = middlewares.includes(router) ? middlewares : [...middlewares, router];
+  const steps: Step[] = given.map((step) => (step === router ? dispatch : step));
+  if (onRequest !== undefined) steps.unshift((req, _env, self) => onRequest(req, self));
+  if (table.hasMiddlewares) steps.push(runRouteMiddlewares);
+  return { steps: [...steps, runHandler], env, onResponse };
+}

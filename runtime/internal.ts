@@ -1,0 +1,43 @@
+// What the layers above the runtime may use besides its public exports. Users cannot import this module.
+
+export { ActorKind } from './actor/actor.js';
+export { ActorProcess, type Behaviour } from './actor/actor-process.js';
+export { type Drainable, drainSchema, drainWithApplication } from './application/drainable.js';
+export { eventChannel } from './events.js';
+export { infoOf, supervisionOf } from './inspection/process-info.js';
+export { byParent, inOrder } from './inspection/process-tree.js';
+export { log } from './logger.js';
+export { callback, duration, limit, parseOptions, renameOptions } from './options.js';
+export { descendsFrom } from './process/ancestry.js';
+export { asProcess, pidSchema, SendFilter } from './process/base-process.js';
+export { reportCrash } from './process/crash-report.js';
+export { Deadline } from './process/deadline.js';
+export { distributionHooks } from './process/distribution-hooks.js';
+export {
+  describeError,
+  describeReason,
+  isOrderly,
+  isReadable,
+  KILLED,
+  NORMAL,
+  SHUTDOWN,
+  shutdown,
+} from './process/exit-reason.js';
+export { FunctionProcess, type Program } from './process/function-process.js';
+export { type Meter, MeteredMessage } from './process/mailbox.js';
+export { unwatch, watch } from './process/monitor.js';
+export { contextFor, type ErrorOwner, ownedBy, owningTurn, type Turn, unowned } from './process/ownership.js';
+export type { Process, SocketOrigin, Watcher } from './process/process.js';
+export { type Flushable, flushWhenIdle, mayContinue, runAfterPoll } from './process/scheduler.js';
+export { ExitMessage } from './process/signals.js';
+export { adding, has, members, removing, type SmallSet } from './process/small-set.js';
+export { liveProcesses } from './process/table.js';
+export { TimerSet } from './process/timer-set.js';
+export { OneShotTimer, within } from './process/timers.js';
+export { ignore, isThenable, Wait } from './process/wait.js';
+export { backoffDelay, backoffSchema } from './supervisor/backoff.js';
+export { type ChildSpec, type ChildStart, childRules, childShape, childSpec, specOf } from './supervisor/child.js';
+export { ChildHandle, type HandleOptions } from './supervisor/child-handle.js';
+export { graceOf, shutDown } from './supervisor/shutdown.js';
+export { Supervision, type SupervisionPlan } from './supervisor/supervision.js';
+export { supervisorSpec, type TreeOptions, treeShape } from './supervisor/supervisor.js';
