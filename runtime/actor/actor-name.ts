@@ -18,7 +18,7 @@ export class NamedActor extends ProcessName<unknown> {
 
   protected override holder(): ActorProcess {
     const holder = super.holder();
-    // A holder on another node takes the same requests, and says for itself if it is no actor.
+    // A holder on another node takes the same requests. If it is not an actor, its own node reports the error.
     if (holder instanceof ActorProcess || holder.node !== undefined) return holder as ActorProcess;
     throw new ProcessError('NOPROC', `The name "${this.key}" is held by ${holder}, which is not an actor`);
   }

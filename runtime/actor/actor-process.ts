@@ -14,29 +14,32 @@ import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from
 import { isThenable } from '../process/wait.js';
 import { CALL_TIMEOUT, Call, Cast, timeoutOf } from './call.js';
 
-/** What drives an actor. Each method may return a promise, and the next message waits for it. */
+/** The callbacks that drive an actor. Each may return a promise, and the next message waits for that promise. */
 export interface Behaviour {
   init(self: ActorProcess): unknown;
   handle(message: unknown, self: ActorProcess): unknown;
   /** Runs before a stop or after a crash, provided that `init` finished. It does not run on a kill. */
   terminate?(reason: ExitReason, self: ActorProcess): unknown;
-  /** Offered each request to stop. Returning true goes on handling messages, and promises to end the process soon. */
+  /**
+   * Called for each stop request. If it returns true, the actor keeps handling messages, and the behaviour must end the
+   * process soon.
+   */
   beginShutdown?(reason: ExitReason): boolean;
   /** Called as soon as a request to stop has been queued, even in the middle of a callback. */
   onStopRequested?(): void;
-  /** Whether a call or cast of this name exists. One that does not is refused at the sender. */
+  /** Whether a call or cast of this name exists. A request with an unknown name fails at the sender. */
   answers?(name: string): boolean;
-  /** Called whenever the actor has handled all that it has. */
+  /** Called whenever the actor has emptied its mailbox. */
   onIdle?(self: ActorProcess): void;
   describe?(): Record<string, unknown>;
 }
 
 export interface ActorOptions extends ProcessOptions {
-  /** How long `terminate` may take, or an `init` once a stop has been asked for. The actor is then killed. */
+  /** How long `terminate` may take before the actor is killed. It also limits `init` once a stop is requested. */
   readonly stopTimeout?: number | undefined;
 }
 
-/** Waits its turn in the mailbox, so that whatever was sent before it is handled first. */
+/** A stop request is queued in the mailbox, so that the messages sent before it are handled first. */
 class StopRequest extends Envelope {
   readonly reason: ExitReason;
 
@@ -50,7 +53,7 @@ class StopRequest extends Envelope {
   }
 }
 
-/** To everyone else this is an ordinary kill. */
+/** The reason of an actor that took too long to stop. Only its identity distinguishes it from an ordinary kill. */
 const OVERDUE: ExitReason = Object.freeze({ kind: 'killed' });
 
 /** The async callback that an actor is waiting for. */
@@ -67,7 +70,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
   #pending: Pending | undefined = undefined;
   /** Set once a request to stop is in the mailbox. */
-  #stopAsked: ExitReason | undefined = undefined;
+  #requestedStop: ExitReason | undefined = undefined;
   /** Set once the actor will handle no further message. */
   #ending: ExitReason | undefined = undefined;
 
@@ -87,9 +90,9 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return this.#phase !== 'new' && this.#phase !== 'starting';
   }
 
-  /** The reason that it was ending with, if it was killed because it took too long to stop. */
+  /** If the actor was killed for taking too long to stop, the reason it was stopping with. */
   get overdueReason(): ExitReason | undefined {
-    return this.reason === OVERDUE ? (this.#ending ?? this.#stopAsked) : undefined;
+    return this.reason === OVERDUE ? (this.#ending ?? this.#requestedStop) : undefined;
   }
 
   /** Whether the actor has ended, or will handle no further message. */
@@ -97,12 +100,12 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return this.#ending !== undefined || !this.alive;
   }
 
-  /** Whether it would never handle a message that was sent now. */
+  /** Whether the actor is ending or has a stop queued, so that a message sent now would never be handled. */
   get isStopping(): boolean {
-    return this.isEnding || this.#stopAsked !== undefined;
+    return this.isEnding || this.#requestedStop !== undefined;
   }
 
-  /** Takes on another behaviour, and runs that one's `init`. */
+  /** Switches to another behaviour, and runs the new behaviour's `init`. */
   become(behaviour: Behaviour): unknown {
     this.#behaviour = behaviour;
     return behaviour.init(this);
@@ -130,7 +133,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return call.reply;
   }
 
-  /** Why a call of this name, made now, would never be answered. */
+  /** The error for a call of this name that could never be answered if it were made now. */
   refusalOf(name: string): Error | undefined {
     return this.#refuse(name) ?? this.#refuseCall(name);
   }
@@ -138,9 +141,9 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   /** Asks for an orderly end, after the messages already queued. */
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
     checkReason(reason);
-    this.#askToStop(reason);
-    this.#limitInit();
-    // The actor cannot end until its own callback has, so that must not wait for the end.
+    this.#requestStop(reason);
+    this.#startInitTimeout();
+    // The actor cannot end until its callback returns, so a callback that awaited the exit would deadlock.
     return this.#isOwnCallback ? Promise.resolve(reason) : this.exited;
   }
 
@@ -170,9 +173,9 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
       super.receiveExit(from, reason);
       return;
     }
-    this.#askToStop(reason);
-    // A supervisor that is alive keeps the deadline itself.
-    if (!from.alive) this.#limitInit();
+    this.#requestStop(reason);
+    // A live supervisor enforces the shutdown timeout itself.
+    if (!from.alive) this.#startInitTimeout();
   }
 
   override crash(error: unknown, socket?: SocketOrigin): void {
@@ -210,7 +213,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
       const result = isNew ? actor.#init() : actor.#handle(message);
       if (result !== undefined && isThenable(result)) {
         actor.#pending = { message, turn: owningTurn() };
-        if (isNew && actor.#stopAsked !== undefined) actor.#limitInit();
+        if (isNew && actor.#requestedStop !== undefined) actor.#startInitTimeout();
         result.then(
           () => actor.#becomeIdle(),
           (error) => actor.crash(error),
@@ -224,19 +227,22 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     }
   }
 
-  /** Whether the code now running is the callback that the actor is in. After an `await`, only containment can tell. */
+  /**
+   * Whether the running code is the actor's current callback. After an `await`, this is known only while stray-error
+   * containment is on.
+   */
   get #isOwnCallback(): boolean {
     const turn = this.#pending?.turn;
     return runningProcess() === this || (turn !== undefined && turn === owningTurn());
   }
 
-  #askToStop(reason: ExitReason): void {
-    this.#stopAsked ??= reason;
+  #requestStop(reason: ExitReason): void {
+    this.#requestedStop ??= reason;
     this.deliver(new StopRequest(reason));
     this.#behaviour?.onStopRequested?.();
   }
 
-  #limitInit(): void {
+  #startInitTimeout(): void {
     if (this.#phase === 'starting' && this.#pending !== undefined) this.#pending.timer ??= this.#killIfOverdue('init');
   }
 
@@ -297,7 +303,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     }
   }
 
-  /** No call that is still unhandled ever will be, so none waits for a slow `terminate`. */
+  /** Rejects the unanswered calls now. They will never be handled, so callers need not wait for a slow `terminate`. */
   #rejectCalls(reason: ExitReason): void {
     for (let message = this.#pending?.message; message !== NOTHING; message = this.#take()) {
       if (message instanceof Call) message.down(reason);
@@ -309,7 +315,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (this.#isOwnCallback) {
       return new ProcessError('CALLING_SELF', `${this} called its own "${name}", and would wait for itself; use cast`);
     }
-    const reason = this.#ending ?? this.#stopAsked;
+    const reason = this.#ending ?? this.#requestedStop;
     return reason && new ExitError(this, reason);
   }
 

@@ -17,7 +17,7 @@ const childSchema = z.strictObject({
   args: z.array(z.unknown()).default([]),
 });
 
-/** What `actor` returns, without its types. */
+/** The untyped implementation of what `actor` returns. */
 export class ActorKind implements Child {
   readonly #definition: unknown;
   #checked: Callbacks | undefined;

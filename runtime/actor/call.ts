@@ -31,8 +31,8 @@ export class Cast extends Envelope {
 }
 
 /**
- * A request to an actor, and the slot for its reply. The reply passes through no mailbox, so the caller scans none,
- * and one that comes late is dropped.
+ * A request to an actor, and the promise of its reply. The reply bypasses the caller's mailbox, so no mailbox is
+ * scanned and a late reply is dropped.
  */
 export class Call extends Cast implements Watcher {
   readonly reply: Promise<unknown>;

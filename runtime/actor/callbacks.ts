@@ -26,7 +26,7 @@ export const definitionSchema = z.strictObject({
   mailbox: mailboxSchema.optional(),
 });
 
-/** A user's definition, checked. */
+/** A user's actor definition, after validation. */
 export type Callbacks = z.output<typeof definitionSchema>;
 
 class IdleNotice extends Envelope {
@@ -38,7 +38,7 @@ class IdleNotice extends Envelope {
 /** The behaviour of a user's actor: it holds the state, and picks the callback for each message. */
 export class CallbackBehaviour implements Behaviour {
   readonly #callbacks: Callbacks;
-  /** The arguments of `init` until that has run. */
+  /** Holds the arguments of `init` until `init` has run, and the actor's state from then on. */
   #state: unknown;
   #idle: Deadline | undefined = undefined;
 
@@ -81,7 +81,7 @@ export class CallbackBehaviour implements Behaviour {
   }
 
   #onIdleTimeout(self: ActorProcess): unknown {
-    // A message that came just behind the notice means that the actor is wanted after all.
+    // If a message arrived just after the idle notice, the actor is no longer idle.
     if (self.mailbox?.size !== 0) return undefined;
     const { idle } = this.#callbacks;
     return idle === undefined ? self.finish() : idle(this.#state, self);

@@ -5,7 +5,10 @@ declare const replyType: unique symbol;
 /** A reply that an actor gives later. Only the first `resolve` or `reject` counts. */
 export interface Deferred<T> {
   readonly [replyType]?: T;
-  /** Whether a caller waits for it. False once each has timed out, so check it before giving something away. */
+  /**
+   * Whether any caller is still waiting. It is false once all have timed out, so check it before you hand over
+   * something that would be lost, such as a queue item.
+   */
   readonly isAwaited: boolean;
   resolve(value: T): void;
   reject(error: unknown): void;
@@ -39,8 +42,8 @@ export class DeferredReply<T> implements Deferred<T> {
 }
 
 /**
- * Makes a reply to be given later. A call that returns it leaves its caller waiting, while the actor goes on to its next
- * message. Several calls may return the same one.
+ * Makes a reply to be given later. When a call handler returns it, the caller keeps waiting while the actor goes on to
+ * its next message. Several calls may return the same deferred reply.
  * @example
  * calls: {
  *   take(state) {

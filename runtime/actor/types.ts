@@ -15,19 +15,19 @@ type Settled<Result> = Result extends Deferred<infer T> ? T : Result;
 
 /** The callbacks of an actor. Each may be async, and the next message waits until it has finished. */
 export interface ActorDefinition<State, Args extends unknown[], Calls, Casts, M> {
-  /** What logs call the actor, and its default id under a supervisor. */
+  /** The actor's label in logs, and its default id under a supervisor. */
   label?: string;
   /** Makes the state from the arguments of `start`. If it throws, the start fails with that error. */
   init(self: ActorSelf<M>, ...args: Args): State | Promise<State>;
-  /** Requests whose result is the reply. One that throws crashes the actor, and the caller gets an `ExitError`. */
+  /** Handlers whose result is the reply. If one throws, the actor crashes and the caller gets an `ExitError`. */
   calls?: Calls & Handlers<State>;
   /** Requests with no reply. */
   casts?: Casts & Handlers<State>;
   /** Takes every other message, `EXIT` and `DOWN` included. */
   info?(state: State, message: M, self: ActorSelf<M>): unknown;
-  /** Runs before a stop or a shutdown, and after a crash. A kill skips it; `self.own` covers that too. */
+  /** Runs before a stop or a shutdown, and after a crash. A kill skips it; use `self.own` to clean up after a kill. */
   terminate?(state: State, reason: ExitReason, self: ActorSelf<M>): unknown;
-  /** After this many milliseconds with no message, `idle` runs; without one, the actor stops normally. */
+  /** After this many milliseconds with no message, `idle` runs. If there is no `idle`, the actor stops normally. */
   idleTimeout?: number;
   idle?(state: State, self: ActorSelf<M>): unknown;
   /** Default: no bound. */
@@ -47,7 +47,7 @@ export interface ActorRequests<Calls, Casts> {
     name: K,
     ...args: Arguments<Calls[K]>
   ): Promise<Reply<Calls[K]>>;
-  /** Sends a request, one of `casts` or of `calls`, and does not wait. */
+  /** Sends a request and does not wait for it. The name may come from `casts` or from `calls`. */
   cast<K extends keyof (Calls & Casts)>(name: K, ...args: Arguments<(Calls & Casts)[K]>): void;
 }
 
@@ -63,7 +63,7 @@ export interface ActorName<Calls, Casts = unknown, M = never> extends Name<M>, A
 }
 
 export interface ActorChildOptions<M> extends ChildOptions {
-  /** A name that each incarnation of the actor holds. */
+  /** A name that the actor holds, and takes again after each restart. */
   name?: Name<M>;
 }
 
@@ -72,12 +72,12 @@ export interface ActorChild<Calls, Casts, M> extends Child {
   start(): Promise<ActorPid<Calls, Casts, M>>;
 }
 
-/** A kind of actor, of which any number can run. One whose `init` needs no argument is also a child. */
+/** A kind of actor, of which any number can run. If its `init` needs no argument, it can be used as a child. */
 export type Actor<Args extends unknown[], Calls, Casts, M> = ActorFactory<Args, Calls, Casts, M> &
   ([] extends Args ? Child : unknown);
 
 export interface ActorFactory<Args extends unknown[], Calls, Casts, M> {
-  /** Starts one, linked to nothing, and resolves when its `init` has finished. */
+  /** Starts an actor that is linked to nothing, and resolves when its `init` has finished. */
   start(...args: Args): Promise<ActorPid<Calls, Casts, M>>;
   /**
    * Binds the arguments of `init`, with a name and restart rules.

@@ -30,7 +30,9 @@ export interface ApplicationOptions extends TreeOptions, ContainmentOptions {
   signals?: readonly NodeJS.Signals[];
   /** Whether an uncaught exception or unhandled rejection ends only the process that raised it. Default: true. */
   containStrayErrors?: boolean;
-  /** Whether Node exits once a signal has stopped the application (code 0) or its tree has failed (1). Default: true. */
+  /**
+   * Whether Node exits after a signal stops the application (code 0) or after its tree fails (code 1). Default: true.
+   */
   exit?: boolean;
   /** Replaces standard error as the log, as `setLogger` does. */
   logger?: Logger;
@@ -50,7 +52,7 @@ export interface StopReport {
   readonly drains: readonly DrainReport[];
 }
 
-/** A running application: its root supervisor, and its end. */
+/** A running application. It takes the requests of its root supervisor, and can be stopped. */
 export interface Application extends SupervisorRequests {
   readonly pid: Pid;
   /** Resolves when the application has ended, for whatever reason. */
@@ -80,9 +82,9 @@ const schema = z.strictObject({
 
 type Settings = z.output<typeof schema>;
 
-/** How long a start may go on once a signal has come, in milliseconds. */
+/** How long a start may continue after the application is told to stop, in milliseconds. */
 const START_GRACE = 5000;
-/** How long code that awaits `stopped` has before handles that nobody closed stop mattering, in milliseconds. */
+/** How long code that awaits `stopped` may run before Node exits despite any open handles, in milliseconds. */
 const EXIT_GRACE = 500;
 
 /** Ties a supervision tree to the life of the operating system's process. */
@@ -91,7 +93,7 @@ class ApplicationMaster {
   readonly started: Promise<unknown>;
   readonly #settings: Settings;
   readonly #releaseContainment: () => void;
-  /** A tree of idle processes holds no handle, and Node would exit under it. */
+  /** Idle processes hold no Node handle, so without this timer Node would exit while the tree is running. */
   readonly #keepAlive: NodeJS.Timeout;
   #stopping: Promise<StopReport> | undefined;
   #signal: NodeJS.Signals | undefined;
@@ -108,19 +110,19 @@ class ApplicationMaster {
   }
 
   stop(): Promise<StopReport> {
-    // A process may ask for the stop, but must not own it: it is about to end.
+    // A process may request the stop, but the stop must not run as that process's code, because it is about to end.
     this.#stopping ??= unowned(() => Promise.resolve().then(() => this.#stop()));
     return this.#stopping;
   }
 
-  /** The replacement serves the ports already, so a balancer has nothing to learn from the drain. */
+  /** Stops with no drain delay: the replacement already serves the ports, so a load balancer need not be warned. */
   stopAsReplaced(): Promise<StopReport> {
     this.#isReplaced = true;
     for (const drainable of drainablesUnder(this.root)) drainable.markReplaced();
     return this.stop();
   }
 
-  /** Gives Node back as it was found. */
+  /** Removes the signal handlers, containment and keep-alive timer that the application installed. */
   release(): void {
     this.#releaseContainment();
     clearInterval(this.#keepAlive);
@@ -151,7 +153,7 @@ class ApplicationMaster {
     clearInterval(this.#keepAlive);
 
     const failed = reason !== SHUTDOWN;
-    // On the way out the signal handlers stay, so that a second signal cannot change the exit code.
+    // The signal handlers stay installed while Node exits, so that a second signal cannot change the exit code.
     if (exit && (failed || this.#signal !== undefined)) exitSoon(failed);
     else this.release();
     return report;

@@ -19,14 +19,14 @@ export const containmentShape = { strayRejections: z.enum(['crash', 'log']).defa
 
 const schema = z.strictObject(containmentShape);
 
-/** The options of each call that has not been undone. */
+/** The options of each `containStrayErrors` call that has not been undone. */
 const holders = new Set<Required<ContainmentOptions>>();
 let restorers: (() => void)[] = [];
 
 /**
- * Turns on stray-error containment, as `startApplication` does. An uncaught exception or unhandled rejection then
- * ends only the process whose code raised it. One that no process owns keeps Node's behaviour. Returns the function
- * that undoes this call.
+ * Turns on stray-error containment, as `startApplication` does. An uncaught exception or unhandled rejection then ends
+ * only the process whose code raised it. An error that no process owns gets Node's usual behaviour. Returns the
+ * function that undoes this call.
  */
 export function containStrayErrors(options: ContainmentOptions = {}): () => void {
   const holder = parseOptions('containStrayErrors', schema, options);
@@ -52,7 +52,7 @@ function uninstall(): void {
   for (const restore of restorers) restore();
 }
 
-/** These cannot be found by trying, since the trial would end the program. */
+/** Describes the errors that this runtime cannot contain. They cannot be probed, as a probe would end the program. */
 function knownGap(): string | undefined {
   if ('deno' in process.versions) return "on Deno, a throw in a timer or in a socket's callback ends the program";
   if ('bun' in process.versions) return 'on Bun, an unhandled rejection or a throw in a microtask has no owner';
@@ -70,7 +70,7 @@ function logsRejections(): boolean {
   return [...holders].some(({ strayRejections }) => strayRejections === 'log');
 }
 
-/** A monitor does not count as handling, so Node treats an exception with no owner exactly as it always does. */
+/** An `uncaughtExceptionMonitor` listener handles nothing, so Node treats an unowned exception as it always does. */
 function onException(error: unknown, origin: string): void {
   const owner = currentOwner();
   // With --unhandled-rejections=strict, a rejection comes here first and then to `onRejection`.
@@ -89,14 +89,15 @@ function onRejection(error: unknown): void {
   const owner = currentOwner();
   if (logsRejections()) reportRejection(owningTurn()?.process, error);
   else if (owner !== undefined) owner.crash(error);
-  else if (process.listenerCount('unhandledRejection') === 1) handBack(error);
+  else if (process.listenerCount('unhandledRejection') === 1) rejectAgain(error);
 }
 
 /**
- * Merely by listening we have told Node that the rejection is handled, so we stand aside and reject again. An owned
- * rejection in the meantime is raised as an exception, and contained as one.
+ * Gives an unowned rejection back to Node. Having a listener marks a rejection as handled, so this removes the listener
+ * and rejects again. An owned rejection that occurs in the meantime is raised as an exception, and is contained as an
+ * exception.
  */
-function handBack(error: unknown): void {
+function rejectAgain(error: unknown): void {
   process.off('unhandledRejection', onRejection);
   unowned(() => {
     Promise.reject(error);

@@ -6,13 +6,13 @@ import type { Pid } from '../process/types.js';
 
 /** The times of a drain, all in milliseconds. */
 export interface DrainOptions {
-  /** How long to keep accepting while readiness reports false, for balancers that learn late. Default: 0. */
+  /** How long to keep accepting after readiness turns false, so that load balancers can notice. Default: 0. */
   delay?: number;
   /** How long connections have to finish once the port is closed. Default: 20,000. */
   timeout?: number;
   /** How long an idle connection waits for a request that may be on the wire. Default: 1000. */
   idleGrace?: number;
-  /** The time over which long-lived handlers are ended, so that their clients do not all return at once. Default: 0. */
+  /** The period over which long-lived handlers are ended, so that clients do not all reconnect at once. Default: 0. */
   spread?: number;
 }
 
@@ -23,7 +23,7 @@ export const drainSchema = z.strictObject({
   spread: duration.default(0),
 });
 
-/** A connection that was cut at the deadline, or was killed or crashed before it. */
+/** A connection that was closed by force at the drain's deadline, or that was killed or crashed before then. */
 export interface ForcedConnection {
   readonly pid: Pid;
   /** The client's address and port. */
@@ -32,7 +32,7 @@ export interface ForcedConnection {
   readonly requests: readonly string[];
 }
 
-/** What one listener's drain came to. */
+/** The result of one listener's drain. */
 export interface DrainReport {
   /** The listener's id. */
   readonly id: string;
@@ -46,19 +46,20 @@ export interface DrainReport {
 /** A part of a tree that takes work from outside, and must finish it before the rest of the tree stops. */
 export interface Drainable {
   drain(options: DrainOptions): Promise<DrainReport>;
-  /** Called before the drain if another worker serves its port already, so that it should go on reporting ready. */
+  /** Called before the drain if another worker already serves the port. Readiness should then stay true. */
   markReplaced(): void;
 }
 
 /**
- * The key of an application's method that stops it because another worker has replaced this one. The symbol is
- * registered, since a worker's program may load another copy of Remuda than the one that its primary loads into it.
+ * The key of the application method that stops it because another worker has replaced this one. The symbol is in the
+ * global registry, because a worker's program may load a different copy of Remuda from the one that the primary loads
+ * into the worker.
  */
 export const stopAsReplaced: unique symbol = Symbol.for('remuda.stopAsReplaced');
 
 const drainables = new Map<Process, Drainable>();
 
-/** Has the application above `process` drain `drainable` when it stops. */
+/** Registers `drainable`, so that the application above `process` drains it when the application stops. */
 export function drainWithApplication(process: Process, drainable: Drainable): void {
   drainables.set(process, drainable);
   process.own(() => drainables.delete(process));

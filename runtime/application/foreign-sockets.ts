@@ -1,5 +1,6 @@
-// The sockets that libraries open, as containment must deal with them. An exception that unwinds through a driver's
-// parser leaves it half done, and it may then give one caller's data to another. So its socket must not be read again.
+// Containment for the sockets that other libraries open. An exception that unwinds through a driver's parser leaves the
+// parser in an inconsistent state, where it may give one caller's data to another. So that socket must not be read
+// again.
 import { executionAsyncResource } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import { ProcessError } from '../errors.js';
@@ -8,16 +9,17 @@ import type { Process, SocketOrigin } from '../process/process.js';
 
 type Emit = (this: Socket, event: string | symbol, ...args: unknown[]) => boolean;
 
-/** The sockets whose listeners the exception now in flight has unwound, innermost first. */
+/** The sockets whose listeners the current exception has unwound through, innermost first. */
 let unwound: Socket[] = [];
-/** Each socket that was destroyed here. What its library throws on hearing of that is part of the same crash. */
+/** The sockets destroyed here. An error that a library throws in reaction counts as part of the same crash. */
 const destroyed = new WeakSet<Socket>();
-/** The open sockets of each process that takes its sockets with it. */
+/** The open sockets of each process that has called `trackSockets`. */
 const tracked = new WeakMap<Process, Set<Socket>>();
 
 /**
- * Watches the events of every socket, and returns the function that stops. The async context cannot tell which socket
- * an exception came out of: a `readable` listener runs in a tick, and a `connect` listener in a request to the kernel.
+ * Watches the events of every socket, and returns the function that stops watching. The async context cannot tell which
+ * socket an exception came from: a `readable` listener runs in a tick, and a `connect` listener runs in the context of
+ * the connect request.
  */
 export function watchSockets(): () => void {
   const prototype = Socket.prototype as { emit?: Emit };
@@ -28,7 +30,7 @@ export function watchSockets(): () => void {
     // Node may still hand over what it had read before the socket was destroyed.
     else if (this.destroyed && args[0] === 'data' && destroyed.has(this)) return false;
     let hasReturned = false;
-    // A `catch` would make this the place that Node prints for an exception that ends the program.
+    // With a `catch` and rethrow, Node would print this line as the source of an exception that ends the program.
     try {
       const result = (own ?? parent.emit).apply(this, args);
       hasReturned = true;
@@ -46,7 +48,7 @@ export function watchSockets(): () => void {
 }
 
 function noteUnwound(socket: Socket): void {
-  // If something catches the exception, no later one may be taken for it.
+  // The exception may yet be caught, so clear the list on the next tick. A later exception must not inherit it.
   if (unwound.push(socket) === 1) process.nextTick(() => unwound.splice(0));
 }
 

@@ -7,7 +7,10 @@ import { within } from '../process/timers.js';
 import type { BaseSelf } from '../process/types.js';
 import { trackSockets } from './foreign-sockets.js';
 
-/** How long a restart waits for `close`, in milliseconds. A pool never finishes closing while a lost callback holds one of its connections. */
+/**
+ * How long a restart waits for `close`, in milliseconds. The limit is needed because a pool never finishes closing
+ * while a callback that will never run holds one of its connections.
+ */
 const CLOSE_AFTER_CRASH = 1000;
 
 export interface ResourceCallbacks<T> {
@@ -19,7 +22,7 @@ export interface ResourceCallbacks<T> {
 export class ResourceHolder<T> implements Behaviour {
   readonly #callbacks: ResourceCallbacks<T>;
   readonly #onOpen: () => void;
-  /** Each use in progress, as the function that rejects it. */
+  /** The `reject` function of each use in progress. */
   readonly #uses = new Set<(error: unknown) => void>();
   #self!: ActorProcess;
   #opened: { readonly value: T } | undefined = undefined;
@@ -78,7 +81,7 @@ export class ResourceHolder<T> implements Behaviour {
     return { uses: this.#uses.size };
   }
 
-  /** Gives the value up at once. Destroying its connections makes their servers roll back what was not committed. */
+  /** Releases the value immediately. Destroying its connections makes their servers roll back uncommitted work. */
   #abandon(reason: ExitReason): Promise<void> {
     for (const reject of this.#uses) reject(new ExitError(this.#self, reason));
     const hadFinished = isOrderly(reason) && !this.isOpen && this.#uses.size === 0;

@@ -18,7 +18,7 @@ export interface SharedResourceOptions<T> extends ChildOptions {
   close?(value: T): unknown;
   /** How many uses may wait while the resource starts or restarts. Default: 10,000. */
   maxQueued?: number;
-  /** How long each of them waits, in milliseconds. Default: 5000. */
+  /** How long a queued use may wait, in milliseconds. Default: 5000. */
   maxQueueTime?: number;
 }
 
@@ -26,8 +26,8 @@ export interface SharedResourceOptions<T> extends ChildOptions {
 export interface SharedResource<T> extends Child {
   readonly pid: Pid | undefined;
   /**
-   * Runs `work` with the value, and settles as it does. The work runs to its end even if the caller's process ends
-   * first. If the resource crashes, this rejects with an `ExitError`.
+   * Runs `work` with the value, and settles with the result of `work`. The work runs to its end even if the caller's
+   * process ends first. If the resource crashes, this rejects with an `ExitError`.
    */
   use<R>(work: (value: T) => R | PromiseLike<R>): Promise<R>;
   /** Starts it with no supervisor above it. */
@@ -45,7 +45,7 @@ const schema = z.strictObject({
 });
 
 class ResourceHandle extends ChildHandle {
-  /** The uses that wait for the resource to open, each as the function that lets it go on. */
+  /** The uses that are waiting for the resource to open. Each entry is the function that resumes one. */
   readonly #queue = new Set<() => void>();
   #latest: { process: ActorProcess; holder: ResourceHolder<unknown>; settings: z.output<typeof schema> } | undefined;
 
@@ -53,13 +53,13 @@ class ResourceHandle extends ChildHandle {
     super('shared resource', () => this.#configure(options));
   }
 
-  // Being async, this rejects in the caller's async context, so a failure that nobody handles is blamed on the caller.
+  // This is async so that it rejects in the caller's async context. An unhandled failure is then blamed on the caller.
   async use(work: (value: unknown) => unknown): Promise<unknown> {
     if (typeof work !== 'function') throw new OptionsError('use() takes a function: db.use((pool) => pool.query(…))');
     if (this.#isOpening) await this.#untilOpen();
     const { process } = this;
     const holder = this.#latest?.holder;
-    // A use that is in progress during a stop may need another to finish.
+    // During a stop, a use in progress may still make a nested use, which it may need in order to finish.
     if (holder?.isOpen && (!process.isEnding || actingProcess() === process)) return await holder.run(work);
     throw new ProcessError('NOPROC', `The shared resource ${process} is not open`);
   }
@@ -107,8 +107,8 @@ class ResourceHandle extends ChildHandle {
 }
 
 /**
- * Gives a pool or a client that many requests share a supervised process of its own. The sockets and timers that are
- * made inside `use` belong to that process, so no request is blamed for them, and a stray error restarts the resource.
+ * Runs a shared pool or client in a supervised process of its own. The sockets and timers that are made inside `use`
+ * belong to that process, so no request is blamed for their errors, and a stray error restarts the resource.
  * @example
  * const db = sharedResource({ open: () => new pg.Pool(), close: (pool) => pool.end() });
  * await startApplication({ children: [db, web] });

@@ -8,7 +8,7 @@ export interface BackoffOptions {
   max?: number;
   /** How much longer each wait is than the last. Default: 2. */
   factor?: number;
-  /** The share of each wait that may be taken off at random, so that children do not return in step. Default: 0.2. */
+  /** The fraction of each wait that may be cut at random, so that children do not restart together. Default: 0.2. */
   jitter?: number;
 }
 

@@ -10,8 +10,9 @@ export interface HandleOptions {
   /** Makes the error for a start while the handle is running. Default: a `ProcessError` with `START_FAILED`. */
   alreadyStarted?(message: string): Error;
   /**
-   * Whether a restart ends at once a process whose supervisor has died, instead of waiting for it to end. This suits a
-   * process that only supervises: its children still stop in their own time, and a listener below it reopens at once.
+   * Whether a restart immediately ends a process whose supervisor has died, instead of waiting for it to end. This
+   * suits a process that only supervises: its children still stop at their own pace, and a listener below it reopens at
+   * once.
    */
   readonly endsOrphan?: boolean;
   /** Whether a supervisor takes over a process that was started alone, instead of failing to start. */
@@ -19,7 +20,7 @@ export interface HandleOptions {
 }
 
 /**
- * The lifecycle of everything that is both a supervisor's child and the handle on that child's current process.
+ * The shared lifecycle of objects that are both a supervisor's child and the handle on that child's current process.
  *
  * - It has at most one live process, and `pid` is that process.
  * - After `stop`, no supervisor restarts it. Only an explicit start runs it again.
@@ -35,7 +36,7 @@ export class ChildHandle implements Child {
   #stops = 0;
   #isStopped = false;
 
-  /** `configure` checks the options. It runs when the handle is started, or when a tree that holds it is. */
+  /** `configure` validates the options. It runs when the handle is started, alone or as part of a tree. */
   constructor(kind: string, configure: () => ChildSpec, options: HandleOptions = {}) {
     this.#kind = kind;
     this.#configure = configure;
@@ -74,7 +75,7 @@ export class ChildHandle implements Child {
     await this.pid?.stop(SHUTDOWN);
   }
 
-  /** Calls off any restart, now and later. The caller sees to it that the process ends. */
+  /** Cancels any pending restart and prevents later ones. The caller must end the process. */
   markStopped(): void {
     this.#stops++;
     this.#isStopped = true;
@@ -108,7 +109,7 @@ export class ChildHandle implements Child {
     return this.#isStopped || pid.isStopping ? pid : undefined;
   }
 
-  /** Deals with a process that is still alive at a start. Returns it if it is to serve as the new one. */
+  /** Deals with an earlier process that is still alive at a start. Returns that process if it is adopted. */
   #takeOver({ parent, label }: ChildStart): ActorProcess | undefined {
     const { pid } = this;
     const { isAdoptable, alreadyStarted } = this.#options;

@@ -30,12 +30,12 @@ export class ChildRecord {
   readonly spec: ChildSpec;
   readonly restart: Restart;
   process: Process | undefined = undefined;
-  /** Its latest process, which is kept after that has ended. */
+  /** The child's latest process. Unlike `process`, this stays set after the process has ended. */
   latest: Process | undefined = undefined;
   restarts = 0;
-  /** The message that will restart the child. Any other such message is out of date. */
+  /** The message that will restart the child. Any other restart message for this child is stale. */
   awaiting: object | undefined = undefined;
-  /** For the backoff: how often it has ended in a row, and when the last wait was over. */
+  /** For the backoff: how many times in a row the child has ended, and when its last backoff delay finished. */
   failures = 0;
   upSince = 0;
 
@@ -66,9 +66,9 @@ export function countOf(children: Iterable<ChildRecord>): ChildCounts {
   return counts;
 }
 
-/** What inspection asks of the behaviour of any kind of supervisor. */
+/** The base of every supervisor's behaviour. Inspection uses it to read a supervisor's children. */
 export abstract class SupervisorBehaviour {
-  /** In the order of their start. */
+  /** The children, in start order. */
   abstract get children(): Iterable<ChildRecord>;
   abstract childWith(process: Process): ChildRecord | undefined;
 }

@@ -16,13 +16,14 @@ export interface ChildOptions {
   id?: string;
   /** Default: `permanent`, and in a registry `temporary`. */
   restart?: Restart;
-  /** Whether its end can end its supervisor, as that one's `autoShutdown` says. A permanent child cannot be. */
+  /** Whether this child's end can shut its supervisor down (see `autoShutdown`). Not allowed on a permanent child. */
   significant?: boolean;
   /** Default: 5000 for a worker or an actor, and `infinity` for a supervisor. */
   shutdown?: Shutdown;
   /**
-   * How long its start may take, in milliseconds. By default a worker or an actor has 30,000 for a start that would
-   * hold up a running supervisor or a registry's key, and no limit for its tree's first start.
+   * How long the child's start may take, in milliseconds. For a worker or an actor, the default is 30,000 when a
+   * running supervisor or a registry's key is waiting for the start. There is no default limit when the tree first
+   * starts.
    */
   startTimeout?: number;
 }
@@ -37,7 +38,7 @@ export interface Child {
 /** The type of a child's pid. */
 export type PidOf<C> = C extends { start(...args: never): Promise<infer P extends Pid> } ? P : Pid;
 
-/** What a child's process is made with. It can be passed on as the options of that process. */
+/** The arguments for spawning a child's process. They can be passed on as that process's options. */
 export interface ChildStart {
   readonly parent: Process | undefined;
   readonly label: string;
@@ -49,7 +50,7 @@ export interface ChildStart {
 /** A child's checked options, and the way to make its process. */
 export interface ChildSpec {
   readonly id?: string | undefined;
-  /** Stands in for a missing id. */
+  /** The default id. */
   readonly kind: string;
   readonly type: 'worker' | 'supervisor';
   readonly restart?: Restart | undefined;
@@ -57,9 +58,9 @@ export interface ChildSpec {
   readonly shutdown: Shutdown;
   readonly startTimeout?: number | undefined;
   spawn(start: ChildStart): Process;
-  /** False if a supervisor must leave the child down: it was stopped through its handle, or it could never run again. */
+  /** False if a supervisor must not restart the child: it was stopped through its handle, or can never run again. */
   canRestart?(): boolean;
-  /** An earlier process of the child that is still ending. The next should not be made until that one has ended. */
+  /** An earlier process of the child that is still ending. The next process should not be spawned until it ends. */
   predecessor?(): Process | undefined;
 }
 

@@ -22,9 +22,9 @@ export interface DynamicPlan extends RestartSettings {
 /** A child, with its key if it is in a registry. */
 class DynamicChild extends ChildRecord {
   key: string | undefined = undefined;
-  /** The arguments that it was started with. Kept only with a key. */
+  /** The arguments that the child was started with. They are kept only if the child has a key. */
   args: readonly unknown[] | undefined = undefined;
-  /** Requests that wait for it to have started, or to have gone. */
+  /** Calls that are waiting for the child to start or to be removed. */
   callers: Call[] | undefined = undefined;
   stopping = false;
 
@@ -35,7 +35,10 @@ class DynamicChild extends ChildRecord {
   }
 }
 
-/** A child's next attempt: to be restarted after `failure`, or, without one, to start now that it has waited. */
+/**
+ * A message that resumes a child's restart. With a `failure`, the last start failed and the restart policy applies
+ * again. Without one, the backoff is over and the child starts now.
+ */
 class RestartAttempt {
   readonly child: DynamicChild;
   readonly failure: ExitReason | undefined;
@@ -50,8 +53,8 @@ class RestartAttempt {
 const REQUESTS = new Set(['children', 'countChildren', 'startChild', 'stopChild', 'getOrStart']);
 
 /**
- * The behaviour of a supervisor whose children are many, alike and unordered. It never waits: children start and stop
- * side by side, so a slow one holds up no other, and each request costs the same however many there are.
+ * The behaviour of a supervisor with many unordered children of one kind. It never blocks: children start and stop
+ * concurrently, so a slow child delays no other, and a request's cost does not depend on the number of children.
  */
 export class DynamicSupervision extends SupervisorBehaviour implements Behaviour {
   readonly byKey = new Map<string, DynamicChild>();
@@ -165,7 +168,7 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
       for (const call of takeCallers(child)) call.reject(startFailure(child.id, error));
       this.#remove(child);
     } else if (!child.canRestart) {
-      this.#leaveDown(child);
+      this.#leaveStopped(child);
     } else {
       this.#self.deliver(new RestartAttempt(child, reportFailedRestart(this.#self, child.id, error)));
     }
@@ -177,10 +180,10 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     const due = !child.stopping && isDueRestart(child, reason);
     child.process = undefined;
     if (due) this.#restart(child, reason);
-    else this.#leaveDown(child);
+    else this.#leaveStopped(child);
   }
 
-  #leaveDown(child: DynamicChild): void {
+  #leaveStopped(child: DynamicChild): void {
     this.#remove(child);
     if (!child.stopping && this.#policy.isFinishedBy(child, this.children)) this.#self.finish(SHUTDOWN);
   }
@@ -199,7 +202,7 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     const { child, failure } = attempt;
     if (child.awaiting !== attempt) return;
     child.awaiting = undefined;
-    if (!child.canRestart) this.#leaveDown(child);
+    if (!child.canRestart) this.#leaveStopped(child);
     else if (failure !== undefined) this.#restart(child, failure);
     else this.#startAgain(child);
   }
@@ -213,7 +216,7 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     }
   }
 
-  /** Forgets a child. Whoever waited to stop it has their wish, and whoever wanted it asks again for a new one. */
+  /** Removes a child. Waiting `stopChild` calls resolve, and waiting `getOrStart` calls are queued again. */
   #remove(child: DynamicChild): void {
     child.awaiting = undefined;
     this.#byProcess.delete(child.latest);

@@ -31,7 +31,10 @@ export type ArgumentsOf<T> = T extends (...args: infer Args) => unknown
 
 export type PidFrom<T> = T extends (...args: never) => infer C ? PidOf<C> : PidOf<T>;
 
-/** The options of `dynamicSupervisor` and `registry`. `id`, `restart` and `shutdown` are its own, as a child. */
+/**
+ * The options of `dynamicSupervisor` and `registry`. `id`, `restart` and `shutdown` apply to the supervisor itself, not
+ * to its children.
+ */
 export interface DynamicSupervisorOptions<T extends ChildTemplate> extends RestartOptions, ChildOptions {
   child: T;
   /** Past this many children, starting another is refused. Default: no limit. */
@@ -53,7 +56,7 @@ export interface ChildSet<P extends Pid> extends Child {
 export interface DynamicSupervisor<Args extends unknown[], P extends Pid = Pid> extends ChildSet<P> {
   /** Resolves when the child has started. It gets the same arguments at each restart. */
   startChild(...args: Args): Promise<P>;
-  /** Stops a child and forgets it. One that waits to be restarted is named by its last pid. */
+  /** Stops a child and removes it. If the child is waiting to be restarted, pass its last pid. */
   stopChild(pid: Pid): Promise<void>;
 }
 

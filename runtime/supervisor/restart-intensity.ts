@@ -1,8 +1,8 @@
-/** Counts restarts in a sliding window, to tell a passing fault from one that restarting does not cure. */
+/** Counts restarts in a sliding window, to tell a transient fault from one that restarting does not fix. */
 export class RestartIntensity {
   readonly maxRestarts: number;
   readonly period: number;
-  /** The times of the latest `maxRestarts` restarts, as a ring. */
+  /** A ring buffer of the times of the latest `maxRestarts` restarts. */
   readonly #times: number[] = [];
   #count = 0;
 

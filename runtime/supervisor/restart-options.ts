@@ -5,13 +5,13 @@ import { backoffSchema } from './backoff.js';
 
 /** What every kind of supervisor does when its children end. */
 export interface RestartOptions {
-  /** The most restarts within `period`. One more, and the supervisor stops its children and ends. Default: 3. */
+  /** The most restarts allowed within `period`. Beyond that, the supervisor stops its children and ends. Default: 3. */
   maxRestarts?: number;
   /** In milliseconds. Default: 5000. */
   period?: number;
   /** Default: restart at once. */
   backoff?: BackoffOptions;
-  /** Whether the supervisor ends when any, or the last, of its `significant` children has ended for good. */
+  /** Whether the supervisor ends once any, or all, of its `significant` children have ended and will not restart. */
   autoShutdown?: 'never' | 'any_significant' | 'all_significant';
 }
 

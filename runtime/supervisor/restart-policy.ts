@@ -26,12 +26,12 @@ export function isDueRestart({ canRestart, restart, latest }: ChildRecord, reaso
   return restart === 'permanent' || !isOrderly(intendedReason(latest, reason));
 }
 
-/** A child that was killed because its `terminate` hung is judged by the reason that it was ending with. */
+/** If a child was killed because its `terminate` hung, its restart depends on the reason it was stopping with. */
 export function intendedReason(process: Process | undefined, reason: ExitReason): ExitReason {
   return (process instanceof ActorProcess && process.overdueReason) || reason;
 }
 
-/** One supervisor's decisions about its children's ends. */
+/** Decides what a supervisor does when a child ends: restart it, back off, give up or shut down. */
 export class RestartPolicy {
   readonly #settings: RestartSettings;
   readonly #intensity: RestartIntensity;
@@ -52,7 +52,7 @@ export class RestartPolicy {
     }
   }
 
-  /** Whether one more restart is allowed. The world is told either way. */
+  /** Whether one more restart is allowed. Publishes a restart event if it is, and logs an error if it is not. */
   permits(supervisor: Process, { id }: ChildRecord, reason: ExitReason): boolean {
     if (this.#intensity.allows(performance.now())) {
       publishRestart({ supervisor, id, reason });

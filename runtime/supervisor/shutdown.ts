@@ -11,7 +11,7 @@ export function graceOf(policy: Shutdown): number {
   return policy === 'infinity' ? Infinity : policy;
 }
 
-/** Stops `children` together: each is sent `shutdown`, and those still alive at the one deadline are killed. */
+/** Stops `children` concurrently. Each is sent `shutdown`, and any still alive at the shared deadline is killed. */
 export function shutDown(
   supervisor: Process,
   children: readonly Process[],

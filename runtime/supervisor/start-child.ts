@@ -20,7 +20,7 @@ function stopTimeoutOf({ shutdown }: ChildSpec): number | undefined {
   return shutdown === 'infinity' || shutdown === Infinity ? undefined : shutdown;
 }
 
-/** A supervisor has no limit by default, because each of its children has one. */
+/** A child that is a supervisor has no start timeout by default, because each of its own children has one. */
 export function startTimeoutOf({ startTimeout, type }: ChildSpec, isBlocking: boolean): number {
   return startTimeout ?? (isBlocking && type === 'worker' ? BLOCKING_START_TIMEOUT : Infinity);
 }
@@ -39,7 +39,7 @@ export async function startAlone(child: Child): Promise<Process> {
   return started(spawnChild(spec, undefined, spec.id ?? spec.kind, false), startTimeoutOf(spec, false));
 }
 
-/** Remuda's own errors name their cause already, and keep their code on the way up the tree. */
+/** Wraps a start error. Remuda's own errors already name their cause, so they pass up the tree with their code. */
 export function startFailure(id: string, error: unknown): Error {
   if (error instanceof RemudaError) return error;
   return new ProcessError('START_FAILED', `Child "${id}" failed to start: ${describeError(error)}`, { cause: error });

@@ -13,19 +13,22 @@ import { GAVE_UP, isDueRestart, RestartPolicy } from './restart-policy.js';
 import { graceOf, killOverdue, shutDown } from './shutdown.js';
 import { awaitPredecessor, reportFailedRestart, spawnChild, startFailure, startTimeoutOf } from './start-child.js';
 
-/** Which children restart with one that ended: none, all, or those started after it. */
+/** Which other children restart when a child ends: none, all, or those started after it. */
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
 
 export interface SupervisionPlan extends RestartSettings {
   readonly strategy: Strategy;
   readonly children: readonly ChildSpec[];
-  /** Runs in the supervisor before any child starts, to acquire what they share. */
+  /** Runs in the supervisor before any child starts, to acquire resources that the children share. */
   readonly prepare?: (self: Process) => unknown;
   /** Stops the children all at once, for children that are alike and should share one deadline. */
   readonly together?: boolean;
 }
 
-/** The rest of a restart. It waits in the mailbox or on a timer, so the supervisor can be asked and stopped meanwhile. */
+/**
+ * The remaining steps of a restart. They wait in the mailbox or on a timer, so that the supervisor can answer requests
+ * and be stopped in the meantime.
+ */
 class PendingRestart {
   readonly resume: () => unknown;
 
@@ -42,7 +45,7 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
   readonly #policy: RestartPolicy;
   #children: ChildRecord[] = [];
   #self!: ActorProcess;
-  /** The child whose start it is waiting for. */
+  /** The child that the supervisor is waiting for to start. */
   #starting: { readonly process: Process; readonly spec: ChildSpec; timer?: OneShotTimer } | undefined;
   #isStopRequested = false;
   readonly #isBlocking: boolean;
@@ -93,7 +96,7 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     );
   }
 
-  /** A child's `init` that never finishes must not hold up a stop, so it gets no longer than it would have to stop. */
+  /** A child's `init` that hangs must not block a stop, so a starting child gets only its `shutdown` time to finish. */
   onStopRequested(): void {
     this.#isStopRequested = true;
     const starting = this.#starting;
@@ -138,15 +141,15 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     if (child === undefined || pid.alive) return undefined;
     const due = isDueRestart(child, reason);
     this.#clearProcess(child);
-    return due ? this.#restart(child, reason) : this.#leaveDown(child);
+    return due ? this.#restart(child, reason) : this.#leaveStopped(child);
   }
 
-  #leaveDown(child: ChildRecord): void {
+  #leaveStopped(child: ChildRecord): void {
     if (this.#policy.isFinishedBy(child, this.#children)) this.#self.finish(SHUTDOWN);
   }
 
   async #restart(ended: ChildRecord, reason: ExitReason): Promise<void> {
-    if (!ended.canRestart) return this.#leaveDown(ended);
+    if (!ended.canRestart) return this.#leaveStopped(ended);
     if (!this.#policy.permits(this.#self, ended, reason)) return this.#self.finish(GAVE_UP);
     await this.#stopInReverse(this.#affectedBy(ended));
     const affected = this.#affectedBy(ended);
@@ -166,12 +169,12 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
           child.restarts++;
           await this.#start(child, true);
         } else {
-          this.#leaveDown(child);
+          this.#leaveStopped(child);
         }
       } catch (error) {
         if (!this.#self.alive) return;
         if (!child.canRestart) {
-          this.#leaveDown(child);
+          this.#leaveStopped(child);
           continue;
         }
         const reason = reportFailedRestart(this.#self, child.id, error);
@@ -221,7 +224,7 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     }
   }
 
-  /** A child that has been stopped through its handle stays down, even when its supervisor begins again. */
+  /** A child that was stopped through its handle stays stopped, even when its supervisor is restarted. */
   async #startFirst(child: ChildRecord): Promise<void> {
     try {
       if (child.canRestart) await this.#start(child, this.#isBlocking);
@@ -244,7 +247,7 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     }
   }
 
-  /** Forgets a child's process, and with it the `EXIT` that may still be in the mailbox. */
+  /** Forgets a child's process, so that its `EXIT` is ignored if that is still in the mailbox. */
   #clearProcess(child: ChildRecord): void {
     child.process = undefined;
     if (child.restart === 'temporary') this.#remove(child);

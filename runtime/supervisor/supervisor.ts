@@ -26,17 +26,17 @@ export interface TreeOptions extends RestartOptions {
   strategy?: Strategy;
 }
 
-/** The options of `supervisor`. `id`, `restart` and `shutdown` are its own, as a child. */
+/** The options of `supervisor`. `id`, `restart` and `shutdown` apply to the supervisor itself, not its children. */
 export interface SupervisorOptions extends TreeOptions, ChildOptions {}
 
 /** What can be asked of a supervisor whose children are ordered. A restart in progress finishes first. */
 export interface SupervisorRequests {
-  /** Its children, in the order of their start. */
+  /** The supervisor's children, in start order. */
   children(): Promise<ChildInfo[]>;
   countChildren(): Promise<ChildCounts>;
-  /** Starts a child after the others. If the supervisor is itself restarted, it begins again without it. */
+  /** Starts a child after the others. The child is forgotten if the supervisor itself is restarted. */
   startChild<C extends Child>(child: C): Promise<PidOf<C>>;
-  /** Stops a child, or calls off its restart. It stays listed, unless it is temporary. */
+  /** Stops a child, or cancels its restart. The child stays listed, unless it is temporary. */
   stopChild(id: string): Promise<void>;
   /** Starts a child that is stopped. */
   restartChild(id: string): Promise<Pid>;
@@ -44,7 +44,7 @@ export interface SupervisorRequests {
   deleteChild(id: string): Promise<void>;
 }
 
-/** A supervisor: both a child for another, and the handle on its latest process. */
+/** A supervisor. It can be another supervisor's child, and is also the handle on its own latest process. */
 export interface Supervisor extends Child, SupervisorRequests {
   readonly pid: Pid | undefined;
   /**
@@ -84,7 +84,7 @@ export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
 
 /** The requests of a supervisor, sent to whichever process `find` gives. */
 export function requestsOf(find: () => ActorProcess): SupervisorRequests {
-  // A supervisor takes as long as its children do, and they have limits of their own, so there is no timeout.
+  // There is no timeout: a request takes as long as the children do, and they have timeouts of their own.
   const ask = async <Reply>(name: string, argument?: unknown) =>
     find().request(name, [argument], Infinity) as Promise<Reply>;
   return {

@@ -11,7 +11,7 @@ import { startAlone } from './start-child.js';
 export interface WorkerOptions<M> extends ChildOptions {
   /** The body. It runs again, in a new process, at each restart. */
   run: Body<M>;
-  /** A name that each incarnation of the worker holds. */
+  /** A name that the worker holds, and takes again after each restart. */
   name?: Name<M>;
   /** Default: no bound. */
   mailbox?: MailboxOptions;
@@ -31,8 +31,8 @@ const schema = z.strictObject({
 });
 
 /**
- * Makes a function process a supervisor's child. It counts as started once its body has begun; for a start that must
- * finish before the next child's, use an actor's `init`.
+ * Makes a function process a supervisor's child. The worker counts as started once its body has begun. If some setup
+ * must finish before the next child starts, use an actor's `init` instead.
  * @example worker({ id: 'poller', run: poll, restart: 'permanent', shutdown: 5000 })
  */
 export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
