@@ -14,7 +14,7 @@ import { knownMethod } from './methods.js';
 
 const tracer = () => trace.getTracer('remuda');
 
-/** OpenTelemetry's conventions for HTTP name a span for its method, if that is a known one. */
+/** OpenTelemetry's HTTP conventions name a span after its method, or `HTTP` if the method is unknown. */
 function nameOf(method: string): string {
   return knownMethod(method) === method ? method : 'HTTP';
 }
@@ -24,8 +24,8 @@ function fail(span: Span, type: string): void {
 }
 
 /**
- * Makes a stream handler that gives each request a span, which continues the client's trace and is the active one in
- * the handler. Put it first. The query is left out, as it may hold a credential.
+ * Makes a stream handler that gives each request a span. The span continues the client's trace, and is active while the
+ * request's handler runs. Put this first in `streamHandlers`. The query is not recorded, as it may hold a credential.
  * @example httpServer({ port: 8080, routes, streamHandlers: [serverSpans()] })
  */
 export function serverSpans(): StreamHandler {
@@ -81,7 +81,8 @@ function onPhase(event: unknown): void {
 }
 
 /**
- * Makes a client's `onRequest` that gives each request a span under the active one, and passes the trace on.
+ * Makes an `onRequest` hook for a client. It gives each request a child span of the active span, and propagates the
+ * trace in the request's headers.
  * @example clientPool({ onRequest: clientSpans() })
  */
 export function clientSpans(): NonNullable<ClientOptions['onRequest']> {

@@ -15,15 +15,15 @@ import { knownMethod } from './methods.js';
 
 /** The options of `prometheus`. */
 export interface PrometheusOptions {
-  /** Default: prom-client's global one. */
+  /** Default: prom-client's global registry. */
   registry?: Registry;
   /** Default: `remuda_`. */
   prefix?: string;
-  /** Of the requests' durations, in seconds. Default: from 0.001 to 10. */
+  /** The buckets of the histogram of request durations, in seconds. Default: from 0.001 to 10. */
   buckets?: readonly number[];
 }
 
-/** The metrics of this program. Disposing of it takes them out of the registry. */
+/** The metrics of this program. Disposing of this object removes them from the registry. */
 export interface Prometheus extends Disposable {
   /** Counts and times the requests of each server that has it among its `streamHandlers`. */
   readonly streamHandler: StreamHandler;
@@ -42,7 +42,7 @@ const schema = z.strictObject({
   buckets: z.array(z.number()).default([0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10]),
 });
 
-/** Each counts a diagnostics channel's events, by those of their fields that have few values. */
+/** Each counter counts the events on one diagnostics channel. Its labels are the event's low-cardinality fields. */
 const COUNTERS: readonly (readonly [name: string, help: string, channel: string, ...labels: string[]])[] = [
   ['process_crashes', 'Processes that crashed', 'process:crash'],
   ['supervisor_restarts', 'Children that were restarted', 'supervisor:restart'],
@@ -54,7 +54,7 @@ const COUNTERS: readonly (readonly [name: string, help: string, channel: string,
   ['backlog_overflows', 'Clients that fell too far behind', 'backlog:overflow', 'policy'],
 ];
 
-const OF_LISTENERS: readonly (readonly [name: string, help: string, read: (listener: Listener) => number])[] = [
+const LISTENER_GAUGES: readonly (readonly [name: string, help: string, read: (listener: Listener) => number])[] = [
   ['listener_connections', 'Connections being served', (listener) => listener.connectionCount],
   ['listener_queued', 'Connections that wait for a place', (listener) => listener.info().queuedConnections],
   ['listener_draining', 'Listeners that are draining', (listener) => Number(listener.status === 'draining')],
@@ -78,7 +78,7 @@ export function prometheus(options: PrometheusOptions = {}): Prometheus {
     ...named('processes', 'Live processes'),
     collect: () => processes.set(processCount()),
   });
-  for (const [name, help, read] of OF_LISTENERS) {
+  for (const [name, help, read] of LISTENER_GAUGES) {
     const collect = () => {
       gauge.reset();
       for (const listener of listeners()) gauge.inc({ listener: listener.pid?.label }, read(listener));

@@ -13,9 +13,9 @@ export interface Crash {
   readonly stack: string;
 }
 
-const KEPT = 20;
+const MAX_CRASHES = 20;
 
-/** The latest first. They are text, so that none keeps a process or its data alive. */
+/** Recent crashes, newest first. They are stored as text so that they keep no process or its data alive. */
 export const crashes: Crash[] = [];
 let isRecording = false;
 
@@ -29,7 +29,7 @@ function record(event: unknown): void {
     message: clip(describeError(error)),
     stack: clip(stackOf(error), 8000),
   });
-  crashes.splice(KEPT);
+  crashes.splice(MAX_CRASHES);
 }
 
 function stackOf(error: unknown): string {
@@ -40,7 +40,7 @@ function stackOf(error: unknown): string {
   }
 }
 
-/** A crash is what makes someone open the page, so these are noted even while it is closed. */
+/** Starts recording crashes. This goes on while no page is open, since people usually open the page after a crash. */
 export function recordCrashes(): void {
   if (!isRecording) subscribe('remuda:process:crash', record);
   isRecording = true;

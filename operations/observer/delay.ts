@@ -2,7 +2,7 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 
 const RESOLUTION = 10;
 
-/** Watches the event loop until it is disposed of. */
+/** Measures the event loop's delay until it is disposed of. */
 export class DelayMeter implements Disposable {
   readonly #histogram = monitorEventLoopDelay({ resolution: RESOLUTION });
 

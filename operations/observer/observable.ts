@@ -5,7 +5,7 @@ import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
 import { snapshot, viewSchema } from './snapshot.js';
 
-/** Returns false if the process has ended. `by` is for the log. */
+/** Returns false if the process has already ended. `by` says who asked for the kill, and is logged. */
 export function killById(id: unknown, by: string): boolean {
   const victim = liveProcesses().find((process) => process.id === id);
   if (victim !== undefined) log('warn', { process: String(victim), by }, `${victim} was killed from the observer`);
@@ -40,12 +40,12 @@ const agent = actor({
 
 const agentName = agent.named('remuda:observer');
 
-/** The actor by which another node lets itself be observed, if it does. */
+/** The observer's agent on `node`, or undefined if that node does not run `observable()`. */
 export function observableOn(node: string): typeof agentName.pid {
   return distributionHooks?.holderOf(agentName.key, node) as typeof agentName.pid;
 }
 
-/** This node and those that are up beside it. Empty if this program is no node. */
+/** This node and its connected peers. Empty if this program is not running as a node. */
 export function nodes(): { name: string; isObservable: boolean }[] {
   if (distributionHooks === undefined) return [];
   const peers = distributionHooks.peerNames();
@@ -58,7 +58,8 @@ export function nodes(): { name: string; isObservable: boolean }[] {
 const schema = z.strictObject({ allowKill: z.boolean().default(false) });
 
 /**
- * Makes a child that lets the observer of any other node look into this one. A kill needs `allowKill` at both ends.
+ * Makes a child that lets the observer on any other node inspect this node. Killing a process requires `allowKill` on
+ * both nodes.
  * @example startApplication({ children: [node, observable(), web] })
  */
 export function observable(options: { allowKill?: boolean } = {}): Child {

@@ -13,11 +13,11 @@ import { killById, nodes, observableOn } from './observable.js';
 import { PAGE, PAGE_HEADERS } from './page.js';
 import { snapshot, type View, viewSchema } from './snapshot.js';
 
-/** The options of `observer`. It needs `authorize` or `localOnly`; with both, both must hold. */
+/** The options of `observer`. Give `authorize` or `localOnly`. If you give both, a request must pass both checks. */
 export interface ObserverOptions {
   /** Returns true to let a request in. It may throw an `HttpError`, such as a 401 that asks for a password. */
   authorize?(req: HttpRequest): boolean | Promise<boolean>;
-  /** Lets in only what comes straight from this machine, and names it as `localhost` or by a loopback address. */
+  /** Admits only requests that come directly from this machine, and whose host is `localhost` or a loopback address. */
   localOnly?: boolean;
   /** Gives the page a button that kills a process. Default: false. */
   allowKill?: boolean;
@@ -35,17 +35,17 @@ const schema = z
   );
 
 const INTERVAL = 500;
-/** A page that is costly to draw up waits this many times that cost for its next. */
-const REST_FACTOR = 30;
-const LONGEST_REST = 3000;
-const MOST_PAGES = 16;
-const PATIENCE = { timeout: 2000 };
+/** After a snapshot, a page pauses for this many times as long as the snapshot took, if that exceeds `INTERVAL`. */
+const PAUSE_FACTOR = 30;
+const MAX_PAUSE = 3000;
+const MAX_PAGES = 16;
+const CALL_OPTIONS = { timeout: 2000 };
 
 /** The request of each page that is open. */
-const watching = new Set<HttpRequest>();
+const openPages = new Set<HttpRequest>();
 
 /**
- * Makes a handler for a page that shows the program's processes as they change. It loads nothing from elsewhere.
+ * Makes a handler that serves a live view of the program's processes. The page loads no external resources.
  * @example route('/observer', observer({ localOnly: true }))
  */
 export function observer(options: ObserverOptions): Handler {
@@ -64,7 +64,7 @@ export function observer(options: ObserverOptions): Handler {
       throw new HttpError(405, undefined, { headers: { allow: allowKill ? 'DELETE, GET, HEAD' : 'GET, HEAD' } });
     }
     const view = req.query.get('view');
-    return view === null ? req.reply(200, PAGE_HEADERS, PAGE) : follow(parseView(view), allowKill, req, self);
+    return view === null ? req.reply(200, PAGE_HEADERS, PAGE) : streamSnapshots(parseView(view), allowKill, req, self);
   });
 }
 
@@ -76,50 +76,50 @@ function parseView(text: string): View {
   }
 }
 
-function isHere(node: string | undefined): node is undefined {
+function isThisNode(node: string | undefined): node is undefined {
   return !node || node === distributionHooks?.nodeName;
 }
 
 async function kill(req: HttpRequest): Promise<void> {
   const { id, node } = req.matchQs(z.object({ id: z.coerce.number(), node: z.string().optional() }));
   const by = formatAddress(req.peer);
-  const isKilled = isHere(node) ? killById(id, by) : await observableOn(node)?.call('kill', id, by).catch(ignore);
+  const isKilled = isThisNode(node) ? killById(id, by) : await observableOn(node)?.call('kill', id, by).catch(ignore);
   if (!isKilled) throw new HttpError(404, 'That process has ended, or its node does not allow it to be killed');
 }
 
-/** Undefined if the node does not answer. */
-async function look(view: View, allowKill: boolean, meter: DelayMeter): Promise<object | undefined> {
-  if (isHere(view.node)) return { ...snapshot(view), delay: meter.take(), allowKill };
-  const theirs = await observableOn(view.node)?.callWith(PATIENCE, 'snapshot', view).catch(ignore);
-  return theirs ? { ...theirs, allowKill: allowKill && theirs.allowKill } : undefined;
+/** Takes a snapshot of the node that `view` names. Returns undefined if that node does not answer. */
+async function takeSnapshot(view: View, allowKill: boolean, meter: DelayMeter): Promise<object | undefined> {
+  if (isThisNode(view.node)) return { ...snapshot(view), delay: meter.take(), allowKill };
+  const remote = await observableOn(view.node)?.callWith(CALL_OPTIONS, 'snapshot', view).catch(ignore);
+  return remote ? { ...remote, allowKill: allowKill && remote.allowKill } : undefined;
 }
 
-/** Sends snapshots until the page closes. In a drain it stays to show the progress, and is the last to leave. */
-async function follow(view: View, allowKill: boolean, req: HttpRequest, self: Self): Promise<void> {
-  if (watching.size >= MOST_PAGES) throw new HttpError(503, `${MOST_PAGES} observers are open already`);
+/** Sends snapshots until the page closes. During a drain the stream stays open to show progress, and ends last. */
+async function streamSnapshots(view: View, allowKill: boolean, req: HttpRequest, self: Self): Promise<void> {
+  if (openPages.size >= MAX_PAGES) throw new HttpError(503, `${MAX_PAGES} observers are open already`);
   const meter = self.own(new DelayMeter());
   let isDraining = false;
-  watching.add(req);
-  self.own(() => watching.delete(req));
+  openPages.add(req);
+  self.own(() => openPages.delete(req));
   req.whenDraining(() => {
     isDraining = true;
     self.pid.send('draining');
   });
   for (;;) {
     const began = performance.now();
-    const state = await look(view, allowKill, meter);
-    const rest = Math.min((performance.now() - began) * REST_FACTOR, LONGEST_REST);
+    const state = await takeSnapshot(view, allowKill, meter);
+    const pause = Math.min((performance.now() - began) * PAUSE_FACTOR, MAX_PAUSE);
     await req.streamEvents({
       data: JSON.stringify({ ...state, node: view.node ?? distributionHooks?.nodeName, nodes: nodes() }),
     });
     if (isDraining && !hasDrainToShow(req)) return;
-    await self.receive({ timeout: Math.max(isDraining ? INTERVAL / 5 : INTERVAL, rest) });
+    await self.receive({ timeout: Math.max(isDraining ? INTERVAL / 5 : INTERVAL, pause) });
   }
 }
 
-/** Whether a drain waits for anything but observers, and has the time to spare for this one. */
+/** Whether a drain is still waiting for connections other than observers, and has time left to keep this page open. */
 function hasDrainToShow(req: HttpRequest): boolean {
-  const pages = new Set(Array.from(watching, ({ connection }) => connection));
+  const pages = new Set(Array.from(openPages, ({ connection }) => connection));
   const draining = listeners().filter(({ status }) => status === 'draining');
   const own = draining.find((listener) => listener.connections().includes(req.connection))?.info().drain;
   const hasOthers = draining.some((listener) => listener.connections().some((connection) => !pages.has(connection)));

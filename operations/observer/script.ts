@@ -1,4 +1,4 @@
-/** The page's own code. It builds elements and never parses markup, so whatever a label holds stays text. */
+/** The page's script. It builds elements and never parses markup, so a label cannot inject HTML. */
 export const SCRIPT = `
   const $ = (id) => document.getElementById(id);
   const count = (n) => n.toLocaleString('en');

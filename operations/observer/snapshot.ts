@@ -15,18 +15,18 @@ import { crashes } from './crashes.js';
 import { clip, describeWork } from './text.js';
 
 /** However many processes there are, the page is sent no more rows than this. */
-const MOST_ROWS = 400;
-const PAGE = 15;
+const MAX_ROWS = 400;
+const PAGE_SIZE = 15;
 const OPEN_DEPTH = 6;
 const BUSIEST = 5;
 
-/** What one page is looking at. Processes are named by their ids, and the top of the tree by 0. */
+/** What one page is showing. Processes are identified by their ids, and the root of the tree by 0. */
 export const viewSchema = z.object({
-  /** Default: the one that serves the page. */
+  /** Default: the node that serves the page. */
   node: z.string().max(64).optional(),
-  /** Those that are not open or closed as they would be by default. */
-  toggled: z.array(z.int()).max(MOST_ROWS).default([]),
-  /** Where the children that are shown of each begin. */
+  /** The processes whose rows the user has expanded or collapsed, away from their default. */
+  toggled: z.array(z.int()).max(MAX_ROWS).default([]),
+  /** For each parent's id, the index of the first child that is shown. */
   offsets: z.record(z.string(), z.int().min(0)).default({}),
   find: z.string().max(200).default(''),
   selected: z.int().optional(),
@@ -53,21 +53,23 @@ function treeOf(all: Process[], { toggled, offsets, find }: View): object[] {
   const wanted = find.toLowerCase();
   const isWanted = (process: Process) =>
     `${process.label}#${process.id} ${process.name ?? ''}`.toLowerCase().includes(wanted);
-  const offspring = find === '' ? byParent(all) : new Map([[undefined, all.filter(isWanted)]]);
+  const childrenByParent = find === '' ? byParent(all) : new Map([[undefined, all.filter(isWanted)]]);
   const rows: object[] = [];
 
   function add(parent: Process | undefined, depth: number): void {
-    const siblings = offspring.get(parent) ?? [];
+    const siblings = childrenByParent.get(parent) ?? [];
     const total = siblings.length;
-    const from = Math.max(Math.min(offsets[parent?.id ?? 0] ?? 0, total - PAGE), 0);
-    for (const process of parent && total <= PAGE ? inOrder(parent, siblings) : siblings.slice(from, from + PAGE)) {
-      if (rows.length >= MOST_ROWS) return;
-      const children = offspring.get(process)?.length ?? 0;
+    const from = Math.max(Math.min(offsets[parent?.id ?? 0] ?? 0, total - PAGE_SIZE), 0);
+    for (const process of parent && total <= PAGE_SIZE
+      ? inOrder(parent, siblings)
+      : siblings.slice(from, from + PAGE_SIZE)) {
+      if (rows.length >= MAX_ROWS) return;
+      const children = childrenByParent.get(process)?.length ?? 0;
       const isOpen = children > 0 && depth < OPEN_DEPTH !== toggled.includes(process.id);
       rows.push({ ...rowOf(process), depth, children, isOpen });
       if (isOpen) add(process, depth + 1);
     }
-    if (total > PAGE) rows.push({ pager: parent?.id ?? 0, depth, from, size: PAGE, total });
+    if (total > PAGE_SIZE) rows.push({ pager: parent?.id ?? 0, depth, from, size: PAGE_SIZE, total });
   }
   add(undefined, 0);
   return rows;
@@ -75,7 +77,7 @@ function treeOf(all: Process[], { toggled, offsets, find }: View): object[] {
 
 function detailsOf(process: Process) {
   const { pid, parent, links, monitors, monitoredBy, details, ...facts } = infoOf(process);
-  const some = (pids: readonly Pid[]) => ({ count: pids.length, first: pids.slice(0, PAGE).map(brief) });
+  const some = (pids: readonly Pid[]) => ({ count: pids.length, first: pids.slice(0, PAGE_SIZE).map(brief) });
   const relations = {
     parent: some(parent ? [parent] : []),
     links: some(links),

@@ -1,4 +1,4 @@
-/** A copy and not a slice, which would keep the whole text alive. */
+/** Truncates `text`. The result is a copy, because a slice would keep the whole string alive. */
 export function clip(text: string, length = 200): string {
   return text.length > length ? `${Buffer.from(text.slice(0, length))}…` : text;
 }

@@ -16,19 +16,19 @@ export interface HttpServerOptions extends ListenOptions, HttpOptions {
   routes: Routes;
 }
 
-/** The options of an HTTP server that are not its listener's. `setProtocolOptions` changes those that it is given. */
+/** The HTTP options of a server, as opposed to its listener's. `setProtocolOptions` changes only those you pass. */
 export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, Partial<Http2Options> {
   routes?: Routes;
-  /** The versions of HTTP that are served. Over TLS the first that the client offers is chosen. Default: both. */
+  /** The HTTP versions to serve. Over TLS, the first in this list that the client offers is chosen. Default: both. */
   protocols?: readonly ('http2' | 'http1')[];
   /** Run in order in each request's process, before its handler. */
   middlewares?: readonly Middleware[];
-  /** What each request's environment begins as. */
+  /** The initial value of each request's environment. */
   env?: Omit<Environment, 'handler'>;
   /** Runs before the middlewares. If it replies, nothing else runs. */
   onRequest?: Handler;
   onResponse?: ResponseHook;
-  /** Run in order in the connection's process. The last leads to the one that starts the request's process. */
+  /** Run in order in the connection's process, ahead of the built-in handler that starts the request's process. */
   streamHandlers?: readonly StreamHandler[];
 }
 

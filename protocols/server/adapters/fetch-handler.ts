@@ -9,15 +9,15 @@ import type { Handler, HttpRequest } from '../request/types.js';
 import { HttpError, RequestError } from '../stream/errors.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
 
-/** What a Fetch-style application is given beside its request. In Hono it is `c.env`. */
+/** The second argument of a Fetch-style application. In Hono it is `c.env`. */
 export interface FetchContext {
   readonly req: HttpRequest;
   readonly self: Self;
 }
 
 /**
- * Makes a handler of an application that takes a `Request` and returns a `Response`. The request's `signal` aborts if
- * the client is lost before the response has ended, and at no other time.
+ * Makes a handler from an application that takes a `Request` and returns a `Response`. The request's `signal` aborts
+ * only if the client is lost before the response has ended.
  * @example httpServer({ port: 8080, routes: [route('/*', fetchHandler(app.fetch))] })
  */
 export function fetchHandler(
@@ -27,7 +27,7 @@ export function fetchHandler(
   return replying(async (req, self) => {
     const lost = new AbortController();
     const request = requestOf(req, self, lost.signal);
-    // A `Request` follows a signal only for as long as something holds it, as this clean-up does.
+    // A `Request` follows its signal only until it is garbage-collected. This clean-up keeps `request` alive.
     const abortIfLost = self.own((reason) => {
       const isLost = reason.kind !== 'normal' && reason.kind !== 'error' && reason !== NO_BODY_WANTED;
       if (isLost && !request.signal.aborted) lost.abort();
@@ -41,7 +41,8 @@ export function fetchHandler(
         throw new OptionsError('The function given to fetchHandler must return a Response');
       self.disown(abortIfLost);
     } catch (error) {
-      // An application that fails with the abort has only learnt of it.
+      // If the application fails with the abort's own reason, it has only noticed that the client left. That is no
+      // crash.
       if (!lost.signal.aborted || ![error, (error as Error | null)?.cause].includes(lost.signal.reason)) throw error;
     }
   });
@@ -57,7 +58,7 @@ function requestOf(req: ServerRequest, self: Self, signal: AbortSignal): Request
   return new Request(url, { method, headers, body, signal, duplex: 'half' });
 }
 
-/** An application may answer first and read afterwards, when the request's process has ended. */
+/** Yields the body. An application may answer first and read the body later, after the request's process has ended. */
 async function* piecesOf(body: RequestBody, self: Self): AsyncGenerator<Buffer> {
   try {
     if (self.pid.alive) {
@@ -88,8 +89,8 @@ async function send(response: Response, req: HttpRequest, self: Self): Promise<v
 }
 
 /**
- * Whether the client comes back when the response ends, as an `EventSource` does. Any other client would take an early
- * end for the whole answer.
+ * Whether the client reconnects when the response ends, as an `EventSource` does. Any other client would mistake a
+ * response that ended early for a complete one.
  */
 function willReconnect({ method, headers }: HttpRequest, response: Response): boolean {
   const isSubscription = /\btext\/event-stream\b/i.test(headers.accept ?? '') || 'last-event-id' in headers;

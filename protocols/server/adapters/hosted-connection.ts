@@ -13,8 +13,8 @@ import { NodeSocket } from './hosted-socket.js';
 export const hosts = new WeakMap<object, HostedConnection>();
 
 /**
- * The behaviour of a connection that a server of `node:http` serves. Node parses and the application answers, all as this
- * process's code. What it adds is the timers, the drain, and a 500 for a crash.
+ * The behaviour of a connection that a `node:http` server serves. Node's parser and the application both run as this
+ * process's code. The behaviour adds timeouts, draining, and a 500 response after a crash.
  */
 export class HostedConnection implements Behaviour, RequestHost, Disposable {
   process!: ActorProcess;
@@ -25,7 +25,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
   readonly #stream: NodeSocket;
   readonly #timer: PhaseTimer;
   #latest: HostedRequest | undefined = undefined;
-  /** Whether bytes have come that belong to no request yet. */
+  /** Whether bytes have arrived that are not yet part of any request. */
   #isMidHead = false;
   #isDraining = false;
   #exitReason = NORMAL;
@@ -44,7 +44,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
     hosts.set(this.#stream, this);
     this.#socket.setActive(true);
     this.#server.emit('connection', this.#stream);
-    this.#settle();
+    this.#updateTimer();
   }
 
   handle(message: unknown, self: ActorProcess): void {
@@ -54,14 +54,14 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
     else if (type === 'end') this.#stream.push(null);
     else if (type === 'drain') this.#drain(this.#socket.drainPlan?.idleGrace ?? 0);
     if (type === 'closed') self.end(this.#exitReason);
-    else this.#settle();
+    else this.#updateTimer();
   }
 
   beginShutdown(reason: ExitReason): boolean {
     if (reason.kind !== 'shutdown' || this.#isSwitched) return false;
     this.#exitReason = reason;
     this.#drain(0);
-    this.#settle();
+    this.#updateTimer();
     return true;
   }
 
@@ -78,7 +78,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
   /** Called before the application sees the request. */
   onRequest(res: ServerResponse): HostedRequest {
     const before = this.#latest;
-    // Node has begun on this one, so the one before is not the last after all.
+    // Node has started on a new request, so the previous response must not close the connection after all.
     if (this.#isDraining && before?.res.headersSent === false) before.res.shouldKeepAlive = before.keepAlive;
     this.#latest = new HostedRequest(this, res);
     if (this.#isDraining) res.shouldKeepAlive = false;
@@ -114,7 +114,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
   #receive(data: Buffer): void {
     const last = this.#latest?.res;
     if (this.#isMidBody) this.#timer.progress();
-    // A request behind a response that has said it is the last would be run, and never answered.
+    // Drop input that follows a response with `connection: close`. Such a request would run but never be answered.
     else if (last?.headersSent && !last.shouldKeepAlive) return;
     else this.#isMidHead = true;
     if (!this.#stream.destroyed) this.#stream.receive(data);
@@ -128,7 +128,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
     if (last?.headersSent === false && !this.#isMidHead) last.shouldKeepAlive = false;
   }
 
-  #settle(): void {
+  #updateTimer(): void {
     if (this.#isSwitched || this.#stream.destroyed) this.#timer[Symbol.dispose]();
     else this.#timer.enter(this.#phase(), this.#timeouts);
   }
@@ -143,7 +143,7 @@ export class HostedConnection implements Behaviour, RequestHost, Disposable {
   }
 
   #onTimeout(): void {
-    // The application writes outside our turns, so the socket may have become congested since the last.
+    // The application writes outside this process's turns, so the socket may have become congested since the last turn.
     if (!this.#timer.hasExpired || this.#isSwitched || this.#phase() !== this.#timer.phase) return;
     const first = this.open[0]?.res;
     if (first?.headersSent === false) this.#refuse(this.#isMidBody ? 408 : 503);

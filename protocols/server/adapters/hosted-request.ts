@@ -25,14 +25,15 @@ export interface RequestHost {
 const WRITING_METHODS = ['setHeader', 'appendHeader', 'removeHeader', 'writeHead', 'flushHeaders', 'write', 'end'];
 
 /**
- * One request that a server of `node:http` serves. It has no process, so it stands in for one: it owns the timers and
- * promises that its code leaves behind, and their errors never reach another request on the same connection.
+ * One request that a `node:http` server serves. The request has no process of its own, so this object takes that role:
+ * it owns the timers and promises that the request's code creates. Their errors therefore never reach another request
+ * on the same connection.
  */
 export class HostedRequest implements Turn, ErrorOwner {
   readonly process: Process;
   readonly owner = this;
   readonly res: ServerResponse;
-  /** Whether the request allowed another on its connection. */
+  /** Whether the client allowed the connection to be reused after this request. */
   readonly keepAlive: boolean;
   readonly #host: RequestHost;
   /** The async context in which the request began, and in which its body's events are emitted. */
@@ -62,16 +63,16 @@ export class HostedRequest implements Turn, ErrorOwner {
     res.on('newListener', () => {});
   }
 
-  /** Whether only the end of the connection will tell the client where the response, now on its way, ends. */
+  /** Whether the response is being sent with neither a length nor chunks, so that only a close marks its end. */
   get isCloseDelimited(): boolean {
     const { res } = this;
     return res.headersSent && !res.writableEnded && !res.chunkedEncoding && !res.hasHeader('content-length');
   }
 
-  /** Runs code of the application as this request's. What it throws never unwinds through Node's parser. */
+  /** Runs application code in this request's context. An error that it throws never unwinds through Node's parser. */
   run(step: () => unknown, context?: AsyncResource): unknown {
     const isOwn = context === undefined && owningTurn() === this;
-    // The request's own code may catch what it emits, as it can on Node's server.
+    // If the request's own code emits an event, it can catch what the listeners throw, as on Node's server.
     if (isOwn) return step();
     try {
       return (context ?? this.#context).runInAsyncScope(step);
@@ -95,31 +96,31 @@ export class HostedRequest implements Turn, ErrorOwner {
     }
   }
 
-  /** The request in a report. The query is left out, as it may hold a credential. */
+  /** Describes the request for logs and reports. The query is left out, as it may hold a credential. */
   toString(): string {
     const { req } = this.res;
     return `${req.method} ${pathOf(req.url ?? '')}`;
   }
 
   #noteContext(): void {
-    // Another request may end this response, as one that wakes a long poll does.
+    // Another request's code may end this response, for example to wake a long poll. Its context is not recorded.
     if ((owningTurn() ?? this) === this) this.#lastContext = contextFor(this);
   }
 
-  /** The connection carries other requests, which were pipelined, so it must live on. */
+  /** Fails only this request. The connection must stay open, because it carries other pipelined requests. */
   #failAlone(): void {
     const { res } = this;
     if (res.headersSent) return void res.destroy();
     for (const name of res.getHeaderNames()) res.removeHeader(name);
     ServerResponse.prototype.writeHead.call(res, 500, { 'content-length': 0 });
     (ServerResponse.prototype.end as Method).call(res);
-    // Writing would now throw, and Express answers that by destroying the socket.
+    // A later write would throw, and Express reacts to that error by destroying the socket.
     for (const name of WRITING_METHODS) Reflect.set(res, name, () => res);
   }
 }
 
 /**
- * Puts `around` before a method of one object. The method is looked up at each call, since Express changes the
+ * Wraps one object's method in `around`. The original method is looked up on each call, since Express replaces the
  * prototypes of a request and its response.
  */
 export function intercept(

@@ -7,19 +7,19 @@ import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 
-/** What `req.socket` has under `nodeHttp`, besides what applications expect of a socket of Node's. */
+/** The properties that `nodeHttp` adds to `req.socket`, besides the usual ones of a `net.Socket`. */
 export interface HostedSocket {
   /** The connection's process. */
   readonly pid: Pid;
   readonly proxy: ProxyHeader | undefined;
   readonly tls: TlsInfo | undefined;
-  /** Aborts when the listener begins to drain, for an event stream or a WebSocket that would not end by itself. */
+  /** Aborts when the listener begins to drain. Use it to end an event stream or a WebSocket that would stay open. */
   readonly draining: AbortSignal;
 }
 
 /**
- * One of our sockets in the shape of Node's. Whatever it emits, it emits in a turn of the socket's owner, which runs
- * each function that it is sent. So an application's listener that throws ends that process, and no other.
+ * Adapts an `OwnedSocket` to the interface of `net.Socket`. Events are emitted in a turn of the socket's owner, which
+ * runs each function that is sent to it. An event listener that throws therefore ends only that process.
  */
 export class NodeSocket extends Duplex implements HostedSocket {
   readonly remoteAddress: string;
@@ -28,13 +28,13 @@ export class NodeSocket extends Duplex implements HostedSocket {
   bytesRead = 0;
   bytesWritten = 0;
   timeout = 0;
-  /** Node's own: it takes its parser away when the connection switches to another protocol. */
+  /** Set by `node:http`, which changes it to null when the connection switches to another protocol. */
   parser: unknown = undefined;
   readonly #socket: OwnedSocket;
   readonly #needsReset: () => boolean;
-  #silence: Deadline | undefined = undefined;
+  #idleDeadline: Deadline | undefined = undefined;
 
-  /** `needsReset` tells whether a plain close, made now, would pass for the end of a response. */
+  /** `needsReset` tells whether the client would mistake a normal close, made now, for the end of a response. */
   constructor(socket: OwnedSocket, needsReset: () => boolean) {
     super({ allowHalfOpen: true, highWaterMark: 64 * 1024 });
     const { address, port } = socket.proxy?.source ?? socket.peer;
@@ -90,12 +90,12 @@ export class NodeSocket extends Duplex implements HostedSocket {
     this.timeout = ms;
     if (callback !== undefined) this.once('timeout', callback);
     if (!this.destroyed)
-      this.#silence ??= new Deadline(() => this.#socket.owner.deliver(() => this.emit('timeout')), false);
+      this.#idleDeadline ??= new Deadline(() => this.#socket.owner.deliver(() => this.emit('timeout')), false);
     this.#onActivity();
     return this;
   }
 
-  // The listener's options of these names hold instead.
+  // `setNoDelay` and `setKeepAlive` do nothing, since the listener's own options apply instead.
   setNoDelay(): this {
     return this;
   }
@@ -136,7 +136,7 @@ export class NodeSocket extends Duplex implements HostedSocket {
       this.bytesWritten += chunk.length;
       this.#socket.write(chunk);
     }
-    // As with a socket of Node's, the writer is called back in its own async context.
+    // As with a `net.Socket`, the writer is called back in its own async context.
     const context = new AsyncResource('Remuda');
     this.#whenFlushed(() => context.runInAsyncScope(done));
   }
@@ -148,14 +148,14 @@ export class NodeSocket extends Duplex implements HostedSocket {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.#silence?.[Symbol.dispose]();
-    this.#silence = undefined;
+    this.#idleDeadline?.[Symbol.dispose]();
+    this.#idleDeadline = undefined;
     if (this.#needsReset()) this.#socket.cut(true);
     else this.#socket.beginClose();
     done(error);
   }
 
-  /** A writer may use its buffer again once it has been called back. */
+  /** Waits until nothing is unsent, because a writer may reuse its buffer once it has been called back. */
   #whenFlushed(done: () => void): void {
     const socket = this.#socket;
     this.#onActivity();
@@ -164,7 +164,7 @@ export class NodeSocket extends Duplex implements HostedSocket {
   }
 
   #onActivity(): void {
-    this.#silence?.set(this.timeout || Infinity);
+    this.#idleDeadline?.set(this.timeout || Infinity);
   }
 }
 

@@ -8,7 +8,7 @@ import { type HttpLimits, limitsShape } from '../stream/limits.js';
 import { HostedConnection, hosts } from './hosted-connection.js';
 import { type HostedRequest, intercept } from './hosted-request.js';
 
-/** The options of `nodeHttp`, which mean what they do for `httpServer`. */
+/** The options of `nodeHttp`. They have the same meaning as in `httpServer`. */
 export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleTimeout' | 'inactivityTimeout'>>;
 
 const schema = z.strictObject(limitsShape).pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
@@ -17,14 +17,14 @@ let isSubscribed = false;
 const requests = new WeakMap<object, HostedRequest>();
 const servers = new WeakSet<Server>();
 
-/** This channel hears of a request before any listener does, whichever event Node then gives it to. */
+/** Node publishes a request on this channel before it emits any event for it, whichever event that is. */
 function onRequestStart(message: unknown): void {
   const { socket, response } = message as { socket: object; response: ServerResponse };
   const request = hosts.get(socket)?.onRequest(response);
   if (request !== undefined) requests.set(response.req, request);
 }
 
-/** Has the server's listeners for a request run as that request's code. */
+/** Makes the server's event listeners run in the context of the request that they are called for. */
 function ownRequests(server: Server): void {
   if (servers.has(server)) return;
   servers.add(server);
@@ -35,8 +35,8 @@ function ownRequests(server: Server): void {
 }
 
 /**
- * Makes a listener's protocol of a server of `node:http` that is not listening, or of a function for its requests. Each
- * connection is then a process, which drains without loss and contains its crashes.
+ * Makes a protocol for a listener from a `node:http` server that is not listening, or from a `(req, res)` function.
+ * Each connection becomes a process, so it drains without losing requests and a crash affects no other connection.
  * @example listener({ port: 8080, protocol: nodeHttp(expressApp) })
  */
 export function nodeHttp(
@@ -44,7 +44,7 @@ export function nodeHttp(
   options: NodeHttpOptions = {},
 ): Protocol {
   const settings = parseOptions('nodeHttp', schema, options);
-  // With none, Node would let the timeout that one request has set run on into the next.
+  // With a `keepAliveTimeout` of 0, Node would carry a timeout that one request has set over to the next request.
   const keepAliveTimeout = Math.min(Math.ceil(settings.idleTimeout) || 1, 2 ** 30);
   const server = typeof application === 'function' ? createServer({ keepAliveTimeout }, application) : application;
   if (!(server instanceof Server)) {

@@ -29,7 +29,7 @@ import { CLIENT_LEFT } from './session.js';
 import { TunnelParent } from './switched/tunnel-parent.js';
 import { Tunnels } from './switched/tunnels.js';
 
-/** Something that a session has put off, to be run in a turn of the connection. */
+/** A function that a session has deferred to a later turn of the connection's process. */
 class DeferredCall {
   readonly run: () => void;
 
@@ -39,8 +39,8 @@ class DeferredCall {
 }
 
 /**
- * The behaviour of an HTTP connection's process: it owns the socket, supervises the streams, and leaves the wire to a
- * session. It ends when the socket has closed and the last stream's processes have ended.
+ * The behaviour of an HTTP connection's process. It owns the socket and supervises the streams, while a session handles
+ * the wire protocol. The process ends when the socket has closed and every stream's processes have ended.
  */
 export class HttpConnection implements Behaviour, StreamHost, SessionHost, Disposable {
   readonly socket: OwnedSocket;
@@ -53,7 +53,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
   #lastStreamId = 0;
   #drain: DrainPlan | undefined = undefined;
   #exitReason = NORMAL;
-  /** Whether the socket has closed, or has gone to another protocol. */
+  /** Whether the socket has closed, or has been handed to another protocol. */
   #closed = false;
 
   constructor(socket: OwnedSocket, settings: ConnectionSettings, chain: Chain) {
@@ -96,7 +96,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     this.#exitReason = reason;
     if (!this.#closed) this.#session.stop();
     this.#tunnels?.stop(reason);
-    this.#tellStreams({ idleGrace: 0, endAfter: 0 });
+    this.#drainStreams({ idleGrace: 0, endAfter: 0 });
     this.#settle();
     return true;
   }
@@ -158,7 +158,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     this.process.deliver(new DeferredCall(run));
   }
 
-  /** Even a kill ends each stream, so that no handler misses its `terminate`. */
+  /** Ends every stream, even after a kill, so that each stream handler's `terminate` runs. */
   [Symbol.dispose](): void {
     for (const stream of this.slots.streams) stream.end(this.process.reason ?? KILLED);
     this.#session[Symbol.dispose]();
@@ -193,7 +193,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     const stream = this.slots.takeOwner(exit.pid as Process);
     if (stream !== undefined) stream.takeExit(exit);
     else if (this.#tunnels?.processes.delete(exit.pid as Process)) return;
-    // An exit signal from outside means what it would to a process that did not trap it.
+    // An exit signal from any other process is treated as if this process did not trap exits.
     else if (exit.reason.kind !== 'normal' && !this.beginShutdown(exit.reason)) this.process.end(exit.reason);
   }
 
@@ -203,12 +203,12 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     if (type === 'closed') this.#onClosed();
     if (type === 'drain' && plan !== undefined) {
       this.#session.drain(plan.idleGrace);
-      this.#tellStreams(plan);
+      this.#drainStreams(plan);
       this.#tunnels?.drain(plan);
     }
   }
 
-  #tellStreams(plan: DrainPlan): void {
+  #drainStreams(plan: DrainPlan): void {
     this.#drain = plan;
     for (const stream of this.slots.streams) stream.info({ type: 'drain', after: plan.endAfter });
   }

@@ -8,6 +8,9 @@ import type { SwitchCommand } from '../stream/commands.js';
 import type { StreamSettings } from '../stream/limits.js';
 import type { ServerStream, StreamWire } from '../stream/server-stream.js';
 import type { Http2Options } from './http2/options.js';
+
+export const CLIENT_LEFT = shutdown('closed');
+
 /** The settings of a server that its connections read. */
 export interface ConnectionSettings extends StreamSettings, Http2Options {
   readonly protocols: readonly ('http2' | 'http1')[];
@@ -24,29 +27,29 @@ export interface SessionHost {
   openStream(wire: StreamWire, head: RequestHead): ServerStream;
   /** Answers a request that will not become a stream. */
   refuseEarly(wire: StreamWire, fault: Fault, method: string, target: string): void;
-  /** Goes on in HTTP/2, with `unread` as its first bytes. `upgrade` is the request that asked for the switch, if one did. */
+  /**
+   * Continues in HTTP/2, with `unread` as the first bytes. `upgrade` is the request that asked for the switch, if any.
+   */
   switchToHttp2(unread: Buffer, upgrade?: { head: RequestHead; settings: Buffer }): void;
   /** Gives the socket to another protocol. The connection stays, as the parent of that protocol's process. */
   handOver(command: SwitchCommand, unread: Buffer): void;
   /** Runs another protocol on one of the connection's streams. */
   openTunnel(command: SwitchCommand, stream: TransportStream): void;
-  /** Has `run` called in a later turn of the connection's process. */
+  /** Calls `run` in a later turn of the connection's process. */
   defer(run: () => void): void;
   /** Makes a callback for a timer or a socket, which defers `run` each time that it is called. */
   deferred(run: () => void): () => void;
 }
 
-/** The version of HTTP that a connection speaks. */
+/** Speaks one version of HTTP on a connection. */
 export interface ServerSession extends Disposable {
   receive(data: Buffer): void;
   /** The client has closed its side. */
   receiveEnd(): void;
   /** Serves what the client has sent or is sending, then closes. */
   drain(idleGrace: number): void;
-  /** Finishes what is in hand, then closes. */
+  /** Finishes the requests in progress, then closes. */
   stop(): void;
-  /** Does whatever has become possible. It is called after each of the connection's messages. */
+  /** Does any work that is no longer blocked. It is called after each message that the connection handles. */
   advance(): void;
 }
-
-export const CLIENT_LEFT = shutdown('closed');

@@ -15,13 +15,16 @@ import {
 import type { Address } from '../../../transports/address.js';
 import type { OutputQueue } from '../request/response/response.js';
 
-/** How far a client may fall behind: the messages in its handler's mailbox and the bytes unsent, together. */
+/** Limits how far a client may fall behind. The backlog is its handler's queued messages plus its unsent bytes. */
 export interface BacklogOptions {
   /** In bytes. Default: 8 MiB. */
   readonly limit?: number;
-  /** At the limit: close the client, drop what is sent to it, or make senders wait. Default: `close`. */
+  /** What happens at the limit: close the connection, drop messages, or make senders wait. Default: `close`. */
   readonly policy?: 'close' | 'drop' | 'wait';
-  /** From half the limit, the time in which a client must take a quarter of it, while senders wait. Default: 2000. */
+  /**
+   * Once the backlog passes half the limit, the client must consume a quarter of the limit every `patience`
+   * milliseconds. Senders wait in the meantime. Default: 2000.
+   */
   readonly patience?: number;
 }
 
@@ -45,54 +48,55 @@ export interface OverflowEvent {
 
 const publish = eventChannel<OverflowEvent>('backlog:overflow');
 
-/** The server's limits, which hold however patient a backlog is. */
+/** The server's limits, which apply whatever the backlog's `patience` is. */
 interface HardLimits {
   readonly maxMailbox: number;
   readonly maxSendQueue: number;
 }
 
 /**
- * Stands before the mailbox of a process that serves one client. From half the limit the client is on trial, and
- * senders that await are held back. The policy applies only to one that fails that trial, so a burst costs a client
- * that reads nothing.
+ * Filters the messages sent to a process that serves one client. When the backlog passes half the limit, a probation
+ * period of `patience` milliseconds begins, and senders that await are held back. The policy applies only to a client
+ * that reads too little in that period, so a burst does not harm a client that keeps reading.
  */
 export class Backlog extends SendFilter {
   readonly #process: Process;
-  readonly #outlet: OutputQueue;
+  readonly #output: OutputQueue;
   readonly #settings: BacklogSettings;
-  readonly #ceilings: HardLimits;
+  readonly #hardLimits: HardLimits;
   readonly #owner: { onOverflow(): void };
   #count = 0;
   #queued = 0;
-  /** `behind` has failed its trial, and `over` has then reached the limit. Catching up undoes both. */
+  /** A client is `behind` once it fails probation, and `over` once it reaches the limit. Catching up resets both. */
   #state: 'level' | 'behind' | 'over' | 'closed' = 'level';
-  #trial: { readonly timer: OneShotTimer; taken: number } | undefined = undefined;
+  #probation: { readonly timer: OneShotTimer; taken: number } | undefined = undefined;
   #hold: { readonly promise: Promise<void>; readonly release: () => void } | undefined = undefined;
   #isWatching = false;
   #isSending = false;
 
   constructor(
     process: Process,
-    outlet: OutputQueue,
+    output: OutputQueue,
     settings: BacklogSettings,
-    ceilings: HardLimits,
+    hardLimits: HardLimits,
     owner: { onOverflow(): void },
   ) {
     super();
     this.#process = process;
-    this.#outlet = outlet;
+    this.#output = output;
     this.#settings = settings;
-    this.#ceilings = ceilings;
+    this.#hardLimits = hardLimits;
     this.#owner = owner;
   }
 
   get size(): number {
-    return this.#queued + this.#outlet.unsent;
+    return this.#queued + this.#output.unsent;
   }
 
   /**
-   * Set while the process may itself be waiting to send, to itself or to one that waits for it. Its mailbox cannot
-   * empty until that is done, so nobody is then held back unless the client is at fault.
+   * Set while the process may be waiting on a send of its own, either to itself or to a process that is waiting for it.
+   * Its mailbox cannot empty until that send completes. To avoid deadlock, senders are then held back only if the
+   * client's output is congested.
    */
   set isSending(isSending: boolean) {
     this.#isSending = isSending;
@@ -101,31 +105,31 @@ export class Backlog extends SendFilter {
 
   admit(message: unknown): Promise<void> | undefined {
     if (!this.#allows()) return undefined;
-    if (this.#count >= this.#ceilings.maxMailbox) return void this.#crash();
-    const weight = weightOf(message);
+    if (this.#count >= this.#hardLimits.maxMailbox) return void this.#crash();
+    const weight = estimateSize(message);
     this.#count++;
     this.#queued += weight;
     this.#process.deliver(message, new SizeMeter(this, weight));
     const { limit, policy } = this.#settings;
     if (this.size <= limit / 2) return this.#hold?.promise;
-    this.#beginTrial();
+    this.#beginProbation();
     if (policy === 'wait' && this.size > limit) this.#noteOverflow();
-    if ((policy === 'wait' ? this.size > limit : this.#state === 'level') && !this.#isExcused) this.#holdBack();
+    if ((policy === 'wait' ? this.size > limit : this.#state === 'level') && !this.#isBlockedOnSend) this.#holdBack();
     return this.#hold?.promise;
   }
 
-  /** Whether the handler's own write may go ahead. The mailbox is left out, since writing is what empties it. */
+  /** Whether the handler's own write may go ahead. The mailbox is not counted, since writing is what empties it. */
   allowsWrite(): boolean {
-    const { unsent } = this.#outlet;
-    if (unsent > this.#settings.limit / 2) this.#beginTrial();
+    const { unsent } = this.#output;
+    if (unsent > this.#settings.limit / 2) this.#beginProbation();
     return this.#allows(unsent);
   }
 
   #allows(size = this.size): boolean {
     const { limit, policy } = this.#settings;
     if (this.#state === 'closed') return false;
-    if (size <= limit || policy === 'wait' || !this.#outlet.isCongested) return true;
-    const { maxMailbox, maxSendQueue } = this.#ceilings;
+    if (size <= limit || policy === 'wait' || !this.#output.isCongested) return true;
+    const { maxMailbox, maxSendQueue } = this.#hardLimits;
     if (this.#state === 'level' && size <= limit + maxSendQueue && this.#count < maxMailbox) return true;
     this.#noteOverflow();
     this.#release();
@@ -139,40 +143,40 @@ export class Backlog extends SendFilter {
   onTaken(weight: number): void {
     this.#count--;
     this.#queued -= weight;
-    if (this.#trial !== undefined) this.#trial.taken += weight;
+    if (this.#probation !== undefined) this.#probation.taken += weight;
     this.#review();
   }
 
   /** The client will be sent nothing more, and nobody should wait for it. */
   close(): void {
-    this.#settle('closed');
+    this.#enterState('closed');
   }
 
-  get #isExcused(): boolean {
-    return this.#isSending && !this.#outlet.isCongested;
+  get #isBlockedOnSend(): boolean {
+    return this.#isSending && !this.#output.isCongested;
   }
 
   #noteOverflow(): void {
     if (this.#state === 'over') return;
     this.#state = 'over';
-    publish({ pid: this.#process, peer: this.#outlet.peer, size: this.size, policy: this.#settings.policy });
+    publish({ pid: this.#process, peer: this.#output.peer, size: this.size, policy: this.#settings.policy });
   }
 
-  #beginTrial(): void {
+  #beginProbation(): void {
     const { patience, policy } = this.#settings;
-    if (this.#trial !== undefined || this.#state !== 'level' || policy === 'wait') return;
+    if (this.#probation !== undefined || this.#state !== 'level' || policy === 'wait') return;
     if (patience === 0) this.#state = 'behind';
-    else this.#trial = { timer: unowned(() => new OneShotTimer(patience, () => this.#judge())), taken: 0 };
+    else this.#probation = { timer: unowned(() => new OneShotTimer(patience, () => this.#endProbation())), taken: 0 };
     this.#review();
   }
 
-  /** A client passes, for another while, if it has taken a quarter of the limit. */
-  #judge(): void {
-    const hasPassed = (this.#trial?.taken ?? 0) >= this.#settings.limit / 4 || this.#isExcused;
-    this.#trial = undefined;
+  /** Ends a probation period. A client that has consumed a quarter of the limit passes, and starts another period. */
+  #endProbation(): void {
+    const hasPassed = (this.#probation?.taken ?? 0) >= this.#settings.limit / 4 || this.#isBlockedOnSend;
+    this.#probation = undefined;
     if (this.#state !== 'level') return;
-    if (hasPassed) this.#beginTrial();
-    else this.#settle('behind');
+    if (hasPassed) this.#beginProbation();
+    else this.#enterState('behind');
     this.#review();
   }
 
@@ -187,25 +191,25 @@ export class Backlog extends SendFilter {
   }
 
   #review(): void {
-    if (this.#state === 'closed' || (this.#state === 'level' && this.#trial === undefined)) return;
-    const outlet = this.#outlet;
-    if (this.size <= this.#settings.limit / 4 || (this.#count === 0 && !outlet.isCongested)) {
-      this.#settle('level');
-    } else if (this.#isExcused) {
+    if (this.#state === 'closed' || (this.#state === 'level' && this.#probation === undefined)) return;
+    const output = this.#output;
+    if (this.size <= this.#settings.limit / 4 || (this.#count === 0 && !output.isCongested)) {
+      this.#enterState('level');
+    } else if (this.#isBlockedOnSend) {
       this.#release();
-    } else if (outlet.isCongested && !this.#isWatching) {
+    } else if (output.isCongested && !this.#isWatching) {
       this.#isWatching = true;
-      outlet.whenSent(() => {
+      output.whenSent(() => {
         this.#isWatching = false;
         this.#review();
       });
     }
   }
 
-  #settle(state: 'level' | 'behind' | 'closed'): void {
+  #enterState(state: 'level' | 'behind' | 'closed'): void {
     this.#state = state;
-    this.#trial?.timer.cancel();
-    this.#trial = undefined;
+    this.#probation?.timer.cancel();
+    this.#probation = undefined;
     this.#release();
   }
 
@@ -218,7 +222,7 @@ export class Backlog extends SendFilter {
     const process = this.#process;
     const error = new ProcessError(
       'MAILBOX_FULL',
-      `${this.#ceilings.maxMailbox} messages wait for ${process} (maxMailbox)`,
+      `${this.#hardLimits.maxMailbox} messages wait for ${process} (maxMailbox)`,
     );
     reportCrash(process, error);
     process.end({ kind: 'error', error });
@@ -239,13 +243,16 @@ class SizeMeter implements Meter {
   }
 }
 
-/** What a message costs besides its text and bytes. Real ones weigh more, and this keeps tiny ones within `maxMailbox`. */
+/**
+ * The bytes that a message counts for, besides its text and binary data. The real overhead is larger, but this is
+ * enough for tiny messages to reach the backlog's limit before `maxMailbox`.
+ */
 const OVERHEAD = 128;
-/** A message is looked into this far, so that weighing one stays cheap whatever it refers to. */
-const MOST_VALUES = 64;
+/** Roughly how many values of a message are inspected, so that estimating its size stays cheap. */
+const MAX_VALUES = 64;
 
-/** About how many bytes a message holds: its text and bytes, and those of the plain objects and arrays in it. */
-function weightOf(message: unknown): number {
+/** Estimates a message's size from its strings and binary data, including those in plain objects and arrays. */
+function estimateSize(message: unknown): number {
   if (typeof message === 'string') return OVERHEAD + message.length;
   const values = [message];
   let weight = OVERHEAD;
@@ -253,9 +260,9 @@ function weightOf(message: unknown): number {
     const value = values[index];
     if (typeof value === 'string') weight += value.length;
     else if (ArrayBuffer.isView(value)) weight += value.byteLength;
-    else if (Array.isArray(value)) values.push(...value.slice(0, Math.max(MOST_VALUES - values.length, 0)));
-    else if (value?.constructor === Object && values.length < MOST_VALUES)
-      values.push(...Object.values(value).slice(0, MOST_VALUES));
+    else if (Array.isArray(value)) values.push(...value.slice(0, Math.max(MAX_VALUES - values.length, 0)));
+    else if (value?.constructor === Object && values.length < MAX_VALUES)
+      values.push(...Object.values(value).slice(0, MAX_VALUES));
   }
   return weight;
 }

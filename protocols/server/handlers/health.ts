@@ -14,7 +14,7 @@ export interface LivenessOptions {
 
 /** The options of `readiness`. */
 export interface ReadinessOptions extends LivenessOptions {
-  /** The listeners that must be taking connections. Default: every one that is running. */
+  /** The listeners that must be accepting connections. Default: every running listener. */
   of?: readonly Listener[];
 }
 
@@ -23,7 +23,7 @@ const readinessSchema = livenessSchema.extend({
   of: z.array(z.custom<Listener>((value) => value instanceof ListenerHandle, 'expected a listener')).optional(),
 });
 
-/** The client is not told why a check has failed. The log is, once each time that it begins to. */
+/** The client is not told why a check failed. The cause is logged each time the check goes from passing to failing. */
 function checker({ check, timeout }: z.output<typeof livenessSchema>): () => Promise<boolean> {
   let wasPassing = true;
   return async () => {
@@ -63,7 +63,7 @@ export function readiness(options: ReadinessOptions = {}): Handler {
   });
 }
 
-/** Makes a handler that answers 200 for as long as requests are served, through a drain too. */
+/** Makes a handler that answers 200 for as long as the server serves requests, including during a drain. */
 export function liveness(options: LivenessOptions = {}): Handler {
   const passes = checker(parseOptions('liveness', livenessSchema, options));
   return replying(async (req) => answer(req, (await passes()) ? undefined : 'the check failed'));

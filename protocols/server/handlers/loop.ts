@@ -11,11 +11,11 @@ import { withTerminate } from './terminate.js';
 export interface LoopDefinition<State, M, Params> {
   /** Makes the state. This is the place to begin a response, and to subscribe `self.pid` to something. */
   init(req: HttpRequest<Params>, self: BaseSelf<M>): State | Promise<State>;
-  /** Takes each message. The loop ends when the response does. */
+  /** Handles each message. The loop ends when the response ends. */
   info(state: State, message: M, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
   /** The server is draining, and will end the loop soon. */
   drain?(state: State, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
-  /** Runs exactly once after `init` has finished, however the loop ends. It can still send if the client is there. */
+  /** Runs exactly once after `init` has finished, however the loop ends. It can still write to a connected client. */
   terminate?(state: State, reason: ExitReason, req: HttpRequest<Params>): unknown;
   backlog?: BacklogOptions;
 }
@@ -32,7 +32,7 @@ const schema = z.strictObject({
 
 type Settings = z.output<typeof schema>;
 
-// These pass through the mailbox, so that what was sent before them is handled first.
+// These markers go through the mailbox, so that earlier messages are handled first.
 const RESPONSE_ENDED = Symbol('response ended');
 const DRAIN_BEGAN = Symbol('drain began');
 const DRAIN_ENDED = Symbol('drain ended');
@@ -41,8 +41,8 @@ const DRAINED = shutdown('drain');
 const OVERFLOWED = shutdown('overflow');
 
 /**
- * Makes a handler that waits for messages, as an actor does: for server-sent events and long polling. Another handler
- * can hand a request over to it by calling it.
+ * Makes a handler that waits for messages, as an actor does. Use it for server-sent events and long polling. Another
+ * handler can delegate a request by calling the loop handler.
  * @example
  * route('GET /clock', loop({
  *   init: (req, self) => self.sendAfter(1000, 'tick'),
@@ -80,11 +80,11 @@ async function serve(
   self: FunctionProcess,
   mark: number,
 ): Promise<ExitReason> {
-  let told = false;
+  let isDrainNotified = false;
   req.response.onDone = () => self.deliver(RESPONSE_ENDED);
   req.whenDraining((after) => {
-    if (!told) self.deliver(DRAIN_BEGAN);
-    told = true;
+    if (!isDrainNotified) self.deliver(DRAIN_BEGAN);
+    isDrainNotified = true;
     if (after === 0) self.deliver(DRAIN_ENDED);
     else self.sendAfter(after, DRAIN_ENDED);
   });
@@ -94,12 +94,12 @@ async function serve(
     const message: unknown = await self.receive();
     if (message === RESPONSE_ENDED) break;
     if (message === DRAIN_ENDED) {
-      // Only a GET can simply be sent again. Any other client would take an early end for the whole answer.
+      // Only a GET can safely be repeated. Any other client would mistake a response cut short for a complete one.
       if (req.method === 'GET' || req.response.state === 'none') return DRAINED;
     } else if (isExit(message) && message.pid === self.parent) self.exit(message.reason);
     else if (message === DRAIN_BEGAN) await callbacks.drain?.(state, req, self);
     else await callbacks.info(state, message, req, self);
-    // While the client is behind, messages stay in the mailbox, where the backlog's policy can reach them.
+    // While the client is behind, messages stay in the mailbox, where the backlog's policy applies to them.
     if (req.response.isCongested) await req.response.room;
   }
   return NORMAL;

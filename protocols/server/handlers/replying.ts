@@ -1,12 +1,13 @@
 import { OptionsError, type Self } from '../../../runtime/index.js';
 import { ServerRequest } from '../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../request/types.js';
-/** A request as the built-in handlers see it: with its typed parameters, and with its inside. */
+
+/** A request as the built-in handlers see it: with typed parameters, and with the internals of `ServerRequest`. */
 export type ServedRequest<Params = AnyParams> = HttpRequest<Params> & ServerRequest;
 
 /**
- * Makes a built-in handler. It counts as a reply from the moment that it is called, even by code that does not await
- * it. This is the one place where a request that has been through a user's code is taken back.
+ * Makes a built-in handler. Calling the handler counts as a reply at once, even if the caller does not await it. This
+ * is the only place where a `req` that comes from user code is narrowed back to a `ServerRequest`.
  */
 export function replying<Params = AnyParams, M = unknown>(
   serve: (req: ServedRequest<Params>, self: Self<M>) => Promise<void>,

@@ -2,13 +2,13 @@ import type { BaseSelf, ExitReason } from '../../../runtime/index.js';
 import { NORMAL } from '../../../runtime/internal.js';
 import { HttpError } from '../stream/errors.js';
 
-/** Runs the body of a kind of handler, and then its `terminate` exactly once, however that body or the process ends. */
+/** Runs a handler's `body`, and then calls `terminate` exactly once, however the body or the process ends. */
 export async function withTerminate(
   self: Pick<BaseSelf, 'own' | 'disown'> & { readonly pid: { readonly alive: boolean } },
   terminate: (reason: ExitReason) => unknown,
   body: () => Promise<ExitReason>,
 ): Promise<void> {
-  // Owned, so that it runs even when the process ends under a callback that never returns.
+  // The process owns `terminate`, so that it runs even if the process ends during a callback that never returns.
   self.own(terminate);
   const finish = (reason: ExitReason): unknown => {
     self.disown(terminate);

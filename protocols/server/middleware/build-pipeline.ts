@@ -18,7 +18,7 @@ const runRouteMiddlewares: Step = (req, env, self) => runSteps(req.routeMiddlewa
 
 const runHandler: Step = (req, { handler }, self) => handler?.(req, self);
 
-/** The hook, the user's middlewares with the router among them, those of the route's scopes, and then the handler. */
+/** Orders the steps: `onRequest`, the middlewares (including the router), the route's middlewares, and the handler. */
 export function buildPipeline({ routes, middlewares, env, onRequest, onResponse }: PipelineOptions): Pipeline {
   const table = new Router(routes);
   const dispatch: Step = (req, env) => {

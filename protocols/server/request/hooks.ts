@@ -18,11 +18,11 @@ export interface PendingResponse {
   readonly headers: OutgoingHeaders;
   /** Undefined if it is streamed. */
   readonly body: Payload | undefined;
-  /** Whether it is the server's own plain text: for no route, an `HttpError`, a crash or a timeout. */
+  /** Whether this is the server's own plain-text response to a missing route, an `HttpError`, a crash or a timeout. */
   readonly isDefault: boolean;
 }
 
-/** What to change in a response. `headers` are laid over its own, and one that is `undefined` is removed. */
+/** What to change in a response. `headers` override the response's headers, and `undefined` removes a header. */
 export interface ResponseChanges {
   readonly status?: number;
   readonly headers?: OutgoingHeaders;

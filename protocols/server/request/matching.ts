@@ -6,9 +6,9 @@ import { HttpError } from '../stream/errors.js';
 /** Any schema of zod 4. */
 export type Schema = z.core.$ZodType;
 
-const MOST_FAULTS = 10;
+const MAX_ISSUES = 10;
 const LARGE_BODY = 16 * 1024;
-const LONGEST_TEXT = 200;
+const MAX_TEXT_LENGTH = 200;
 
 export function isSchema(value: unknown): value is Schema {
   return typeof value === 'object' && value !== null && '_zod' in value;
@@ -25,25 +25,25 @@ export function quote(text: string): string {
 }
 
 function shorten(text: string): string {
-  return text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text;
+  return text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text;
 }
 
-/** The value of a parse, or a 400 that names each field at fault. `subject` is such as `The query`. */
+/** Returns the parsed value, or throws a 400 that names the invalid fields. `subject` is, for example, `The query`. */
 export function expectMatch<T>(subject: string, result: z.ZodSafeParseResult<T>): T {
   if (result.success) return result.data;
   const { issues } = result.error;
   const faults = issues
-    .slice(0, MOST_FAULTS)
+    .slice(0, MAX_ISSUES)
     .map(({ path, message }) =>
       path.length > 0 ? `${quote(path.map(String).join('.'))}: ${shorten(message)}` : shorten(message),
     );
-  if (issues.length > MOST_FAULTS) faults.push(`and ${issues.length - MOST_FAULTS} more`);
+  if (issues.length > MAX_ISSUES) faults.push(`and ${issues.length - MAX_ISSUES} more`);
   throw new HttpError(400, `${subject} is not valid: ${faults.join('; ')}`, { cause: result.error });
 }
 
-/** Matches data of any shape. The schema may be async. */
+/** Validates data of any shape. The schema may be async. */
 export async function matchData(subject: string, schema: Schema, data: unknown, size = 0): Promise<unknown> {
-  // Every fault costs zod a kilobyte, so a large body gets to name only its first.
+  // Each issue costs zod a kilobyte, so validation of a large body stops at the first one.
   const context = { abortEarly: size > LARGE_BODY } as z.core.ParseContext<z.core.$ZodIssue>;
   const result = await z.safeParseAsync(schema, data, context).catch((cause) => {
     const isTooDeep = cause instanceof RangeError && cause.message.includes('call stack');
@@ -53,8 +53,9 @@ export async function matchData(subject: string, schema: Schema, data: unknown, 
 }
 
 /**
- * Pairs as the object that `schema` expects. A field that it takes as an array is one however often it was given. Any
- * other that is repeated becomes an array too, for the schema to refuse, unless the `first` is to stand.
+ * Collects pairs into the object that `schema` expects. If the schema expects an array, the field is an array even when
+ * it appears once. Any other repeated field also becomes an array, which the schema then rejects. With `repeats` set to
+ * `'first'`, such a field keeps only its first value instead.
  */
 export function gatherFields<T>(
   pairs: Iterable<readonly [string, T]>,
@@ -79,7 +80,7 @@ export function gatherFields<T>(
 
 type Definition = z.core.$ZodTypes['_zod']['def'];
 
-/** The definition that first meets the input, under any `optional`, `default` or `transform`. */
+/** Unwraps `optional`, `default` and `transform` to find the definition that first receives the input. */
 function innermost(schema: Schema): Definition {
   const { def } = (schema as z.core.$ZodTypes)._zod;
   if ('innerType' in def) return innermost(def.innerType);

@@ -6,19 +6,19 @@ import type { Handler, HttpRequest } from './types.js';
  * by augmenting this interface.
  */
 export interface Environment {
-  /** What will serve the request. The router sets it, unless an earlier middleware has. */
+  /** The handler that will serve the request. The router sets it, unless an earlier middleware already has. */
   handler: Handler | undefined;
 }
 
 /**
- * A step before the handler, in the request's process. It ends the chain if it replies, throws or returns `'halt'`,
- * and otherwise lets it go on.
+ * A step that runs before the handler, in the request's process. If it replies, throws or returns `'halt'`, no later
+ * step runs.
  */
 export type Middleware = (req: HttpRequest, env: Environment, self: Self) => void | 'halt' | Promise<void | 'halt'>;
 
 /**
- * Marks the router's place among `middlewares`; those after it see `req.params`, and only requests that have a route.
- * Without it the router comes last.
+ * Marks the router's position in `middlewares`. Middlewares after it can read `req.params`, and run only for requests
+ * that match a route. Without this marker, the router runs last.
  */
 export const router: Middleware = () => {
   throw new OptionsError('router only marks a place in the middlewares option of a server, and cannot be called');

@@ -1,6 +1,6 @@
 /**
- * A reply that takes time: a file, or another handler that was called. It tells whether its failure has been handled,
- * which a plain promise cannot.
+ * An asynchronous reply: a file, or a call to another handler. Unlike a plain promise, it records whether any code
+ * handles its rejection.
  */
 export class PendingReply extends Promise<void> {
   static override readonly [Symbol.species] = Promise;
@@ -8,7 +8,10 @@ export class PendingReply extends Promise<void> {
   state: 'running' | 'sent' | 'failed' = 'running';
   isHandled = false;
 
-  /** Code that has caught the failure may answer some other way. A failure that nobody catches is the answer. */
+  /**
+   * Whether this is still the request's reply. Code that catches a failure may reply in another way, but an uncaught
+   * failure decides the response.
+   */
   get isOwed(): boolean {
     return this.state === 'running' || (this.state === 'failed' && !this.isHandled);
   }
@@ -22,18 +25,18 @@ export class PendingReply extends Promise<void> {
     return super.then(onSent, onFailure);
   }
 
-  /** The same outcome, for the server itself to wait on. */
+  /** A promise of the same outcome, which the server can await without marking a failure as handled. */
   peek(): Promise<void> {
     return super.then();
   }
 }
 
 /**
- * The replies that a request's code has begun and that have yet to be sent. Each ends the chain of middlewares as a
- * plain reply does, whether or not it is awaited: otherwise a refusal could be overtaken by the protected handler.
+ * The replies that a request's code has begun but not yet sent. Each ends the middleware chain as a plain reply does,
+ * even if it is not awaited. Otherwise a protected handler could run before a middleware's refusal was sent.
  */
 export class PendingReplies {
-  /** Stands for this moment, so that a handler can tell the replies that its callbacks begin from itself. */
+  /** The id of the latest reply. A handler saves it to tell replies that its callbacks begin from its own reply. */
   mark = 0;
   #replies: PendingReply[] = [];
 
@@ -58,7 +61,9 @@ export class PendingReplies {
     return this.#replies.some((reply) => reply.id > mark && reply.isOwed);
   }
 
-  /** Resolves when each has been sent, and rejects with the first failure for which no other reply has been given. */
+  /**
+   * Resolves when every reply since `mark` is sent. Rejects with the first failure that no other reply has replaced.
+   */
   async allSince(mark: number, isAnswered: () => boolean): Promise<void> {
     for (let [reply] = this.#owedSince(mark); reply !== undefined; [reply] = this.#owedSince(mark)) {
       const owed = reply;

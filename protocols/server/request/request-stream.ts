@@ -14,8 +14,8 @@ import { ServerRequest } from './request.js';
 const STOP: Commands = [{ type: 'stop' }];
 
 /**
- * The last stream handler of every chain. It starts the request's process, and stands between that and the connection.
- * The methods of `Layer` run in the connection's process; `run` and what it calls, in the request's.
+ * The last stream handler of every chain. It starts the request's process, and relays between that process and the
+ * connection. The methods of `Layer` run in the connection's process, while `run` executes in the request's process.
  */
 export class RequestStream implements Layer, Program {
   readonly #stream: ServerStream;
@@ -35,7 +35,8 @@ export class RequestStream implements Layer, Program {
     const process = new FunctionProcess({ label: 'request', parent: stream.connection, mailbox }, this);
     this.#process = process;
     this.#request = new ServerRequest(stream, head, process);
-    // Adopted here and not by a command, so that no fault further up the chain can leave it unsupervised.
+    // Adopt the process directly. A `spawn` command could be lost to an error in an outer handler, leaving it
+    // unsupervised.
     stream.adopt(process);
     return head.bodyLength === 0 ? NO_COMMANDS : [{ type: 'flow', size: firstWindow(stream) }];
   }
@@ -79,7 +80,7 @@ export class RequestStream implements Layer, Program {
     return this.#result;
   }
 
-  /** An `HttpError` is an answer and not a crash, if it comes in time. */
+  /** An `HttpError` becomes the response instead of a crash, provided that no response has begun. */
   recover(error: unknown): boolean {
     return (
       error instanceof HttpError &&
@@ -105,7 +106,8 @@ export class RequestStream implements Layer, Program {
     const { onResponse } = this.#pipeline;
     const request = this.#request;
     if (onResponse === undefined || request === undefined) return command;
-    // As the request's code, so that a stray error in it costs no other request on the connection.
+    // The hook runs as the request's code, so that an uncaught error from it affects no other request on the
+    // connection.
     return ownedBy(this.#process as FunctionProcess, () => applyHook(onResponse, command, request));
   }
 
@@ -114,7 +116,7 @@ export class RequestStream implements Layer, Program {
     const { replied, response } = request;
     const unsent = request.unsentReplies();
     if (replied || unsent !== undefined) return unsent;
-    // Before silence is taken for a 204, a stray error that the handler left behind gets the chance to make it a 500.
+    // Yield once before defaulting to 204, so that an uncaught error left by the handler can still produce a 500.
     return owningTurn() === undefined ? response.sendPresets() : self.sleep(0).then(() => response.sendPresets());
   }
 }

@@ -58,7 +58,10 @@ export interface MatchedRoute {
   readonly middlewares: readonly Middleware[];
 }
 
-/** The `req` of a handler: a front for the parts that do the work. Whatever a request may never use is made on first use. */
+/**
+ * The `req` that a handler receives. It delegates to `Response`, `RequestBody` and other helpers. Anything that a
+ * request may not need is created on first use.
+ */
 export class ServerRequest implements HttpRequest {
   readonly method: string;
   readonly path: string;
@@ -77,7 +80,7 @@ export class ServerRequest implements HttpRequest {
   #cookies: Record<string, string> | undefined = undefined;
   #values: Map<RequestKey<unknown>, unknown> | undefined = undefined;
   #route: MatchedRoute | undefined = undefined;
-  /** Once a drain has begun: the milliseconds after which a handler that would not end by itself should. */
+  /** Set once a drain has begun: the number of milliseconds after which a long-running handler should end. */
   #drainAfter: number | undefined = undefined;
   #onDrain: ((after: number) => void)[] | undefined = undefined;
 
@@ -181,7 +184,7 @@ export class ServerRequest implements HttpRequest {
     return this.#pending;
   }
 
-  /** Whether a reply has been sent, or one that takes time has been begun since `mark`. */
+  /** Whether a response has begun, or an asynchronous reply has been started since `mark`. */
   isAnswered(mark = 0): boolean {
     return this.#response.state !== 'none' || this.#pending?.hasSince(mark) === true;
   }
@@ -192,14 +195,14 @@ export class ServerRequest implements HttpRequest {
   }
 
   get respHeaders(): OutgoingHeaders {
-    return this.#response.presets.under();
+    return this.#response.presets.mergedWith();
   }
 
   get respBody(): Payload | undefined {
     return this.#response.presets.body;
   }
 
-  /** The router has chosen. */
+  /** Records the route that the router chose, and returns its handler. */
   enter(route: MatchedRoute, params?: Record<string, unknown>): Handler {
     this.#route = route;
     this.#stream.route = route.pattern;
@@ -399,7 +402,9 @@ export class ServerRequest implements HttpRequest {
     if (this.#drainAfter !== undefined) callback(this.#drainAfter);
   }
 
-  /** Called in the connection's turn, but the callbacks are the request's code. */
+  /**
+   * Called in the connection's turn. The callbacks run as the request's code, so their errors crash only the request.
+   */
   onDrain(after: number): void {
     this.#drainAfter = after;
     ownedBy(this.#process, async (process) => {
@@ -411,7 +416,7 @@ export class ServerRequest implements HttpRequest {
     });
   }
 
-  /** The response, for any reply but a file that is on its way. */
+  /** The response to write to. Throws if a file is already being sent as the reply. */
   get #writer(): Response {
     if (this.#file?.isOwed !== true || !this.#process.alive) return this.#response;
     throw new RequestError('ALREADY_REPLIED', `${this.#stream} is being sent a file; a request gets one response`);

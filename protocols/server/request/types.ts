@@ -16,19 +16,19 @@ import type { UriParts } from './uri.js';
 export type AnyParams = Readonly<Record<string, string | undefined>>;
 
 /**
- * Serves one request, in a process of its own that ends when the handler returns. If it has not replied by then the
- * client gets a 204, and if it fails, a 500. `M` is what the process receives.
+ * Serves one request, in a process of its own that ends when the handler returns. If the handler returns without
+ * replying, the client gets a 204. If it fails, the client gets a 500. `M` is the type of the process's messages.
  */
 export type Handler<Params = AnyParams, M = unknown> = (
   req: HttpRequest<Params>,
   self: Self<M>,
 ) => void | Promise<void>;
 
-/** What the head of a request says. A method that finds it at fault throws an `HttpError` of 400, which names why. */
+/** The contents of a request's head. On invalid input, these methods throw a 400 `HttpError` that gives the reason. */
 export interface RequestFacts {
   readonly method: string;
   readonly version: HttpVersion;
-  /** What a CONNECT request of HTTP/2 asks to speak on its stream, such as `websocket`. */
+  /** The protocol that an HTTP/2 extended CONNECT asks for, such as `websocket`. */
   readonly protocol: string | undefined;
   readonly scheme: 'http' | 'https';
   /** The host that the client asked for, in lower case and without the port. */
@@ -42,13 +42,13 @@ export interface RequestFacts {
   readonly query: URLSearchParams;
   /** By lower-case name. */
   readonly headers: IncomingHeaders;
-  /** Decoded. Of two with one name the first stands, which is the one with the longer path. */
+  /** The decoded cookies. If two have the same name the first wins, which is the one with the longer path. */
   readonly cookies: Readonly<Record<string, string | undefined>>;
-  /** The other end of the connection, which behind a balancer is the balancer. */
+  /** The remote address of the connection. Behind a load balancer, this is the balancer's address. */
   readonly peer: Address;
-  /** Our end of it. */
+  /** The local address of the connection. */
   readonly local: Address;
-  /** What a balancer said of the client, on a server with `proxyHeader`. */
+  /** The PROXY protocol header that a load balancer sent, on a server with `proxyHeader`. */
   readonly proxy: ProxyHeader | undefined;
   /** What the TLS handshake agreed, the client's certificate included. */
   readonly tls: TlsInfo | undefined;
@@ -64,13 +64,14 @@ export interface RequestFacts {
   parseHeader<Name extends keyof ParsedHeaders>(
     name: Name,
   ): ParsedHeaders[Name] | (Name extends 'content-length' | 'cookie' ? never : undefined);
-  /** The offer that the client likes best by one of these headers, or undefined if it takes none. */
+  /** The offer that the client prefers according to `header`, or undefined if it accepts none of them. */
   negotiate<T extends string>(
     header: 'accept' | 'accept-language' | 'accept-charset',
     offers: readonly T[],
   ): T | undefined;
   /**
-   * The query, checked and converted. A field that the schema takes as an array is one however often it was given.
+   * The query, validated and converted. If the schema expects an array, you get an array even when the field appears
+   * once: `?tag=a` gives `['a']`.
    * @example const { page } = req.matchQs(z.object({ page: z.coerce.number().default(1) }));
    */
   matchQs<S extends Schema>(schema: S): z.output<S>;
@@ -82,16 +83,16 @@ export interface RequestFacts {
   uri(overrides?: UriParts): string;
 }
 
-/** A request, and the means to answer it. Once its process has ended, nothing done through it has an effect. */
+/** A request, with the methods to answer it. They have no effect once the request's process has ended. */
 export interface HttpRequest<Params = AnyParams> extends RequestFacts, BodyReading, Replying {
   /** The route's parameters, decoded. */
   readonly params: Params;
-  /** The pattern of the route that was chosen, once one has been. */
+  /** The pattern of the matched route. Undefined until the router has chosen a route. */
   readonly route: string | undefined;
 
   /** Keeps a value for later steps of this request. */
   set<T>(key: RequestKey<T>, value: NoInfer<T>): void;
-  /** Throws `NO_VALUE` if none has been set and the key has no initial one. */
+  /** Throws `NO_VALUE` if no value has been set and the key has no `initial`. */
   get<T>(key: RequestKey<T>): T;
   has(key: RequestKey<unknown>): boolean;
 
@@ -100,8 +101,8 @@ export interface HttpRequest<Params = AnyParams> extends RequestFacts, BodyReadi
   /** Changes options for this request alone. */
   setOptions(options: StreamOptions): void;
   /**
-   * For a handler that would not end by itself. Calls back when the server begins to drain or to stop, or at once if it
-   * has, with the milliseconds after which the handler should end.
+   * Calls back when the server begins to drain or stop, or at once if it already has. The callback receives the
+   * milliseconds after which the handler should end. Use it in a handler that would not end by itself.
    */
   whenDraining(callback: (after: number) => void): void;
 }

@@ -9,7 +9,7 @@ function asksFor({ version, protocol, headers }: HttpRequest<unknown>, name: str
   return listMembers(connection).includes('upgrade') && listMembers(upgrade).includes(name.toLowerCase());
 }
 
-/** Throws the answer to a request that cannot switch to `name`. */
+/** Throws an `HttpError` if the request cannot switch to the protocol `name`. */
 export function expectUpgrade(req: HttpRequest<unknown>, name: string): void {
   if (!asksFor(req, name)) throw new HttpError(426, `This resource speaks ${name}`, { headers: { upgrade: name } });
   if (req.method !== 'CONNECT' && req.hasBody) throw new HttpError(400, 'A request to upgrade can have no body');

@@ -3,11 +3,13 @@ import { parseOptions } from '../../../runtime/internal.js';
 import { isAuthority } from '../../wire/http/request-head.js';
 import { encodeUri } from '../../wire/http/text.js';
 
-/** Parts to put in place of the request's own. `null` leaves one out. */
+/** Replacements for parts of the request's URI. `null` omits a part. */
 export interface UriParts {
-  /** Without one the URI begins with `//`. If it changes and no `port` is given, a default port follows it. */
+  /**
+   * With `null`, the URI begins with `//`. If no `port` is given, a default port changes to the new scheme's default.
+   */
   scheme?: string | null;
-  /** Without one the URI is only a path and query. */
+  /** With `null`, the URI is only a path and query. */
   host?: string | null;
   port?: number | null;
   path?: string | null;

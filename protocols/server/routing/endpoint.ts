@@ -8,7 +8,7 @@ import type { Route } from './route.js';
 export class Endpoint {
   readonly route: Route;
   readonly variant: Variant;
-  /** Whether a request that has its shape can still fail to match. */
+  /** Whether a request whose host and path fit the pattern can still fail a constraint. */
   readonly isConstrained: boolean;
   readonly bindsNothing: boolean;
   readonly #constraints: readonly [string, Schema][];
@@ -18,7 +18,7 @@ export class Endpoint {
     this.route = route;
     this.variant = variant;
     this.isConstrained = constraints.some(([name]) => names.includes(name));
-    // A parameter that this variant lacks meets its schema only if that may have a default for it.
+    // A parameter that this variant lacks is validated only if its schema may supply a default.
     this.#constraints = constraints.filter(([name, schema]) => names.includes(name) || schema._zod.optin !== undefined);
     this.bindsNothing = names.length + this.#constraints.length === 0;
   }

@@ -20,7 +20,8 @@ type WithoutOptional<Pattern> = Pattern extends `${infer Head}]${infer Rest}`
   : Pattern;
 
 type Names<Pattern> = NameOf<Split<Pieces<Pattern>, '?'>> | Tails<Pattern>;
-type Sure<Pattern> = Exclude<NameOf<Pieces<WithoutOptional<Pattern>>>, `${string}?`> | Tails<WithoutOptional<Pattern>>;
+type RequiredNames<Pattern> =
+  Exclude<NameOf<Pieces<WithoutOptional<Pattern>>>, `${string}?`> | Tails<WithoutOptional<Pattern>>;
 
 /** A schema for some of a pattern's parameters. Each gets the decoded text, and may convert it. */
 export type Constraints<Pattern extends string = string> = string extends Pattern
@@ -30,13 +31,13 @@ export type Constraints<Pattern extends string = string> = string extends Patter
 type Absent<S> = S extends { _zod: { optin: 'optional' | 'defaulted' } } ? never : undefined;
 
 /**
- * The parameters of a pattern: `{ id: string }` for `'GET /users/:id'`. A closing `*` is the parameter `'*'`, and one
- * that begins a host is `'*host'`. Constraints give theirs another type.
+ * The parameters of a pattern: `{ id: string }` for `'GET /users/:id'`. A trailing `*` is the parameter `'*'`, and a
+ * `*` at the start of a host is `'*host'`. A parameter with a constraint has the output type of its schema.
  */
 export type RouteParams<Pattern extends string, Given = unknown> = string extends Pattern
   ? Readonly<Record<string, string | undefined>>
   : {
       readonly [Name in Names<Pattern>]: Given extends { readonly [Key in Name]: infer S }
-        ? z.output<S> | (Name extends Sure<Pattern> ? never : Absent<S>)
-        : string | (Name extends Sure<Pattern> ? never : undefined);
+        ? z.output<S> | (Name extends RequiredNames<Pattern> ? never : Absent<S>)
+        : string | (Name extends RequiredNames<Pattern> ? never : undefined);
     };

@@ -2,7 +2,7 @@ import { OptionsError } from '../../../runtime/index.js';
 
 export type Segment = { kind: 'literal'; text: string } | { kind: 'param' | 'tail'; name: string };
 
-/** One reading of a pattern, with each of its optional parts in or out. */
+/** One expansion of a pattern, in which each optional part is either included or left out. */
 export interface Variant {
   /** The labels from right to left. Undefined for any host. */
   readonly host: readonly Segment[] | undefined;
@@ -24,7 +24,7 @@ export function splitPattern(pattern: string): [method: string | undefined, targ
   return [method, target];
 }
 
-/** Those with more of the optional parts, and earlier ones, come first. */
+/** Expands a pattern's optional parts. Variants that include a part come first, and earlier parts take priority. */
 export function variantsOf(pattern: string): Variant[] {
   const [, target] = splitPattern(pattern);
   const hasHost = target.startsWith('//');

@@ -11,7 +11,7 @@ export class Route {
   readonly pattern: string;
   readonly constraints: Constraints;
   readonly handler: Handler;
-  /** Those of the scopes that it is in, outermost first. */
+  /** The middlewares of the enclosing scopes, outermost first. */
   readonly middlewares: readonly Middleware[];
 
   constructor(pattern: string, constraints: Constraints, handler: Handler, middlewares: readonly Middleware[] = []) {
@@ -55,13 +55,16 @@ export const route: RouteMaker = (pattern: string, ...rest: unknown[]) => {
 
 /** The options of `scope`. */
 export interface ScopeOptions<Given> {
-  /** For the parameters of the prefix. */
+  /** Constraints on the parameters of the prefix. */
   constraints?: Given;
-  /** Run after the server's own, and only for these routes. */
+  /** These run after the server's middlewares, and only for the routes of this scope. */
   middlewares?: readonly Middleware[];
 }
 
-/** A scope's routes. Those made by the `route` that a function is given have the prefix's parameters in their type. */
+/**
+ * A scope's routes, or a function that returns them. The `route` passed to that function adds the prefix's parameters
+ * to the type of `req.params`.
+ */
 type Members<Outer> = Routes | ((route: RouteMaker<Outer>, scope: ScopeMaker<Outer>) => Routes);
 
 /** The type of `scope`. */

@@ -6,21 +6,23 @@ import { decodeSegment, splitPattern } from './pattern.js';
 import type { Route } from './route.js';
 import { Tree } from './tree.js';
 
-/** The endpoints that share a shape, by method. Those with constraints come first, in the order given. */
+/**
+ * The endpoints that share a host and path pattern. For each method, constrained ones come first, in the order given.
+ */
 type EndpointsByMethod = Map<string, Endpoint[]>;
 
 const ANY_METHOD = '';
 const NO_LABELS: readonly string[] = [];
 
 /**
- * A server's routes. The most specific wins, whatever their order: a host before any host, a literal before a
- * parameter, a parameter before a tail, and a method before any method.
+ * A server's routes. The most specific route wins, whatever the order: a named host beats any host, a literal beats a
+ * parameter, a parameter beats a trailing `*`, and a named method beats any method.
  */
 export class Router {
   readonly hasMiddlewares: boolean;
   readonly #anyHost = new Tree<EndpointsByMethod>();
   #hosts: Tree<Tree<EndpointsByMethod>> | undefined = undefined;
-  /** Places of plain literals, by their whole path. Most requests need only this. */
+  /** The endpoints whose paths are entirely literal, keyed by path. Most requests need only this lookup. */
   readonly #exact = new Map<string, EndpointsByMethod>();
 
   constructor(routes: readonly Route[]) {
@@ -29,21 +31,21 @@ export class Router {
     if (this.#hosts !== undefined) this.#exact.clear();
   }
 
-  /** Finds the request's handler and sets its parameters, or answers it. */
+  /** Finds the request's handler and sets its parameters. If there is no handler, answers the request itself. */
   dispatch(req: ServerRequest): Handler | undefined {
     const exact = this.#exact.get(req.path);
     const plain = exact && (exact.get(req.method) ?? (exact.size === 1 ? exact.get(ANY_METHOD) : undefined))?.[0];
     if (plain?.bindsNothing) return req.enter(plain.route);
-    // RFC 9110 §9.3.7: a question about the server as a whole, which serves as a ping.
+    // RFC 9110 §9.3.7: `OPTIONS *` asks about the server as a whole, and serves as a ping.
     if (req.path === '*') return void req.reply(204);
 
     const parts = normalize(req.path);
     if (parts === undefined) return void req.response.sendError(400, 'The path is malformed');
     const labels = this.#hosts === undefined ? NO_LABELS : req.host.replace(/\.$/, '').split('.').reverse();
     const methods = methodsFor(req);
-    const handler = this.#search(labels, parts, (place) => {
+    const handler = this.#search(labels, parts, (byMethod) => {
       for (const method of methods) {
-        for (const endpoint of place.get(method) ?? []) {
+        for (const endpoint of byMethod.get(method) ?? []) {
           const params = endpoint.bind(labels, parts);
           if (params !== undefined) return req.enter(endpoint.route, params);
         }
@@ -57,15 +59,15 @@ export class Router {
   #search<Found>(
     labels: readonly string[],
     parts: string[],
-    visit: (place: EndpointsByMethod) => Found | undefined,
+    visit: (byMethod: EndpointsByMethod) => Found | undefined,
   ): Found | undefined {
     return this.#hosts?.search(labels, (paths) => paths.search(parts, visit)) ?? this.#anyHost.search(parts, visit);
   }
 
   #refuse(req: ServerRequest, labels: readonly string[], parts: string[], tried: readonly string[]): void {
     const allowed = new Set<string>();
-    this.#search(labels, parts, (place) => {
-      for (const [method, endpoints] of place) {
+    this.#search(labels, parts, (byMethod) => {
+      for (const [method, endpoints] of byMethod) {
         if (!tried.includes(method) && endpoints.some((each) => each.bind(labels, parts))) allowed.add(method);
       }
     });
@@ -79,29 +81,33 @@ export class Router {
     const [method = ANY_METHOD, target] = splitPattern(route.pattern);
     if (variant.host !== undefined) this.#hosts ??= new Tree();
     const paths = (variant.host && this.#hosts?.at(variant.host, () => new Tree())) ?? this.#anyHost;
-    const place = paths.at(variant.path, () => new Map());
-    const endpoints = place.get(method) ?? [];
-    const rival = endpoint.isConstrained ? undefined : endpoints.find((each) => !each.isConstrained)?.route;
-    if (rival === route) return;
-    if (rival) throw new OptionsError(`The routes "${rival.pattern}" and "${route.pattern}" match the same requests`);
-    place.set(
+    const byMethod = paths.at(variant.path, () => new Map());
+    const endpoints = byMethod.get(method) ?? [];
+    const conflict = endpoint.isConstrained ? undefined : endpoints.find((each) => !each.isConstrained)?.route;
+    if (conflict === route) return;
+    if (conflict)
+      throw new OptionsError(`The routes "${conflict.pattern}" and "${route.pattern}" match the same requests`);
+    byMethod.set(
       method,
       [...endpoints, endpoint].sort((a, b) => Number(b.isConstrained) - Number(a.isConstrained)),
     );
-    if (!/[:*[]/.test(target)) this.#exact.set(target, place);
+    if (!/[:*[]/.test(target)) this.#exact.set(target, byMethod);
   }
 }
 
-/** The methods whose routes can serve a request, best first. An upgrade is a GET in HTTP/1.1, so one route serves both. */
+/**
+ * The methods whose routes can serve a request, best first. CONNECT falls back to GET, so that one route serves an
+ * upgrade in both HTTP/1.1 and HTTP/2.
+ */
 function methodsFor({ method }: ServerRequest): readonly string[] {
   return method === 'HEAD' || method === 'CONNECT' ? [method, 'GET', ANY_METHOD] : [method, ANY_METHOD];
 }
 
-/** A `..` behind an encoded slash would come to life when a parameter is used as a path. */
-const HIDDEN_CLIMB = /(?:^|[/\\])\.\.(?:[/\\]|$)|\0/;
+/** A `..` next to an encoded slash would allow path traversal if a parameter were used as a file path. */
+const PATH_TRAVERSAL = /(?:^|[/\\])\.\.(?:[/\\]|$)|\0/;
 
 /**
- * The decoded segments of a path, without dot segments (RFC 3986 §5.2.4) or a closing slash. Undefined if it is
+ * The decoded segments of a path, without dot segments (RFC 3986 §5.2.4) or a trailing slash. Undefined if the path is
  * malformed.
  */
 function normalize(path: string): string[] | undefined {
@@ -111,7 +117,7 @@ function normalize(path: string): string[] | undefined {
   for (const raw of raws) {
     const part = decodeSegment(raw);
     if (part === '..') parts.pop();
-    else if (part === undefined || HIDDEN_CLIMB.test(part)) return undefined;
+    else if (part === undefined || PATH_TRAVERSAL.test(part)) return undefined;
     else if (part !== '.') parts.push(part);
   }
   return parts;

@@ -1,20 +1,20 @@
 import type { Segment } from './pattern.js';
 
-/** Patterns as a tree of their segments. A search costs by the length of what is sought, not by the number of patterns. */
+/** A trie of pattern segments. The cost of a search depends on the length of the input, not the number of patterns. */
 export class Tree<Value> {
   value: Value | undefined = undefined;
   readonly #literals = new Map<string, Tree<Value>>();
   #param: Tree<Value> | undefined = undefined;
   #tail: Tree<Value> | undefined = undefined;
 
-  /** The value of a pattern, which is made if it has none. */
+  /** Returns the value stored for a pattern, and creates it with `make` if there is none. */
   at(segments: readonly Segment[], make: () => Value): Value {
     const node = segments.reduce<Tree<Value>>((parent, segment) => parent.#child(segment), this);
     node.value ??= make();
     return node.value;
   }
 
-  /** Offers `visit` the value of each pattern that matches, the most specific first, until it returns something. */
+  /** Calls `visit` with the value of each matching pattern, most specific first, until it returns a result. */
   search<Found>(parts: readonly string[], visit: (value: Value) => Found | undefined, index = 0): Found | undefined {
     const part = parts[index];
     const found =

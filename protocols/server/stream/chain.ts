@@ -20,13 +20,13 @@ export function chainOf(handlers: readonly StreamHandler[], innermost: (stream: 
   };
 }
 
-/** Runs a user's handler, and is the `stream` that the handler is given. */
+/** Runs a user's stream handler. This object is also the `stream` argument that the handler receives. */
 class UserLayer implements Layer, Stream {
   readonly next: Layer;
   state: unknown = undefined;
   readonly #handler: StreamHandler;
   readonly #stream: ServerStream;
-  /** A handler behind one that answered the request itself never sees the stream. */
+  /** Whether `init` has run. It never does if an outer handler answers the request itself. */
   #begun = false;
 
   constructor(handler: StreamHandler, stream: ServerStream, next: Layer) {

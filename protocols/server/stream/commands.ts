@@ -21,7 +21,7 @@ export interface PushCommand {
   readonly method: 'GET' | 'HEAD';
   /** The path and query, percent-encoded. */
   readonly target: string;
-  /** Those of the request. */
+  /** The headers of the promised request. */
   readonly requestHeaders: OutgoingHeaders;
 }
 
@@ -29,7 +29,7 @@ export interface PushCommand {
 export interface SwitchCommand {
   readonly type: 'switchProtocol';
   readonly headers: OutgoingHeaders;
-  /** As a listener's. It is given `options`. */
+  /** A protocol like that of a listener. It receives `options`. */
   readonly protocol: AnyProtocol;
   readonly options?: unknown;
   /** Bytes that came as the request's body, and belong to the new protocol. */
@@ -38,10 +38,10 @@ export interface SwitchCommand {
 
 /** The options that one request can change for itself. */
 export interface StreamOptions {
-  /** In place of the server's limits of these names. */
+  /** `inactivityTimeout` and `bodyTimeout` override the server's limits of the same names. */
   readonly inactivityTimeout?: number | undefined;
   readonly bodyTimeout?: number | undefined;
-  /** False keeps the `compress` stream handler from this response. */
+  /** False stops the `compress` stream handler from compressing this response. */
   readonly compress?: boolean | undefined;
   /** Added to the `userData` that the `metrics` stream handler reports. */
   readonly metrics?: Readonly<Record<string, unknown>> | undefined;
@@ -73,21 +73,21 @@ export type Command =
   | { readonly type: 'trailers'; readonly trailers: OutgoingHeaders }
   /** Asks for a `writable` event when the client has caught up. */
   | { readonly type: 'awaitWritable' }
-  /** Allows this many more bytes of the request body. Until then none is read. */
+  /** Allows this many more bytes of the request body. None of the body is read before the first `flow`. */
   | { readonly type: 'flow'; readonly size: number }
   /**
-   * Has the stream supervise a process: its exit arrives as an event, and it is shut down with the stream, within
-   * `shutdown` milliseconds (default: `shutdownTimeout`).
+   * Makes the stream supervise a process. The process's exit arrives as an event. When the stream ends, the process is
+   * shut down within `shutdown` milliseconds (default: `shutdownTimeout`).
    */
   | { readonly type: 'spawn'; readonly pid: Pid; readonly shutdown?: number }
-  /** Ends the stream. A missing response becomes a 204, and an open one is ended. */
+  /** Ends the stream. If no response has begun a 204 is sent, and an open response is completed. */
   | { readonly type: 'stop' }
-  /** Ends the stream for a failure. A missing response becomes a 500, and an open one is cut. */
+  /** Ends the stream after a failure. If no response has begun a 500 is sent, and an open response is cut off. */
   | { readonly type: 'abort'; readonly reason: ExitReason };
 
 /**
- * What reaches a stream handler's `info`. The request's process and the connection itself send commands as events, so
- * that every handler sees them on their way; the last handler returns them to be carried out.
+ * What a stream handler's `info` receives. The request's process and the connection send their commands as events, so
+ * that every handler sees them. The last handler returns them as commands to be executed.
  */
 export type StreamEvent =
   | Command
@@ -98,7 +98,7 @@ export type StreamEvent =
   /** Whatever was given to `stream.send` or `req.cast`. */
   | { readonly type: 'message'; readonly message: unknown };
 
-/** What a stream handler returns. They are carried out in order, until one ends the stream. */
+/** What a stream handler returns. The commands are executed in order, until one of them ends the stream. */
 export type Commands = readonly Command[];
 
 export const NO_COMMANDS: Commands = Object.freeze([]);

@@ -3,8 +3,8 @@ import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../../wire/ht
 import { reasonPhrase } from '../../wire/http/status.js';
 
 /**
- * Throw one from a handler or a middleware to answer with its status, and its message as plain text. It is not a crash,
- * and is not logged.
+ * Throw this from a handler or a middleware to answer with its status, and with its message as plain text. It is not a
+ * crash, and is not logged.
  * @example throw new HttpError(404, 'No such order');
  */
 export class HttpError extends RemudaError<'HTTP_ERROR'> {
@@ -22,7 +22,9 @@ export class HttpError extends RemudaError<'HTTP_ERROR'> {
   }
 }
 
-/** A handler used its request out of order, gave it something that is not a body, or got a value never set. */
+/**
+ * A handler misused its request: it made calls out of order, gave an invalid body, or read a key that was never set.
+ */
 export class RequestError extends RemudaError<
   'ALREADY_REPLIED' | 'NOT_STREAMING' | 'INVALID_BODY' | 'BAD_READ' | 'NO_VALUE'
 > {}

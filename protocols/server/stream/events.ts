@@ -7,11 +7,11 @@ export interface Refusal {
   readonly code: FaultCode;
   readonly status: number;
   readonly message: string;
-  /** The option that sets the limit, if the request passed one. */
+  /** The name of the option whose limit the request exceeded, if any. */
   readonly limit: string | undefined;
 }
 
-/** Published on `remuda:http:refused` for each request that is malformed or passes a limit. */
+/** Published on `remuda:http:refused` for each request that is malformed or exceeds a limit. */
 export interface RequestRefusedEvent extends Refusal {
   readonly peer: Address;
 }

@@ -14,15 +14,15 @@ export interface HttpLimits {
   readonly idleTimeout: number;
   /** How long a request may be served with no byte moving either way. Default: 300,000. */
   readonly inactivityTimeout: number;
-  /** How long a client that has closed its side waits for more of its response before it counts as gone. Default: 20. */
+  /** After a client half-closes, how long its response may pause before the client counts as gone. Default: 20. */
   readonly halfCloseTimeout: number;
   /** How long a handler that has answered may go on after its connection has closed. Default: 30,000. */
   readonly afterResponseTimeout: number;
   /** How long a request process that traps exits has to end when it is told to. Default: 5000. */
   readonly shutdownTimeout: number;
-  /** The most streams that a client may open, and the most handlers that run for it, answered or not. Default: 100. */
+  /** Per connection, the most open streams, and the most running handlers, even if they have replied. Default: 100. */
   readonly maxConcurrentStreams: number;
-  /** The most messages that wait for a request's process, which ends if it gets more. Default: 100,000. */
+  /** The most messages in the mailbox of a request's process. The process ends if it gets more. Default: 100,000. */
   readonly maxMailbox: number;
   /** The largest request body. Default: no limit, as a streamed body takes no memory. */
   readonly maxBodySize: number;

@@ -3,7 +3,7 @@ import { parseField } from '../../wire/headers/parsed.js';
 import type { IncomingHeaders, OutgoingHeaders } from '../../wire/http/fields.js';
 import { listMembers } from '../../wire/http/fields.js';
 
-/** What can be negotiated, and by which header. */
+/** The request headers that drive content negotiation. */
 export type Dimension = 'accept' | 'accept-language' | 'accept-charset';
 
 /** The offer that the client likes best (RFC 9110 §12.5), or the first if it has no preference. */
@@ -21,7 +21,10 @@ export function bestOffer<T extends string>(
   return offers[labelled.indexOf(negotiator.mediaType(labelled) ?? '')];
 }
 
-/** The content codings that the client takes, best first. Among equals our order stands, as browsers list gzip first. */
+/**
+ * The content codings that the client accepts, best first. Ties follow the order of `offers`, because browsers list
+ * gzip first.
+ */
 export function acceptedCodings<T extends string>(headers: IncomingHeaders, offers: readonly T[]): T[] {
   const preferences = parseField('accept-encoding', headers['accept-encoding']) ?? [];
   const named = (coding: string) => preferences.find(({ value }) => value === coding || value === `x-${coding}`)?.q;

@@ -55,12 +55,23 @@ export interface StreamWire {
   onOptions(): void;
   /** The handlers will take `size` more bytes of the request body. */
   flow(size: number): void;
-  /** Has `stream` sent `writable` once the client has caught up. */
+  /** Sends `stream` a `writable` event once the client has caught up. */
   awaitWritable(stream: ServerStream): void;
   /** Tells the client that the response it was getting is incomplete. */
   cut(): void;
   /** The handlers are done, and no further call will come. */
   onEnded(): void;
+}
+
+/** One stream handler, bound to one stream. */
+export interface Layer extends NextHandler {
+  terminate(reason: ExitReason): void;
+}
+
+/** A server's stream handlers, in order. */
+export interface Chain {
+  open(stream: ServerStream): Layer;
+  earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
 }
 
 /** What a stream needs of its connection. */
@@ -112,14 +123,14 @@ export class ServerStream {
   bodyArrived: boolean;
   ended = false;
   children: SmallSet<Process> = undefined;
-  /** The handler's code, if its process was ended under it. */
+  /** The pending result of the handler, if its process was ended while it was still running. */
   straggler: PromiseLike<unknown> | undefined = undefined;
-  /** What the request's process runs within. */
+  /** The wrappers given to `stream.around`, composed. The request's middlewares and handler run inside them. */
   around: ((run: () => unknown) => unknown) | undefined = undefined;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
-  /** The children that have a time of their own in which to shut down. */
-  #graces: Map<Process, number> | undefined = undefined;
+  /** The shutdown timeouts of the children whose `spawn` command gave one. */
+  #shutdownTimeouts: Map<Process, number> | undefined = undefined;
 
   constructor(host: StreamHost, wire: StreamWire, id: number, head: RequestHead) {
     this.host = host;
@@ -147,7 +158,7 @@ export class ServerStream {
     return this.#wire.writeAhead;
   }
 
-  /** The request in a report. The query is left out, as it may hold a credential. */
+  /** Describes the request for logs and reports. The query is left out, as it may hold a credential. */
   toString(): string {
     return `${this.head.method} ${this.head.path}`;
   }
@@ -199,11 +210,13 @@ export class ServerStream {
     this.host.slots.review(this);
   }
 
-  /** Ends the stream for a failure: with `response` if none has begun, and otherwise by cutting what has. */
+  /**
+   * Ends the stream after a failure. Sends `response` if no response has begun, and cuts off one that is still open.
+   */
   abort(reason: ExitReason, response = SERVER_ERROR): void {
     if (this.response === 'none') this.info(response);
     if (this.ended) return;
-    // A handler may hold a response back, but the client is owed one.
+    // A stream handler may have withheld the response, but the client must get one.
     if (this.response === 'none') this.#execute(response);
     this.#cutAndEnd(reason);
   }
@@ -213,12 +226,12 @@ export class ServerStream {
     this.abort(reason, errorResponse(status, message));
   }
 
-  /** The client has gone. If it has had its whole answer it abandons nothing, and the handler may finish. */
+  /** Called when the client has gone. If the request and response were both complete, the handler may keep running. */
   abandon(reason: ExitReason): void {
     if (this.response !== 'done' || !this.bodyArrived) this.end(reason);
   }
 
-  /** Ends the stream, with no more word to the client. */
+  /** Ends the stream without sending the client anything more. */
   end(reason: ExitReason): void {
     if (this.ended) return;
     this.ended = true;
@@ -255,7 +268,7 @@ export class ServerStream {
       case 'spawn':
         this.adopt(asProcess(command.pid));
         if (command.shutdown !== undefined)
-          this.#graces = (this.#graces ?? new Map()).set(command.pid, command.shutdown);
+          this.#shutdownTimeouts = (this.#shutdownTimeouts ?? new Map()).set(command.pid, command.shutdown);
         break;
       case 'switchProtocol':
         this.#expect('none', command);
@@ -285,7 +298,7 @@ export class ServerStream {
         wire.begin(command.status, command.headers);
         this.status = command.status;
         this.response = isBodiless(this.head.method, command.status) ? 'done' : 'open';
-        // Nobody would read the body, and with no backpressure an endless one would spin.
+        // Nobody would read the body, and without backpressure an endless body would be produced in a busy loop.
         if (this.response === 'done') this.end(NO_BODY_WANTED);
         break;
       case 'data':
@@ -325,13 +338,13 @@ export class ServerStream {
   #stopChildren(reason: ExitReason): void {
     const signal = reason.kind === 'shutdown' ? reason : shutdown('stream_ended');
     for (const child of members(this.children)) {
-      const grace = this.#graces?.get(child) ?? this.options.shutdownTimeout;
+      const grace = this.#shutdownTimeouts?.get(child) ?? this.options.shutdownTimeout;
       if (this.connection.alive) shutDown(this.connection, [child], grace, signal);
       else child.kill();
     }
   }
 
-  /** The chain is at fault, so the 500 does not go through it. */
+  /** A stream handler has failed, so the 500 bypasses the chain. */
   #fail(error: unknown): void {
     this.#report(error);
     if (this.ended) return;
@@ -348,15 +361,4 @@ export class ServerStream {
     const fields = { process: String(this.connection), ...this.describe(), err: error };
     log('error', fields, `A stream of ${this.connection} failed: ${describeError(error)}`);
   }
-}
-
-/** One handler's part in one stream. */
-export interface Layer extends NextHandler {
-  terminate(reason: ExitReason): void;
-}
-
-/** A server's stream handlers, in order. */
-export interface Chain {
-  open(stream: ServerStream): Layer;
-  earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
 }

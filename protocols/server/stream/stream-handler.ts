@@ -25,19 +25,20 @@ export interface Stream<State = unknown> {
   readonly peer: Address;
   readonly proxy: ProxyHeader | undefined;
   readonly tls: TlsInfo | undefined;
-  /** The limits that hold for it. */
+  /** The limits that apply to this stream. */
   readonly options: HttpLimits;
   /** The pattern of its route, once the router has chosen one. */
   readonly route: string | undefined;
   /** The status of its response, once that has been sent. */
   readonly status: number | undefined;
   readonly next: NextHandler;
-  /** This handler's own, to be set by its `init`. */
+  /** This handler's state for this stream. Set it in `init`. */
   state: State;
   /** Sends the stream's handlers a `message` event, from anywhere. It is dropped if the stream has ended. */
   send(message: unknown): void;
   /**
-   * In `init`, has the request's middlewares and handler run within `wrapper`, which must call `run` and return its result.
+   * Call this in `init` to run the request's middlewares and handler inside `wrapper`. The wrapper must call `run` and
+   * return its result.
    * @example stream.around((run) => requestId.run(randomUUID(), run));
    */
   around(wrapper: (run: () => unknown) => unknown): void;
@@ -52,8 +53,8 @@ export interface EarlyError extends Refusal {
 }
 
 /**
- * A layer between a connection and its requests' processes, which sees every event and every command. Its callbacks
- * run in the connection's process and are synchronous. One that is left out passes everything on.
+ * A layer between a connection and its requests' processes, which sees every event and every command. Its callbacks run
+ * in the connection's process and are synchronous. If you omit a callback, its input goes to the next handler.
  * @example
  * const poweredBy: StreamHandler = {
  *   info: (stream, event) =>

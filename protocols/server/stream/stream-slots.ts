@@ -16,29 +16,30 @@ export interface SlotHolder {
   readonly straggler: PromiseLike<unknown> | undefined;
 }
 
-/** Any message has a connection look for what has become possible. */
+/** Wakes the connection. After any message, a connection checks whether a waiting request can start. */
 const SLOT_FREED = Symbol('slot freed');
 
 /**
- * The streams that a connection's handlers are at work on, each of which takes one of `maxConcurrentStreams` slots.
+ * The active streams of a connection, each of which takes one of `maxConcurrentStreams` slots.
  *
- * A process that has been ended cannot be stopped in the middle of a foreign `await`, such as a query. Its slot stays
- * taken until that code has returned, or a client could start any amount of work by cancelling each request at once.
+ * Ending a process cannot interrupt an `await` on something outside the runtime, such as a database query. The slot
+ * stays taken until that code (a straggler) returns. Otherwise a client could start unlimited work by cancelling each
+ * request at once.
  */
 export class StreamSlots<S extends SlotHolder> implements Disposable {
-  /** The number of streams. One stays until it has ended and has no process left. */
+  /** The number of streams. A stream counts until it has ended and has no process left. */
   size = 0;
   #streams: SmallSet<S> = undefined;
   /** The stream of each process. HTTP/1 has one process at a time, which needs no `Map` and no hashing. */
   #firstChild: Process | undefined = undefined;
   #firstOwner: S | undefined = undefined;
   #owners: Map<Process, S> | undefined = undefined;
-  readonly #patience: number;
-  /** For each slot that such code holds, the timer that gives up on it. */
+  readonly #stragglerTimeout: number;
+  /** For each slot that a straggler holds, the timer that frees the slot if the straggler takes too long. */
   #stragglers: Set<OneShotTimer> | undefined = undefined;
 
-  constructor(patience: number) {
-    this.#patience = patience;
+  constructor(stragglerTimeout: number) {
+    this.#stragglerTimeout = stragglerTimeout;
   }
 
   /** Oldest first. */
@@ -75,7 +76,7 @@ export class StreamSlots<S extends SlotHolder> implements Disposable {
     return stream;
   }
 
-  /** Frees the slot of a stream, if it is done with it. */
+  /** Frees a stream's slot if the stream has ended and has no process left. */
   review(stream: S): void {
     if (!stream.ended || stream.children !== undefined || !has(this.#streams, stream)) return;
     this.#streams = removing(this.#streams, stream);
@@ -93,7 +94,7 @@ export class StreamSlots<S extends SlotHolder> implements Disposable {
       timer.cancel();
       if (this.#stragglers?.delete(timer)) stream.connection.deliver(SLOT_FREED);
     };
-    const timer = new OneShotTimer(this.#patience, free);
+    const timer = new OneShotTimer(this.#stragglerTimeout, free);
     this.#stragglers.add(timer);
     work.then(free, free);
   }

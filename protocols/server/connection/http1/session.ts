@@ -13,41 +13,43 @@ import type { SessionHost } from '../session.js';
 import { CLIENT_LEFT, type ServerSession } from '../session.js';
 import { type Phase, PhaseTimer } from './timers.js';
 
-/** Reading stops while this much waits behind the request in hand, in bytes or in separate reads. */
+/** Reading pauses while this many bytes, or this many separate reads, are buffered behind the current request. */
 const READ_AHEAD = 64 * 1024;
 const READ_AHEAD_PIECES = 64;
 
-/** A client in the middle of an upload is sure to send more, so a closing socket waits this many times longer for it. */
-const UPLOAD_PATIENCE = 5;
+/** A client in the middle of an upload is sure to send more, so `lingerTimeout` is multiplied by this factor. */
+const UPLOAD_LINGER_FACTOR = 5;
 
 const NO_BYTES = Buffer.alloc(0);
 
 /**
- * HTTP/1.1 and 1.0 on a server's connection: it drives the machine, and decides when to read, to wait and to close.
- * Requests are served one at a time. The next begins when both messages of the last are complete, even if that
- * handler is still running.
+ * HTTP/1.1 and 1.0 on a server's connection. The session drives the state machine, and decides when to read, wait and
+ * close. Requests are served one at a time. The next request begins once the previous request and its response are both
+ * complete, even if the previous handler is still running.
  */
 export class Http1ServerSession implements ServerSession, StreamWire {
   readonly readAhead = Infinity;
-  /** Four large pieces then leave in one system call. */
+  /** Large enough for four 64 KiB pieces to be written in one system call. */
   readonly writeAhead = 256 * 1024;
   readonly #connection: SessionHost;
   readonly #socket: OwnedSocket;
   readonly #machine: ServerMachine;
   readonly #timer: PhaseTimer;
-  /** The stream whose messages are on the wire. */
+  /** The stream whose request or response is being transferred. */
   #stream: ServerStream | undefined = undefined;
   #bodySize = 0;
   #skipped = 0;
   #reading = false;
   #hasServed = false;
   /** Whether another protocol has taken the connection over. */
-  #hasLeft = false;
+  #hasSwitched = false;
   #isMidUpload = false;
   #peerEnded = false;
   #awaitsSocket = false;
   #streamAwaitsSocket = false;
-  /** During a drain: until when, and up to which byte of input, pipelined requests are still taken. */
+  /**
+   * During a drain, pipelined requests are accepted until the time `until` has passed and input is read up to `mark`.
+   */
   #drain: { readonly until: number; readonly mark: number } | undefined = undefined;
 
   constructor(connection: SessionHost) {
@@ -55,7 +57,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     this.#connection = connection;
     this.#socket = socket;
     this.#machine = new ServerMachine(settings, socket);
-    this.#timer = new PhaseTimer(this.#onAlarm.bind(this));
+    this.#timer = new PhaseTimer(this.#onTimerFired.bind(this));
   }
 
   receive(data: Buffer): void {
@@ -101,14 +103,14 @@ export class Http1ServerSession implements ServerSession, StreamWire {
 
   respond(status: number, headers: OutgoingHeaders, body: Payload): void {
     const machine = this.#machine;
-    // Promise no keep-alive that skipping the rest of the body could not deliver.
+    // Do not offer keep-alive if the rest of the request body may be too long to skip.
     if (machine.remote === 'body' && !this.#canSkip(machine.remoteRemaining ?? Infinity)) machine.keepAlive = false;
     this.#beforeHead();
     machine.sendResponse(status, headers, body, httpDate(Date.now()));
   }
 
   begin(status: number, headers: OutgoingHeaders): void {
-    // A handler that streams a success may go on to read the body, and by then it is too late to ask for it.
+    // A handler that streams a success may read the body later, when it is too late to send 100 Continue.
     if (this.#machine.owesContinue && status < 300) this.#machine.sendInform(100, {});
     this.#beforeHead();
     this.#machine.sendHeaders(status, headers, httpDate(Date.now()));
@@ -153,7 +155,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   onEnded(): void {}
 
   get #isActive(): boolean {
-    return this.#socket.state === 'open' && !this.#hasLeft;
+    return this.#socket.state === 'open' && !this.#hasSwitched;
   }
 
   /** Takes one step through the exchange, and returns false if there is none to take. */
@@ -180,7 +182,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     return true;
   }
 
-  /** A client that reads no responses, or leaves handlers running, gets no further request served. */
+  /** The next request waits while the client is not reading its responses, or has too many handlers still running. */
   #isHeldBack(): boolean {
     return this.#socket.isCongested || this.#connection.isFull;
   }
@@ -214,7 +216,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     return true;
   }
 
-  /** A draining connection's last response says so. It is the last unless another request waits behind it. */
+  /** During a drain, marks a response as the connection's last unless a pipelined request is still to be served. */
   #beforeHead(): void {
     this.#timer.progress();
     const drain = this.#drain;
@@ -227,7 +229,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   #onFault(fault: Fault): void {
     const { input } = this.#machine;
     const isPreface = fault.code === 'HTTP2_PREFACE' && input.consumed === HTTP2_LINE.length && this.#maySwitch;
-    if (isPreface) this.#leave(Buffer.concat([Buffer.from(HTTP2_LINE), input.readRest()]));
+    if (isPreface) this.#switchToHttp2(Buffer.concat([Buffer.from(HTTP2_LINE), input.readRest()]));
     else this.#refuse(fault);
   }
 
@@ -246,34 +248,39 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     return this.#socket.tls === undefined && this.#connection.settings.protocols.includes('http2');
   }
 
-  /** Switches to HTTP/2 if the request asks for that, and may have it. */
+  /** Switches to HTTP/2 if the request asks for h2c and the upgrade is allowed. Returns whether it switched. */
   #upgrade(head: RequestEvent): boolean {
     const machine = this.#machine;
     const mayUpgrade = this.#maySwitch && this.#connection.settings.h2cUpgrade && this.#drain === undefined;
     const settings = mayUpgrade && machine.keepAlive ? upgradeSettings(head) : undefined;
     if (settings === undefined) return false;
     machine.switchProtocols({ upgrade: 'h2c' });
-    this.#leave(machine.input.readRest(), { head, settings });
+    this.#switchToHttp2(machine.input.readRest(), { head, settings });
     return true;
   }
 
-  #leave(unread: Buffer, upgrade?: { head: RequestEvent; settings: Buffer }): void {
+  #switchToHttp2(unread: Buffer, upgrade?: { head: RequestEvent; settings: Buffer }): void {
     this.#retire();
     this.#connection.switchToHttp2(unread, upgrade);
   }
 
   #retire(): void {
-    this.#hasLeft = true;
+    this.#hasSwitched = true;
     this.#timer[Symbol.dispose]();
   }
 
-  /** RFC 9112 §9.6: a client that has asked to close sends no more. After a body, though, some add a line end. */
-  get #hasHeardAll(): boolean {
+  /**
+   * Whether the client will send nothing more. A client that has asked to close sends no further request
+   * (RFC 9112 §9.6), but some clients add a line ending after a body.
+   */
+  get #expectsNoMoreInput(): boolean {
     const head = this.#stream?.head;
     return head?.bodyLength === 0 && this.#machine.isPeersLast && this.#machine.input.size === 0;
   }
 
-  /** With a length or chunks, a close shows that a body is incomplete. Without either, only a reset does. */
+  /**
+   * A client detects a truncated body from its length or chunks. If the body has neither, only a TCP reset shows it.
+   */
   get #needsReset(): boolean {
     return this.#machine.local === 'body' && this.#machine.isCloseDelimited;
   }
@@ -281,9 +288,9 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   #close(linger: boolean): false {
     this.#timer[Symbol.dispose]();
     if (this.#needsReset) this.#socket.cut(true);
-    const patience = this.#isMidUpload ? UPLOAD_PATIENCE : 1;
-    if (linger && this.#hasHeardAll) this.#socket.beginClose('needless');
-    else this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * patience : 0);
+    const factor = this.#isMidUpload ? UPLOAD_LINGER_FACTOR : 1;
+    if (linger && this.#expectsNoMoreInput) this.#socket.beginClose('needless');
+    else this.#socket.beginClose(linger ? this.#connection.settings.lingerTimeout * factor : 0);
     return false;
   }
 
@@ -316,7 +323,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     return awaitsBody ? 'bodyTimeout' : 'inactivityTimeout';
   }
 
-  #onAlarm(): void {
+  #onTimerFired(): void {
     this.#connection.defer(() => this.#onTimeout());
   }
 

@@ -1,12 +1,14 @@
 import { Deadline } from '../../../../runtime/internal.js';
 
-/** What a connection is waiting for. All but `sending`, which the socket times itself, are named for their limit. */
+/**
+ * What a connection is waiting for. Each phase is named after its timeout, except `sending`, which the socket times.
+ */
 export type Phase =
   'requestTimeout' | 'bodyTimeout' | 'idleTimeout' | 'inactivityTimeout' | 'halfCloseTimeout' | 'idleGrace' | 'sending';
 
 export type Timeouts = Readonly<Record<Exclude<Phase, 'idleGrace' | 'sending'>, number>>;
 
-/** The one timer of an HTTP/1 connection, which at any moment waits for one thing. */
+/** The single timer of an HTTP/1 connection. It times whichever phase the connection is in. */
 export class PhaseTimer implements Disposable {
   phase: Phase | undefined = undefined;
   idleGrace = 0;
@@ -17,12 +19,12 @@ export class PhaseTimer implements Disposable {
     this.#deadline = new Deadline(expire);
   }
 
-  /** Whether the time is up. It may have been set again while the news of that was in the mailbox. */
+  /** Whether the timeout still stands. The timer may have been restarted while its message waited in the mailbox. */
   get hasExpired(): boolean {
     return this.phase !== 'sending' && !this.#deadline.isSet;
   }
 
-  /** Notes that a request or response has moved on, which starts the time afresh. The bytes of a head do not. */
+  /** Records progress on a request or response, which restarts the timeout. Part of a request head is not progress. */
   progress(): void {
     this.#progressed = true;
   }

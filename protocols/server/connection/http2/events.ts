@@ -9,7 +9,7 @@ export interface Http2ErrorEvent {
   /** The code that the client was sent, by its name in RFC 9113 §7. */
   readonly code: ErrorCode;
   readonly message: string;
-  /** The option that sets the limit, if the client passed one. */
+  /** The name of the option whose limit the client exceeded, if any. */
   readonly limit: string | undefined;
   readonly peer: Address;
 }

@@ -19,7 +19,7 @@ import { CLIENT_LEFT } from '../session.js';
 import { publishViolation } from './events.js';
 
 const NO_BYTES = Buffer.alloc(0);
-const NUDGE = Buffer.alloc(8);
+const PING_PAYLOAD = Buffer.alloc(8);
 
 /** What an exchange needs of its session. */
 export interface ExchangeHost {
@@ -27,31 +27,31 @@ export interface ExchangeHost {
   readonly machine: ServerMachine<Exchange>;
   /** When the connection last sent a frame of any body. */
   readonly lastSentAt: number;
-  /** Has `settle` called before the connection next writes. */
+  /** Schedules a call of the exchange's `settle` before the connection next writes. */
   touch(exchange: Exchange): void;
-  /** Has the connection catch up, from outside its turn. */
+  /** Schedules the session's pending work. It can be called from outside the connection's turn. */
   advance(): void;
   push(parent: Http2Stream<Exchange>, origin: RequestHead, command: PushCommand): void;
 }
 
-/** What an exchange can be waiting for. Each is named for its limit. */
+/** What an exchange can be waiting for. Each phase is named after its timeout. */
 type Phase = 'sendTimeout' | 'bodyTimeout' | 'inactivityTimeout' | 'lingerTimeout';
 
 /**
- * One stream of HTTP/2, between the machine and the stream's handlers. It begins before they do if the connection has
- * no slot free, and outlasts them while their response waits for a window.
+ * Connects one HTTP/2 stream in the state machine to its stream handlers. An exchange exists before its handlers if the
+ * connection has no free slot, and outlives them while their response waits for flow-control window.
  */
 export class Exchange implements StreamWire {
-  /** The host's own: whether `settle` is due. */
+  /** Whether a call of `settle` is scheduled. Only the host uses this field. */
   isTouched = false;
   readonly #host: ExchangeHost;
   readonly #wire: Http2Stream<Exchange>;
   #stream: ServerStream | undefined = undefined;
-  /** Defined once the stream has switched to another protocol, which then does its own timing. */
+  /** Defined once the stream has switched to another protocol, which then handles its own timeouts. */
   #tunnel: StreamDuplex<Exchange> | undefined = undefined;
   /** Whether nobody will read any more of the request. */
   #isOver = false;
-  /** The body that has arrived ahead of the handlers' `flow`, and its end. */
+  /** Body data and trailers that arrived before the handlers' `flow` allowed them. */
   #held: ByteQueue | undefined = undefined;
   #heldTrailers: IncomingHeaders | undefined = undefined;
   #bodySize = 0;
@@ -61,7 +61,7 @@ export class Exchange implements StreamWire {
   #awaitsRoom = false;
   #phase: Phase | undefined = undefined;
   #since = 0;
-  #hasMoved = false;
+  #hasProgressed = false;
 
   constructor(host: ExchangeHost, wire: Http2Stream<Exchange>) {
     this.#host = host;
@@ -70,7 +70,7 @@ export class Exchange implements StreamWire {
     host.touch(this);
   }
 
-  /** Less than in HTTP/1, as a connection has many streams. */
+  /** Smaller than in HTTP/1, since a connection has many streams. */
   get writeAhead(): number {
     return 64 * 1024;
   }
@@ -79,12 +79,12 @@ export class Exchange implements StreamWire {
     return this.#host.connection.settings.initialStreamWindowSize;
   }
 
-  /** When the wait that the exchange is in runs out. */
+  /** The time at which the current phase times out. */
   get due(): number {
     if (this.#phase === undefined || this.#wire.isClosed) return Infinity;
-    // A stream whose own window is open only waits its turn, which is no fault while the connection moves.
-    const isInLine = this.#phase === 'sendTimeout' && this.#wire.sendWindow > 0;
-    const since = isInLine ? Math.max(this.#since, this.#host.lastSentAt) : this.#since;
+    // A stream whose own window is open is only waiting its turn. It does not time out while the connection sends data.
+    const isAwaitingTurn = this.#phase === 'sendTimeout' && this.#wire.sendWindow > 0;
+    const since = isAwaitingTurn ? Math.max(this.#since, this.#host.lastSentAt) : this.#since;
     return since + (this.#stream?.options ?? this.#host.connection.settings)[this.#phase];
   }
 
@@ -107,10 +107,10 @@ export class Exchange implements StreamWire {
       return;
     }
     const stream = this.#stream;
-    if (this.#phase !== 'sendTimeout') this.#hasMoved = true;
+    if (this.#phase !== 'sendTimeout') this.#hasProgressed = true;
     this.#host.touch(this);
-    // Some clients that have had their answer wait for one more frame before they notice that the stream has closed.
-    if (this.#isOver && this.#wire.isClosed) this.#host.machine.sendPing(NUDGE);
+    // Some clients that already have their response need one more frame before they notice that the stream has closed.
+    if (this.#isOver && this.#wire.isClosed) this.#host.machine.sendPing(PING_PAYLOAD);
     if (this.#isOver) return;
     if (stream !== undefined && this.#held === undefined && data.length <= stream.flow) {
       this.#deliver(stream, data, trailers);
@@ -122,17 +122,20 @@ export class Exchange implements StreamWire {
   }
 
   onMoved(): void {
-    this.#hasMoved = true;
+    this.#hasProgressed = true;
     this.#host.touch(this);
   }
 
-  /** The stream has been closed under the handlers. */
+  /** Called when the stream has closed, possibly while its handlers are still running. */
   onClosed(reason: ExitReason): void {
     this.#stream?.abandon(reason);
     this.#tunnel?.destroy();
   }
 
-  /** Does whatever has become possible. While the connection is closing, the rest of a request is not waited for. */
+  /**
+   * Delivers buffered data, wakes a waiting writer and updates the phase. If `isClosing`, the exchange does not wait
+   * for the rest of a request that has been answered.
+   */
   settle(now: number, isClosing: boolean): void {
     if (this.#tunnel !== undefined) {
       this.#tunnel.onMoved();
@@ -148,12 +151,12 @@ export class Exchange implements StreamWire {
     if (wire.isClosed) return;
     const phase = this.#currentPhase();
     if (phase === 'lingerTimeout') this.#skipRest(now, isClosing);
-    if (phase !== this.#phase || this.#hasMoved) this.#since = now;
+    if (phase !== this.#phase || this.#hasProgressed) this.#since = now;
     this.#phase = phase;
-    this.#hasMoved = false;
+    this.#hasProgressed = false;
   }
 
-  /** Ends the wait that has run out. */
+  /** Handles the timeout of the current phase. */
   expire(): void {
     if (this.#phase === 'lingerTimeout') {
       this.reset('NO_ERROR');
@@ -184,7 +187,7 @@ export class Exchange implements StreamWire {
   }
 
   begin(status: number, headers: OutgoingHeaders): void {
-    // A handler that streams a success may go on to read the body, and by then it is too late to ask for it.
+    // A handler that streams a success may read the body later, when it is too late to send 100 Continue.
     if (this.#owesContinue && status < 300) this.inform(100, NO_FIELDS);
     this.#host.machine.sendHeaders(this.#wire, status, headers, httpDate(Date.now()));
     this.#isSuccess = status < 300;
@@ -238,7 +241,7 @@ export class Exchange implements StreamWire {
 
   cut(): void {
     const { machine } = this.#host;
-    // What was written before the failure goes first, as far as it can without waiting.
+    // Data written before the failure is sent ahead of the reset, as far as it can be without waiting.
     machine.sendQueuedOf(this.#wire);
     machine.sendReset(this.#wire, 'INTERNAL_ERROR');
     this.#host.touch(this);
@@ -277,15 +280,15 @@ export class Exchange implements StreamWire {
   #hasRoom(): boolean {
     const { queued } = this.#wire;
     const { maxStreamBufferSize, maxConnectionBufferSize } = this.#host.connection.settings;
-    // A stream with nothing queued always has room, so that one which is stuck cannot hold up the others.
+    // A stream with nothing queued always has room, so that a stalled stream cannot block the others.
     if (queued === 0) return true;
     return queued <= maxStreamBufferSize && this.#host.machine.outflow.queued <= maxConnectionBufferSize;
   }
 
   /**
-   * RFC 9113 §8.1 lets a server that has answered stop the request with a reset, but some clients take one that comes
-   * with the response for a failure. So the rest is read and dropped if it is short or the answer was a success.
-   * Otherwise it gets no more window, and the reset waits for `lingerTimeout`.
+   * Deals with the rest of a request that has been answered. RFC 9113 §8.1 lets the server reset the stream, but some
+   * clients treat a reset that arrives with the response as a failure. So the rest is read and discarded if it is short
+   * or the response was a success. Otherwise the stream gets no more window, and is reset after `lingerTimeout`.
    */
   #skipRest(now: number, isClosing: boolean): void {
     const wire = this.#wire;
@@ -303,7 +306,7 @@ export class Exchange implements StreamWire {
     const stream = this.#stream;
     if (wire.queued > 0) return 'sendTimeout';
     if (this.#isOver) return 'lingerTimeout';
-    // A tunnel has no body that must keep coming.
+    // A tunnel may stay silent, so `bodyTimeout` does not apply to CONNECT.
     const awaitsBody = wire.remote === 'body' && wire.method !== 'CONNECT' && !this.#owesContinue;
     return awaitsBody && stream !== undefined && stream.flow > 0 ? 'bodyTimeout' : 'inactivityTimeout';
   }

@@ -19,7 +19,9 @@ export interface Http2Options extends Http2Limits {
   readonly goawayCompleteTimeout: number;
   /** A handler's writes wait while more than this of its response is unsent. Default: 128 KiB. */
   readonly maxStreamBufferSize: number;
-  /** While more than this is unsent in all, a handler's writes wait until none of its own is. Default: 4 MiB. */
+  /**
+   * Above this many unsent bytes on a connection, a handler's writes wait until its own data is sent. Default: 4 MiB.
+   */
   readonly maxConnectionBufferSize: number;
 }
 

@@ -3,7 +3,7 @@ import { pathOf, queryOf, type RequestHead } from '../../../wire/http/request-he
 import type { OutgoingRequest } from '../../../wire/http2/sent-fields.js';
 import { checkPush, type PushCommand } from '../../stream/commands.js';
 
-/** The request that a push stands for: as the client is told of it, and as its handlers will see it. */
+/** Builds the request of a server push in two forms: `request` for PUSH_PROMISE, and `head` for the handlers. */
 export function promisedRequest(
   command: PushCommand,
   { authority }: RequestHead,

@@ -14,20 +14,26 @@ import { publishViolation } from './events.js';
 import { Exchange, type ExchangeHost } from './exchange.js';
 import { promisedRequest } from './push.js';
 
-/** How much of the bodies is cut into frames at a time. No more is, until the socket has taken that. */
+/** How many bytes of response bodies are framed at a time. The next batch waits until the socket has sent this one. */
 const BATCH = 256 * 1024;
-/** Reading stops while this much is unsent. Bodies alone never reach it; answers to a peer that does not read do. */
+/**
+ * Reading pauses while this many bytes are unsent. Bodies alone never reach this limit, but replies to a peer that does
+ * not read can.
+ */
 const MAX_UNSENT = 1024 * 1024;
-/** How long data holds out for a larger window, in milliseconds. A peer may be waiting for it to use the last byte. */
+/**
+ * How long data is held back in the hope of a larger window, in milliseconds. The wait is bounded because a peer may
+ * open the window only after its last byte is used.
+ */
 const HOLD = 20;
-/** The least pause between two sweeps for expired streams, in milliseconds for each stream that is looked at. */
+/** The minimum pause between two sweeps for expired streams, in milliseconds per open stream. */
 const SWEEP_PAUSE = 0.1;
 
 type Timer = 'preface' | 'settings' | 'block' | 'idle' | 'hold' | 'sweep' | 'goaway' | 'giveUp';
 
 /**
- * HTTP/2 on a server's connection. Input is handled as it comes, and commands as they come; all else is put off to one
- * `catchUp`, behind the messages that are already waiting, so that their frames leave together.
+ * HTTP/2 on a server's connection. Input and commands are handled as they arrive. All other work is deferred to a
+ * single `catchUp`, which runs after the messages already in the mailbox, so that their frames are written together.
  */
 export class Http2ServerSession implements ServerSession, ExchangeHost {
   readonly connection: SessionHost;
@@ -36,16 +42,16 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   readonly #socket: OwnedSocket;
   readonly #timers: TimerSet<Timer>;
   readonly #scheduleCatchUp: () => void;
-  /** Requests that wait for a slot, oldest first. The machine's limit on open streams bounds them. */
+  /** Requests that wait for a slot, oldest first. The machine's limit on open streams bounds their number. */
   readonly #waiting = new Map<Http2Stream<Exchange>, RequestHead>();
   #touched: Exchange[] = [];
-  #hasNews = true;
+  #hasPendingWork = true;
   #isCatchUpDue = false;
   #awaitsSocket = false;
   #reading = true;
   #peerEnded = false;
   #timedBlock = -1;
-  /** The steps of a graceful close (RFC 9113 §6.8): after the first GOAWAY, and after the second. */
+  /** The steps of a graceful close (RFC 9113 §6.8): `announced` follows the first GOAWAY, and `final` the second. */
   #state: 'open' | 'announced' | 'final' = 'open';
   #isStopping = false;
 
@@ -72,7 +78,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
 
   receive(data: Buffer): void {
     const { machine } = this;
-    this.#hasNews = true;
+    this.#hasPendingWork = true;
     machine.receive(data, performance.now());
     while (this.#socket.state === 'open') {
       const event = machine.next();
@@ -83,7 +89,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
 
   receiveEnd(): void {
     this.#peerEnded = true;
-    this.#hasNews = true;
+    this.#hasPendingWork = true;
   }
 
   drain(idleGrace: number): void {
@@ -100,7 +106,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   advance(): void {
     if (this.#isCatchUpDue || this.#socket.state !== 'open') return;
     const mayStart = this.#waiting.size > 0 && !this.connection.isFull;
-    if (!this.#hasNews && !mayStart && this.#touched.length === 0) return;
+    if (!this.#hasPendingWork && !mayStart && this.#touched.length === 0) return;
     this.#isCatchUpDue = true;
     this.#scheduleCatchUp();
   }
@@ -121,7 +127,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     const { request, head } = promisedRequest(command, origin, this.#socket.tls ? 'https' : 'http');
     const stream = this.machine.sendPromise(parent, request);
     if (stream === undefined) return;
-    // Not started here, in the middle of another stream's commands.
+    // The pushed stream starts later, because another stream's commands are being executed now.
     this.touch(new Exchange(this, stream));
     this.#waiting.set(stream, head);
   }
@@ -171,7 +177,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     const { machine } = this;
     const socket = this.#socket;
     this.#isCatchUpDue = false;
-    this.#hasNews = false;
+    this.#hasPendingWork = false;
     if (socket.state !== 'open') return;
     const now = performance.now();
     this.#startWaiting();
@@ -221,7 +227,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     this.#socket.whenSent(
       this.connection.deferred(() => {
         this.#awaitsSocket = false;
-        this.#hasNews = true;
+        this.#hasPendingWork = true;
       }),
     );
   }
@@ -240,7 +246,8 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
       this.#timedBlock = machine.blockCount;
       timers.set('block', now + settings.requestTimeout);
     }
-    // A slow reader is the socket's to time, and an open stream is its exchange's.
+    // The idle timer is not needed for a slow reader, which the socket times, or an open stream, which its exchange
+    // times.
     if (this.#socket.isCongested) timers.clear('idle');
     else if (this.#peerEnded) timers.set('idle', now + settings.halfCloseTimeout);
     else if (machine.streams.size > 0) timers.clear('idle');
@@ -272,7 +279,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
         break;
       case 'hold':
         machine.outflow.release();
-        this.#hasNews = true;
+        this.#hasPendingWork = true;
         break;
       case 'sweep':
         this.#sweep(now);
@@ -285,13 +292,13 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     }
   }
 
-  /** Streams have no timers of their own, since nearly all end long before one would ring. */
+  /** Expires overdue streams. They have no timers of their own, since nearly all end long before a timer would fire. */
   #sweep(now: number): void {
     const { streams } = this.machine;
     let next = Infinity;
     for (const stream of streams) {
       const exchange = stream.owner as Exchange;
-      // One that has been touched has moved, or is about to be given its time again.
+      // An exchange that awaits `settle` has made progress, or is about to have its deadline recomputed.
       if (exchange.isTouched) continue;
       if (exchange.due > now) {
         next = Math.min(next, exchange.due);
@@ -308,14 +315,14 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     if (this.#state === 'final') return;
     if (this.#state === 'open') this.machine.sendGoawayNotice();
     this.#state = 'announced';
-    this.#hasNews = true;
+    this.#hasPendingWork = true;
     this.#startTimer('goaway', grace);
   }
 
   #finalise(): void {
     this.machine.sendGoaway();
     this.#state = 'final';
-    this.#hasNews = true;
+    this.#hasPendingWork = true;
     for (const { owner } of this.machine.streams) this.touch(owner as Exchange);
     if (this.#isStopping) this.#startTimer('giveUp', this.connection.settings.goawayCompleteTimeout);
   }
@@ -326,10 +333,14 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     this.#close();
   }
 
-  /** Node's client takes a close after GOAWAY for the end of each response, and raises no error for CANCEL. */
+  /**
+   * Resets open streams before a close. Node's client treats a close after GOAWAY as the end of each response, and
+   * raises no error for CANCEL, so an incomplete response gets INTERNAL_ERROR.
+   */
   #resetStreams(isKilled: boolean): void {
     for (const stream of this.machine.streams) {
-      // A response that has not begun cannot look whole. Its client should see a lost connection, which it may retry.
+      // A response that has not begun cannot look complete. Its client should see a lost connection, and may then
+      // retry.
       if (isKilled && stream.local === 'idle' && !this.#waiting.has(stream)) continue;
       const code = this.#waiting.has(stream)
         ? 'REFUSED_STREAM'

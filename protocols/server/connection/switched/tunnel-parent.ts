@@ -9,8 +9,9 @@ import {
 } from '../../../../runtime/internal.js';
 
 /**
- * What is left of a connection whose socket has gone to another protocol: the parent of that protocol's process, which
- * ends with it. It keeps nothing of HTTP, as there may be very many of these for a long time.
+ * The behaviour of a connection after its socket has been handed to another protocol. It is only the parent of that
+ * protocol's process, and ends when that process does. It keeps no HTTP state, since a server may hold very many such
+ * connections for a long time.
  */
 export class TunnelParent implements Behaviour {
   readonly #child: Process;

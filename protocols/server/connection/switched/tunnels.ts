@@ -8,14 +8,14 @@ import type { SwitchCommand } from '../../stream/commands.js';
 import type { ConnectionSettings } from '../session.js';
 
 /**
- * The processes that a connection has switched to another protocol, each with a socket: in HTTP/1.1 the connection's
- * own, and in HTTP/2 one made of a stream.
+ * The processes that run other protocols for a connection. Each has a socket: the connection's own in HTTP/1.1, and a
+ * socket that wraps a stream in HTTP/2.
  */
 export class Tunnels implements Disposable {
   readonly processes = new Set<Process>();
   readonly #parent: Process;
   readonly #settings: ConnectionSettings;
-  /** Those made of streams. One outlives its process while its last bytes leave. */
+  /** The sockets that wrap HTTP/2 streams. Such a socket outlives its process until its last bytes are sent. */
   #sockets: Set<OwnedSocket> | undefined = undefined;
 
   constructor(parent: Process, settings: ConnectionSettings) {
@@ -54,7 +54,7 @@ export class Tunnels implements Disposable {
     shutDown(this.#parent, [...this.processes], this.#settings.shutdownTimeout, reason);
   }
 
-  /** The connection that carried the streams is lost. */
+  /** Cuts every tunnel, because the connection that carried their streams is lost. */
   cut(): void {
     for (const socket of this.#sockets ?? []) socket.cut();
   }

@@ -3,10 +3,10 @@ import { isAbsolute, join, relative, sep } from 'node:path';
 import type { Process } from '../../../../runtime/internal.js';
 import { OpenFile, unlessMissing } from '../../request/response/open-file.js';
 
-/** Windows reads a colon as a drive or a stream, and ignores closing dots and spaces. */
+/** Windows reads a colon as a drive or an alternate data stream, and ignores trailing dots and spaces. */
 const UNSAFE = process.platform === 'win32' ? /[\0\\:]|[. ]$|~\d/ : /[\0\\]/;
 
-/** A folder, as one request sees it. Nothing outside it, and nothing hidden in it, can be opened. */
+/** The served folder, for one request. Files outside it cannot be opened, nor can dot files unless they are allowed. */
 export class Root {
   readonly #path: string;
   readonly #dotFiles: boolean | readonly string[];
@@ -18,23 +18,23 @@ export class Root {
     this.#owner = owner;
   }
 
-  /** Where `names` lead once every link is followed. Undefined unless that exists and may be served. */
+  /** The real path of `names`, with symbolic links resolved. Undefined unless it exists and may be served. */
   async locate(names: readonly string[]): Promise<string | undefined> {
     if (!names.every((name) => this.#allows(name))) return undefined;
     const path = await realpath(join(this.#path, ...names)).catch(unlessMissing);
-    return path !== undefined && this.#holds(path) ? path : undefined;
+    return path !== undefined && this.#contains(path) ? path : undefined;
   }
 
   async open(names: readonly string[]): Promise<OpenFile | undefined> {
     const path = await this.locate(names);
     const file = path === undefined ? undefined : await OpenFile.at(path, this.#owner);
     if (file === undefined || process.platform !== 'linux') return file;
-    // A folder could be swapped for a link between the check and the opening. Linux tells what was really opened.
+    // A folder could be replaced by a symbolic link between the check and the open. Linux reports what was opened.
     const opened = await readlink(`/proc/self/fd/${file.handle.fd}`).catch(() => path as string);
-    return this.#holds(opened) ? file : undefined;
+    return this.#contains(opened) ? file : undefined;
   }
 
-  #holds(path: string): boolean {
+  #contains(path: string): boolean {
     const inner = relative(this.#path, path);
     return inner === '' || (!isAbsolute(inner) && inner.split(sep).every((name) => this.#allows(name)));
   }

@@ -24,19 +24,19 @@ export interface StaticOptions {
   root?: string | URL;
   /** The one file to serve, whatever the path. */
   file?: string | URL;
-  /** The files that stand for a folder, in order. Default: `['index.html']`. */
+  /** The files to try, in order, when the path names a folder. Default: `['index.html']`. */
   index?: readonly string[];
-  /** Whether names that begin with a dot are served, or which are, such as `['.well-known']`. Default: false. */
+  /** Whether to serve names that begin with a dot, or a list of those allowed, as `['.well-known']`. Default: false. */
   dotFiles?: boolean | readonly string[];
-  /** Whether `name.br` or `name.gz` is sent in place of `name` to a client that takes it. Default: true. */
+  /** Whether `name.br` or `name.gz` is sent in place of `name` to a client that accepts it. Default: true. */
   precompressed?: boolean;
-  /** Default: `no-cache`, which has a client ask each time whether its copy is current. */
+  /** Default: `no-cache`, which makes a client revalidate its copy each time. */
   cacheControl?: PerFile<string>;
   /** Default: by the file's extension. */
   mediaType?: PerFile<string>;
-  /** That of `text/*` files. Default: `utf-8`. */
+  /** The charset of `text/*` files. Default: `utf-8`. */
   charset?: PerFile<string | false>;
-  /** Default: from the file's size and time. */
+  /** Default: a tag made from the file's size and modification time. */
   etag?: boolean | ((path: string, stats: Stats) => string | Promise<string>);
 }
 
@@ -85,12 +85,12 @@ export function staticFiles(options: StaticOptions): Handler<{ readonly '*'?: st
 }
 
 async function serveFolder(req: ServerRequest, settings: Settings, folder: string, owner: Process): Promise<void> {
-  // Resolved each time, since a deployment may point the root's own link at a new release.
+  // Resolved for each request, since the root may be a symbolic link that a deployment points at a new release.
   const realPath = await realpath(folder).catch(unlessMissing);
   if (realPath === undefined) throw new HttpError(404);
   const root = new Root(realPath, settings.dotFiles, owner);
   const wanted = req.params['*'] ?? '';
-  const serve = (path: string) => serveFile(req, settings, path, (ending) => root.open((path + ending).split('/')));
+  const serve = (path: string) => serveFile(req, settings, path, (suffix) => root.open((path + suffix).split('/')));
   const indexes = settings.index.map((name) => (wanted === '' ? name : `${wanted}/${name}`));
 
   if (req.path.endsWith('/')) {
@@ -100,23 +100,23 @@ async function serveFolder(req: ServerRequest, settings: Settings, folder: strin
     for (const index of indexes) {
       const path = await root.locate(index.split('/'));
       if (path === undefined || !(await stat(path).catch(unlessMissing))?.isFile()) continue;
-      // The index's own links need the closing slash. A relative location cannot be made to name another host.
+      // Relative URLs in the index need the trailing slash. A relative location cannot redirect to another host.
       return req.redirect(`./${req.path.slice(req.path.lastIndexOf('/') + 1)}/${req.qs && `?${req.qs}`}`, 301);
     }
   }
   throw new HttpError(404);
 }
 
-/** Returns false if there is no such file. `open` takes what to add to its name. */
+/** Returns false if there is no such file. `open` takes a suffix for the file's name, such as `.gz`. */
 async function serveFile(
   req: ServerRequest,
   settings: Settings,
   path: string,
-  open: (ending: string) => Promise<OpenFile | undefined>,
+  open: (suffix: string) => Promise<OpenFile | undefined>,
 ): Promise<boolean> {
   const original = await open('');
   if (original === undefined) return false;
-  const { file, coding } = (settings.precompressed && (await findSibling(req, open))) || { file: original };
+  const { file, coding } = (settings.precompressed && (await findPrecompressed(req, open))) || { file: original };
   const choose = <T>(setting: PerFile<T>) => (setting instanceof Function ? setting(path) : setting);
   const charset = choose(settings.charset) ?? 'utf-8';
   const headers = {
@@ -133,11 +133,11 @@ async function serveFile(
   return true;
 }
 
-async function findSibling(
+async function findPrecompressed(
   req: ServerRequest,
-  open: (ending: string) => Promise<OpenFile | undefined>,
+  open: (suffix: string) => Promise<OpenFile | undefined>,
 ): Promise<{ file: OpenFile; coding?: string } | undefined> {
-  // Clients take the positions of a range for those of the plain file.
+  // Clients expect the offsets of a range to refer to the uncompressed file.
   if (req.headers.range !== undefined) return undefined;
   for (const coding of acceptedCodings(req.headers, ['br', 'gzip'])) {
     const file = await open(EXTENSIONS[coding]);

@@ -3,7 +3,7 @@ import type { Resource } from './resource.js';
 
 const USUAL_METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
 
-/** The questions that can turn any request away. Returns the value of `allow`. */
+/** Runs the checks that can reject a request of any method. Returns the value of the `allow` header. */
 export async function admit(resource: Resource): Promise<string> {
   const { method } = resource.req;
   if ((await resource.ask('serviceAvailable')) === false) throw new HttpError(503);

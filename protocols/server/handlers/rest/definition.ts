@@ -16,32 +16,34 @@ export interface RestRequest<Params> extends HttpRequest<Params> {
 
 type Step<State, Params, T> = (state: State, req: RestRequest<Params>, self: Self) => T | Promise<T>;
 
-/** An answer that is fixed, or a function that gives it. To a yes-or-no question, returning nothing is a no. */
+/** A fixed value, or a function that returns it. For a yes-or-no decision, returning nothing means no. */
 type Answer<State, Params, T> = T | Step<State, Params, T | void>;
 
-/** What taking a request's body came to. Nothing, or true, is a success; false is a 400. */
+/** The result of accepting a request's body. Nothing or true means success, and false gives 400. */
 export type Accepted = boolean | void | { readonly created: string } | { readonly seeOther: string };
 
-/** A range of a representation: from `from` to `to`, both included, of `total` if that is known. */
+/** A range of a representation. `from` and `to` are inclusive, and `total` is the full length if it is known. */
 export interface RestRange {
   readonly from: number;
   readonly to: number;
   readonly total?: number;
-  /** As the representation itself would be given. */
+  /** The range's content, in the same form as a provider in `contentTypesProvided` returns. */
   readonly body: unknown;
 }
 
-/** The answers that a resource gives, in the order in which they are asked for. A function that replies ends the flow. */
+/**
+ * The decisions that describe a resource, in the order in which they are made. A function that replies ends the flow.
+ */
 export interface RestDefinition<State, Params> {
   /** Makes the state that every other function is given. */
   init?(req: HttpRequest<Params>, self: Self): State | Promise<State>;
   /** False gives 503. */
   serviceAvailable?: Answer<State, Params, boolean>;
-  /** Any other gives 501. Default: the seven usual ones, and the allowed ones. */
+  /** Any other method gives 501. Default: GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS and `allowedMethods`. */
   knownMethods?: Answer<State, Params, readonly string[]>;
   /** True gives 414. */
   uriTooLong?: Answer<State, Params, boolean>;
-  /** Any other gives 405. GET brings HEAD with it. Default: GET and OPTIONS. */
+  /** Any other method gives 405. Allowing GET also allows HEAD. Default: GET and OPTIONS. */
   allowedMethods?: Answer<State, Params, readonly string[]>;
   /** True gives 400. */
   malformedRequest?: Answer<State, Params, boolean>;
@@ -58,39 +60,40 @@ export interface RestDefinition<State, Params> {
   /** May set headers for the 200 that answers OPTIONS. */
   options?: Step<State, Params, unknown>;
   /**
-   * Makes the body, by media type, best first. It is a string or bytes; for a type of JSON anything else is serialised.
+   * A function that makes the body for each media type, in order of preference. It returns a string or bytes. For a
+   * JSON type it may return any other value, which is serialised.
    * @example { 'application/json': (todo) => todo, 'text/plain': (todo) => todo.title }
    */
   contentTypesProvided?: Answer<State, Params, Readonly<Record<string, Step<State, Params, unknown>>>>;
   languagesProvided?: Answer<State, Params, readonly string[]>;
-  /** For types of `text/*`. */
+  /** Applies to `text/*` types only. */
   charsetsProvided?: Answer<State, Params, readonly string[]>;
-  /** By unit. `{ bytes: 'auto' }` cuts the whole body; a function gives the ranges that `req.range` asks for. */
+  /** Keyed by range unit. `{ bytes: 'auto' }` slices the whole body. A function returns what `req.range` asks for. */
   rangesProvided?: Answer<State, Params, Readonly<Record<string, 'auto' | Step<State, Params, readonly RestRange[]>>>>;
-  /** Headers that the response varies by, besides those of negotiation. */
+  /** Header names to add to `vary`, besides those that negotiation adds. */
   variances?: Answer<State, Params, readonly string[]>;
   resourceExists?: Answer<State, Params, boolean>;
-  /** Such as `v1`, or `W/"v1"` for a weak one. */
+  /** For example `v1`, or `W/"v1"` for a weak tag. */
   generateEtag?: Answer<State, Params, string | EntityTag>;
   lastModified?: Answer<State, Params, Date>;
   expires?: Answer<State, Params, Date>;
-  /** True gives 410 in place of 404. Default: whether it has moved. */
+  /** True gives 410 in place of 404. By default a missing resource gives 404, unless it has moved. */
   previouslyExisted?: Answer<State, Params, boolean>;
   /** A location gives 301. */
   movedPermanently?: Answer<State, Params, string | false>;
   /** A location gives 307. */
   movedTemporarily?: Answer<State, Params, string | false>;
-  /** Whether a resource that does not exist takes a POST. Default: true. */
+  /** Whether a resource that does not exist accepts a POST. Default: true. */
   allowMissingPost?: Answer<State, Params, boolean>;
   /** True gives 409 to a PUT. */
   isConflict?: Answer<State, Params, boolean>;
-  /** Takes the body of a POST, PUT or PATCH, by media type. A key may also be `image/*`, or `*` for any or none. */
+  /** Handles the body of a POST, PUT or PATCH, by media type. A key may be `image/*`, or `*` for any type or none. */
   contentTypesAccepted?: Answer<State, Params, Readonly<Record<string, Step<State, Params, Accepted>>>>;
   /** False gives 500. */
   deleteResource?: Step<State, Params, boolean | void>;
   /** False gives 202. */
   deleteCompleted?: Answer<State, Params, boolean>;
-  /** Anything but true gives 416, which tells the `total`. */
+  /** Anything but true gives 416, with `total` in its `content-range`. */
   rangeSatisfiable?: Answer<State, Params, boolean | { readonly total: number }>;
   /** True gives 300 in place of 200. */
   multipleChoices?: Answer<State, Params, boolean>;
@@ -106,7 +109,7 @@ const flag = z.boolean();
 const list = z.array(z.string());
 const location = z.union([z.string(), z.literal(false)]);
 
-/** What each question may be answered with. */
+/** The schema of the valid answers to each decision. */
 export const ANSWERS = {
   serviceAvailable: flag,
   knownMethods: list,

@@ -15,7 +15,7 @@ import type { Accepted, AnyStep } from './definition.js';
 import { Representation } from './representation.js';
 import type { Resource } from './resource.js';
 
-/** Takes a request through a resource's questions, to its answer. */
+/** Runs a request through the resource's decisions, and sends the response. */
 export async function runFlow(resource: Resource): Promise<void> {
   const { req, definition } = resource;
   const allow = await admit(resource);
@@ -49,10 +49,10 @@ async function serveMissing(resource: Resource, representation: Representation):
   if (req.headers['if-match'] !== undefined) throw failed('if-match');
   const existed = req.method === 'PUT' ? undefined : await resource.ask('previouslyExisted');
   if (existed !== false) {
-    const forGood = await resource.ask('movedPermanently');
-    if (forGood) return req.redirect(forGood, 301);
-    const forNow = req.method !== 'PUT' && (await resource.ask('movedTemporarily'));
-    if (forNow) return req.redirect(forNow, 307);
+    const permanentLocation = await resource.ask('movedPermanently');
+    if (permanentLocation) return req.redirect(permanentLocation, 301);
+    const temporaryLocation = req.method !== 'PUT' && (await resource.ask('movedTemporarily'));
+    if (temporaryLocation) return req.redirect(temporaryLocation, 307);
   }
   const creates = req.method === 'PUT' || (req.method === 'POST' && (await resource.ask('allowMissingPost')) !== false);
   if (!creates) throw new HttpError(existed ? 410 : 404);

@@ -9,7 +9,7 @@ import { addToVary } from '../../stream/negotiation.js';
 import type { AnyStep, RestRange } from './definition.js';
 import type { Resource } from './resource.js';
 
-/** The form of a resource that was negotiated for one request. */
+/** The representation of a resource that was negotiated for one request. */
 export class Representation {
   /** The value of `content-type`. */
   type: string | undefined = undefined;
@@ -48,30 +48,30 @@ export class Representation {
     const resource = this.#resource;
     const { req } = resource;
     const range = wantedRange(req, validators);
-    const cut = range && Object.hasOwn(this.#ranges, range.unit) ? this.#ranges[range.unit] : undefined;
-    if (range !== undefined && cut !== undefined) {
+    const rangeProvider = range && Object.hasOwn(this.#ranges, range.unit) ? this.#ranges[range.unit] : undefined;
+    if (range !== undefined && rangeProvider !== undefined) {
       req.range = range;
       const satisfiable = (await resource.ask('rangeSatisfiable')) ?? true;
       if (satisfiable !== true) throw unsatisfiable(range.unit, satisfiable ? satisfiable.total : undefined);
-      if (cut !== 'auto') return this.#sendRanges(range.unit, await resource.run(cut));
+      if (rangeProvider !== 'auto') return this.#sendRanges(range.unit, await resource.run(rangeProvider));
     }
     const made = this.#provide && (await resource.run(this.#provide));
     if (made !== undefined || (this.#provide && req.respBody === undefined)) req.setRespBody(this.#encode(made));
-    if (cut === undefined || req.respBody === undefined) return this.conclude();
-    this.#label();
+    if (rangeProvider === undefined || req.respBody === undefined) return this.conclude();
+    this.#setContentType();
     return replyWithContent(resource.response, 200, {}, contentOf(req.respBody), range);
   }
 
-  /** Answers with the body that has been set, if one has. */
+  /** Sends the response, with the preset body if there is one. */
   async conclude(status?: number): Promise<void> {
     const { req } = this.#resource;
     const hasBody = req.respBody !== undefined;
-    if (hasBody) this.#label();
+    if (hasBody) this.#setContentType();
     else req.deleteRespHeader('content-language');
     req.reply(status ?? (!hasBody ? 204 : (await this.#resource.ask('multipleChoices')) ? 300 : 200));
   }
 
-  #label(): void {
+  #setContentType(): void {
     const { req } = this.#resource;
     if (this.type !== undefined && req.respHeader('content-type') === undefined)
       req.setRespHeader('content-type', this.type);
@@ -79,12 +79,12 @@ export class Representation {
 
   #sendRanges(unit: string, ranges: readonly RestRange[]): Promise<void> {
     if (ranges.length === 0) throw unsatisfiable(unit, undefined);
-    const portions = ranges.map(({ from, to, total, body }) => {
+    const parts = ranges.map(({ from, to, total, body }) => {
       const payload = this.#encode(body);
       return { range: `${unit} ${from}-${to}/${total ?? '*'}`, size: sizeOf(payload), body: [payload] };
     });
-    this.#label();
-    return replyWithRangeParts(this.#resource.response, {}, portions);
+    this.#setContentType();
+    return replyWithRangeParts(this.#resource.response, {}, parts);
   }
 
   #choose(header: Dimension, offers: readonly string[] | undefined): string | undefined {

@@ -18,7 +18,7 @@ export interface Negotiated {
   range: RangeRequest | undefined;
 }
 
-/** A user's definition, as one request's flow questions it. */
+/** A user's definition bound to one request. The flow asks it for each decision. */
 export class Resource {
   readonly req: ServerRequest & Negotiated;
   readonly definition: AnyDefinition;
@@ -44,13 +44,14 @@ export class Resource {
     return result;
   }
 
-  /** Undefined if the definition does not answer. */
+  /** Returns undefined if the definition leaves this decision out. */
   async ask<Name extends Decision>(name: Name): Promise<z.output<(typeof ANSWERS)[Name]> | undefined>;
   async ask(name: Decision): Promise<unknown> {
     const given: unknown = this.definition[name];
     if (typeof given !== 'function') return given;
     const answer = await this.run(given as AnyStep);
-    // A check that returns nothing, such as `user?.isAdmin`, must not pass for one that was never made.
+    // A check that returns nothing, such as `user?.isAdmin`, means false. It must not get the default of an absent
+    // check.
     if (answer === undefined || answer === null) return ANSWERS[name].safeParse(false).data;
     if (ANSWERS[name].safeParse(answer).success) return answer;
     throw new OptionsError(`rest: ${name} cannot be answered with ${inspect(answer, { depth: 0 })}`);

@@ -20,25 +20,25 @@ import { DRAINED } from './endings.js';
 import { CloseStep } from './graceful-close.js';
 import { ServerWebSocket } from './server-websocket.js';
 
-// These pass through the mailbox, so that what was sent before them is handled first.
+// These markers go through the mailbox, so that earlier messages are handled first.
 const STOPPING = Symbol('stopping');
 const GO_AWAY = Symbol('go away');
 
 /**
- * The behaviour of a WebSocket's process. It takes no next frame or message while a callback is busy or the client is
- * behind, which is what pauses reads and fills the backlog.
+ * The behaviour of a WebSocket's process. It handles no further frame or message while a callback is pending or the
+ * client is behind. Reading then pauses, and messages collect in the backlog.
  */
 export class WebSocketBehaviour implements Behaviour, Disposable {
   readonly #socket: OwnedSocket;
   readonly #settings: WebSocketSettings;
   readonly #path: string;
-  /** What `init` needs, which an open session should not keep alive. */
+  /** What `init` needs. It is cleared afterwards, so that an open WebSocket does not keep the request alive. */
   #opening: { req: ServerRequest; protocol: string | undefined; codec: Codec | undefined } | undefined;
   #self!: ActorProcess;
   #ws!: ServerWebSocket;
   #state: unknown = undefined;
-  #owesTerminate = false;
-  #isTold = false;
+  #needsTerminate = false;
+  #isDrainNotified = false;
 
   constructor(
     socket: OwnedSocket,
@@ -87,8 +87,8 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
 
   terminate(reason: ExitReason): unknown {
     const close = this.#ws.release(reason);
-    if (!this.#owesTerminate) return undefined;
-    this.#owesTerminate = false;
+    if (!this.#needsTerminate) return undefined;
+    this.#needsTerminate = false;
     return this.#settings.terminate?.(this.#state, reason, close);
   }
 
@@ -96,18 +96,20 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
     return { route: this.#path, peer: formatAddress(this.#socket.peer) };
   }
 
-  /** A kill or a link's signal runs no `terminate` of an actor's, but a session's must. */
+  /**
+   * A kill or an exit signal from a link skips an actor's `terminate`, but a WebSocket's `terminate` must still run.
+   */
   [Symbol.dispose](): unknown {
     return this.terminate(this.#self.reason as ExitReason);
   }
 
   #begin(state: unknown): unknown {
     this.#state = state;
-    this.#owesTerminate = true;
+    this.#needsTerminate = true;
     return this.#self.alive ? undefined : this[Symbol.dispose]();
   }
 
-  /** After any close but that of a drain, nothing is handled. */
+  /** Once a close has begun, frames and messages are ignored, unless a drain caused the close. */
   get #isListening(): boolean {
     const { ending } = this.#ws;
     return ending === undefined || ending.reason === DRAINED;
@@ -181,11 +183,11 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
 
   async #drain(after: number): Promise<void> {
     const self = this.#self;
-    const isNews = !this.#isTold && this.#ws.ending === undefined;
+    const shouldNotify = !this.#isDrainNotified && this.#ws.ending === undefined;
     const timer = after > 0 ? new OneShotTimer(after, () => self.deliver(GO_AWAY)) : undefined;
-    this.#isTold = true;
+    this.#isDrainNotified = true;
     if (timer !== undefined) self.own(timer);
-    if (isNews) await this.#settings.drain?.(this.#state, this.#ws, self);
+    if (shouldNotify) await this.#settings.drain?.(this.#state, this.#ws, self);
     if (timer === undefined) self.deliver(GO_AWAY);
   }
 

@@ -10,22 +10,23 @@ import type { Replying } from '../../request/response/types.js';
 import type { AnyParams, HttpRequest } from '../../request/types.js';
 import { type BacklogOptions, backlogSchema } from '../backlog.js';
 
-/** A session's means to reach its client. Once it is closing, nothing more is sent. */
+/** Sends to the client of one WebSocket session. Once the session is closing, nothing more is sent. */
 export interface WebSocketSession {
   /** The sub-protocol that was agreed. */
   readonly protocol: string | undefined;
   readonly peer: Address;
   readonly isOpen: boolean;
   /**
-   * Sends a string as text, and bytes as binary; do not change those afterwards. It returns a promise only while the
-   * client is behind. The session waits for that by itself between callbacks, so await it only in a loop.
+   * Sends a string as a text message, or bytes as a binary message. Do not modify the bytes afterwards. It returns a
+   * promise only while the client is behind. The session waits for that promise between callbacks, so you need to await
+   * it only when you send in a loop.
    */
   send(data: Payload, options?: { compress?: boolean }): void | Promise<void>;
-  /** At most 125 bytes. The answer reaches `control`. */
+  /** Sends a ping of at most 125 bytes. The pong is passed to `control`. */
   ping(data?: Payload): void;
-  /** Begins the close handshake. No further frame or message is handled. Default: 1000. */
+  /** Begins the close handshake. No further frame or message is handled. Default code: 1000. */
   close(code?: number, reason?: string): void;
-  /** Answers the frames that the client has sent so far, and then closes, within `closeTimeout`. A drain does this. */
+  /** Answers the frames that the client has sent so far, then closes, within `closeTimeout`. A drain also does this. */
   finish(code?: number, reason?: string): void;
   /**
    * Keeps `finish` and a drain from closing the session until `work` has settled. If it rejects, the session crashes.
@@ -42,53 +43,53 @@ export interface CloseInfo {
   readonly by: 'client' | 'server';
 }
 
-/** A whole message. */
+/** A complete message, reassembled if it was fragmented. */
 export type DataFrame =
   { readonly type: 'text'; readonly data: string } | { readonly type: 'binary'; readonly data: Buffer };
 
-/** The request that opened a session. It has been answered. */
+/** The request that opened a session. It has already been answered, so it has no methods to reply or read a body. */
 export type UpgradedRequest<Params> = Omit<
   HttpRequest<Params>,
   keyof BodyReading | Exclude<keyof Replying, 'method'> | 'cast' | 'setOptions' | 'whenDraining'
 >;
 
-/** The callbacks and options of a WebSocket handler. Each callback may be async, and the next waits for it. */
+/** The callbacks and options of a WebSocket handler. A callback may be async, and the next one waits until it ends. */
 export interface WebSocketDefinition<State, M, Params> {
   /** Runs before the upgrade, in the request's process. To refuse, reply or throw an `HttpError`. */
   upgrade?(req: HttpRequest<Params>): void | { protocol?: string } | Promise<void | { protocol?: string }>;
   /** Makes the state, in the session's process. This is the place to join groups. */
   init?(req: UpgradedRequest<Params>, ws: WebSocketSession, self: ActorSelf<M>): State | Promise<State>;
-  /** Takes each message from the client. */
+  /** Handles each message from the client. */
   frame?(state: State, frame: DataFrame, ws: WebSocketSession, self: ActorSelf<M>): unknown;
-  /** Takes each ping, which has been answered, and each pong. */
+  /** Handles each ping and pong. A ping has already been answered. */
   control?(
     state: State,
     frame: { type: 'ping' | 'pong'; data: Buffer },
     ws: WebSocketSession,
     self: ActorSelf<M>,
   ): unknown;
-  /** Takes each message from another process. Without it, strings and bytes are sent to the client. */
+  /** Handles each message from another process. Without this callback, strings and bytes are sent to the client. */
   info?(state: State, message: M, ws: WebSocketSession, self: ActorSelf<M>): unknown;
   /** The server is draining or stopping, and will close the session soon. */
   drain?(state: State, ws: WebSocketSession, self: ActorSelf<M>): unknown;
   /** Runs exactly once after `init` has finished, however the session ends. */
   terminate?(state: State, reason: ExitReason, close: CloseInfo): unknown;
 
-  /** The sub-protocols that it speaks. The first that the client offers is agreed. */
+  /** The supported sub-protocols. The first in this list that the client offers is chosen. */
   protocols?: readonly string[];
-  /** The pages that may open it, besides those of the request's own host: a list, `'*'` for any, or a test. */
+  /** The origins allowed to connect, besides the request's own host: a list, `'*'` for any, or a predicate. */
   origins?: '*' | readonly string[] | ((origin: string, req: HttpRequest<Params>) => boolean);
   /** permessage-deflate, for clients that offer it. Default: false. */
   compress?: boolean | DeflateOptions;
-  /** The largest message received, whole and decompressed. Default: 1 MiB. */
+  /** The size limit of a received message, after reassembly and decompression. Default: 1 MiB. */
   maxMessageSize?: number;
-  /** How often the client is pinged. One that sends nothing from one ping to the next is cut. Default: 30,000. */
+  /** How often to ping. A client that sends nothing between two pings is disconnected. Default: 30,000. */
   pingInterval?: number;
   /** How long a closing session waits for a client that neither reads nor answers. Default: 3000. */
   closeTimeout?: number;
   /**
-   * What a drain does with a frame that comes too late to be answered. By default it is dropped, unless the session
-   * has been taking frames and has never answered one.
+   * What a drain does with a frame that arrives too late to be answered. By default the frame is dropped, unless the
+   * session has received frames and has never answered any.
    */
   lateFrames?: 'drop' | 'handle';
   backlog?: BacklogOptions;
@@ -118,7 +119,7 @@ export const definitionSchema = z.strictObject({
       "expected '*', a list or a function",
     )
     .default([]),
-  // Without a history of its own, a broadcast is compressed once for all.
+  // Without context takeover, a broadcast is compressed once for all clients.
   compress: deflateSchema(false),
   maxMessageSize: limit(0).default(1024 * 1024),
   pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),

@@ -1,7 +1,6 @@
 // The ways in which a WebSocket session can end.
 import type { ExitReason } from '../../../../runtime/index.js';
 import { shutdown } from '../../../../runtime/internal.js';
-
 import { CloseCode } from '../../../wire/websocket/close.js';
 import type { CloseInfo } from './definition.js';
 
@@ -12,7 +11,7 @@ export const VIOLATED = shutdown('protocol_error');
 export const LOST: CloseInfo = Object.freeze({ code: CloseCode.LOST, reason: '', by: 'client' });
 export const CUT: CloseInfo = Object.freeze({ ...LOST, by: 'server' });
 
-/** The reason that the session's process ends with, and what its `terminate` is told of the close. */
+/** The exit reason of the session's process, and the close information that `terminate` receives. */
 export interface Ending {
   readonly reason: ExitReason;
   readonly close: CloseInfo;

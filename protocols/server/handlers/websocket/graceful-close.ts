@@ -4,7 +4,7 @@ import type { Machine } from '../../../wire/websocket/machine.js';
 
 const LAST_PING = Buffer.from('closing');
 
-/** A step of the close. It passes through the session's mailbox, so that what came before it is handled first. */
+/** A step of the close. It goes through the session's mailbox, so that earlier messages are handled first. */
 export class CloseStep {
   readonly run: () => void;
 
@@ -14,11 +14,11 @@ export class CloseStep {
 }
 
 /**
- * Keeps count of what a session owes its client, and holds the close frame back until that is paid. No message can be
- * sent after that frame (RFC 6455 §5.5.1), so a frame that was handled then could never be answered.
+ * Counts the client's unanswered messages, and delays the close frame until they are answered. No message can be sent
+ * after that frame (RFC 6455 §5.5.1), so a message handled later could never be answered. The states are:
  *
- * 1. `reading`: a ping has been sent. Its pong comes behind every frame that the client had sent by then.
- * 2. `answering`: no further frame is taken. Messages from other processes still are, since they may be replies.
+ * 1. `reading`: a ping has been sent. Its pong arrives after every frame that the client had sent by then.
+ * 2. `answering`: no further frame is handled. Messages from other processes still are, since they may be replies.
  * 3. `closing`: the close frame follows the messages that are already in the mailbox.
  */
 export class GracefulClose {
@@ -26,10 +26,10 @@ export class GracefulClose {
   readonly #machine: Machine;
   readonly #process: Process;
   #state: 'open' | 'reading' | 'answering' | 'closing' = 'open';
-  /** How many more messages have been taken than sent. Which answers which is not known. */
+  /** How many more messages have been received than sent. Replies are not matched to individual messages. */
   #unanswered = 0;
   #hasAnswered = false;
-  /** The promises given to `waitUntil` that have not settled. */
+  /** How many promises given to `waitUntil` have not settled. */
   #work = 0;
   #isOverdue = false;
   #sendClose: (() => void) | undefined = undefined;
@@ -44,7 +44,7 @@ export class GracefulClose {
     return this.#state === 'answering' || this.#state === 'closing';
   }
 
-  /** Whether the session has taken messages and has never sent one since. It has no reply to lose. */
+  /** Whether the session has received messages and has never answered one. Such a session has no reply to lose. */
   get isOneWay(): boolean {
     return this.#unanswered > 0 && !this.#hasAnswered;
   }
@@ -90,7 +90,7 @@ export class GracefulClose {
 
   #expireAfter(grace: number): void {
     this.#after(grace, () => {
-      // The pong may be among the bytes that a slow callback has kept waiting.
+      // The pong may be among the bytes that are still unread because a callback is slow.
       if (this.#state === 'reading' && this.#socket.hasUndelivered) return this.#expireAfter(grace);
       this.#post(() => {
         this.#isOverdue = true;

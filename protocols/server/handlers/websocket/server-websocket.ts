@@ -16,24 +16,24 @@ import type { CloseInfo, WebSocketSession, WebSocketSettings } from './definitio
 import type { Ending } from './endings.js';
 import { CUT, DRAINED, LOST, OVERFLOWED, TIMED_OUT, VIOLATED } from './endings.js';
 import { GracefulClose } from './graceful-close.js';
-import type { Watched } from './watchdog.js';
+import type { WatchdogHost } from './watchdog.js';
 import { Watchdog } from './watchdog.js';
 
 /** How long a close waits for the client's last frames and for their replies, unless a drain says otherwise. */
 const REPLY_GRACE = 1000;
 
 /**
- * A session's side of its socket: what is sent, and the close handshake. Neither waits for the mailbox, so a
- * session can be closed even while a callback is busy.
+ * The `ws` object that callbacks receive. It sends messages and runs the close handshake. Neither goes through the
+ * mailbox, so a session can be closed even while a callback is pending.
  */
-export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched {
+export class ServerWebSocket implements WebSocketSession, SocketWatcher, WatchdogHost {
   readonly protocol: string | undefined;
   readonly socket: OwnedSocket;
   readonly machine: Machine;
   readonly backlog: Backlog;
-  /** How the session is ending. The first cause stands. */
+  /** How the session is ending. Only the first cause is recorded. */
   ending: Ending | undefined = undefined;
-  /** How many callbacks have begun, and whether one is pending. */
+  /** `calls` counts the callbacks that have begun, and `isBusy` tells whether one is pending. */
   calls = 0;
   isBusy = false;
   /** Whether the client has closed its side, or the connection is lost. */
@@ -73,7 +73,7 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched
     return this.#graceful;
   }
 
-  /** Defined while the client is behind. */
+  /** While the client is behind, a promise that resolves when it catches up. Otherwise undefined. */
   get room(): Promise<void> | undefined {
     if (this.#room === undefined && this.socket.isCongested && this.isOpen) {
       this.#room = new Wait(this.socket.owner);
@@ -85,7 +85,7 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched
   send(data: Payload, options?: { compress?: boolean }): Promise<void> | undefined {
     if (!isPayload(data))
       throw new OptionsError('ws.send takes a string or a Uint8Array; use JSON.stringify for the rest');
-    // A loop that awaits its sends and never looks at `isOpen` must still give way to the rest of the program.
+    // A loop that awaits its sends and never checks `isOpen` must still yield to the event loop.
     if (!this.isOpen) return this.#pause();
     if (this.socket.unsent > this.socket.maxUnsent) this.onOverflow();
     else if (this.backlog.allowsWrite()) this.machine.sendMessage(data, options?.compress);
@@ -103,13 +103,13 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched
   }
 
   finish(code: number = CloseCode.NORMAL, reason = ''): void {
-    // A code that cannot be sent must throw here, at the code that gave it.
+    // Validate now, so that an invalid close code throws in the caller.
     encodeClose(code, reason);
     const { closeTimeout } = this.settings;
     this.graceful.begin(() => this.close(code, reason), Math.min(REPLY_GRACE, closeTimeout), closeTimeout);
   }
 
-  /** Finishes for a drain or a stop, whose own deadline bounds the wait. */
+  /** Closes gracefully for a drain or a stop. Their own deadline bounds the wait. */
   goAway(): void {
     const sendClose = () => this.beginClose(DRAINED, CloseCode.GOING_AWAY, 'The server is going away');
     this.graceful.begin(sendClose, this.socket.drainPlan?.replyGrace ?? REPLY_GRACE, Infinity);
@@ -136,7 +136,7 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched
     this.noteEnding(type === 'close' ? NORMAL : VIOLATED, { code, reason, by: type === 'close' ? 'client' : 'server' });
   }
 
-  /** All that the client sent has been handled, and no close was among it. */
+  /** Called when the connection has ended without a close frame, after all of the client's data has been handled. */
   onLost(error?: Error): void {
     if (error instanceof SocketError) this.noteEnding(TIMED_OUT, CUT);
     else this.noteEnding(CLIENT_LEFT, LOST);
@@ -152,7 +152,7 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watched
     this.#watchdog.countDown(0);
   }
 
-  /** The process is ending. Its socket stays until the last frame has left, even after a crash or a kill. */
+  /** Called when the process ends. The socket stays open until the last frame is sent, even after a crash or a kill. */
   release(reason: ExitReason): CloseInfo {
     const code =
       reason.kind === 'normal'

@@ -8,8 +8,8 @@ import type { CloseInfo, WebSocketSettings } from './definition.js';
 import type { Ending } from './endings.js';
 import { CUT, DRAINED, LOST, TIMED_OUT } from './endings.js';
 
-/** What the watchdog needs of its session. */
-export interface Watched {
+/** What the watchdog needs of its `ServerWebSocket`. */
+export interface WatchdogHost {
   readonly socket: OwnedSocket;
   readonly machine: Machine;
   readonly backlog: Backlog;
@@ -22,16 +22,17 @@ export interface Watched {
 }
 
 /**
- * A session's one timer. While the session is open, it pings the client and cuts one that stays silent. Once the session
- * is closing, it cuts a close that makes no progress. It does not wait for the mailbox, so it works during a callback.
+ * A WebSocket's timer. While the session is open, the watchdog pings the client and disconnects it if it stays silent.
+ * Once the session is closing, the watchdog cuts the connection if the close makes no progress. It bypasses the
+ * mailbox, so it works while a callback is pending.
  */
 export class Watchdog {
-  readonly #ws: Watched;
+  readonly #ws: WatchdogHost;
   #timer: OneShotTimer;
   /** How many bytes the socket had received at the last ping. Undefined once pings have stopped. */
   #received: number | undefined = -1;
 
-  constructor(ws: Watched) {
+  constructor(ws: WatchdogHost) {
     this.#ws = ws;
     this.#timer = this.#nextPing();
   }
@@ -41,7 +42,7 @@ export class Watchdog {
     this.#timer.cancel();
   }
 
-  /** After `delay`, gives the session `closeTimeout` to end. The time starts again whenever the session made progress. */
+  /** After `delay`, gives the session `closeTimeout` to end. The timeout restarts if the session has made progress. */
   countDown(delay: number): void {
     const ws = this.#ws;
     const { socket, calls } = ws;
@@ -65,7 +66,9 @@ export class Watchdog {
     return unowned(() => new OneShotTimer(this.#ws.settings.pingInterval, this.#onPingDue.bind(this)));
   }
 
-  /** Node runs timers before it polls sockets. After a stall of our own, a pong that came in time must be read first. */
+  /**
+   * Node runs timers before it polls sockets. If the event loop stalled, a pong that came in time must be read first.
+   */
   #onPingDue(): void {
     setImmediate(() => this.#ping());
   }
@@ -73,7 +76,7 @@ export class Watchdog {
   #ping(): void {
     const { socket, machine } = this.#ws;
     if (this.#received === undefined) return;
-    // We cannot hear a client while we are not reading, and `sendTimeout` deals with a client that is not reading.
+    // Silence proves nothing while reading is paused. A client that is not reading is left to `sendTimeout`.
     if (socket.received === this.#received && socket.isReading && !socket.isCongested) {
       this.#ws.noteEnding(TIMED_OUT, CUT);
       socket.cut(true);

@@ -45,7 +45,7 @@ async function upgrade(settings: WebSocketSettings, req: ServerRequest): Promise
     throw new OptionsError(`websocket: upgrade chose the protocol "${protocol}", which the client has not offered`);
   }
   const codec = deflate && new DeflateCodec(compress, deflate.terms, 'server');
-  const session = new BuiltInProtocol(
+  const sessionProtocol = new BuiltInProtocol(
     'websocket',
     (socket) => new WebSocketBehaviour(socket, settings, req, protocol, codec),
   );
@@ -54,7 +54,7 @@ async function upgrade(settings: WebSocketSettings, req: ServerRequest): Promise
     'sec-websocket-protocol': protocol,
     'sec-websocket-extensions': deflate?.header,
   };
-  req.switchProtocol('websocket', session, { headers });
+  req.switchProtocol('websocket', sessionProtocol, { headers });
 }
 
 /** RFC 6455 §4.2.1 and RFC 8441 §5. Returns the value of `sec-websocket-accept`, which only HTTP/1.1 has. */
@@ -71,7 +71,7 @@ function checkHandshake(req: HttpRequest): string | undefined {
   return acceptValue(key);
 }
 
-/** A browser sends any page's WebSocket with the user's cookies, so by default only the host's own pages may open one. */
+/** A browser sends the user's cookies whichever page opens a WebSocket, so by default only the same host is allowed. */
 function isAllowedOrigin({ origins }: WebSocketSettings, req: HttpRequest): boolean {
   const origin = req.headers.origin?.toLowerCase();
   if (origin === undefined || origins === '*') return true;

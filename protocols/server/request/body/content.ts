@@ -7,7 +7,7 @@ import { quote } from '../matching.js';
 
 const UNTYPED: MediaType = { type: '', params: NO_FIELDS };
 
-/** The type of content that is about to be decoded. Its `type` is empty if it has none. */
+/** The media type of content that is about to be decoded. `type` is empty if there is no `content-type`. */
 export function typeOfContent(subject: string, headers: IncomingHeaders): MediaType {
   const coding = headers['content-encoding'];
   if (coding !== undefined && listMembers(coding).some((each) => each !== 'identity')) {
@@ -30,7 +30,7 @@ export function expectCharset(subject: string, label = 'utf-8'): string {
   return charset;
 }
 
-/** Decodes by the byte-order mark, or else by the label. Nothing is guessed, and nothing is replaced. */
+/** Decodes by the byte-order mark, or else by the charset `label`. Invalid bytes throw, and no charset is guessed. */
 export function expectText(subject: string, content: Buffer, label: string | undefined): string {
   const { bytes, charset = expectCharset(subject, label) } = stripMark(content);
   const text = decodeText(bytes, charset);
@@ -42,7 +42,7 @@ export function notText(subject: string, charset: string): HttpError {
   return new HttpError(400, `${subject} is not ${charset.toUpperCase()} text`);
 }
 
-/** Deeper data parses, but overflows the stack of whatever walks it, `JSON.stringify` included. */
+/** More deeply nested JSON parses, but overflows the stack of code that walks it, including `JSON.stringify`. */
 const MAX_DEPTH = 1000;
 
 function isTooDeep(json: string): boolean {

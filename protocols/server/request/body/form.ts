@@ -27,7 +27,7 @@ export async function readForm(body: RequestBody, type: MediaType, options?: Who
 }
 
 function pairsOf(whole: Buffer, { params }: MediaType): Iterable<FormField> {
-  // A file that a person saved and posts as it is may have a mark, and last line breaks that are no part of a value.
+  // A form posted from a saved file may have a byte-order mark and trailing line breaks. Neither is part of a value.
   const marked = stripMark(whole).charset && Buffer.from(expectText('The body', whole, undefined));
   const text = (marked || whole).toString('latin1').replace(/(?<![\r\n])[\r\n]+$/, '');
   // A browser names its charset in a hidden field `_charset_`, where the form has one.
@@ -35,7 +35,7 @@ function pairsOf(whole: Buffer, { params }: MediaType): Iterable<FormField> {
   return urlencodedPairs(text, expectCharset('The body', label));
 }
 
-/** Gives undefined for a file input in which nothing was chosen. */
+/** Yields undefined for a file input in which no file was chosen. */
 async function* multipartFields(parts: Multipart): AsyncGenerator<FormField | undefined> {
   const unlimited = { limit: Infinity };
   for await (const part of parts) {

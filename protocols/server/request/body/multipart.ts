@@ -11,13 +11,13 @@ import { expectCharset, expectText, typeOfContent } from './content.js';
 import type { RequestBody } from './request-body.js';
 import type { Part, WholeOptions } from './types.js';
 
-/** RFC 2046 allows 70 characters, which some clients pass. */
-const LONGEST_BOUNDARY = 256;
+/** RFC 2046 allows 70 characters, but some clients exceed that. */
+const MAX_BOUNDARY_LENGTH = 256;
 
 /** A request's body as a series of parts. */
 export class Multipart {
   readonly body: RequestBody;
-  /** The charset of names, and of a field that has no label of its own. */
+  /** The charset of field names, and of any field that declares no charset. */
   charset: string;
   readonly #reader: MultipartReader;
   readonly #source: () => Promise<{ data: Buffer; more: boolean }>;
@@ -29,8 +29,8 @@ export class Multipart {
 
   /** `whole` is the body, if it has been read already. */
   constructor(body: RequestBody, { type, params: { boundary, charset } }: MediaType, whole?: Buffer) {
-    if (!boundary || boundary.length > LONGEST_BOUNDARY) {
-      throw new HttpError(400, `The content-type needs a boundary of 1 to ${LONGEST_BOUNDARY} characters`);
+    if (!boundary || boundary.length > MAX_BOUNDARY_LENGTH) {
+      throw new HttpError(400, `The content-type needs a boundary of 1 to ${MAX_BOUNDARY_LENGTH} characters`);
     }
     this.body = body;
     this.charset = expectCharset('The body', charset);
@@ -49,7 +49,7 @@ export class Multipart {
       this.#current = new BodyPart(this, event.headers, this.#isForm);
       yield this.#current;
     }
-    // The epilogue means nothing, but the request's trailers follow it.
+    // The epilogue is ignored, but it must be read because the request's trailers follow it.
     while (this.#more) this.#more = (await this.#source()).more;
   }
 
@@ -144,7 +144,7 @@ class BodyPart implements Part {
   }
 }
 
-/** Old browsers send the whole path, and a hostile client one that climbs. */
+/** Strips folders from a filename. Old browsers send the full path, and a hostile client may attempt path traversal. */
 function baseName(filename: string): string {
   const name = filename.slice(Math.max(filename.lastIndexOf('/'), filename.lastIndexOf('\\')) + 1);
   return /^\.{0,2}$/.test(name) ? '_' : name.replace(/\p{Control}/gu, '_');

@@ -21,7 +21,7 @@ import type { ReadOptions, WholeOptions } from './types.js';
 /** How much of a body is read ahead of the handler, in bytes. */
 const BODY_WINDOW = 64 * 1024;
 
-/** The part of that window which is opened before the handler first reads. */
+/** How much of `BODY_WINDOW` is opened before the handler first reads. */
 export function firstWindow(stream: ServerStream): number {
   return Math.min(BODY_WINDOW, stream.readAhead);
 }
@@ -36,7 +36,7 @@ interface Piece {
   more: boolean;
 }
 
-/** A request's body, between the connection that receives it and the process that reads it. */
+/** Buffers a request's body between the connection, which receives it, and the request's process, which reads it. */
 export class RequestBody {
   /** Defined once the whole body has arrived. */
   trailers: IncomingHeaders | undefined;
@@ -78,7 +78,7 @@ export class RequestBody {
     return this.#read(length, length, period);
   }
 
-  /** Written by hand, since an async generator makes three times the promises for each piece. */
+  /** Not an async generator, which would create three times as many promises for each piece. */
   [Symbol.asyncIterator](): AsyncIterator<Buffer> {
     let hasMore = true;
     const step = ({ data, more }: Piece): IteratorResult<Buffer> => {
@@ -97,7 +97,7 @@ export class RequestBody {
     return body;
   }
 
-  /** The one series of the body's parts, so that a second loop goes on from where the first left off. */
+  /** Creates the iterable of parts only once, so that a second loop continues where the first left off. */
   asParts<Parts>(make: () => Parts): Parts {
     if (this.#parts === undefined) this.#expectUnread();
     this.#parts ??= make();
@@ -113,7 +113,7 @@ export class RequestBody {
     return (options && parseOptions('Reading a body', wholeSchema, options).limit) ?? this.limits.maxBufferedBodySize;
   }
 
-  /** Publishes a fault in the body, and returns the error that answers it. */
+  /** Publishes a fault in the body, and returns the `HttpError` to answer with. */
   refusal(fault: Fault): HttpError {
     publishRefusal(fault, this.#stream.peer);
     return new HttpError(fault.status, fault.message);
@@ -128,7 +128,7 @@ export class RequestBody {
     }
     if (this.#holds(least)) {
       const piece = this.#take(most);
-      // A loop that reads on past the end must still give way to the rest of the program.
+      // A loop that keeps reading past the end must still yield to the event loop.
       return mayContinue() ? Promise.resolve(piece) : new Promise((resolve) => setImmediate(resolve, piece));
     }
     this.#allow(Math.max(least, BODY_WINDOW));
@@ -157,7 +157,7 @@ export class RequestBody {
   #take(most: number): Piece {
     const data = this.#queue.take(most === Infinity ? this.#queue.uncopied : most);
     this.#taken += data.length;
-    // Topping up after each piece would cost the connection a message for each.
+    // Refill the window only when half is used, since each refill costs the connection a message.
     if (this.#allowed - this.#taken <= BODY_WINDOW / 2) this.#allow(BODY_WINDOW);
     return { data, more: this.trailers === undefined || this.#queue.size > 0 };
   }

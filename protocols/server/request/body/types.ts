@@ -12,41 +12,42 @@ export interface BodyReading {
   /** The request's trailers, once its body has arrived. */
   readonly trailers: IncomingHeaders;
   /**
-   * The next piece of the body: without options as soon as there is any, and otherwise once there is `length` of it or
-   * `period` has passed. Rejects if the client leaves.
+   * Reads the next piece of the body. Without options, it resolves as soon as any data is available. With options, it
+   * resolves once `length` bytes have arrived or `period` has passed. It rejects if the client disconnects.
    */
   readBody(options?: ReadOptions): Promise<{ data: Buffer; more: boolean }>;
-  /** The whole body. It is kept, so this and the three below can be called again. */
+  /** The whole body. It is cached, so `bytes`, `text`, `json` and `form` can be called more than once. */
   bytes(options?: WholeOptions): Promise<Buffer>;
-  /** Decoded by its byte-order mark, its `charset`, or as UTF-8. */
+  /** The body as text, decoded by its byte-order mark, or else by its `charset`, or else as UTF-8. */
   text(options?: WholeOptions): Promise<string>;
   /** A body whose type is `application/json` or ends in `+json`. */
   json<S extends Schema>(schema: S, options?: WholeOptions): Promise<z.output<S>>;
   json(options?: WholeOptions): Promise<unknown>;
-  /** A form, URL-encoded or multipart, with its files in memory. A schema sees its fields as `matchQs` does. */
+  /** A URL-encoded or multipart form, with its files in memory. A schema receives the fields as in `matchQs`. */
   form<S extends Schema>(schema: S, options?: WholeOptions): Promise<z.output<S>>;
   form(options?: WholeOptions): Promise<FormData>;
   /**
    * The parts of a multipart body, as they arrive.
-   * @example for await (const part of req.parts()) if (part.filename) await pipeline(part.body, createWriteStream(path));
+   * @example
+   * for await (const part of req.parts()) if (part.filename) await pipeline(part.body, createWriteStream(path));
    */
   parts(): AsyncIterable<Part>;
 }
 
-/** One part of a multipart body. It can be read until the next is asked for, and what is left of it is then skipped. */
+/** One part of a multipart body. Read it before you ask for the next part, which skips whatever is left unread. */
 export interface Part {
   /** The name of the form's field. Empty in a body that is not a form. */
   readonly name: string;
   /**
-   * Defined for a file, and empty for a file input in which none was chosen. It has no folders or control characters,
-   * but is still the client's choice.
+   * Defined if the part is a file, and empty if no file was chosen in a file input. Folders and control characters are
+   * removed, but the client still chose the name.
    */
   readonly filename: string | undefined;
   /** Such as `image/png`. Default: `text/plain`. */
   readonly type: string;
   readonly headers: IncomingHeaders;
   readonly body: AsyncIterable<Buffer>;
-  /** As those of the request. */
+  /** `bytes` and `text` work like the request's methods of the same names. */
   bytes(options?: WholeOptions): Promise<Buffer>;
   text(options?: WholeOptions): Promise<string>;
 }
@@ -61,6 +62,6 @@ export interface WholeOptions {
 export interface ReadOptions {
   /** The bytes to wait for, and the most to return. Default: the server's `maxBufferedBodySize`. */
   length?: number;
-  /** After this many milliseconds the read returns what there is, even nothing. Default: no limit. */
+  /** After this many milliseconds the read returns whatever has arrived, which may be nothing. Default: no limit. */
   period?: number;
 }

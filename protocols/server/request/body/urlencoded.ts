@@ -3,8 +3,8 @@ import { quote } from '../matching.js';
 import { notText } from './content.js';
 
 /**
- * The pairs of a query or a form, whose `text` is a byte to a character. Unlike `URLSearchParams` it knows other
- * charsets, and throws for what is not text where that would put U+FFFD in its place.
+ * Parses the pairs of a query or a form. Each character of `text` stands for one byte. Unlike `URLSearchParams`, this
+ * supports charsets other than UTF-8, and throws on invalid bytes instead of substituting U+FFFD.
  */
 export function* urlencodedPairs(text: string, charset = 'utf-8'): Generator<[name: string, value: string]> {
   const decode = (piece: string) =>

@@ -14,7 +14,7 @@ export interface Validators {
   readonly lastModified: Date | undefined;
 }
 
-/** A user's tag, which may be bare, as `v1`, or written as the header is, as `W/"v1"`. */
+/** Parses a user's entity tag, which is either bare (`v1`) or in header syntax (`W/"v1"`). */
 export function toEntityTag(given: string | EntityTag): EntityTag {
   const text =
     typeof given !== 'string' ? formatEntityTag(given) : /^(?:W\/)?"/.test(given) ? given : `"${encodeUri(given)}"`;
@@ -27,14 +27,14 @@ export function validatorHeaders({ etag, lastModified }: Validators): OutgoingHe
   return { etag: etag && formatEntityTag(etag), 'last-modified': lastModified?.toUTCString() };
 }
 
-/** Dates travel in whole seconds. */
+/** HTTP dates have a resolution of one second. */
 function isLater(modified: Date, than: Date): boolean {
   return Math.floor(modified.getTime() / 1000) * 1000 > than.getTime();
 }
 
 /**
  * Evaluates a request's preconditions on a resource that exists, in the order of RFC 9110 §13.2.2. Returns true if the
- * client's copy is current, and throws a 412 if one fails.
+ * client's copy is current, and throws a 412 if a precondition fails.
  */
 export function isNotModified(req: RequestFacts, { etag, lastModified }: Validators): boolean {
   const { headers } = req;
@@ -65,14 +65,14 @@ function isStrongMatch(a: EntityTag, b: EntityTag | undefined): boolean {
   return !a.weak && b?.weak === false && a.tag === b.tag;
 }
 
-/** The range to honour, if any. One that is malformed, or is of a version that has passed, is ignored (§14.2). */
+/** The range to serve, if any. A range is ignored if it is malformed or its `if-range` is stale (RFC 9110 §14.2). */
 export function wantedRange({ method, headers }: RequestFacts, validators: Validators): RangeRequest | undefined {
   const { etag, lastModified } = validators;
   const range = method === 'GET' ? parseField('range', headers.range) : undefined;
   if (range === undefined || headers['if-range'] === undefined) return range;
   const condition = parseField('if-range', headers['if-range']);
   if (!(condition instanceof Date)) return condition && isStrongMatch(condition, etag) ? range : undefined;
-  // §8.8.2.2: a date proves nothing while the content could still change within its second.
+  // RFC 9110 §8.8.2.2: a date is a weak validator while the content could still change within the same second.
   const isSettled = lastModified !== undefined && lastModified.getTime() <= Date.now() - 1000;
   return isSettled && lastModified.toUTCString() === condition.toUTCString() ? range : undefined;
 }

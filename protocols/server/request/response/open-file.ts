@@ -9,13 +9,15 @@ import type { Content } from './ranges.js';
 const PIECE = 64 * 1024;
 const MISSING = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'ENXIO', 'ERR_INVALID_ARG_VALUE']);
 
-/** For the `catch` of a file operation: a path that leads nowhere is undefined, and one that is closed to us a 403. */
+/**
+ * A `catch` callback for file operations. It returns undefined for a missing path, and throws 403 for denied access.
+ */
 export function unlessMissing(error: NodeJS.ErrnoException): undefined {
   if (MISSING.has(error.code ?? '')) return undefined;
   throw error.code === 'EACCES' || error.code === 'EPERM' ? new HttpError(403, undefined, { cause: error }) : error;
 }
 
-/** A file that a request has open, until the request's process ends. */
+/** A file opened for a request. It is closed when the request's process ends, if not before. */
 export class OpenFile {
   readonly handle: FileHandle;
   readonly stats: Stats;
@@ -51,7 +53,7 @@ export class OpenFile {
 
   async *#read({ from, to }: ByteRange): AsyncGenerator<Buffer> {
     for (let at = from; at <= to; ) {
-      // The file has been closed with the process, which is no fault to report.
+      // The file was closed when the process ended, so a read would fail with an error that is not worth reporting.
       if (!this.#owner.alive) throw this.#owner.exitError();
       const piece = Buffer.allocUnsafe(Math.min(PIECE, to + 1 - at));
       const { bytesRead } = await this.handle.read(piece, 0, piece.length, at);

@@ -22,14 +22,14 @@ const cookieSchema = z.strictObject({
   priority: z.enum(['low', 'medium', 'high']).optional(),
 });
 
-/** These describe the content that was meant, and would be untrue of an error sent in its place. */
-const OF_CONTENT = /^(?:content-(?!security-policy)|etag$|last-modified$|expires$|cache-control$|location$)/;
+/** These headers describe the intended content, and would be wrong on an error response sent in its place. */
+const CONTENT_HEADERS = /^(?:content-(?!security-policy)|etag$|last-modified$|expires$|cache-control$|location$)/;
 
 /** The headers, cookies and body that have been set ahead of a response. */
 export class Presets {
   readonly headers = emptyRecord<string | string[]>();
   body: Payload | undefined = undefined;
-  /** By what makes a cookie the same to a browser, so that setting one again replaces it. */
+  /** Keyed by name, domain and path, as in a browser, so that setting a cookie again replaces it. */
   #cookies: Map<string, string> | undefined = undefined;
 
   set(given: OutgoingHeaders): void {
@@ -37,7 +37,7 @@ export class Presets {
   }
 
   get(name: string): string | string[] | undefined {
-    return name === 'set-cookie' ? this.under()[name] : this.headers[name];
+    return name === 'set-cookie' ? this.mergedWith()[name] : this.headers[name];
   }
 
   delete(name: string): void {
@@ -51,15 +51,17 @@ export class Presets {
     this.#cookies.set(`${name};${options.domain ?? ''};${options.path ?? '/'}`, formatCookie(name, value, options));
   }
 
-  forgetContent(): void {
+  deleteContentHeaders(): void {
     const isUncached = /no-store/.test(String(this.headers['cache-control']));
     for (const name of Object.keys(this.headers)) {
-      if (OF_CONTENT.test(name) && !(isUncached && name === 'cache-control')) delete this.headers[name];
+      if (CONTENT_HEADERS.test(name) && !(isUncached && name === 'cache-control')) delete this.headers[name];
     }
   }
 
-  /** A response's headers: those given, over these. Cookies and `vary` add up, since losing one would do harm. */
-  under(given: OutgoingHeaders = NO_FIELDS): Record<string, string | string[]> {
+  /**
+   * Merges `given` over the preset headers. `set-cookie` and `vary` are combined, since losing a value would do harm.
+   */
+  mergedWith(given: OutgoingHeaders = NO_FIELDS): Record<string, string | string[]> {
     const own = normalizeHeaders(given);
     const { headers } = this;
     const all = Object.assign(emptyRecord<string | string[]>(), headers, own);

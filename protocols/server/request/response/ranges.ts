@@ -7,7 +7,7 @@ import type { Response } from './response.js';
 /** Bytes of a known length, of which any part can be read. */
 export interface Content {
   readonly size: number;
-  read(span: ByteRange): Iterable<Payload> | AsyncIterable<Payload>;
+  read(byteRange: ByteRange): Iterable<Payload> | AsyncIterable<Payload>;
 }
 
 /** One range of a partial response. */
@@ -18,7 +18,7 @@ export interface RangePart {
   readonly body: Iterable<Payload> | AsyncIterable<Payload>;
 }
 
-/** A request for more separate ranges gets the whole content, as each costs a read and a head. */
+/** A request for more ranges than this gets the whole content, since each range costs a read and a part header. */
 const MAX_RANGES = 100;
 
 export function contentOf(payload: Payload): Content {
@@ -40,27 +40,27 @@ export function replyWithContent(
   range?: RangeRequest,
 ): Promise<void> {
   const { size } = content;
-  const spans = range?.unit === 'bytes' && size > 0 ? resolveRanges(range.ranges, size) : undefined;
-  if (spans === undefined || spans.length > MAX_RANGES) {
+  const byteRanges = range?.unit === 'bytes' && size > 0 ? resolveRanges(range.ranges, size) : undefined;
+  if (byteRanges === undefined || byteRanges.length > MAX_RANGES) {
     return send(response, status, { ...headers, 'content-length': size }, content.read({ from: 0, to: size - 1 }));
   }
-  if (spans.length === 0) throw unsatisfiable('bytes', size);
-  const portions = spans.map((span) => ({
-    range: `bytes ${span.from}-${span.to}/${size}`,
-    size: span.to - span.from + 1,
-    body: content.read(span),
+  if (byteRanges.length === 0) throw unsatisfiable('bytes', size);
+  const parts = byteRanges.map((byteRange) => ({
+    range: `bytes ${byteRange.from}-${byteRange.to}/${size}`,
+    size: byteRange.to - byteRange.from + 1,
+    body: content.read(byteRange),
   }));
-  return replyWithRangeParts(response, headers, portions);
+  return replyWithRangeParts(response, headers, parts);
 }
 
-/** Sends a 206: one portion as it is, and several as `multipart/byteranges` (RFC 9110 §15.3.7). */
+/** Sends a 206: a single part as the body itself, or several as `multipart/byteranges` (RFC 9110 §15.3.7). */
 export function replyWithRangeParts(
   response: Response,
   headers: OutgoingHeaders,
-  portions: readonly RangePart[],
+  parts: readonly RangePart[],
 ): Promise<void> {
-  const [only] = portions;
-  if (only !== undefined && portions.length === 1) {
+  const [only] = parts;
+  if (only !== undefined && parts.length === 1) {
     return send(response, 206, { ...headers, 'content-range': only.range, 'content-length': only.size }, only.body);
   }
   const boundary = randomUUID();
@@ -68,14 +68,14 @@ export function replyWithRangeParts(
   const headOf = ({ range }: RangePart) => `--${boundary}\r\ncontent-type: ${type}\r\ncontent-range: ${range}\r\n\r\n`;
   const closing = `--${boundary}--\r\n`;
   async function* pieces(): AsyncGenerator<Payload> {
-    for (const portion of portions) {
-      yield headOf(portion);
-      yield* portion.body;
+    for (const part of parts) {
+      yield headOf(part);
+      yield* part.body;
       yield '\r\n';
     }
     yield closing;
   }
-  const length = portions.reduce((sum, portion) => sum + sizeOf(headOf(portion)) + portion.size + 2, closing.length);
+  const length = parts.reduce((sum, part) => sum + sizeOf(headOf(part)) + part.size + 2, closing.length);
   const own = { 'content-type': `multipart/byteranges; boundary=${boundary}`, 'content-length': length };
   return send(response, 206, { ...headers, ...own }, pieces());
 }

@@ -30,7 +30,7 @@ export function withCharset(type: string, charset: string | false): string {
   return charset && /^text\/[^;]*$/.test(type) ? `${type}; charset=${charset}` : type;
 }
 
-/** Answers a read of `content`, minding the request's conditions and range. */
+/** Answers a GET or HEAD with `content`, honouring the request's preconditions and range. */
 export async function replyToRead(
   req: HttpRequest<unknown>,
   response: Response,

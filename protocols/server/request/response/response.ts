@@ -18,7 +18,10 @@ import { RequestError } from '../../stream/errors.js';
 import type { ServerStream } from '../../stream/server-stream.js';
 import { Presets } from './presets.js';
 
-/** How much a loop may send before it waits for its client. What else it is owed stays within reach of its backlog. */
+/**
+ * How much a loop handler may write before it waits for its client. Further messages stay in the mailbox, where the
+ * backlog's policy applies to them.
+ */
 const LOOP_WINDOW = 64 * 1024;
 /** What a piece costs besides its bytes, so that a flood of tiny ones is held back too. */
 const PIECE_COST = 64;
@@ -26,26 +29,34 @@ const PIECE_COST = 64;
 const OCTET_STREAM: OutgoingHeaders = Object.freeze({ 'content-type': 'application/octet-stream' });
 const SENT = Promise.resolve();
 
+/** Where a handler's output waits for its client. */
+export interface OutputQueue {
+  readonly peer: Address;
+  readonly unsent: number;
+  readonly isCongested: boolean;
+  /** Calls back once, when the queue is no longer congested. */
+  whenSent(callback: () => void): void;
+}
+
 /**
- * A response, from the side of the request's process. Everything is checked here, where an error reaches the code that
- * made it, and is then sent to the stream as an event.
+ * A response, as the request's process sees it. Each call is validated here, so that an error is thrown to the caller,
+ * and is then sent to the stream as an event.
  */
 export class Response implements OutputQueue {
   state: 'none' | 'open' | 'done' = 'none';
   /** Called when the response has been ended. */
   onDone: (() => void) | undefined = undefined;
-  /** That of a loop handler. */
-  /** Set by a loop handler, whose backlog may have writes dropped. */
+  /** Set by a loop handler, whose backlog may drop writes. */
   backlog: { allowsWrite(): boolean } | undefined = undefined;
   readonly #stream: ServerStream;
   readonly #process: Process;
   #presets: Presets | undefined = undefined;
-  /** What is left of a declared length. */
+  /** How many bytes of the declared `content-length` remain to be written. */
   #left: number | undefined = undefined;
-  /** What has been sent since the client was last known to have caught up. */
+  /** How many bytes have been written since the client was last known to have caught up. */
   unsent = 0;
   #writable: Wait<void> | undefined = undefined;
-  /** The part of `unsent` that `#writable` vouches for. */
+  /** The part of `unsent` that will have been sent when `#writable` resolves. */
   #awaited = 0;
 
   constructor(stream: ServerStream, process: Process) {
@@ -65,7 +76,7 @@ export class Response implements OutputQueue {
     return this.#writable !== undefined;
   }
 
-  /** Defined while the client is behind. */
+  /** While the client is behind, a promise that resolves when it catches up. Otherwise undefined. */
   get room(): Promise<void> | undefined {
     return this.#writable?.promise;
   }
@@ -80,13 +91,15 @@ export class Response implements OutputQueue {
     return this.#presets;
   }
 
-  /** The handler has returned. If it has only set things, they are the answer. */
+  /**
+   * Called when the handler has returned. If it set headers or a body but did not reply, sends them as the response.
+   */
   sendPresets(): void {
     const presets = this.#presets;
     if (presets !== undefined && this.state === 'none') this.send(presets.body === undefined ? 204 : 200, undefined);
   }
 
-  /** The presets, to be changed. That would come to nothing once the headers have gone. */
+  /** Returns the presets for editing. Throws if the headers have been sent, since a change would have no effect. */
   editPresets(): Presets {
     this.mayBegin();
     return this.presets;
@@ -102,7 +115,7 @@ export class Response implements OutputQueue {
     if (!this.mayBegin()) return;
     checkFinalStatus(status);
     checkPayload(body);
-    const headers = this.#presets?.under(given) ?? (given && normalizeHeaders(given));
+    const headers = this.#presets?.mergedWith(given) ?? (given && normalizeHeaders(given));
     this.#stream.post({ type: 'response', status, headers: withContentType(headers, body, status), body });
     this.#finish();
   }
@@ -120,8 +133,8 @@ export class Response implements OutputQueue {
   /** Answers with an error, and returns false if it is too late for that. */
   sendError(status: number, message = reasonPhrase(status), given: OutgoingHeaders = NO_FIELDS): boolean {
     if (this.state !== 'none') return false;
-    this.#presets?.forgetContent();
-    const headers = Object.assign(this.#presets?.under(given) ?? normalizeHeaders(given), PLAIN_TEXT);
+    this.#presets?.deleteContentHeaders();
+    const headers = Object.assign(this.#presets?.mergedWith(given) ?? normalizeHeaders(given), PLAIN_TEXT);
     this.#stream.post({ ...errorResponse(status, message), headers });
     this.#finish();
     return true;
@@ -131,7 +144,7 @@ export class Response implements OutputQueue {
     if (!this.mayBegin()) return;
     this.#stream.post({
       type: 'switchProtocol',
-      headers: this.#presets?.under(given) ?? normalizeHeaders(given),
+      headers: this.#presets?.mergedWith(given) ?? normalizeHeaders(given),
       protocol,
       options,
     });
@@ -141,7 +154,7 @@ export class Response implements OutputQueue {
   begin(status: number, given: OutgoingHeaders): void {
     if (!this.mayBegin()) return;
     checkFinalStatus(status);
-    const headers = this.#presets?.under(given) ?? normalizeHeaders(given);
+    const headers = this.#presets?.mergedWith(given) ?? normalizeHeaders(given);
     const length = declaredLength(headers);
     this.#left = isBodiless(this.#stream.head.method, status) ? undefined : length;
     this.#stream.post({ type: 'headers', status, headers });
@@ -190,7 +203,7 @@ export class Response implements OutputQueue {
   #finish(): void {
     this.state = 'done';
     this.onDone?.();
-    // The stream leaves the wire with its last byte, and no more news of the client will come.
+    // No `writable` event comes after the last byte of a response, so release any waiting writer now.
     if (this.#writable !== undefined) this.onWritable();
   }
 
@@ -215,20 +228,14 @@ export function checkPayload(value: unknown): void {
   );
 }
 
-/** A body with no type would be sniffed, and a user's text might then be run as a page. `headers` must be a copy. */
+/**
+ * Adds a default `content-type`. Without one a browser would sniff the body, and might run a user's text as a page.
+ * `headers` is modified, so it must be a copy.
+ */
 function withContentType(headers: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
   const byKind = typeof body === 'string' ? PLAIN_TEXT : OCTET_STREAM;
   const fallback = body.length === 0 || status === 204 || status === 304 ? NO_FIELDS : byKind;
   if (headers === undefined) return fallback;
   declaredLength(headers);
   return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;
-}
-
-/** Where a handler's output waits for its client. */
-export interface OutputQueue {
-  readonly peer: Address;
-  readonly unsent: number;
-  readonly isCongested: boolean;
-  /** Calls back once, when it is congested no more. */
-  whenSent(callback: () => void): void;
 }

@@ -5,13 +5,13 @@ import type { ServerSentEvent } from '../../../wire/sse/encode.js';
 
 /** The options of `req.replyFile`. */
 export interface FileOptions {
-  /** Default: 200, and then a GET may instead get a 206, 304 or 412. */
+  /** Default: 200. With that status, a GET may instead get a 206, 304 or 412. */
   status?: number;
-  /** Without a `content-type` here, the file's extension gives it. */
+  /** If these include no `content-type`, it is derived from the file's extension. */
   headers?: OutgoingHeaders;
-  /** Has a browser save the file, under its own name or this one. */
+  /** Makes a browser save the file: under its own name if true, or under the given name. */
   download?: boolean | string;
-  /** The part of the file to treat as the whole. */
+  /** `offset` and `length` select a part of the file, which is served as if it were the whole file. */
   offset?: number;
   length?: number;
 }
@@ -22,19 +22,21 @@ export interface Replying {
   /** Whether a response has begun. */
   readonly replied: boolean;
 
-  /** Sets a header of whichever response follows, unless that names it too. */
+  /** Sets a header for the response that follows. A header of the same name given to the reply overrides it. */
   setRespHeader(name: string, value: string | number | readonly string[]): void;
   setRespHeaders(headers: OutgoingHeaders): void;
   deleteRespHeader(name: string): void;
   /** A header that has been set. */
   respHeader(name: string): string | readonly string[] | undefined;
-  /** All those, and the cookies. */
+  /** All the headers that have been set, including cookies. */
   readonly respHeaders: OutgoingHeaders;
-  /** Sets a cookie. Any text can be its value: what a cookie cannot hold is percent-encoded, as `cookies` expects. */
+  /**
+   * Sets a cookie. The value can be any text: unsafe characters are percent-encoded, and `req.cookies` decodes them.
+   */
   setRespCookie(name: string, value: string, options?: CookieOptions): void;
-  /** Has the browser drop a cookie, which must be named with the `domain` and `path` that it was set with. */
+  /** Tells the browser to delete a cookie. Give the same `domain` and `path` that the cookie was set with. */
   deleteRespCookie(name: string, options?: CookieOptions): void;
-  /** Sets the body of a `reply` that gives none. A handler that then returns without a reply sends it with a 200. */
+  /** Sets the body to use if `reply` is given none. If the handler returns without replying, it is sent with a 200. */
   setRespBody(body: Payload): void;
   readonly respBody: Payload | undefined;
 
@@ -42,23 +44,23 @@ export interface Replying {
   reply(status: number, body?: Payload): void;
   reply(status: number, headers: OutgoingHeaders, body?: Payload): void;
   replyJson(status: number, value: unknown, headers?: OutgoingHeaders): void;
-  /** Sends a file, or throws an `HttpError` of 404. The path is trusted: for one that a client chose, use `staticFiles`. */
+  /** Sends a file, or throws a 404 `HttpError`. The path is trusted, so use `staticFiles` if a client chose it. */
   replyFile(path: string | URL, options?: FileOptions): Promise<void>;
-  /** What a URI cannot hold is percent-encoded. Default status: 302. */
+  /** Redirects to `location`, percent-encoding any character that a URI cannot hold. Default status: 302. */
   redirect(location: string | URL, status?: 301 | 302 | 303 | 307 | 308): void;
   /** Sends an informational response, such as 103 Early Hints. */
   inform(status: number, headers?: OutgoingHeaders): void;
   /**
-   * Has the server answer a request for `target`, a path and query, as if the client had sent it with `headers`. It does
-   * nothing unless the client speaks HTTP/2 and takes pushes. Call it before the response ends.
+   * Pushes the response for `target`, a path and query, as if the client had requested it with `headers`. It does
+   * nothing unless the client speaks HTTP/2 and accepts pushes. Call it before the response ends.
    */
   push(target: string, headers?: OutgoingHeaders, options?: { method?: 'GET' | 'HEAD' }): void;
 
   /** Begins a response whose body follows. It ends when the handler returns, if nothing has ended it before. */
   streamReply(status: number, headers?: OutgoingHeaders): void;
   /**
-   * Sends a piece of the body; with `fin`, the last. Await it to go no faster than the client reads. The bytes are not
-   * copied, so do not change them afterwards.
+   * Sends a piece of the body. Set `fin` on the last piece. Await the result to go no faster than the client reads. The
+   * bytes are not copied, so do not change them afterwards.
    */
   streamBody(data: Payload, options?: { fin?: boolean }): Promise<void>;
   /** Sends server-sent events, and begins a `text/event-stream` response if none has begun. */

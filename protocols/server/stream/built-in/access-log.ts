@@ -5,11 +5,11 @@ import { metrics, type RequestMetrics } from './metrics.js';
 
 /** The options of `accessLog`. */
 export interface AccessLogOptions {
-  /** Takes each line in the Combined Log Format, without its line break. Default: an `info` entry in the program's log. */
+  /** Receives each line in Combined Log Format, without a line break. Default: an `info` entry in the program's log. */
   write?: (line: string) => unknown;
-  /** Whether to include queries, the referrer's too. They may hold credentials. Default: false. */
+  /** Whether to log query strings, including the referrer's. They may hold credentials. Default: false. */
   query?: boolean;
-  /** Leaves a request out, such as a health check. */
+  /** Return true to leave a request out of the log, for example a health check. */
   skip?: (metrics: RequestMetrics) => boolean;
 }
 
@@ -19,7 +19,7 @@ const schema = z.strictObject({
   skip: callback<(metrics: RequestMetrics) => boolean>().optional(),
 });
 
-/** As nginx logs a client that left before its response. */
+/** The status that nginx logs when a client disconnects before its response. */
 const CLIENT_LEFT = 499;
 
 /**
@@ -28,12 +28,12 @@ const CLIENT_LEFT = 499;
  */
 export function accessLog(options: AccessLogOptions = {}): StreamHandler {
   const { write, query, skip } = parseOptions('accessLog', schema, options);
-  return metrics((figures) => {
-    if (skip?.(figures)) return undefined;
-    const { method, path, request, route, status = CLIENT_LEFT, responseBodyLength: bytes } = figures;
+  return metrics((record) => {
+    if (skip?.(record)) return undefined;
+    const { method, path, request, route, status = CLIENT_LEFT, responseBodyLength: bytes } = record;
     const target = query && request?.qs ? `${path}?${request.qs}` : path;
-    const client = (figures.proxy?.source ?? figures.peer).address || '-';
-    const duration = Math.round(figures.duration * 10) / 10;
+    const client = (record.proxy?.source ?? record.peer).address || '-';
+    const duration = Math.round(record.duration * 10) / 10;
     if (write === undefined) {
       const fields = { method, target, route, status, bytes, duration, client };
       return log('info', fields, `${method || '-'} ${target || '-'} ${status} in ${duration} ms`);
@@ -42,7 +42,7 @@ export function accessLog(options: AccessLogOptions = {}): StreamHandler {
     const line = quoted([method, target, request?.version].filter(Boolean).join(' '));
     const from = quoted(query ? referer : referer?.split('?')[0]);
     return write(
-      `${escaped(client)} - - [${timeOf(figures.startedAt)}] ${line} ${status} ${bytes} ${from} ${quoted(agent)}`,
+      `${escaped(client)} - - [${timeOf(record.startedAt)}] ${line} ${status} ${bytes} ${from} ${quoted(agent)}`,
     );
   });
 }

@@ -16,7 +16,7 @@ export interface CompressOptions {
   threshold?: number;
   /** Whether a type such as `text/html` is worth compressing. Default: text, JSON, XML, scripts and plain fonts. */
   types?: (type: string) => boolean;
-  /** Lets streamed pieces gather for a better ratio, where each is otherwise flushed. Event streams always are. */
+  /** Buffers streamed pieces for a better ratio, instead of flushing each one. Event streams are always flushed. */
   buffering?: boolean;
   /** From 1 to 9. Default: 6. */
   gzipLevel?: number;
@@ -39,7 +39,7 @@ const schema = z.strictObject({
 type Settings = z.output<typeof schema>;
 type Head = Extract<Command, { status: number }>;
 
-/** A body up to this size costs less to compress at once than to hand to a thread. */
+/** A body up to this size is cheaper to compress synchronously than on the thread pool. */
 const SMALL = 16 * 1024;
 const CODING_IN_TAG = /\+(?:br|gzip)"/g;
 
@@ -61,7 +61,10 @@ export function compress(options: CompressOptions = {}): StreamHandler {
   return handler as StreamHandler;
 }
 
-/** A compressed response has a tag of its own, so a condition on that must also name the tag that the handler knows. */
+/**
+ * A compressed response has its own entity tag, which the handler does not know. This adds the original tag to any
+ * precondition that names the compressed one.
+ */
 function withPlainTags(request: RequestHead): RequestHead {
   let { headers } = request;
   for (const name of ['if-match', 'if-none-match']) {
@@ -72,18 +75,18 @@ function withPlainTags(request: RequestHead): RequestHead {
   return headers === request.headers ? request : { ...request, headers };
 }
 
-/** One response on its way out. While a thread compresses, later commands wait in line, so that their order holds. */
+/** Compresses one response. While the thread pool is working, later commands are queued so that they stay in order. */
 class Compression {
   readonly #stream: Stream;
   readonly #request: RequestHead;
   readonly #settings: Settings;
   #isEnabled: boolean;
-  #line: Command[] = [];
+  #queue: Command[] = [];
   #next = 0;
   #compressor: Compressor | undefined = undefined;
   #flushes = true;
   #isBusy = false;
-  /** What the thread's work has come to. */
+  /** The commands that carry the thread pool's latest output. */
   #ready: Commands = NO_COMMANDS;
 
   constructor(stream: Stream, request: RequestHead, settings: Settings) {
@@ -101,10 +104,10 @@ class Compression {
 
   pass(commands: Commands): Commands {
     const out: Command[] = [];
-    this.#line.push(...commands);
-    while (!this.#isBusy && this.#next < this.#line.length) this.#take(this.#line[this.#next++] as Command, out);
-    if (this.#next * 2 >= this.#line.length) {
-      this.#line = this.#line.slice(this.#next);
+    this.#queue.push(...commands);
+    while (!this.#isBusy && this.#next < this.#queue.length) this.#take(this.#queue[this.#next++] as Command, out);
+    if (this.#next * 2 >= this.#queue.length) {
+      this.#queue = this.#queue.slice(this.#next);
       this.#next = 0;
     }
     return out;
@@ -125,7 +128,7 @@ class Compression {
       const pieces = [command.data];
       let { fin } = command;
       // Pieces that are already waiting share one flush.
-      for (let later = this.#line[this.#next]; later?.type === 'data' && !fin; later = this.#line[++this.#next]) {
+      for (let later = this.#queue[this.#next]; later?.type === 'data' && !fin; later = this.#queue[++this.#next]) {
         pieces.push(later.data);
         fin = later.fin;
       }
@@ -174,7 +177,7 @@ class Compression {
     );
   }
 
-  /** A 304 carries the tag of the copy that the client has. */
+  /** A 304 must carry the entity tag of the client's copy, which may be a compressed one. */
   #notModified(command: Head): Head {
     const { headers } = command;
     const known = this.#request.headers['if-none-match'] ?? '';

@@ -8,7 +8,7 @@ interface Levels {
   readonly brotliQuality: number;
 }
 
-/** Brotli's own default is a window of 4 MiB, which an event stream would hold for as long as it is open. */
+/** Uses a 256 KiB window. Brotli's default is 4 MiB, which an event stream would hold for as long as it is open. */
 function brotliOptions({ brotliQuality }: Levels) {
   return { params: { [constants.BROTLI_PARAM_QUALITY]: brotliQuality, [constants.BROTLI_PARAM_LGWIN]: 18 } };
 }

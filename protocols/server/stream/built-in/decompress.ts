@@ -28,7 +28,7 @@ const NO_BYTES = Buffer.alloc(0);
 
 /**
  * Makes a stream handler that decompresses request bodies in gzip, deflate or Brotli, no faster than they are read. The
- * server's limits on a body hold for what comes out.
+ * server's limits on a body apply to the decompressed bytes.
  * @example httpServer({ port: 8080, routes, streamHandlers: [decompress()] })
  */
 export function decompress(options: DecompressOptions = {}): StreamHandler {
@@ -53,14 +53,16 @@ export function decompress(options: DecompressOptions = {}): StreamHandler {
   return handler as StreamHandler;
 }
 
-/** One request's body. The handlers behind ask for plain bytes, and this asks for compressed ones as it runs out. */
+/**
+ * Decompresses one request's body. Inner handlers ask for plain bytes, and this asks for compressed bytes as needed.
+ */
 class Decompression {
   readonly #stream: Stream;
   readonly #make: (first: Buffer) => Transform;
   readonly #maxRatio: number;
   #zlib: Transform | undefined = undefined;
   #wanted = 0;
-  /** Compressed bytes: allowed, arrived, and taken by zlib. */
+  /** Counts of compressed bytes: allowed by `flow`, received, and consumed by zlib. */
   #allowed = 0;
   #received = 0;
   #consumed = 0;
@@ -92,7 +94,7 @@ class Decompression {
     return this.pass(NO_COMMANDS);
   }
 
-  /** Takes the commands of the handlers behind, and gives them what they have asked for. */
+  /** Takes the inner handlers' commands, and delivers as much of the body as their `flow` commands ask for. */
   pass(commands: Commands): Commands {
     const out: Command[] = [];
     for (let batch: Commands | undefined = commands; batch !== undefined; batch = this.#deliver()) {
@@ -117,7 +119,7 @@ class Decompression {
       zlib
         .on('readable', () => this.#stream.send(this))
         .on('error', () => this.#settle('corrupt'))
-        // Bytes after the end of the compressed data would otherwise be lost in silence.
+        // Bytes after the end of the compressed data are an error. They would otherwise be dropped silently.
         .on('end', () => this.#settle(zlib.bytesWritten < this.#received ? 'corrupt' : 'inflated'))
     );
   }

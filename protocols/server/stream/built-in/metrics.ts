@@ -8,34 +8,36 @@ import { isBodiless } from '../../../wire/http/status.js';
 import type { Commands } from '../commands.js';
 import type { StreamHandler } from '../stream-handler.js';
 
-/** What became of one request. Times are in milliseconds since its head arrived, and undefined for what never happened. */
+/**
+ * The outcome of one request. Times are milliseconds since its head arrived, or undefined if the event never occurred.
+ */
 export interface RequestMetrics {
   method: string;
   path: string;
-  /** Undefined for a request that was refused before its head was whole, as are the next three. */
+  /** This and the next three fields are undefined if the request was refused before its head was complete. */
   request: RequestHead | undefined;
   connection: Pid | undefined;
   streamId: number | undefined;
   proxy: ProxyHeader | undefined;
   peer: Address;
-  /** The pattern of its route, which unlike the path makes a good label. */
+  /** The pattern of the matched route. Unlike the path, it makes a good metric label. */
   route: string | undefined;
   /** Undefined if the client left before there was a response. */
   status: number | undefined;
   responseHeaders: OutgoingHeaders;
   informational: { status: number; time: number }[];
-  /** Why the stream ended: `normal`, or a crash, or such as `closed` for a client that left. */
+  /** Why the stream ended: `normal`, a crash, or a shutdown such as `closed` when the client disconnected. */
   reason: ExitReason;
-  /** When its head arrived, as `Date.now()` tells it. */
+  /** When the request's head arrived, as a `Date.now()` timestamp. */
   startedAt: number;
   bodyStart: number | undefined;
   bodyEnd: number | undefined;
   responseStart: number | undefined;
   /** When the last of the response was given to the connection. */
   responseEnd: number | undefined;
-  /** When the handler had ended too. */
+  /** The time until the stream ended, which includes any work that the handler did after its response. */
   duration: number;
-  /** The bytes that passed this handler, without framing. */
+  /** The body bytes that passed through this stream handler, without framing. */
   requestBodyLength: number;
   responseBodyLength: number;
   /** What was given to `req.setOptions({ metrics })`. */
@@ -44,7 +46,7 @@ export interface RequestMetrics {
 
 interface State {
   readonly start: number;
-  readonly figures: RequestMetrics;
+  readonly record: RequestMetrics;
 }
 
 /**
@@ -53,41 +55,41 @@ interface State {
  */
 export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamHandler {
   if (typeof callback !== 'function') throw new OptionsError('metrics takes a function, to be called for each request');
-  const report = (figures: RequestMetrics): void => {
-    const result = callback(figures);
-    // The callback runs in the connection's process, which a rejection left to itself would end.
+  const report = (record: RequestMetrics): void => {
+    const result = callback(record);
+    // The callback runs in the connection's process, so an unhandled rejection would end the connection.
     if (isThenable(result))
       result.then(undefined, (err) => log('error', { err }, `A metrics callback failed: ${describeError(err)}`));
   };
   const handler: StreamHandler<State> = {
     init(stream, request) {
       const { connection, id: streamId, proxy } = stream;
-      const figures = Object.assign(blank(request.method, request.path, stream.peer), {
+      const record = Object.assign(blank(request.method, request.path, stream.peer), {
         request,
         connection,
         streamId,
         proxy,
       });
-      stream.state = { start: performance.now(), figures };
+      stream.state = { start: performance.now(), record };
       return observe(stream.state, stream.next.init(request));
     },
     data({ state, next }, data, trailers) {
-      const { figures } = state;
-      figures.bodyStart ??= performance.now() - state.start;
-      figures.requestBodyLength += data.length;
-      if (trailers !== undefined) figures.bodyEnd = performance.now() - state.start;
+      const { record } = state;
+      record.bodyStart ??= performance.now() - state.start;
+      record.requestBodyLength += data.length;
+      if (trailers !== undefined) record.bodyEnd = performance.now() - state.start;
       return observe(state, next.data(data, trailers));
     },
     info: ({ state, next }, event) => observe(state, next.info(event)),
     terminate({ state, route, status }, reason) {
-      const figures = Object.assign(state.figures, {
+      const record = Object.assign(state.record, {
         route,
         status,
         reason,
         duration: performance.now() - state.start,
       });
-      if (isBodiless(figures.method, status ?? 0)) figures.responseBodyLength = 0;
-      report(figures);
+      if (isBodiless(record.method, status ?? 0)) record.responseBodyLength = 0;
+      report(record);
     },
     earlyError({ method, target, peer, code }, response) {
       const { status, headers: responseHeaders } = response;
@@ -105,23 +107,22 @@ export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamH
   return handler as StreamHandler;
 }
 
-function observe({ start, figures }: State, commands: Commands): Commands {
+function observe({ start, record }: State, commands: Commands): Commands {
   for (const command of commands) {
     const { type } = command;
     const time = performance.now() - start;
-    if (type === 'setOptions') Object.assign(figures.userData, command.options.metrics);
-    if (figures.responseEnd !== undefined || (type === 'errorResponse' && figures.responseStart !== undefined))
-      continue;
+    if (type === 'setOptions') Object.assign(record.userData, command.options.metrics);
+    if (record.responseEnd !== undefined || (type === 'errorResponse' && record.responseStart !== undefined)) continue;
     if (type === 'inform') {
-      figures.informational.push({ status: command.status, time });
+      record.informational.push({ status: command.status, time });
     } else if ('headers' in command) {
-      figures.responseHeaders = command.headers;
-      figures.responseStart = time;
-      if ('body' in command) figures.responseBodyLength = sizeOf(command.body);
-      if (type !== 'headers') figures.responseEnd = time;
+      record.responseHeaders = command.headers;
+      record.responseStart = time;
+      if ('body' in command) record.responseBodyLength = sizeOf(command.body);
+      if (type !== 'headers') record.responseEnd = time;
     } else if (type === 'data' || type === 'trailers') {
-      if (type === 'data') figures.responseBodyLength += sizeOf(command.data);
-      if (type === 'trailers' || command.fin) figures.responseEnd = time;
+      if (type === 'data') record.responseBodyLength += sizeOf(command.data);
+      if (type === 'trailers' || command.fin) record.responseEnd = time;
     }
   }
   return commands;
