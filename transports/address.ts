@@ -1,4 +1,4 @@
-/** One end of a connection. A Unix socket's has the port 0. */
+/** One end of a connection. For a Unix socket, the port is 0. */
 export interface Address {
   readonly address: string;
   readonly port: number;

@@ -11,7 +11,7 @@ export class SocketError extends RemudaError<'SEND_TIMEOUT' | 'SEND_OVERFLOW' | 
 /** A certificate, key or TLS setting cannot be used. The message names the option, and never holds its value. */
 export class TlsError extends RemudaError<'BAD_CERTIFICATE' | 'BAD_KEY' | 'KEY_MISMATCH' | 'BAD_TLS_OPTIONS'> {}
 
-/** Bytes that should begin with a PROXY header do not. */
+/** A connection's PROXY header is missing or malformed. */
 export class ProxyHeaderError extends RemudaError<'BAD_PROXY_HEADER'> {
   constructor(fault: string) {
     super('BAD_PROXY_HEADER', `The PROXY header ${fault}`);

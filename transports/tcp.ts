@@ -6,9 +6,9 @@ import type { Address } from './address.js';
 import { ListenError } from './errors.js';
 import type { ListenRequest, Transport } from './transport.js';
 
-/** The size of `sun_path`, less its NUL. Node would cut a longer path short without a word. */
+/** The size of `sun_path`, minus its NUL. Node would silently truncate a longer path. */
 const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
-/** Failures to accept come in floods, so one is logged in this many milliseconds. */
+/** Accept errors come in floods, so at most one is logged in this many milliseconds. */
 const LOG_EVERY = 10_000;
 
 /** The default transport: TCP on a `port`, a Unix socket at a `path`, or either on an inherited `fd`. */
@@ -48,13 +48,14 @@ async function bind(server: net.Server, { port, host, path, fd, backlog, ipv6Onl
   await once(server, 'listening');
 }
 
-/** A server that was killed leaves its socket's file behind, which is removed if nobody answers on it. */
+/** Binds, first removing a stale Unix socket file: one that a killed server left behind and nothing listens on. */
 async function bindReclaiming(server: net.Server, request: ListenRequest): Promise<void> {
   const { path } = request;
   if (path !== undefined && process.platform !== 'win32' && Buffer.byteLength(path) > LONGEST_PATH) {
     throw new Error(`its path is over ${LONGEST_PATH} bytes long`);
   }
-  // Before the first try and not after it: workers share a socket only if each has asked for it as often as the others.
+  // Check before binding, instead of retrying after a failure: cluster workers share a socket only if each has asked
+  // for it the same number of times.
   if (path !== undefined && (await isStale(path))) await unlink(path);
   await bind(server, request);
 }

@@ -25,7 +25,7 @@ export interface Listening {
   readonly address: Address;
   /** Node's server, if there is one. */
   readonly server?: net.Server;
-  /** True if it could not be opened again, so that a suspension or a restart must leave it open. */
+  /** True if the port cannot be reopened, so that a suspension or a restart must leave it open. */
   readonly singleUse?: boolean;
   /** Stops accepting, and leaves accepted connections alone. */
   close(): void;
@@ -37,7 +37,7 @@ export interface Listening {
  */
 export interface Transport {
   readonly name: string;
-  /** Calls `accept` with each new stream, unread, and open for writing after its peer has ended. */
+  /** Calls `accept` with each new stream. The stream must be unread, and must stay writable after the peer's end. */
   listen(request: ListenRequest, accept: (stream: TransportStream) => void): Promise<Listening>;
   /**
    * Prepares a stream, in the connection's process and within `handshakeTimeout`, and returns it or a stream that wraps
@@ -46,7 +46,7 @@ export interface Transport {
   handshake?(stream: TransportStream, signal: AbortSignal): Promise<TransportStream>;
 }
 
-/** Closes so that the peer sees a failure and not an end, where the stream has a way to. */
+/** Closes the stream with a TCP reset if it supports one, so that the peer sees a failure and not a normal end. */
 export function reset(stream: TransportStream): void {
   try {
     if (!stream.destroyed && !stream.writableEnded) (stream as Partial<net.Socket>).resetAndDestroy?.();

@@ -4,16 +4,18 @@ import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw }
 const CODINGS = ['gzip', 'x-gzip', 'deflate', 'br'] as const;
 export type ContentCoding = (typeof CODINGS)[number];
 
-/** Logs and JSON seldom shrink a hundredfold, while a body made to exhaust its reader shrinks a thousandfold. */
+/**
+ * The default limit on the compression ratio. Logs and JSON seldom reach 100:1; a decompression bomb reaches 1000:1.
+ */
 export const DEFAULT_RATIO = 200;
-/** A body that is still this small does no harm, however well it was compressed. */
-const HARMLESS = 1024 * 1024;
+/** The ratio is not checked until the decompressed body exceeds this size, because a small body does no harm. */
+const MIN_CHECKED_SIZE = 1024 * 1024;
 
 export function isCoding(name: string | undefined): name is ContentCoding {
   return CODINGS.includes(name as ContentCoding);
 }
 
-/** `first` is how the body begins, since some programs send `deflate` without its zlib header. */
+/** `first` is the body's first chunk. It is inspected because some programs send `deflate` without the zlib header. */
 export function inflaterFor(coding: ContentCoding, first: Buffer): Transform {
   if (coding === 'br') return createBrotliDecompress();
   if (coding !== 'deflate') return createGunzip();
@@ -21,5 +23,5 @@ export function inflaterFor(coding: ContentCoding, first: Buffer): Transform {
 }
 
 export function isTooInflated(received: number, produced: number, maxRatio: number): boolean {
-  return produced > HARMLESS && produced > received * maxRatio;
+  return produced > MIN_CHECKED_SIZE && produced > received * maxRatio;
 }

@@ -6,8 +6,8 @@ import type { Http2Stream } from '../wire/http2/stream.js';
 const READ_AHEAD = 64 * 1024;
 
 /**
- * A stream of HTTP/2 that has become a tunnel (RFC 9113 §8.5), in the shape of a socket's own stream. So whatever runs
- * on a socket runs on this. A write is done once it has been cut into frames, and a reader's demand opens the window.
+ * Wraps an HTTP/2 stream that has become a tunnel (RFC 9113 §8.5) in a `Duplex`, so that code written for a socket can
+ * run on it. A write completes once its data has been framed. Reading opens the flow-control window.
  */
 export class StreamDuplex<Owner> extends Duplex {
   readonly #machine: Machine<Owner, unknown>;
@@ -18,7 +18,7 @@ export class StreamDuplex<Owner> extends Duplex {
   #endIsDue = false;
   #onSent: (() => void) | undefined = undefined;
 
-  /** `wake` has the connection send what is queued, and then call `onMoved`. */
+  /** `wake` asks the connection to send what is queued and then to call `onMoved`. */
   constructor(machine: Machine<Owner, unknown>, stream: Http2Stream<Owner>, wake: () => void) {
     super({ allowHalfOpen: true });
     this.#machine = machine;
@@ -63,7 +63,7 @@ export class StreamDuplex<Owner> extends Duplex {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    // What was written last, such as a word of farewell, goes first if it can without waiting.
+    // Before the reset, try to send the last write (such as a close frame) if the windows allow it now.
     if (this.#stream.queued > 0) this.#machine.sendQueuedOf(this.#stream);
     this.#machine.sendReset(this.#stream, 'CANCEL');
     this.#wake();

@@ -1,20 +1,21 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ignore } from '../../runtime/internal.js';
 
-/** A body that has more than this ready, in more than one piece, is streamed. */
-const MOST_GATHERED = 64 * 1024;
+/** A body is streamed if it has more than this many bytes ready, in more than one chunk. */
+const MAX_BUFFERED = 64 * 1024;
 
 type Reader = ReadableStreamDefaultReader<Uint8Array>;
 
 /**
- * A body of the Fetch API, which is a stream even if it was made of a string. One that is all there at once is returned
- * whole, so that it can be sent with its length; the wait to learn that is one turn of the event loop.
+ * Reads a Fetch API body, which is always a stream, even if it was created from a string. If the whole body arrives
+ * within one turn of the event loop, it is returned as one buffer so that it can be sent with a `content-length`.
+ * Otherwise it is returned as an iterable of chunks.
  */
 export async function wholeOrPieces(reader: Reader): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
   const turn = nextTurn();
   const ready: Uint8Array[] = [];
   let reading = reader.read();
-  for (let size = 0; size < MOST_GATHERED || ready.length < 2; reading = reader.read()) {
+  for (let size = 0; size < MAX_BUFFERED || ready.length < 2; reading = reader.read()) {
     const result = await Promise.race([reading, turn]);
     if (result === undefined) break;
     if (result.done) return ready.length === 1 ? (ready[0] as Uint8Array) : Buffer.concat(ready);
@@ -29,7 +30,7 @@ export async function wholeOrPieces(reader: Reader): Promise<Uint8Array | AsyncI
   })();
 }
 
-/** A stream that takes a piece only when one is asked for. */
+/** Returns a web stream that pulls from `pieces` only when its reader asks, with no read-ahead. */
 export function webStreamOf(pieces: AsyncIterable<Buffer>, cancel: () => void = ignore): ReadableStream<Uint8Array> {
   const iterator = pieces[Symbol.asyncIterator]();
   async function pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {

@@ -18,7 +18,7 @@ export type DeflateSettings = Required<DeflateOptions>;
 
 const windowBits = z.int().min(8).max(15).default(15);
 
-/** `true` stands for the defaults, and `false` for no compression, which is then undefined. */
+/** `true` selects the default options. `false` turns compression off and parses to `undefined`. */
 export function deflateSchema(serverContextTakeover: boolean) {
   const options = z.strictObject(
     {
@@ -36,13 +36,15 @@ export function deflateSchema(serverContextTakeover: boolean) {
     .optional();
 }
 
-/** What a flush ends with. The sender takes it off, and the receiver puts it back (§7.2). */
+/** The bytes that end a sync flush. The sender removes them and the receiver appends them again (RFC 7692 §7.2). */
 const TAIL = Buffer.of(0, 0, 0xff, 0xff);
-/** A message may hold several final blocks, each of which costs a fresh start. Real ones have at most one. */
-const MOST_FINAL_BLOCKS = 8;
+/**
+ * Each final DEFLATE block in a message needs a new zlib instance, so we limit them. Real messages have at most one.
+ */
+const MAX_FINAL_BLOCKS = 8;
 
-/** The end of what one direction has carried, to which its next message may refer. */
-class History {
+/** The LZ77 sliding window of one direction: the most recent bytes, which the next message may refer back to. */
+class SlidingWindow {
   bytes: Buffer | undefined = undefined;
   readonly #size: number;
 
@@ -59,33 +61,34 @@ class History {
 }
 
 /**
- * Compresses each message with a fresh zlib, primed with the history. So the work is synchronous and in order, and an
- * idle connection holds at most 32 KiB each way, where a live zlib holds ten times that.
+ * Compresses each message with a new zlib instance that uses the sliding window as its dictionary. This keeps the work
+ * synchronous and in order. An idle connection holds at most 32 KiB per direction; a live zlib stream would hold ten
+ * times as much.
  */
 export class DeflateCodec implements Codec {
-  readonly likeness: string | undefined;
+  readonly cacheKey: string | undefined;
   readonly #settings: DeflateSettings;
   readonly #windowBits: number;
   readonly #peerWindowBits: number;
-  readonly #sent: History | undefined;
-  readonly #received: History | undefined;
+  readonly #sent: SlidingWindow | undefined;
+  readonly #received: SlidingWindow | undefined;
 
-  constructor(settings: DeflateSettings, terms: DeflateParameters, local: 'server' | 'client') {
+  constructor(settings: DeflateSettings, parameters: DeflateParameters, local: 'server' | 'client') {
     const remote = local === 'server' ? 'client' : 'server';
     this.#settings = settings;
-    this.#windowBits = terms[`${local}MaxWindowBits`];
+    this.#windowBits = parameters[`${local}MaxWindowBits`];
     // zlib cannot compress with a window of 8 bits, so peers that agree to one use 9.
-    this.#peerWindowBits = Math.max(terms[`${remote}MaxWindowBits`], 9);
-    this.#sent = terms[`${local}ContextTakeover`] ? new History(this.#windowBits) : undefined;
-    this.#received = terms[`${remote}ContextTakeover`] ? new History(this.#peerWindowBits) : undefined;
-    this.likeness = this.#sent ? undefined : `${this.#windowBits} ${settings.level} ${settings.threshold}`;
+    this.#peerWindowBits = Math.max(parameters[`${remote}MaxWindowBits`], 9);
+    this.#sent = parameters[`${local}ContextTakeover`] ? new SlidingWindow(this.#windowBits) : undefined;
+    this.#received = parameters[`${remote}ContextTakeover`] ? new SlidingWindow(this.#peerWindowBits) : undefined;
+    this.cacheKey = this.#sent ? undefined : `${this.#windowBits} ${settings.level} ${settings.threshold}`;
   }
 
   deflate(message: Payload): Buffer | undefined {
     const { threshold, level } = this.#settings;
     if (message.length < threshold) return undefined;
     const bytes = typeof message === 'string' ? Buffer.from(message) : message;
-    // zlib keeps 262 bytes of its window to itself, so one of 9 bits reaches back less than 8 bits allow.
+    // zlib reserves 262 bytes of its window, so a 9-bit window refers back no further than an 8-bit limit allows.
     const windowBits = Math.max(this.#windowBits, 9);
     const flushed = deflateRawSync(bytes, {
       level,
@@ -99,7 +102,7 @@ export class DeflateCodec implements Codec {
   }
 
   inflate(message: Buffer, limit: number): Buffer {
-    const history = this.#received ?? new History(this.#peerWindowBits);
+    const history = this.#received ?? new SlidingWindow(this.#peerWindowBits);
     const pieces: Buffer[] = [];
     let room = limit;
     for (let rest = Buffer.concat([message, TAIL]); ; ) {
@@ -110,7 +113,7 @@ export class DeflateCodec implements Codec {
       const isDone = rest.length <= TAIL.length;
       if (!isDone || history === this.#received) history.add(buffer);
       if (isDone) return pieces.length === 1 ? buffer : Buffer.concat(pieces);
-      if (pieces.length > MOST_FINAL_BLOCKS) throw new ProtocolViolation('BAD_DEFLATE');
+      if (pieces.length > MAX_FINAL_BLOCKS) throw new ProtocolViolation('BAD_DEFLATE');
     }
   }
 }

@@ -1,4 +1,4 @@
-/** The local side asked for something that cannot be put on the wire. Nothing of it was sent. */
+/** The local side tried to send something that the protocol does not allow. None of it was sent. */
 export class WireError extends Error {
   readonly code:
     | 'INVALID_HEADER'

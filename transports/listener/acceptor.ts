@@ -1,7 +1,7 @@
 import type { ActorProcess, Behaviour } from '../../runtime/internal.js';
 import type { ListenerState } from './listener-state.js';
 
-/** Takes what arrives on the port to a connection supervisor. It holds nothing between turns, so a kill loses nothing. */
+/** Passes accepted connections to a connection supervisor. It keeps none between turns, so killing it loses nothing. */
 export class Acceptor implements Behaviour {
   readonly #state: ListenerState;
 

@@ -14,11 +14,14 @@ export interface AlarmEvent {
 
 /** A callback for when a listener has many connections. */
 export interface ConnectionAlarm {
-  /** It is raised when the number of connections reaches this. */
+  /** The alarm is raised when the number of connections reaches this value. */
   threshold: number;
   /** Runs in a process of its own, so a failure in it harms nothing. */
   callback(event: AlarmEvent): unknown;
-  /** The least time between two raisings, in milliseconds. It is raised again then if the number is still high. Default: 5000. */
+  /**
+   * The minimum time before the alarm is raised again, in milliseconds. If the number of connections is still at or
+   * above the threshold after that time, the alarm is raised again. Default: 5000.
+   */
   cooldown?: number;
 }
 
@@ -31,7 +34,7 @@ export const alarmsSchema = z.record(
   }),
 );
 
-/** Raises a listener's alarms, and minds their cooldowns. */
+/** Raises a listener's alarms, and tracks their cooldowns. */
 export class Alarms {
   readonly #table: ConnectionTable;
   readonly #current: () => z.output<typeof alarmsSchema>;

@@ -4,14 +4,14 @@ import { parseOptions } from '../../runtime/internal.js';
 import type { HandshakePlan } from '../socket/handshake.js';
 import { mergeTls, type TlsOptions, withoutSecrets } from '../tls/options.js';
 import { TlsServer } from '../tls/tls-server.js';
-import { checkPlace, type ListenSettings, listenShape, type TransportOptions } from './options.js';
+import { checkAddressOptions, type ListenSettings, listenShape, type TransportOptions } from './options.js';
 import type { Serve } from './protocol.js';
 
 type Options = Readonly<Record<string, unknown>>;
 
 /** What sets one sort of listener apart from another. */
 export interface ListenerKind<Settings extends ListenSettings = ListenSettings> {
-  /** The function that users call, for errors. */
+  /** The name of the function that users call. It appears in error messages. */
   readonly component: string;
   /** The default id. */
   readonly id: string;
@@ -19,7 +19,7 @@ export interface ListenerKind<Settings extends ListenSettings = ListenSettings> 
   /** The protocols to offer over TLS, unless the user names others. */
   alpn?(settings: Settings): readonly string[];
   serve(settings: Settings): Serve;
-  /** The protocol's options as users see them, given those of `settings` that are not the transport's. */
+  /** Converts the settings that do not belong to the transport into the protocol options that users see. */
   protocolOptions(own: Options): unknown;
   /** The options to change, given what users passed to `setProtocolOptions`. */
   protocolChanges(options: unknown): Options;
@@ -28,8 +28,8 @@ export interface ListenerKind<Settings extends ListenSettings = ListenSettings> 
 const FIXED = ['id', 'restart', 'significant', 'startTimeout'];
 
 /**
- * A listener's options at one moment, checked and ready to use. A change makes a new one, so a connection keeps the one
- * that it began with, and a change that is refused leaves no trace.
+ * An immutable, validated snapshot of a listener's options. A change creates a new `Configuration`, so existing
+ * connections keep the options they started with, and a rejected change has no effect.
  */
 export class Configuration {
   readonly settings: ListenSettings;
@@ -40,7 +40,7 @@ export class Configuration {
 
   constructor(kind: ListenerKind, given: unknown, withSameTls?: Configuration) {
     const settings = parseOptions(kind.component, kind.schema, given) as ListenSettings;
-    checkPlace(kind.component, settings);
+    checkAddressOptions(kind.component, settings);
     const { proxyHeader, transport, handshakeTimeout: timeout } = settings;
     const alpn = kind.alpn?.(settings);
     const keepsTls = withSameTls !== undefined && String(kind.alpn?.(withSameTls.settings)) === String(alpn);
@@ -54,17 +54,17 @@ export class Configuration {
 
   get transportOptions(): TransportOptions {
     const { tls } = this.settings;
-    return { ...this.#pick(isTransports), ...(tls && { tls: withoutSecrets(tls) }) };
+    return { ...this.#pick(isTransportOption), ...(tls && { tls: withoutSecrets(tls) }) };
   }
 
   get protocolOptions(): unknown {
-    return this.#kind.protocolOptions(this.#pick(isProtocols));
+    return this.#kind.protocolOptions(this.#pick(isProtocolOption));
   }
 
   withTransportOptions(options: TransportOptions): Configuration {
-    const changes = changesIn('setTransportOptions', options, isTransports);
+    const changes = changesIn('setTransportOptions', options, isTransportOption);
     const moves = [changes.port, changes.path, changes.fd].some((each) => each !== undefined);
-    const oldPlace = moves && {
+    const oldAddress = moves && {
       port: undefined,
       path: undefined,
       fd: undefined,
@@ -73,12 +73,12 @@ export class Configuration {
     const tls = changes.tls && {
       tls: mergeTls(this.#given.tls as TlsOptions | undefined, changesIn('setTransportOptions: tls', changes.tls)),
     };
-    const given = { ...this.#given, ...oldPlace, ...changes, ...tls };
+    const given = { ...this.#given, ...oldAddress, ...changes, ...tls };
     return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this);
   }
 
   withProtocolOptions(options: unknown): Configuration {
-    const changes = changesIn('setProtocolOptions', this.#kind.protocolChanges(options), isProtocols);
+    const changes = changesIn('setProtocolOptions', this.#kind.protocolChanges(options), isProtocolOption);
     return new Configuration(this.#kind, { ...this.#given, ...changes }, this);
   }
 
@@ -89,15 +89,15 @@ export class Configuration {
   }
 }
 
-function isTransports(name: string): boolean {
+function isTransportOption(name: string): boolean {
   return name in listenShape && !FIXED.includes(name);
 }
 
-function isProtocols(name: string): boolean {
+function isProtocolOption(name: string): boolean {
   return !(name in listenShape);
 }
 
-/** An option that is `undefined` is not given, so that a missing value can never turn TLS or a limit off. */
+/** An option set to `undefined` is ignored, so that a missing value can never turn off TLS or a limit. */
 function changesIn<Changes extends object>(
   method: string,
   changes: Changes,

@@ -2,8 +2,8 @@ import { type ActorProcess, type Behaviour, descendsFrom, graceOf, shutDown, wit
 import type { ListenerState } from './listener-state.js';
 
 /**
- * Starts a process for each waiting socket as the limit allows, and stops them together. Connections are temporary:
- * any message, an `EXIT` included, only means that there may be a socket to serve.
+ * Starts a process for each waiting socket as far as `maxConnections` allows, and stops them all together. Connections
+ * are temporary and never restarted, so every message, even an `EXIT`, only prompts a check for waiting sockets.
  */
 export class ConnectionSupervision implements Behaviour {
   readonly #state: ListenerState;
@@ -30,7 +30,7 @@ export class ConnectionSupervision implements Behaviour {
     const sockets = [...table.sockets].filter(({ owner }) => !owner.alive || descendsFrom(owner, self));
     for (const socket of sockets) socket.abandonHandshake?.(new Error('The listener is stopping'));
     let closed = 0;
-    // A socket outlives its process while the last bytes leave, and gets the same deadline.
+    // A socket can outlive its process while it sends its last bytes. It gets the same shutdown deadline.
     const allClosed = table.until(() => {
       while (sockets[closed]?.state === 'closed') closed++;
       return closed === sockets.length;

@@ -13,15 +13,17 @@ export const OPERATORS: Readonly<Record<Operator, (count: number, bound: number)
   '>': (count, bound) => count > bound,
 };
 
-/** What a listener holds, over all its connection supervisors. It belongs to the handle, so it outlives restarts. */
+/**
+ * The sockets and connections of all of a listener's supervisors. The handle owns the table, so it survives restarts.
+ */
 export class ConnectionTable {
   /** Every accepted socket that has not closed: those that wait, those being served, and those still sending. */
   readonly sockets = new Set<OwnedSocket>();
   /** The live connection processes, each with its socket. */
   readonly connections = new Map<Process, OwnedSocket>();
-  /** The sockets that have no process yet, in the order of their arrival, each with its time. */
+  /** The sockets that have no process yet, in order of arrival, each with its arrival time. */
   readonly waiting = new Map<OwnedSocket, number>();
-  /** Told of each connection as it ends, while it can still describe itself. */
+  /** Called as each connection ends, while its process can still be described. */
   onEnd: ((process: Process, socket: OwnedSocket) => void) | undefined = undefined;
   readonly #uncounted = new Set<Process>();
   readonly #waiters = new Set<() => void>();
@@ -35,7 +37,7 @@ export class ConnectionTable {
     return this.connections.size - this.#uncounted.size;
   }
 
-  /** Every socket that is open or still has its connection's process, each with that process or else its owner. */
+  /** Maps each socket to its connection process. An open socket that has no such process maps to its owner. */
   socketOwners(): Map<OwnedSocket, Process> {
     const held = new Map([...this.sockets].map((socket) => [socket, socket.owner]));
     for (const [process, socket] of this.connections) held.set(socket, process);
@@ -55,7 +57,7 @@ export class ConnectionTable {
     this.#changed();
   }
 
-  strike(process: Process): void {
+  remove(process: Process): void {
     const socket = this.connections.get(process) as OwnedSocket;
     this.connections.delete(process);
     this.#uncounted.delete(process);
@@ -63,7 +65,7 @@ export class ConnectionTable {
     this.#changed();
   }
 
-  /** Stops counting a connection, and returns false if it is not one. */
+  /** Stops counting a connection towards the limit. Returns false if `process` is not a connection. */
   uncount(process: Process): boolean {
     if (!this.connections.has(process)) return false;
     this.#uncounted.add(process);
@@ -71,7 +73,7 @@ export class ConnectionTable {
     return true;
   }
 
-  /** Resolves when `condition` holds. It is tested at every change, so a moment in which it does is never missed. */
+  /** Resolves when `condition` is true. It is tested after every change, so even a brief true state is noticed. */
   until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       const test = (): void => {
@@ -98,7 +100,7 @@ export class ConnectionTable {
   }
 }
 
-/** Strikes a connection off when its process ends. It weighs a third of what a closure would. */
+/** Removes a connection from the table when its process ends. This object takes a third of the memory of a closure. */
 class Entry implements Disposable {
   readonly #table: ConnectionTable;
   readonly #process: Process;
@@ -109,6 +111,6 @@ class Entry implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#table.strike(this.#process);
+    this.#table.remove(this.#process);
   }
 }

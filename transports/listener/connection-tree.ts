@@ -15,8 +15,9 @@ import type { OwnedSocket } from '../socket/socket.js';
 /** The supervisor that serves one connection, where `connectionType` is `supervisor`. */
 export interface ConnectionTree extends TreeOptions {
   /**
-   * The id of the child that owns the socket. The socket closes with it, so it is never restarted, and its end stops
-   * the tree. Without one the supervisor owns the socket, and the tree lasts until its own rules end it.
+   * The id of the child that owns the socket. The socket closes when this child ends, so the child is never restarted
+   * and its end stops the tree. If `owner` is not set, the supervisor owns the socket, and the tree runs until its own
+   * supervision rules end it.
    */
   owner?: string;
 }

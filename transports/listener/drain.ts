@@ -5,7 +5,7 @@ import type { OwnedSocket } from '../socket/socket.js';
 import type { ConnectionTable } from './connection-table.js';
 import type { ListenerState } from './listener-state.js';
 
-/** What a drain needs of the listener around it. */
+/** The listener operations that a drain calls. */
 export interface DrainSteps {
   suspend(): Promise<void>;
   stop(): Promise<void>;
@@ -14,8 +14,8 @@ export interface DrainSteps {
 const publishDrained = eventChannel<DrainReport>('listener:drained');
 
 const NAMED_IN_LOG = 10;
-/** Enough to read a request that has been waiting in the kernel, in milliseconds. */
-const LEAST_GRACE = 10;
+/** The minimum grace, in milliseconds. It is long enough to read a request that is waiting in the kernel. */
+const MIN_GRACE = 10;
 
 /** Drains one listener, from the delay to the report. */
 export async function drain(
@@ -32,7 +32,7 @@ export async function drain(
 
   const total = table.socketOwners().size;
   const lost = new Map<OwnedSocket, ForcedConnection>();
-  // A connection that is killed or crashes on the way has not finished either.
+  // A connection that is killed or crashes during the drain also counts as forced.
   table.onEnd = (process, socket) => {
     if (process.reason !== undefined && !isOrderly(process.reason)) noteLoss(lost, process, socket);
   };
@@ -65,18 +65,18 @@ export async function drain(
 function tellConnections(state: ListenerState, options: Required<DrainOptions>): void {
   // Idle connections, and the last handlers to be ended, need time to finish before the deadline.
   const idleGrace = Math.min(options.idleGrace, options.timeout / 2);
-  const span = Math.min(options.spread, options.timeout * 0.9);
+  const spread = Math.min(options.spread, options.timeout * 0.9);
   const { table } = state;
   const sockets = [...table.socketOwners().keys()].filter((socket) => !table.waiting.has(socket));
   for (const [index, socket] of sockets.entries()) {
-    const endAfter = index === 0 ? 0 : (span * index) / sockets.length;
+    const endAfter = index === 0 ? 0 : (spread * index) / sockets.length;
     socket.beginDrain({ idleGrace, endAfter, replyGrace: Math.min(idleGrace, (options.timeout - endAfter) / 2) });
   }
-  // Time spent waiting for a place counts as grace, or silent sockets would each hold up the queue in turn.
+  // Time in the queue counts against the grace. Otherwise each silent socket in turn would block the queue.
   const graceEnd = performance.now() + idleGrace;
   state.joinDrain = (socket) =>
     socket.beginDrain({
-      idleGrace: Math.max(graceEnd - performance.now(), LEAST_GRACE),
+      idleGrace: Math.max(graceEnd - performance.now(), MIN_GRACE),
       endAfter: 0,
       replyGrace: idleGrace,
     });

@@ -41,7 +41,9 @@ const HANDLE_OPTIONS: HandleOptions = {
 const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });
 
 export class ListenerHandle<ProtocolOptions> extends ChildHandle implements Listener<ProtocolOptions>, Drainable {
-  /** Whether another worker serves its port, so that its drain is no reason to report the program unready. */
+  /**
+   * Whether another worker has taken over the port. If so, draining this listener does not make the program unready.
+   */
   isReplaced = false;
   readonly #kind: ListenerKind;
   readonly #options: unknown;
@@ -175,7 +177,7 @@ export class ListenerHandle<ProtocolOptions> extends ChildHandle implements List
     return this.#switch(async (state, root) => {
       if (state.port.suspended) return;
       state.port.suspended = true;
-      await state.port.socket?.sweepAndClose();
+      await state.port.socket?.acceptPendingAndClose();
       state.admitArrivals();
       await root.request('stopChild', [ACCEPTORS], Infinity);
     });
@@ -185,7 +187,7 @@ export class ListenerHandle<ProtocolOptions> extends ChildHandle implements List
     return this.#switch(async ({ port }, root) => {
       if (this.#draining !== undefined) throw new ListenError('NOT_RUNNING', 'A draining listener cannot be resumed');
       if (!port.suspended) return;
-      // A restart during the suspension has left acceptors that have no port.
+      // If the tree restarted while suspended, it has acceptors but no open port, so stop them first.
       await root.request('stopChild', [ACCEPTORS], Infinity);
       port.suspended = false;
       try {
@@ -218,7 +220,7 @@ export class ListenerHandle<ProtocolOptions> extends ChildHandle implements List
       this.#draining = undefined;
       this.isReplaced = false;
       const root = tree.spawn(start);
-      state.beginWith(root);
+      state.setRoot(root);
       drainWithApplication(root, this);
       running.add(this as Listener);
       root.own(() => {
@@ -249,7 +251,7 @@ export class ListenerHandle<ProtocolOptions> extends ChildHandle implements List
   }
 }
 
-/** A listener that stops during its drain has closed its port, which is all that the drain wanted. */
+/** A listener that stops during its drain has already closed its port, so a failure to suspend it does not matter. */
 function ignoreStopped(error: unknown): void {
   if (!(error instanceof ExitError || error instanceof ListenError)) throw error;
 }

@@ -25,21 +25,21 @@ export interface NewConnection {
 
 const publishRefusal = eventChannel<ConnectionRefusedEvent>('listener:refused');
 
-/** What the processes of one listener share, and what must outlive any one of them. It decides who is let in. */
+/** The state that a listener's processes share and that must survive their restarts. It also does admission control. */
 export class ListenerState {
   readonly table = new ConnectionTable();
   readonly port = new Port();
   readonly watchers = new Set<Process>();
-  /** The listener's supervisor, living or last. */
+  /** The listener's current supervisor, or the most recent one if the listener is not running. */
   root: Process | undefined;
-  /** Set during a drain, to tell connections that begin after it has. */
+  /** Set during a drain. It notifies each connection that starts after the drain has begun. */
   joinDrain: ((socket: OwnedSocket) => void) | undefined;
   #configuration: Configuration;
   readonly #alarms = new Alarms(this.table, () => this.settings.alarms);
   #queueTime: Deadline | undefined;
-  /** The connection supervisors that take sockets, which they do in turn. */
+  /** The connection supervisors that accept sockets. They are woken round-robin. */
   #supervisors: Process[] = [];
-  #wakings = 0;
+  #wakeCount = 0;
 
   constructor(configuration: Configuration) {
     this.#configuration = configuration;
@@ -59,8 +59,8 @@ export class ListenerState {
     return this.#configuration.settings;
   }
 
-  /** Takes on a new supervisor of the listener. */
-  beginWith(root: Process): void {
+  /** Records the listener's new root supervisor after a start or restart. */
+  setRoot(root: Process): void {
     this.root = root;
     this.#queueTime = root.own(new Deadline(() => this.#timeQueue()));
   }
@@ -70,18 +70,18 @@ export class ListenerState {
     connectionSupervisor.own(() => this.unregister(connectionSupervisor));
   }
 
-  /** Gives a connection supervisor no more sockets, and has another see to any that it was told of. */
+  /** Stops giving sockets to a connection supervisor, and wakes another one in case sockets are waiting. */
   unregister(connectionSupervisor: Process): void {
     this.#supervisors = this.#supervisors.filter((other) => other !== connectionSupervisor);
     this.wakeSupervisor();
   }
 
-  /** Queues what the port has accepted for the connection supervisors. Until one serves it, the listener owns it. */
+  /** Queues newly accepted sockets for the connection supervisors. The listener owns each socket until it is served. */
   admitArrivals(): void {
     const { table, settings, root } = this;
     for (const stream of this.port.socket?.take() ?? []) {
-      const places = Math.max(settings.maxConnections - table.active, 0) + settings.maxQueued;
-      if (!root?.alive || table.waiting.size >= places) {
+      const capacity = Math.max(settings.maxConnections - table.active, 0) + settings.maxQueued;
+      if (!root?.alive || table.waiting.size >= capacity) {
         reset(stream);
         if (root?.alive) publishRefusal({ listener: root.label, limit: 'maxQueued' });
       } else if (!stream.destroyed) {
@@ -110,10 +110,10 @@ export class ListenerState {
   wakeSupervisor(): void {
     if (this.table.waiting.size === 0) return;
     if (this.table.active >= this.settings.maxConnections) this.#timeQueue();
-    else this.#supervisors[this.#wakings++ % this.#supervisors.length]?.deliver('waiting');
+    else this.#supervisors[this.#wakeCount++ % this.#supervisors.length]?.deliver('waiting');
   }
 
-  /** Refuses the sockets that have waited too long for a place, and sets the time for the next. */
+  /** Resets the sockets that have waited longer than `maxQueueTime`, and sets the timer for the next one. */
   #timeQueue(): void {
     const { root, table, settings } = this;
     if (!root?.alive || table.active < settings.maxConnections) return;

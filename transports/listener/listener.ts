@@ -9,15 +9,15 @@ import { type ListenOptions, listenShape } from './options.js';
 import { type Protocol, protocolSchema, serveOf } from './protocol.js';
 import type { Listener } from './types.js';
 
-/** The options of a listener each of whose connections is one process. */
+/** The options of a listener that runs one process for each connection. */
 export interface ListenerOptions<M = never, Options = undefined> extends ListenOptions {
   protocol: Protocol<M, NoInfer<Options>>;
-  /** Given to each connection's protocol. `setProtocolOptions` replaces it for later ones. */
+  /** Passed to each connection's protocol. `setProtocolOptions` replaces the value for later connections. */
   protocolOptions?: Options;
   connectionType?: 'worker';
 }
 
-/** The options of a listener each of whose connections is a supervisor. */
+/** The options of a listener that runs a supervisor for each connection. */
 export interface SupervisingListenerOptions<Options = undefined> extends ListenOptions {
   connectionType: 'supervisor';
   protocol(socket: Socket, options: NoInfer<Options>): ConnectionTree;

@@ -4,19 +4,19 @@ import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promi
 import type { Process } from '../../runtime/internal.js';
 import type { TransportStream } from '../transport.js';
 
-/** How long no connection must arrive for the kernel's queue to count as empty, in milliseconds. */
+/** The kernel's accept queue counts as empty after this many milliseconds without a new connection. */
 const QUIET = 10;
-/** How long a port that never falls quiet is kept open, in milliseconds. */
-const LONGEST_SWEEP = 250;
-/** How long a connection may wait for the rest of its burst, in milliseconds. */
-const LONGEST_GATHERING = 1;
+/** The longest that a closing port stays open while connections keep arriving, in milliseconds. */
+const MAX_CLOSE_DELAY = 250;
+/** The longest that a connection waits to be batched with others, in milliseconds. */
+const MAX_BATCH_DELAY = 1;
 
-// Taken at load, so that connections are served under a test's fake timers.
+// Captured at module load, so that connections are still served when a test installs fake timers.
 const { setImmediate } = timers;
 
 /**
- * An open port, and the connections that Node has accepted on it and no acceptor has yet taken. They wait here and not
- * in a mailbox, so that killing an acceptor loses none.
+ * An open port, and the connections that Node has accepted on it but no acceptor has taken yet. The connections wait
+ * here instead of in a mailbox, so that killing an acceptor loses none of them.
  */
 export class ListeningSocket implements Disposable {
   readonly acceptors: Process[] = [];
@@ -25,14 +25,14 @@ export class ListeningSocket implements Disposable {
   #isClosed = false;
   #arrived: TransportStream[] = [];
   #arrivals = 0;
-  #sweeping = false;
-  #gatherUntil: number | undefined = undefined;
+  #isClosing = false;
+  #batchUntil: number | undefined = undefined;
 
   constructor(onDisposed: () => void) {
     this.#onDisposed = onDisposed;
   }
 
-  /** Takes charge of a port that has just opened. If this has ended in the meantime, that is closed at once. */
+  /** Takes ownership of a port that has just opened. If this object is already closed, the port is closed at once. */
   hold(close: () => void): void {
     this.#close = close;
     if (this.#isClosed) this.#closePort();
@@ -41,12 +41,12 @@ export class ListeningSocket implements Disposable {
   arrive(stream: TransportStream): void {
     this.#arrived.push(stream);
     this.#arrivals++;
-    if (this.#gatherUntil !== undefined) return;
-    this.#gatherUntil = performance.now() + LONGEST_GATHERING;
-    setImmediate(this.#gather, this.#arrivals - 1);
+    if (this.#batchUntil !== undefined) return;
+    this.#batchUntil = performance.now() + MAX_BATCH_DELAY;
+    setImmediate(this.#batch, this.#arrivals - 1);
   }
 
-  /** Has `acceptor` sent a message, in turn with the others, whenever there is something to take. */
+  /** Adds an acceptor. When connections are waiting, one of the acceptors is sent a message, in rotation. */
   register(acceptor: Process): void {
     this.acceptors.push(acceptor);
     acceptor.own(() => {
@@ -63,13 +63,14 @@ export class ListeningSocket implements Disposable {
   }
 
   /**
-   * Closes the port without losing a connection. Closing resets those in the kernel's queue, whose clients may have
-   * written their requests, and Node accepts only one per turn of the event loop. So the queue is emptied first.
-   * Meanwhile arrivals are held unserved, which keeps their clients from coming straight back for more.
+   * Closes the port without losing a connection. Closing a port resets the connections in the kernel's accept queue,
+   * whose clients may already have sent requests, and Node accepts only one per turn of the event loop. So this method
+   * empties the queue first. It does not serve new connections meanwhile, so that their clients do not reconnect at
+   * once and refill the queue.
    */
-  async sweepAndClose(): Promise<void> {
-    this.#sweeping = true;
-    const giveUpAt = performance.now() + LONGEST_SWEEP;
+  async acceptPendingAndClose(): Promise<void> {
+    this.#isClosing = true;
+    const giveUpAt = performance.now() + MAX_CLOSE_DELAY;
     let before: number;
     do {
       before = this.#arrivals;
@@ -77,7 +78,7 @@ export class ListeningSocket implements Disposable {
       await nextTurn();
     } while (this.#arrivals > before && performance.now() < giveUpAt);
     this.#closePort();
-    // The primary closes its copy of the port only when it has heard of this.
+    // In a cluster, the primary closes its copy of the port only after the worker's message reaches it.
     if (cluster.isWorker) await pause(QUIET);
   }
 
@@ -88,15 +89,15 @@ export class ListeningSocket implements Disposable {
   }
 
   /**
-   * Node accepts one connection in each turn of the event loop. While every turn brings one they are left to gather, so
-   * that a burst is read in one poll and served in one run.
+   * Node accepts one connection per turn of the event loop. While each turn brings a new connection, we delay waking an
+   * acceptor, so that a burst is read in one poll phase and served in one run of the scheduler.
    */
-  readonly #gather = (before: number): void => {
-    if (this.#arrivals > before && performance.now() < (this.#gatherUntil ?? 0)) {
-      setImmediate(this.#gather, this.#arrivals);
+  readonly #batch = (before: number): void => {
+    if (this.#arrivals > before && performance.now() < (this.#batchUntil ?? 0)) {
+      setImmediate(this.#batch, this.#arrivals);
       return;
     }
-    this.#gatherUntil = undefined;
+    this.#batchUntil = undefined;
     this.#wakeAcceptor();
   };
 
@@ -107,7 +108,7 @@ export class ListeningSocket implements Disposable {
   }
 
   #wakeAcceptor(): void {
-    if (this.#sweeping || this.#arrived.length === 0) return;
+    if (this.#isClosing || this.#arrived.length === 0) return;
     this.acceptors[this.#arrivals % this.acceptors.length]?.deliver('arrived');
   }
 }

@@ -15,15 +15,15 @@ export interface ListenOptions extends Partial<SocketLimits>, ChildOptions {
   host?: string;
   /** A Unix socket. A file that a dead server left there is replaced. */
   path?: string;
-  /** A socket that is bound already, inherited from the program that started this one. */
+  /** The file descriptor of an already bound socket, inherited from the parent program. */
   fd?: number;
-  /** Whether `::` leaves IPv4 alone. Default: false. */
+  /** Whether listening on `::` accepts only IPv6, and not IPv4 too. Default: false. */
   ipv6Only?: boolean;
   /** How many connections the kernel holds until they are accepted. Default: 1024. */
   backlog?: number;
   /** Whether small writes leave at once (TCP_NODELAY). Default: true. */
   noDelay?: boolean;
-  /** The silence after which the kernel begins to probe the peer, in milliseconds. Default: never. */
+  /** The idle time after which the kernel sends TCP keep-alive probes, in milliseconds. Default: never. */
   keepAlive?: number;
   /** Where connections come from. Default: `tcp`. */
   transport?: Transport;
@@ -32,24 +32,29 @@ export interface ListenOptions extends Partial<SocketLimits>, ChildOptions {
 
   /** Serves TLS. */
   tls?: TlsOptions;
-  /** Expects a PROXY header, of either version, first on every connection. Default: false. */
+  /** Whether every connection must start with a PROXY header, of version 1 or 2. Default: false. */
   proxyHeader?: boolean;
   /** How long the PROXY header and the TLS handshake may take together. Default: 5000. */
   handshakeTimeout?: number;
 
   /** The most connections that are served at once. Default: 65,536. */
   maxConnections?: number;
-  /** How many more wait, unread, for a place. Any beyond those are reset, so 0 refuses at once. Default: 1024. */
+  /**
+   * How many connections over `maxConnections` may wait, unread, in a queue. Further connections are reset, so 0
+   * refuses them at once. Default: 1024.
+   */
   maxQueued?: number;
-  /** How long one may wait, before it is reset. Default: 30,000. */
+  /** How long a connection may wait in the queue before it is reset. Default: 30,000. */
   maxQueueTime?: number;
   /** Callbacks for when the number of connections is high, by name. */
   alarms?: Readonly<Record<string, ConnectionAlarm>>;
   /** The age at which a connection is drained, so that its client finds another server. Default: never. */
   maxConnectionAge?: number;
-  /** The share of that age that may be taken off at random, so that connections do not go in step. Default: 0.1. */
+  /**
+   * The largest fraction of that age to subtract at random, so that connections do not drain together. Default: 0.1.
+   */
   maxConnectionAgeJitter?: number;
-  /** How long it then has to finish, before it is killed. Default: no limit. */
+  /** How long a connection that has reached its maximum age has to finish before it is killed. Default: no limit. */
   maxConnectionAgeGrace?: number;
 
   /** Default: 1. */
@@ -100,7 +105,7 @@ export const listenShape = {
 
 export type ListenSettings = z.output<z.ZodObject<typeof listenShape>>;
 
-export function checkPlace(component: string, { transport, port, host, path, fd }: ListenSettings): void {
+export function checkAddressOptions(component: string, { transport, port, host, path, fd }: ListenSettings): void {
   if (transport !== tcp) return;
   if ([port, path, fd].filter((each) => each !== undefined).length !== 1) {
     throw new OptionsError(`${component}: give exactly one of the options "port", "path" and "fd"`);

@@ -6,21 +6,21 @@ import { type Listening, reset, type TransportStream } from '../transport.js';
 import { ListeningSocket } from './listening-socket.js';
 import type { ListenSettings } from './options.js';
 
-/** A listener's place on the network, through every opening and closing. */
+/** A listener's port. This object persists while the listening socket is closed and reopened. */
 export class Port {
-  /** Defined while connections are being taken. */
+  /** Defined while the port is accepting connections. */
   socket: ListeningSocket | undefined;
-  /** Where it is or last was. */
+  /** The current address, or the most recent one if the port is closed. */
   address: Address | undefined;
-  /** While true, a restart inside the tree leaves it closed. */
+  /** While this is true, a restart inside the tree leaves the port closed. */
   suspended = false;
-  /** The port that was asked for when `address` was got. */
+  /** The port number that was requested when `address` was bound. */
   #requested: number | undefined;
-  /** A port that cannot be opened twice, which stays open while `socket` comes and goes. */
+  /** A port that cannot be reopened, such as an inherited `fd`. It stays open when `socket` is closed or replaced. */
   #kept: Listening | undefined;
   #spentFd: number | undefined;
 
-  /** Opens it on behalf of `owner`, with which it closes. */
+  /** Opens the port. It closes when `owner` ends. */
   async open(owner: Process, settings: ListenSettings): Promise<void> {
     // The supervisor of a killed listener may not have had its turn to close the port yet.
     this.socket?.[Symbol.dispose]();
@@ -44,7 +44,7 @@ export class Port {
     }
   }
 
-  /** Closes for good a port that was kept. */
+  /** Permanently closes a single-use port that was kept open. */
   release(): void {
     this.#kept?.close();
     this.#kept = undefined;
@@ -67,14 +67,14 @@ export class Port {
         `Descriptor ${fd} was closed when the listener stopped, and cannot be used again`,
       );
     }
-    // Workers share a port by asking the primary for the same number, which must then stay 0.
+    // Cluster workers share a port by asking the primary for the same number, so a worker must keep asking for 0.
     const same = port === 0 && this.#requested === 0 && !cluster.isWorker ? this.address?.port : port;
     const accept = (stream: TransportStream): void => {
       stream.on('error', ignore);
       if (this.socket === undefined) reset(stream);
       else this.socket.arrive(stream);
     };
-    // Every connection inherits the async context of its server, so that must be no process's.
+    // Every connection inherits the async context of its server, so the server must be created outside any process.
     return unowned(() =>
       transport.listen({ port: same, host, path, fd, backlog, ipv6Only, noDelay, keepAlive }, accept),
     );
@@ -83,7 +83,7 @@ export class Port {
   #keep(listening: Listening, socket: ListeningSocket, { fd }: ListenSettings): void {
     this.#kept = listening;
     this.#spentFd = fd;
-    // While nothing is served from it, it must not keep Node alive.
+    // A kept port must not keep Node alive while it serves no connections.
     listening.server?.ref();
     socket.hold(() => listening.server?.unref());
   }

@@ -15,8 +15,9 @@ import type { OwnedSocket } from '../socket/socket.js';
 import type { Socket, SocketMessage } from '../socket/types.js';
 
 /**
- * What serves each connection, in a process of its own that owns the socket: a function, or an actor whose `init`
- * takes the socket and the protocol's options. `M` is what the process receives besides the socket's messages.
+ * The code that serves each connection, in its own process, which owns the socket. It is either a function or an actor
+ * whose `init` takes the socket and the protocol's options. `M` is the type of the messages that the process receives
+ * besides the socket's messages.
  */
 export type Protocol<M = never, Options = undefined> =
   | ((socket: Socket, self: Self<SocketMessage | M>, options: Options) => unknown)
@@ -25,7 +26,7 @@ export type Protocol<M = never, Options = undefined> =
 // biome-ignore lint/suspicious/noExplicitAny: a protocol both takes and gives its messages, so no other type fits all.
 export type AnyProtocol = Protocol<any, any>;
 
-/** A protocol of the library's own, which needs no user's callbacks between it and the socket. */
+/** A protocol that the library implements. It uses the socket directly, with no user callbacks in between. */
 export class BuiltInProtocol {
   readonly label: string;
   readonly behaviour: (socket: OwnedSocket) => Behaviour;
@@ -80,7 +81,7 @@ export function spawnProtocol(parent: Process, socket: OwnedSocket, serve: Serve
 const HANDSHAKE_FAILED = shutdown('handshake_failed');
 const label = 'connection';
 
-/** Makes the process for one connection. The handshake runs in it, so one that stalls holds up nobody else. */
+/** Creates a connection's process. The handshake runs in that process, so a stalled handshake blocks no other. */
 export function spawnConnection(
   parent: Process,
   socket: OwnedSocket,

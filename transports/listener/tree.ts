@@ -11,7 +11,7 @@ import type { ListenerState } from './listener-state.js';
 
 export const ACCEPTORS = 'acceptors';
 
-/** Restarts are cheap here and the alternative is a closed port, so the tree is patient. */
+/** The restart intensity is high, because restarts are cheap here and giving up would close the port. */
 const RESTARTS = { maxRestarts: 10, period: 5000 };
 
 /**
@@ -46,7 +46,7 @@ export function listenerTree(state: ListenerState): ChildSpec {
   });
 }
 
-/** A supervisor that is planned anew at each start, so that it follows changes to the listener's options. */
+/** A supervisor whose spec is rebuilt at each start, so that it picks up changes to the listener's options. */
 function planned(id: string, plan: () => Pick<SupervisionPlan, 'children' | 'prepare' | 'together'>): ChildSpec {
   const spec = () => supervisorSpec(id, { ...RESTARTS, strategy: 'one_for_one', ...plan() });
   return { ...spec(), spawn: (start) => spec().spawn(start) };

@@ -4,7 +4,7 @@ import type { Operator } from './connection-table.js';
 import type { NewConnection } from './listener-state.js';
 import type { TransportOptions } from './options.js';
 
-/** Where a listener is in its life. One that is `draining` may still have its port open, during the delay. */
+/** A listener's lifecycle state. A `draining` listener may still have its port open, during the drain's `delay`. */
 export type ListenerStatus = 'stopped' | 'running' | 'suspended' | 'draining';
 
 /** A listener at one moment. It holds no key and no passphrase. */
@@ -20,11 +20,11 @@ export interface ListenerInfo<ProtocolOptions = unknown> {
   readonly maxConnections: number;
   /** The connections that count towards the limit. */
   readonly activeConnections: number;
-  /** Those, and the ones that `removeConnection` took out of the count. */
+  /** The active connections, plus those that `removeConnection` took out of the count. */
   readonly allConnections: number;
-  /** The sockets that wait for a place. */
+  /** The sockets that are queued because the listener is at `maxConnections`. */
   readonly queuedConnections: number;
-  /** During a drain: the milliseconds since it began, and the most that it can take. */
+  /** During a drain: the milliseconds since it began, and its time limit. */
   readonly drain: { readonly elapsed: number; readonly limit: number } | undefined;
   readonly transportOptions: TransportOptions;
   readonly protocolOptions: ProtocolOptions;
@@ -45,7 +45,7 @@ export interface Listener<ProtocolOptions = unknown> extends Child {
 
   /** Starts it with no supervisor above it. */
   start(): Promise<this>;
-  /** Closes the port, sends each connection `shutdown`, and kills those left after the `shutdown` option. */
+  /** Closes the port, sends each connection `shutdown`, and kills any still alive after the `shutdown` timeout. */
   stop(): Promise<void>;
   /** Closes the port, and goes on serving every connection already made. */
   suspend(): Promise<void>;
@@ -59,14 +59,14 @@ export interface Listener<ProtocolOptions = unknown> extends Child {
   /** Every live connection process. They can be monitored. */
   connections(): Pid[];
   acceptors(): Pid[];
-  /** Has `pid` sent a message for each new connection until it ends, and returns the connections there are now. */
+  /** Sends `pid` a message for each new connection, for as long as `pid` lives. Returns the current connections. */
   watchConnections(pid: Pid<NewConnection>): Pid[];
   /**
-   * Resolves when `connectionCount` compares to `count` in this way. Rejects with the reason of `signal` if that aborts.
+   * Resolves when `connectionCount <operator> count` is true. If `signal` aborts, rejects with the signal's reason.
    * @example await web.waitForConnections('==', 0, { signal: AbortSignal.timeout(5000) });
    */
   waitForConnections(operator: Operator, count: number, options?: { signal?: AbortSignal }): Promise<void>;
-  /** Stops counting a connection, such as one that will idle for long. It is still stopped and drained with the rest. */
+  /** Stops counting a connection, such as a long-idle one, towards the limit. A stop or drain still includes it. */
   removeConnection(pid: Pid): void;
 
   readonly maxConnections: number;
@@ -75,8 +75,8 @@ export interface Listener<ProtocolOptions = unknown> extends Child {
   /** The options in force, defaults included, without certificates, keys and passphrases. */
   getTransportOptions(): TransportOptions;
   /**
-   * Changes the options given, for new connections; those of the port itself apply when it next opens. If one is
-   * refused this throws, and nothing changes.
+   * Changes the given options for new connections. Options of the port itself apply when the port next opens. If any
+   * option is invalid, this method throws and nothing changes.
    * @example web.setTransportOptions({ tls: { cert, key } });
    */
   setTransportOptions(changes: TransportOptions): void;

@@ -88,7 +88,7 @@ function buildV2(header: ProxyHeader, family: number, tlvs: Buffer[]): Buffer {
   return whole;
 }
 
-/** The checksum comes last, and blank, to be filled in once the rest is there. */
+/** The checksum comes last and is zeroed. It is filled in once the rest of the header has been built. */
 function tlvsOf(header: ProxyHeader): Buffer[] {
   return [
     ...TEXT_TLVS.flatMap(([type, field]) => tlv(type, header[field])),

@@ -1,6 +1,6 @@
 import type { Address } from '../address.js';
 
-/** What a balancer says of a connection that it passes on, in HAProxy's PROXY protocol. */
+/** What a load balancer reports about a connection that it forwards, in HAProxy's PROXY protocol. */
 export interface ProxyHeader {
   readonly version: 1 | 2;
   /** `local` is the balancer's own connection, such as a health check. Only version 2 has it. */
@@ -18,9 +18,9 @@ export interface ProxyHeader {
   readonly uniqueId?: Uint8Array;
   /** The name of the network namespace. */
   readonly netns?: string;
-  /** The TLS that the balancer ended. */
+  /** Details of the TLS connection that the balancer terminated. */
   readonly tls?: ProxyTls;
-  /** Whether the header carries a CRC-32C. One that is wrong is refused. */
+  /** Whether the header carries a CRC-32C. A header with a wrong checksum is rejected. */
   readonly checksum?: boolean;
   /** Every other TLV, such as a cloud's endpoint id. */
   readonly tlvs?: readonly { readonly type: number; readonly value: Uint8Array }[];
@@ -43,7 +43,7 @@ export const V2_SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n');
 /** The signature, the version and command, the family and protocol, and the length of the rest. */
 export const V2_FIXED = 16;
 
-/** By family code: the bytes in one address. */
+/** The size of one address in bytes, indexed by address family code. */
 export const ADDRESS_SIZES = [0, 4, 16, 108] as const;
 export const UNIX = 3;
 
@@ -60,5 +60,5 @@ export const TLS_TLVS = [
   [0x24, 'signatureAlgorithm'],
   [0x25, 'keyAlgorithm'],
 ] as const;
-/** By bit, from the lowest. */
+/** The flags in bit order, starting from the least significant bit. */
 export const CLIENT_FLAGS = ['tls', 'certificate_on_connection', 'certificate_in_session'] as const;

@@ -1,6 +1,6 @@
 import { isIPv4, SocketAddress } from 'node:net';
 
-/** The text of 4 or 16 bytes, as Node writes a socket's address. */
+/** Formats a 4-byte or 16-byte IP address the way Node formats a socket's address. */
 export function ipFromBytes(bytes: Buffer): string {
   if (bytes.length === 4) return bytes.join('.');
   return canonicalIpv6(bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:'));

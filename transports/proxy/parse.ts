@@ -17,7 +17,7 @@ import {
 } from './header.js';
 import { canonicalIpv6, ipFromBytes } from './ip.js';
 
-/** A header and the number of bytes that it took; or, with no header yet, how many bytes there must at least be. */
+/** A header and its length in bytes. If `header` is undefined, `length` is the least input needed to continue. */
 export interface ParsedProxyHeader {
   readonly header: ProxyHeader | undefined;
   readonly length: number;
@@ -30,8 +30,8 @@ const PORT = '(0|[1-9][0-9]{0,4})';
 const V1_ADDRESSES = new RegExp(`^PROXY TCP([46]) ([0-9a-fA-F:.]+) ([0-9a-fA-F:.]+) ${PORT} ${PORT}$`);
 
 /**
- * Reads the PROXY header, of either version, that `bytes` begin with. Throws a `ProxyHeaderError` at the first byte that
- * shows there is none.
+ * Parses the PROXY header, of version 1 or 2, at the start of `bytes`. Throws a `ProxyHeaderError` as soon as the bytes
+ * cannot be the start of a valid header.
  */
 export function parseProxyHeader(bytes: Uint8Array): ParsedProxyHeader {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
@@ -76,7 +76,7 @@ function parseV2(buffer: Buffer): ParsedProxyHeader {
   const ports = V2_FIXED + 2 * size;
   const tlvStart = family === UNIX ? ports : ports + 4;
   if (length < tlvStart) throw new ProxyHeaderError('is too short for its addresses');
-  // A copy, so that the checksum can be blanked, and so that what is kept of it does not pin the whole read.
+  // Copy the header, so that we can zero the checksum and so that retained TLVs do not pin the whole read buffer.
   const whole = Buffer.from(buffer.subarray(0, length));
   const [source, destination] = [0, 1].map((n): Address => {
     const raw = whole.subarray(V2_FIXED + n * size, V2_FIXED + (n + 1) * size);
@@ -108,7 +108,7 @@ function readTlvs(header: Mutable<ProxyHeader>, whole: Buffer, start: number): v
 }
 
 function verifyChecksum(header: ProxyHeader, whole: Buffer, value: Buffer): true {
-  // Each costs a pass over the header, so a second is refused.
+  // Verifying a checksum costs a pass over the header, so a second checksum is rejected.
   if (value.length !== 4 || header.checksum) throw new ProxyHeaderError('has a malformed checksum');
   const declared = value.readUInt32BE();
   value.fill(0);

@@ -1,12 +1,14 @@
-/** Pieces smaller than this are copied together: each buffer costs an object, and pins the whole read it came from. */
+/**
+ * Smaller pieces are copied into a shared block, because each buffer costs an object and pins the read it came from.
+ */
 const SMALL = 1024;
 const BLOCK = 8192;
 
-/** Bytes in order, whose memory is proportional to their number however finely a peer cuts them. */
+/** A FIFO queue of bytes. Its memory use is proportional to the number of bytes, however small the chunks are. */
 export class ByteQueue {
   size = 0;
   #pieces: Buffer[] = [];
-  /** Where small pieces gather. It is later than all of `#pieces`. */
+  /** Collects small pieces. Its bytes come after all of `#pieces`. */
   #block: Buffer | undefined = undefined;
   #blockUsed = 0;
 
@@ -29,7 +31,10 @@ export class ByteQueue {
     this.#pieces.unshift(bytes);
   }
 
-  /** The first piece if it is large, and otherwise the small ones up to the next that is: taking that copies little. */
+  /**
+   * The number of bytes that `take` can return with little copying: the first piece if it is large, or else all the
+   * small pieces before the next large one.
+   */
   get uncopied(): number {
     let length = 0;
     for (const piece of this.#pieces) {

@@ -3,16 +3,19 @@ import { unowned } from '../../runtime/internal.js';
 
 import type { TransportStream } from '../transport.js';
 
-/** One reading of the kernel's tables serves every socket that asks within this many milliseconds. */
+/** The kernel's socket tables are cached for this many milliseconds. */
 const FRESH_FOR = 250;
-/** The local and remote ports of a socket in FIN-WAIT-1: it has shut its side, and the peer has not had all before that. */
+/**
+ * Matches the local and remote ports of a socket in FIN-WAIT-1. In that state we have shut down our side, but the peer
+ * has not yet acknowledged everything that we sent.
+ */
 const UNDELIVERED = /:([0-9A-F]{4}) [0-9A-F]+:([0-9A-F]{4}) 04 /g;
 
 let reading: Promise<Set<string>> | undefined;
 
 /**
- * Whether the kernel still holds bytes of a socket whose side has been shut. Node cannot ask a socket that, so this
- * reads Linux's table of sockets; on other systems the answer is always no.
+ * Whether the kernel still holds undelivered bytes for a socket whose write side has been shut down. Node has no API
+ * for this, so the function reads Linux's socket tables. On other systems it always returns false.
  */
 export async function hasUndeliveredBytes({ localPort, remotePort }: TransportStream): Promise<boolean> {
   reading ??= unowned(readTables);

@@ -9,7 +9,7 @@ import { TlsServer } from '../tls/tls-server.js';
 import type { Transport, TransportStream } from '../transport.js';
 import type { Socket } from './types.js';
 
-/** What must pass on a socket before its protocol sees it, in this order. */
+/** The steps that must succeed on a socket, in this order, before its protocol gets it. */
 export interface HandshakePlan {
   readonly proxyHeader?: boolean;
   readonly transport?: Transport;
@@ -40,7 +40,7 @@ export function isNeeded({ proxyHeader, transport, tls }: HandshakePlan): boolea
   return proxyHeader === true || transport?.handshake !== undefined || tls !== undefined;
 }
 
-/** Runs in the socket's owner, and tells whether it succeeded. If not, the socket is closed. */
+/** Runs the handshake in the socket's owner. Resolves with false, and closes the socket, if the handshake fails. */
 export function runHandshake(socket: HandshakeSocket, plan: HandshakePlan): Promise<boolean> {
   const { peer } = socket;
   let stage: HandshakeFailedEvent['stage'] = plan.proxyHeader ? 'proxy' : 'tls';
@@ -87,7 +87,7 @@ async function readProxyHeader(socket: HandshakeSocket): Promise<void> {
       socket.unread(bytes.subarray(length));
       return;
     }
-    // Once the length is known it is awaited whole, so a header that trickles in is not parsed again for each byte.
+    // Once the length is known, wait for all of it, so that a slow header is not parsed again for each byte.
     const missing = length - bytes.length;
     const more = await socket.read(missing > 1 ? { length: missing } : undefined);
     if (more === undefined) throw new ProxyHeaderError('was cut short');

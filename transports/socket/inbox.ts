@@ -41,9 +41,9 @@ interface Reader {
   readonly length: number | undefined;
 }
 
-/** A socket's bytes on their way in: to the owner's mailbox in active mode, or to its `read` in passive mode. */
+/** A socket's receive side. It delivers bytes to the owner's mailbox in active mode, or to `read` in passive mode. */
 export class Inbox {
-  /** Whether the owner has ever asked for messages, and so expects to hear of the close in one. */
+  /** Whether the owner has ever used active mode. If so, it gets a `closed` message when the socket closes. */
   wasActive = false;
   /** Whether the stream has been given to a wrapper. */
   isDetached = false;
@@ -88,7 +88,7 @@ export class Inbox {
       };
     });
     this.#serve();
-    // A loop that reads on past the end must still give way to the rest of the program.
+    // A loop that keeps reading after the end of the stream must still yield to the event loop.
     if (this.#state === 'open' || mayContinue()) return promise;
     return promise.then((data) => new Promise((resolve) => setImmediate(resolve, data)));
   }
@@ -123,7 +123,9 @@ export class Inbox {
     return this.#queue?.take() ?? Buffer.alloc(0);
   }
 
-  /** Has the socket's messages follow it from one owner's mailbox to the next's, in order. `change` sets the owner. */
+  /**
+   * Moves the socket's messages, in order, from the old owner's mailbox to the new owner's. `change` sets the owner.
+   */
   moveMessages(from: Process, change: () => void): void {
     if (this.#reader !== undefined) throw misuse('handTo() was called while a read is waiting; await that first');
     const isOurs = (message: unknown) =>
@@ -153,14 +155,14 @@ export class Inbox {
     this.#serve();
   }
 
-  /** No more bytes will come. Those that have are still served. */
+  /** Called when no more bytes will arrive. Bytes that are already queued are still delivered. */
   onEnd(): void {
     if (this.#state !== 'open') return;
     this.#state = 'ended';
     this.#serve();
   }
 
-  /** The socket is closed. What has arrived goes to an active owner now, ahead of the news of the close. */
+  /** Called when the socket has closed. An active owner gets the queued bytes now, before the `closed` message. */
   onClose(): void {
     if (this.#credit > 0 && this.queued > 0) this.#deliver((this.#queue as ByteQueue).take());
     if (this.#state === 'open') this.#state = 'end delivered';
@@ -171,7 +173,7 @@ export class Inbox {
     if (this.#untaken-- === MAX_UNTAKEN) this.#serve();
   }
 
-  /** Reads on and keeps nothing, so that a peer which is still sending can finish. */
+  /** Keeps reading but discards the bytes, so that a peer that is still sending can finish. */
   discard(): void {
     this.#state = 'discarding';
     this.#queue = undefined;

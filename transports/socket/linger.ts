@@ -3,13 +3,13 @@ import { Deadline } from '../../runtime/internal.js';
 import type { TransportStream } from '../transport.js';
 import { hasUndeliveredBytes } from './delivery.js';
 
-/** So few bytes fit in any peer's receive buffer, whether or not it reads. */
-const SURELY_DELIVERED = 16 * 1024;
+/** This many bytes fit in any peer's receive buffer, even if the peer does not read. */
+const MIN_RECEIVE_BUFFER = 16 * 1024;
 
 /**
- * The end of an orderly close (RFC 9112 §9.6). Input that meets a closed socket resets it, and a reset destroys what
- * the peer has yet to get. So our side is shut first, and input is discarded until the peer closes too, or has all our
- * bytes and falls silent, or has gone on for too long.
+ * Performs a lingering close (RFC 9112 §9.6). Input that arrives on a closed socket causes a TCP reset, which destroys
+ * any data that the peer has not yet received. So we shut down our write side first, and then discard input until the
+ * peer closes too, or has received all our bytes and goes silent, or the time limit passes.
  */
 export class Linger {
   readonly #stream: TransportStream;
@@ -30,7 +30,7 @@ export class Linger {
     const stream = this.#stream;
     if (this.#giveUpAt !== undefined) return;
     this.#giveUpAt = performance.now() + this.#longest;
-    // A plain close is then safe, and spares a system call, a timer and a turn of the event loop.
+    // In this case a plain close is safe, and saves a system call, a timer and a turn of the event loop.
     if (hasPeerFinished && isSurelyDelivered(stream)) stream.destroy();
     else stream.end();
     this.prolong();
@@ -49,13 +49,13 @@ export class Linger {
 
   async #onSilence(): Promise<void> {
     const stream = this.#stream;
-    if (this.#silence > 0 && (stream.bytesWritten ?? 0) > SURELY_DELIVERED && (await hasUndeliveredBytes(stream)))
+    if (this.#silence > 0 && (stream.bytesWritten ?? 0) > MIN_RECEIVE_BUFFER && (await hasUndeliveredBytes(stream)))
       this.prolong();
     else if (!this.#deadline.isSet) stream.destroy();
   }
 }
 
-/** A stream that wraps another, as TLS does, has an ending of its own to send. */
+/** Only a plain socket qualifies, because a wrapping stream such as TLS must still send its own closing message. */
 function isSurelyDelivered(stream: TransportStream): boolean {
-  return Object.getPrototypeOf(stream) === Socket.prototype && (stream.bytesWritten ?? 0) <= SURELY_DELIVERED;
+  return Object.getPrototypeOf(stream) === Socket.prototype && (stream.bytesWritten ?? 0) <= MIN_RECEIVE_BUFFER;
 }

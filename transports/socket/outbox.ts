@@ -4,11 +4,11 @@ import { SocketError } from '../errors.js';
 
 /** Above this many queued bytes, senders are asked to wait. */
 const HIGH_WATER = 64 * 1024;
-/** The most handed to Node at once. Each completed write shows that the peer is reading, however large the body. */
+/** The most bytes passed to Node at once. Each completed write shows that the peer is reading, even in a large body. */
 const SLICE = 256 * 1024;
 
 /** Copying this many bytes costs about as much as having Node write one more piece. */
-const WORTH_A_PIECE = 2048;
+const COPY_THRESHOLD = 2048;
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -18,7 +18,7 @@ export interface OutboxOwner {
   fail(error: Error): void;
 }
 
-/** A socket's bytes on their way out. What processes write in one run of the scheduler leaves in one system call. */
+/** A socket's send side. Everything that processes write in one run of the scheduler is sent in one system call. */
 export class Outbox implements Flushable {
   /** Bytes that the kernel has not taken. Text counts by its length until it is encoded. */
   size = 0;
@@ -28,7 +28,7 @@ export class Outbox implements Flushable {
   /** Buffers not yet handed to Node, from `#next` on. */
   #queue: Uint8Array[] = [];
   #next = 0;
-  /** Text that follows the queue. Most responses are only this, and are never copied into a buffer. */
+  /** Text to send after `#queue`. Most responses consist only of text, and are never copied into a buffer. */
   #text = '';
   #flushDue = false;
   #inFlight = 0;
@@ -48,7 +48,7 @@ export class Outbox implements Flushable {
     if (data.length === 0) return;
     this.size += data.length;
     if (typeof data === 'string') {
-      // Two halves of a surrogate pair that were measured apart must not meet and shrink into one character.
+      // The halves of a split surrogate pair were measured separately. Joining them would change the byte count.
       if (this.#text !== '' && beginsWithLowSurrogate(data)) this.#encodeText();
       this.#text += data;
       if (this.#text.length > SLICE) this.#encodeText();
@@ -68,10 +68,10 @@ export class Outbox implements Flushable {
     do {
       const handed = this.#queue.length === 0 ? this.#writeText() : this.#writeSlice();
       if (stream.writableLength > 0) {
-        // A callback on every write would cost a tick each. One that did not finish at once gets it afterwards.
+        // A callback on every write would cost a tick each, so we add one only when a write did not finish at once.
         this.#inFlight = handed;
         stream.write(NO_BYTES, (error) => error || this.#onWritten());
-        // The write keeps the program alive for as long as it matters, and the timer would for longer.
+        // The timer is unref'd, because the pending write already keeps the program alive for as long as needed.
         this.#stall ??= new Deadline(() => this.#onStall(), false);
         this.#stall.set(this.#timeout);
         return;
@@ -123,7 +123,7 @@ export class Outbox implements Flushable {
     const stream = this.#stream;
     if (pieces.length === 1) {
       stream.write(pieces[0]);
-    } else if (size < pieces.length * WORTH_A_PIECE) {
+    } else if (size < pieces.length * COPY_THRESHOLD) {
       stream.write(Buffer.concat(pieces, size));
     } else {
       stream.cork();

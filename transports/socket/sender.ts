@@ -25,7 +25,7 @@ export interface SendTarget {
   fail(error: Error): void;
 }
 
-/** The sends that a socket's owner can await. The built-in protocols write directly, and never make one of these. */
+/** Implements the awaitable `send` and `sendFile`. Built-in protocols write directly and never create a `Sender`. */
 export class Sender {
   readonly #socket: SendTarget;
   /** Shared by all the sends that wait for the queue to shrink. */
@@ -41,12 +41,12 @@ export class Sender {
       throw new OptionsError('send() takes a string or a Uint8Array');
     }
     const timeout = options === undefined ? Infinity : parseOptions('send', sendSchema, options).timeout;
-    this.expectFree('send()');
+    this.expectNotBusy('send()');
     return this.#send(data, timeout);
   }
 
   async sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number> {
-    this.expectFree('sendFile()');
+    this.expectNotBusy('sendFile()');
     this.#isSendingFile = true;
     try {
       return await sendFile(async (chunk) => this.#socket.isOpen && this.#send(chunk, Infinity), file, options);
@@ -55,8 +55,8 @@ export class Sender {
     }
   }
 
-  /** Throws if bytes sent now would land in the middle of a file, or ahead of the TLS that is meant to protect them. */
-  expectFree(action: string): void {
+  /** Throws during `sendFile` or a TLS upgrade, when new bytes would land inside the file or be sent unencrypted. */
+  expectNotBusy(action: string): void {
     const { owner, abandonHandshake } = this.#socket;
     if (!owner.alive || !(this.#isSendingFile || abandonHandshake)) return;
     const busyWith = this.#isSendingFile ? 'sendFile' : 'upgradeToTls';
@@ -76,7 +76,7 @@ export class Sender {
     if (socket.unsent > maxUnsent) {
       socket.fail(new SocketError('SEND_OVERFLOW', `Over ${maxUnsent} bytes are unsent (maxSendQueue); await send()`));
     }
-    // A loop that ignores the answer must still give way to the rest of the program.
+    // A loop that ignores the `false` result must still yield to the event loop.
     if (!socket.isOpen) return new Wait<boolean>(owner, (wait) => void setImmediate(() => wait.resolve(false))).promise;
     socket.write(data);
     if (timeout !== Infinity) return this.#flushedWithin(timeout);

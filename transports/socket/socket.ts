@@ -25,16 +25,16 @@ import type { DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } 
 
 const readSchema = z.strictObject({ timeout: duration.default(Infinity), length: z.int().positive().optional() });
 
-/** How long the frames that announce a cut have to reach the peer, in milliseconds. */
-const LAST_FRAMES = 250;
+/** How long the final frames written by `onCut` have to reach the peer, in milliseconds. */
+const ABORT_GRACE = 250;
 
 const OWNER = Symbol('socket');
 type Owned = TransportStream & { [OWNER]: OwnedSocket };
 
-/** A transport's stream that belongs to a process. This class keeps its owner and its state, from open to closed. */
+/** A transport stream that a process owns. This class tracks the owner and the state, from open to closed. */
 export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   owner: Process;
-  /** Asked at once, as the kernel forgets it when the connection is lost, which is when a report wants it. */
+  /** Read at construction, because the kernel forgets the address once the connection is lost, and reports need it. */
   readonly peer: Address;
   state: 'open' | 'closing' | 'closed' = 'open';
   proxy: ProxyHeader | undefined = undefined;
@@ -42,16 +42,16 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   drainPlan: DrainPlan | undefined = undefined;
   /** Called once, when the socket has closed. */
   onClosed: ((socket: OwnedSocket) => void) | undefined = undefined;
-  /** Set by a protocol that has its own way to tell the peer of a cut. It writes that, and the socket then closes. */
+  /** Set by a protocol that can tell the peer of an abort. The callback writes that notice; the socket then closes. */
   onCut: (() => void) | undefined = undefined;
   watcher: SocketWatcher | undefined = undefined;
-  /** The bytes that have arrived, in all. */
+  /** The total number of bytes received. */
   received = 0;
-  /** Defined during a handshake, and fails it. */
+  /** Defined during a handshake. Calling it fails the handshake. */
   abandonHandshake: ((error: unknown) => void) | undefined = undefined;
   /** The transport's own stream, which has the addresses. */
   readonly #raw: TransportStream;
-  /** That stream, or the one that wraps it. */
+  /** The stream in use: either `#raw` or a stream that wraps it, such as TLS. */
   #stream: TransportStream;
   readonly #limits: SocketLimits & { readonly handshakeTimeout: number };
   #inbox: Inbox;
@@ -103,7 +103,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return this.#limits.maxSendQueue;
   }
 
-  /** False while so much waits for the owner that the peer is held back. */
+  /** False while reading is paused because too many bytes are waiting for the owner. */
   get isReading(): boolean {
     return !this.#stream.isPaused();
   }
@@ -149,7 +149,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     return this.#sender.sendFile(file, options);
   }
 
-  /** `send` for a caller that minds `isCongested` itself, and wants no promise. */
+  /** Like `send`, but returns no promise. The caller must check `isCongested` itself. */
   write(data: string | Uint8Array): void {
     if (this.state === 'open') this.#outbox.write(data);
   }
@@ -172,19 +172,19 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (side === 'read') this.#inbox.discard();
     if (side === 'read' || !this.isOpen) return;
     this.#maySend = false;
-    // Not at once: ending a TLS stream from inside one of its own callbacks discards a record that it has yet to read.
+    // Deferred, because ending a TLS stream inside one of its own callbacks discards a record that it has not read.
     this.whenFlushed(() => setImmediate(() => this.state === 'open' && this.#stream.end()));
   }
 
   upgradeToTls(options: TlsOptions): Promise<boolean> {
     const tls = tlsServerFor(options);
     this.#sender ??= new Sender(this);
-    this.#sender.expectFree('upgradeToTls()');
+    this.#sender.expectNotBusy('upgradeToTls()');
     this.#inbox.expectPassive('upgradeToTls()');
     return runHandshake(this, { tls, timeout: this.#limits.handshakeTimeout });
   }
 
-  /** Puts another stream in front of this one, once all that was sent has left. Unread bytes pass through the new one. */
+  /** Wraps the current stream in another, once all queued output is sent. Unread bytes pass through the new stream. */
   async wrap(wrapper: (stream: TransportStream) => Promise<TransportStream>): Promise<void> {
     if (this.unsent > 0) await new Promise<void>((resolve) => this.whenFlushed(resolve));
     const inner = this.#stream;
@@ -204,7 +204,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (outer.readableEnded) this.#inbox.onEnd();
   }
 
-  /** Unlike a wait, this does not reject when the owner ends: closing is what makes a reading owner end. */
+  /** Unlike a `Wait`, this promise does not reject when the owner ends, because closing often makes the owner end. */
   close(): Promise<void> {
     if (this.state === 'closed') return Promise.resolve();
     this.beginClose();
@@ -219,8 +219,8 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   /**
-   * Closes once the queue has been sent. If the peer does not close too, the socket waits until the peer has been silent
-   * for `linger` milliseconds. Pass `'needless'` if the peer is known to send no more.
+   * Closes once the queue has been sent. If the peer does not close too, the socket waits until the peer has been
+   * silent for `linger` milliseconds. Pass `'needless'` if the peer is known to send no more.
    */
   beginClose(linger: number | 'needless' = this.#limits.lingerTimeout): void {
     if (this.state !== 'open') return;
@@ -240,7 +240,10 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.owner.alive) this.#finish(undefined);
   }
 
-  /** Closes at once, whoever owns it. A reset tells the peer that what it got is not the whole, so losing bytes forces one. */
+  /**
+   * Closes at once, whoever owns the socket. If unsent bytes are lost, the close is always a reset, so that the peer
+   * knows its data is incomplete.
+   */
   cut(withReset = false): void {
     if (this.state === 'closed') return;
     this.#outbox.flush();
@@ -248,7 +251,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#finish(undefined);
   }
 
-  /** Cuts the connection. If the protocol can tell the peer so, those bytes get a moment to arrive. */
+  /** Closes the connection abruptly. If the protocol has set `onCut`, its final bytes get a short time to arrive. */
   abort(withReset: boolean): void {
     if (this.onCut === undefined || this.state === 'closed') {
       this.cut(withReset);
@@ -256,7 +259,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     }
     this.onCut();
     this.beginClose();
-    unowned(() => new OneShotTimer(LAST_FRAMES, () => this.#finish(undefined), false));
+    unowned(() => new OneShotTimer(ABORT_GRACE, () => this.#finish(undefined), false));
   }
 
   handTo(pid: Pid): void {
@@ -270,7 +273,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     if (this.state !== 'closed') to.own(this);
   }
 
-  /** Returns to passive mode as if no message had been sent: what the owner has yet to take can be read again. */
+  /** Returns to passive mode. Data messages still in the owner's mailbox are taken back and can be read again. */
   rewind(): void {
     this.#inbox.rewind();
   }
@@ -295,7 +298,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#finish(error);
   }
 
-  /** What an owner sent before an orderly end is still delivered. */
+  /** Runs when the owner ends. After an orderly exit, the bytes that it has queued are still sent. */
   [Symbol.dispose](): void {
     const { reason } = this.owner;
     if (reason !== undefined && isOrderly(reason) && !this.#inbox.isDetached) this.beginClose();
@@ -309,7 +312,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   // biome-ignore-start lint/complexity/noThisInStatic: a listener's `this` is the stream.
-  // Every stream shares these listeners. Closures would weigh more than the rest of an idle socket.
+  // All streams share these listeners. Closures would take more memory than the rest of an idle socket.
   static #onData(this: Owned, data: Buffer): void {
     const socket = this[OWNER];
     socket.received += data.length;
@@ -327,7 +330,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
   }
 
   static #onClose(this: Owned): void {
-    // A stream that another wraps may close while that one still has bytes to give.
+    // Ignore the close of an inner stream, because the stream that wraps it may still have bytes to deliver.
     if (this === this[OWNER].#stream) this[OWNER].#finish(undefined);
   }
   // biome-ignore-end lint/complexity/noThisInStatic: the listeners end here.
@@ -340,7 +343,7 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
     this.#outbox.discard();
     this.#linger?.cancel();
     this.owner.disown(this);
-    // Later, so that a wrapper that knows more of the cause can tell it first.
+    // Deferred, so that a wrapping stream can first report a more specific error.
     if (this.abandonHandshake) setImmediate(() => this.abandonHandshake?.(error ?? new Error('The connection closed')));
     this.#inbox.onClose();
     this.onSent();

@@ -21,19 +21,19 @@ export type SocketMessage =
   | { readonly type: 'passive'; readonly socket: Socket }
   /** In active mode, after the last bytes: the peer has closed its side. Ours can still send. */
   | { readonly type: 'end'; readonly socket: Socket }
-  /** To a socket that was ever active: it is closed both ways, by a failure if there is an `error`. */
+  /** The socket has closed in both directions; `error` is set if it failed. Sent only if the socket was ever active. */
   | { readonly type: 'closed'; readonly socket: Socket; readonly error: Error | undefined }
-  /** The listener is draining: finish what is in hand, and end. */
+  /** The listener is draining. The owner should finish its current work and end. */
   | { readonly type: 'drain'; readonly socket: Socket };
 
 /**
- * A connection that belongs to a process, and closes when that ends. It starts in passive mode, where the owner
- * pulls bytes with `read` or `for await`; `setActive` has them delivered as messages instead.
+ * A connection that belongs to a process, and closes when that process ends. It starts in passive mode, where the owner
+ * pulls bytes with `read` or `for await`. Call `setActive` to receive the bytes as messages instead.
  */
 export interface Socket extends AsyncIterable<Buffer> {
   readonly peer: Address;
   readonly local: Address;
-  /** What a balancer said of the client, on a listener with `proxyHeader`. `peer` is then the balancer. */
+  /** What a load balancer reported about the client, if the listener has `proxyHeader`. `peer` is then the balancer. */
   readonly proxy: ProxyHeader | undefined;
   /** What the TLS handshake agreed, if there was one. */
   readonly tls: TlsInfo | undefined;
@@ -44,8 +44,9 @@ export interface Socket extends AsyncIterable<Buffer> {
   /** Calls back when the listener begins to drain, or at once if it has. */
   whenDraining(callback: () => unknown): void;
   /**
-   * Delivers bytes as `data` messages: always (`true`), the next piece only (`'once'`), that many pieces more (a
-   * number), or not at all (`false`). Whatever the mode, at most 16 wait in the mailbox, and then the peer waits.
+   * Delivers bytes as `data` messages: always (`true`), for the next chunk only (`'once'`), for that many more chunks
+   * (a number), or not at all (`false`). In every mode at most 16 `data` messages wait in the mailbox; after that,
+   * backpressure slows the peer.
    */
   setActive(mode: boolean | 'once' | number): void;
   /**
@@ -54,18 +55,24 @@ export interface Socket extends AsyncIterable<Buffer> {
    */
   read(options?: { length?: number; timeout?: number }): Promise<Buffer | undefined>;
   /**
-   * Queues bytes, or text as UTF-8. Await it to go no faster than the peer reads. Resolves with false if the socket is
-   * closed, and never rejects for the peer's doing. The bytes are not copied, so do not change them afterwards. With a
-   * `timeout` it waits until the kernel has them all, and closes the socket if that takes longer.
+   * Queues bytes, or text as UTF-8. Await the result to send no faster than the peer reads. Resolves with false if the
+   * socket is closed, and never rejects because of the peer. The bytes are not copied, so do not change them
+   * afterwards. With a `timeout`, it waits until the kernel has all the bytes, and closes the socket if that takes too
+   * long.
    */
   send(data: string | Uint8Array, options?: { timeout?: number }): Promise<boolean>;
-  /** Sends a file or part of one; await it before the next send. Resolves with the number of bytes, which is short if the file or the socket ends. */
+  /**
+   * Sends a file or part of a file. Await the result before the next send. Resolves with the number of bytes sent,
+   * which is less than requested if the file ends or the socket closes first.
+   */
   sendFile(file: string | URL | FileHandle, options?: SendFileOptions): Promise<number>;
   /** Puts bytes back, to be the next that are read. */
   unread(bytes: Uint8Array): void;
-  /** Closes one direction. `write`, the default, ends ours after what is queued; `read` discards what the peer sends. */
+  /**
+   * Closes one direction. `write`, the default, ends our side after the queued bytes. `read` discards further input.
+   */
   shutdown(side?: 'write' | 'read'): void;
-  /** Makes `pid` the owner. The mode stays, and the socket's messages that are still in the mailbox go with it. */
+  /** Makes `pid` the owner. The mode is kept, and the socket's pending messages move to the new owner's mailbox. */
   handTo(pid: Pid): void;
   /**
    * Begins TLS as the server, as STARTTLS does, in passive mode. Resolves with false, and closes the socket, if the
@@ -82,7 +89,7 @@ export interface Socket extends AsyncIterable<Buffer> {
 export interface SocketLimits {
   /** How long the peer may read nothing while bytes wait for it. Default: 30,000. */
   readonly sendTimeout: number;
-  /** The most bytes that may be queued by sends that nobody awaits, before the socket is closed. Default: 64 MiB. */
+  /** The most bytes that sends may queue without being awaited. Beyond this, the socket is closed. Default: 64 MiB. */
   readonly maxSendQueue: number;
   /** How long a closing socket waits for a silent peer to close too. Default: 1000. */
   readonly lingerTimeout: number;
@@ -90,15 +97,15 @@ export interface SocketLimits {
   readonly maxLingerTime: number;
 }
 
-/** A drain, as one connection is told of it. */
+/** The timing of a drain for one connection. */
 export interface DrainPlan extends Required<Pick<DrainOptions, 'idleGrace'>> {
-  /** This connection's place in the spread: how long its long-lived handlers may go on. */
+  /** How long this connection's long-lived handlers may continue. The drain's `spread` staggers this value. */
   readonly endAfter: number;
   /** How long such a handler may then wait for its client's last messages. */
   readonly replyGrace?: number;
 }
 
-/** Hears a socket's news at once, where its owner's mailbox may be slow to. */
+/** Receives a socket's events synchronously, without waiting behind other messages in the owner's mailbox. */
 export interface SocketWatcher {
   onDrain(): void;
   /** The peer has closed its side, or the socket has closed. */

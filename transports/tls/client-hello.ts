@@ -7,9 +7,10 @@ const MESSAGE_HEADER = 4;
 const MOST_BYTES = 64 * 1024;
 
 /**
- * The host that a client asks for, in lower case, read ahead of the handshake and put back. Node's `SNICallback` adds a
- * certificate beside the default one, which OpenSSL may then still prefer if its key is of another type; knowing the
- * host first, the handshake begins with the right one alone. Whatever is odd gives no name, and is OpenSSL's to judge.
+ * Returns the SNI host name from the ClientHello, in lower case, and puts the bytes back for the handshake. Node's
+ * `SNICallback` adds a certificate beside the default one, and OpenSSL may still prefer the default if its key is of
+ * another type. Knowing the host first lets the handshake start with only the right certificate. Malformed input gives
+ * undefined, and is left for OpenSSL to judge.
  */
 export async function peekServerName(socket: ByteSource): Promise<string | undefined> {
   const raw: Buffer[] = [];

@@ -10,12 +10,12 @@ export interface PemSource {
   readonly name: string;
 }
 
-/** The value of an option that can be given in place or as a file. */
+/** Loads an option that can be given either inline or as a file. */
 export function load(name: string, given: string | Uint8Array | undefined, file?: string | URL): PemSource | undefined {
   if (given !== undefined && file !== undefined)
     throw new TlsError('BAD_TLS_OPTIONS', `Give ${name} or ${name}File, not both`);
   if (file === undefined) return given === undefined ? undefined : { source: given, name };
-  // What looks like base64 may be a key given as a path, so neither it nor Node's error, which quotes it, is passed on.
+  // A path that looks like base64 may really be a key. So we report neither the path nor Node's error, which quotes it.
   const shown = /[A-Za-z0-9+/]{60}/.test(String(file)) ? `${name}File` : `${name}File (${file})`;
   try {
     return { source: readFileSync(file), name: shown };
@@ -24,7 +24,7 @@ export function load(name: string, given: string | Uint8Array | undefined, file?
   }
 }
 
-/** Every certificate in `material`, of which there is at least one. */
+/** Returns every certificate in the source. Throws if there is none. */
 export function certificatesIn({ source, name }: PemSource): [X509Certificate, ...X509Certificate[]] {
   const blocks = pemBlocks(source).filter(({ label }) => label.endsWith('CERTIFICATE'));
   const encoded = blocks.length === 0 && isDer(source) ? [source] : blocks.map(({ text }) => text);
@@ -48,7 +48,7 @@ function keyIn({ source, name }: PemSource, passphrase: string | undefined): Key
     try {
       return createPrivateKey({ ...form, passphrase });
     } catch {
-      // The error is dropped and not kept as a cause, so that nothing of the key can travel with it.
+      // The error is not kept as a cause, so that no part of the key can leak through it.
     }
   }
   if (!pem?.includes('ENCRYPTED')) throw new TlsError('BAD_KEY', `${name} holds no private key that can be read`);
@@ -62,7 +62,7 @@ function pathHint(source: string | Uint8Array, name: string): string {
   return typeof source === 'string' && !source.includes('-----') ? `; if it is a path, give it as ${name}File` : '';
 }
 
-/** A chain and its key as clean PEM, checked to belong together. `prefix` is where the options stand, such as `tls`. */
+/** Loads a chain and its key as normalised PEM, and checks that they match. `prefix` is the option path, like `tls`. */
 export function loadIdentity(prefix: string, identity: TlsIdentity): { cert: string; key: string } {
   const cert = load(`${prefix}.cert`, identity.cert, identity.certFile);
   if (cert === undefined) throw new TlsError('BAD_TLS_OPTIONS', `${prefix} needs cert or certFile`);

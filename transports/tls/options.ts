@@ -17,16 +17,16 @@ export type SniFunction = (servername: string) => TlsIdentity | undefined | Prom
 
 /** The server's side of TLS: its default certificate, and the rules of the handshake. */
 export interface TlsOptions extends TlsIdentity {
-  /** Other identities, by the host that the client asks for. A table may have `*.example.org`. */
+  /** Other identities, chosen by the host name that the client asks for. A key may be a wildcard: `*.example.org`. */
   sni?: Readonly<Record<string, TlsIdentity>> | SniFunction;
   /** The protocols to agree by ALPN, most preferred first. A client that offers only others is refused. */
   alpn?: readonly string[];
-  /** Whether clients are asked for a certificate. One that is sent must verify against `ca`. Default: `none`. */
+  /** Whether to ask clients for a certificate. A certificate that is sent must verify against `ca`. Default: `none`. */
   clientCertificate?: 'none' | 'optional' | 'required';
   /** The authorities that sign clients' certificates. */
   ca?: string | Uint8Array;
   caFile?: string | URL;
-  /** Their lists of revoked certificates, as PEM. */
+  /** Those authorities' certificate revocation lists, as PEM. */
   crl?: string | Uint8Array;
   /** A further check of a client's certificate, once it has verified. */
   acceptClient?(certificate: X509Certificate): boolean | Promise<boolean>;
@@ -36,7 +36,7 @@ export interface TlsOptions extends TlsIdentity {
   maxVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
   /** In OpenSSL's format. Default: Node's. */
   ciphers?: string;
-  /** Whether our order of ciphers counts, and not the client's. Default: true. */
+  /** Whether the server's cipher order takes precedence over the client's. Default: true. */
   honorCipherOrder?: boolean;
   /** Diffie-Hellman parameters as PEM, or `auto`, for DHE ciphers. */
   dhparam?: string | Uint8Array;
@@ -99,7 +99,7 @@ export const tlsSchema = z.strictObject({
 
 export type TlsSettings = z.output<typeof tlsSchema>;
 
-/** The options that may be shown: none that is, or may hold, a key or a passphrase. */
+/** Returns the options that are safe to show, leaving out any that could contain a key or a passphrase. */
 export function withoutSecrets({ cert, key, passphrase, sni, ca, crl, dhparam, ...rest }: TlsSettings): TlsOptions {
   return rest;
 }

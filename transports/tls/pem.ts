@@ -9,8 +9,9 @@ const BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----([^-]*(?:-(?!----)[^-]*)*)-----END \1
 const HEADER = /(Proc-Type|DEK-Info):[ \t]*(\S+)/g;
 
 /**
- * The blocks of a PEM file, written out afresh. Files reach us through editors, Windows and environment variables, so
- * any byte-order mark, line ending, indentation or `\n` spelled out is accepted, and text between blocks is ignored.
+ * Returns the blocks of a PEM file in normalised form. Files reach us through editors, Windows and environment
+ * variables, so any byte-order mark, line ending, indentation or literal `\n` is accepted. Text between blocks is
+ * ignored.
  */
 export function pemBlocks(source: string | Uint8Array): PemBlock[] {
   const text = decode(source).replace(/\\[rn]/g, '\n');
@@ -24,13 +25,13 @@ export function pemBlocks(source: string | Uint8Array): PemBlock[] {
   });
 }
 
-/** PEM is ASCII, so dropping NULs reads UTF-16 and UTF-32 of either byte order, with or without a mark. */
+/** PEM is ASCII, so dropping NULs is enough to decode UTF-16 and UTF-32 of either byte order, with or without a BOM. */
 function decode(source: string | Uint8Array): string {
   const text = typeof source === 'string' ? source : new TextDecoder().decode(source);
   return text.replace(/[\0\ufeff\u200b]/g, '');
 }
 
-/** Whether bytes begin as a certificate or key in DER does: with a SEQUENCE. */
+/** Whether the bytes start with an ASN.1 SEQUENCE tag, as a DER certificate or key does. */
 export function isDer(source: string | Uint8Array): source is Uint8Array {
   return typeof source !== 'string' && source[0] === 0x30;
 }

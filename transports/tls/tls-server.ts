@@ -15,7 +15,7 @@ interface Choice {
   readonly context: SecureContext;
 }
 
-/** The server's side of TLS for one set of options. Making it checks them all, so a bad set never replaces a good one. */
+/** Server-side TLS for one set of options. The constructor validates them, so a bad set never replaces a good one. */
 export class TlsServer {
   readonly #settings: TlsSettings;
   readonly #alpn: string[] | undefined;
@@ -42,7 +42,7 @@ export class TlsServer {
     return { host, context: host === undefined ? this.#context : await this.#lookUp(host) };
   }
 
-  /** Shakes hands over `plain`. Rejects if that fails or `plain` closes, and then has destroyed what it made. */
+  /** Runs the TLS handshake over `plain`. If it fails or `plain` closes, destroys the TLS stream and rejects. */
   async accept(plain: TransportStream, { context, host }: Choice): Promise<{ stream: TransportStream; info: TlsInfo }> {
     const { clientCertificate } = this.#settings;
     const stream = new TLSSocket(plain as net.Socket, {
@@ -73,7 +73,8 @@ export class TlsServer {
     const { clientCertificate, acceptClient } = this.#settings;
     if (certificate === undefined && clientCertificate === 'optional') return;
     if (certificate === undefined) throw new Error('The client sent no certificate');
-    // OpenSSL's verdict is acted on by tls.Server, and has no public accessor. Were this to go, every client would fail.
+    // Normally tls.Server acts on OpenSSL's verification result, which has no public accessor. If Node removed this
+    // private method, the call would throw and every client certificate would be rejected.
     const verdict = (stream as unknown as { ssl: { verifyError(): Error | null } }).ssl.verifyError();
     if (verdict) throw verdict;
     if (acceptClient && (await usersCallback('acceptClient', () => acceptClient(certificate))) !== true) {
@@ -116,7 +117,7 @@ function sharedOptions(settings: TlsSettings): SecureContextOptions {
   const { minVersion, maxVersion, ciphers, honorCipherOrder, clientCertificate, crl, dhparam } = settings;
   const refuse = (fault: string) => new TlsError('BAD_TLS_OPTIONS', fault);
   const ca = load('tls.ca', settings.ca, settings.caFile);
-  // Node would fall back on the public authorities, any of whose customers could then pass as a client.
+  // Without `ca`, Node would trust the public authorities, and accept any certificate they issued as a client's.
   if (clientCertificate !== 'none' && ca === undefined) throw refuse('tls.clientCertificate needs ca or caFile');
   if (clientCertificate === 'none' && (ca ?? crl ?? settings.acceptClient) !== undefined) {
     throw refuse(
@@ -138,7 +139,7 @@ function sharedOptions(settings: TlsSettings): SecureContextOptions {
     crl: crl === undefined ? undefined : blocksOf('crl', crl),
     dhparam: dhparam === undefined || dhparam === 'auto' ? dhparam : blocksOf('dhparam', dhparam).join(''),
     secureOptions: settings.sessionTickets ? 0 : constants.SSL_OP_NO_TICKET,
-    // OpenSSL resumes no session that has a client's certificate without this.
+    // Without this, OpenSSL does not resume a session that has a client certificate.
     sessionIdContext: randomBytes(16).toString('hex'),
   };
 }
@@ -153,7 +154,7 @@ function infoOf(stream: TLSSocket, host: string | undefined): TlsInfo {
   };
 }
 
-/** A handshake that a peer spoils is not logged, but one that the user's own code does is. */
+/** Calls a user's callback and logs its error. Handshake failures that the peer causes are not logged. */
 async function usersCallback<T>(name: string, call: () => T | Promise<T>): Promise<T> {
   try {
     return await call();

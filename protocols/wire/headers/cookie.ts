@@ -10,7 +10,7 @@ export interface CookieOptions {
   readonly domain?: string | undefined;
   /** Default: `/`. */
   readonly path?: string | undefined;
-  /** Default: whether the name or another attribute needs it. */
+  /** Default: true if the cookie's name or another attribute requires it. */
   readonly secure?: boolean | undefined;
   readonly httpOnly?: boolean | undefined;
   readonly sameSite?: 'strict' | 'lax' | 'none' | undefined;
@@ -18,13 +18,13 @@ export interface CookieOptions {
   readonly priority?: 'low' | 'medium' | 'high' | undefined;
 }
 
-/** Browsers drop a larger cookie without a word. */
+/** Browsers silently drop a larger cookie. */
 const MAX_COOKIE_SIZE = 4096;
 const NEEDS_ENCODING = /[^!#$&-+\--:<-[\]-~]+/g;
 
 /**
- * The pairs of a `cookie` header, as sent. Nothing is refused: a browser also sends what other programs on the domain
- * have set, and a pair with no `=` is a value whose name is empty.
+ * Returns the name-value pairs of a `cookie` header, undecoded. Nothing is rejected, because a browser also sends
+ * cookies that other programs on the domain have set. A pair with no `=` is read as a value with an empty name.
  */
 export function cookiePairs(header: string): [name: string, value: string][] {
   return header.split(';').flatMap((pair): [string, string][] => {
@@ -35,7 +35,7 @@ export function cookiePairs(header: string): [name: string, value: string][] {
   });
 }
 
-/** A value without its quotes and its percent-encoding. One that is not encoded is left as it is. */
+/** Removes a value's quotes and percent-encoding. A value that is not validly percent-encoded is not decoded. */
 export function decodeCookieValue(raw: string): string {
   const value = decodeHeaderText(/^".*"$/.test(raw) ? raw.slice(1, -1) : raw);
   try {

@@ -8,7 +8,7 @@ export interface Disposition {
   readonly filename: string | undefined;
 }
 
-/** Undefined if the value is malformed, or its names are not text in `charset`. */
+/** Returns undefined if the value is malformed, or if its `name` or `filename` is not valid text in `charset`. */
 export function parseDisposition(value: string, charset: string): Disposition | undefined {
   return scan(value, (scanner) => {
     scanner.token();
@@ -28,7 +28,7 @@ function parameterValue(scanner: Scanner): string {
   for (;;) {
     value += scanner.take(/[^"\\]*/y);
     if (scanner.maybe(/"/y) !== undefined) return value;
-    // Browsers escape no backslash, so `\"` is an escape only where the string could not end.
+    // Browsers do not escape backslashes, so `\"` counts as an escape only where the quote cannot end the string.
     value += (scanner.maybe(/\\"(?![ \t]*(?:;|$))|\\\\/y) ?? scanner.take(/\\/y)).at(-1);
   }
 }
@@ -38,7 +38,7 @@ function textOf(params: Record<string, string>, key: string, charset: string): s
   const named = label && knownCharset(label);
   const plain = params[key];
   if (!named && plain === undefined) return undefined;
-  // HTML has browsers escape these three, and nothing else.
+  // The HTML standard tells browsers to escape only these three characters: the quote, CR and LF.
   const text = named
     ? decodeText(percentDecode(encoded as string), named)
     : decodeText(Buffer.from(plain as string, 'latin1'), charset)?.replace(/%22|%0D|%0A/g, decodeURIComponent);
@@ -46,7 +46,7 @@ function textOf(params: Record<string, string>, key: string, charset: string): s
   return text;
 }
 
-/** Has a browser save a response under `filename` (RFC 6266). */
+/** Formats a `content-disposition` value that tells a browser to save the response as `filename` (RFC 6266). */
 export function formatAttachment(filename: string): string {
   const plain = filename.replace(/[^ !#$&-[\]-~]/g, '_');
   if (plain === filename) return `attachment; filename="${plain}"`;

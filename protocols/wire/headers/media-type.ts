@@ -14,7 +14,7 @@ export interface Preference {
   readonly q: number;
 }
 
-/** Wider than a token, since clients leave boundaries such as `--=_a/b` unquoted. */
+/** Allows more characters than a token does, because clients leave boundaries such as `--=_a/b` unquoted. */
 const UNQUOTED = /[^\s;,"]+/y;
 
 export function mediaType(scanner: Scanner): MediaType {

@@ -11,7 +11,7 @@ export interface Extension {
   readonly params: readonly (readonly [name: string, value: string | undefined])[];
 }
 
-/** What `req.parseHeader` gives for each name. Whatever is case-insensitive is in lower case. */
+/** What `req.parseHeader` returns for each header name. Case-insensitive parts are in lower case. */
 export interface ParsedHeaders {
   accept: (MediaType & { readonly q: number })[];
   'accept-charset': Preference[];

@@ -1,19 +1,19 @@
 import { MALFORMED, type Scanner, scan } from './scanner.js';
 
-/** Positions from `from` to `to`, both included; `to` may be `Infinity`. Or the `last` so many. */
+/** The positions `from` to `to` inclusive, where `to` may be `Infinity`, or a suffix range: the `last` N positions. */
 export type RangeSpec = { readonly from: number; readonly to: number } | { readonly last: number };
 
 /** A `range` header (RFC 9110 §14.2). */
 export interface RangeRequest {
   /** In lower case, such as `bytes`. */
   readonly unit: string;
-  /** Empty if a unit other than bytes has a syntax of its own. */
+  /** Empty if the unit is not `bytes` and its ranges use a different syntax. */
   readonly ranges: readonly RangeSpec[];
   /** What follows the `=`. */
   readonly text: string;
 }
 
-/** Positions that exist, both included. */
+/** A range resolved against the size of the content. Both ends are inclusive. */
 export interface ByteRange {
   readonly from: number;
   readonly to: number;
@@ -37,18 +37,18 @@ function rangeSpec(scanner: Scanner): RangeSpec {
   return { from, to };
 }
 
-/** What `ranges` select of `size` positions, in order. Those that touch are joined, so nothing is sent twice. */
+/** Resolves `ranges` against `size` and sorts them. Overlapping and adjacent ranges merge, so nothing is sent twice. */
 export function resolveRanges(ranges: readonly RangeSpec[], size: number): ByteRange[] {
-  const spans = ranges
+  const sorted = ranges
     .map((range) => ('last' in range ? { from: Math.max(size - range.last, 0), to: Infinity } : range))
     .filter(({ from }) => from < size)
     .sort((a, b) => a.from - b.from);
   const joined: { from: number; to: number }[] = [];
-  for (const span of spans) {
-    const to = Math.min(span.to, size - 1);
+  for (const range of sorted) {
+    const to = Math.min(range.to, size - 1);
     const previous = joined.at(-1);
-    if (previous !== undefined && span.from <= previous.to + 1) previous.to = Math.max(previous.to, to);
-    else joined.push({ from: span.from, to });
+    if (previous !== undefined && range.from <= previous.to + 1) previous.to = Math.max(previous.to, to);
+    else joined.push({ from: range.from, to });
   }
   return joined;
 }

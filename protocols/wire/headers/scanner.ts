@@ -1,6 +1,8 @@
 import { emptyRecord, TOKEN_CHARACTER } from '../http/fields.js';
 
-/** What a `Scanner` throws. It is one value, since a peer can provoke it and a stack would tell nothing. */
+/**
+ * What a `Scanner` throws. It is a symbol and not an `Error`, because a peer can trigger it and a stack is of no use.
+ */
 export const MALFORMED: unique symbol = Symbol('malformed');
 
 const TOKEN = new RegExp(`${TOKEN_CHARACTER}+`, 'y');
@@ -20,7 +22,7 @@ export class Scanner {
     return this.#at === this.#text.length;
   }
 
-  /** Takes what a sticky pattern matches here, if it does. */
+  /** Consumes and returns the match of a sticky pattern at the cursor. Returns undefined if there is no match. */
   maybe(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.#at;
     const found = pattern.exec(this.#text)?.[0];
@@ -34,7 +36,7 @@ export class Scanner {
     return found;
   }
 
-  /** Takes `mark` and the whitespace around it, if it is next. */
+  /** Skips whitespace. If `mark` comes next, consumes it and the whitespace after it, and returns true. */
   skip(mark: string): boolean {
     this.maybe(SPACE);
     if (!this.#text.startsWith(mark, this.#at)) return false;
@@ -61,7 +63,7 @@ export class Scanner {
     return Math.min(Number(this.take(/[0-9]+/y)), Number.MAX_SAFE_INTEGER);
   }
 
-  /** `; name=value` pairs, by lower-case name. One that is given twice could be read two ways, and is refused. */
+  /** Reads `; name=value` pairs, keyed by lower-case name. A repeated name is ambiguous, so it is rejected. */
   parameters(unquoted = TOKEN): Record<string, string> {
     const parameters = emptyRecord<string>();
     while (this.skip(';')) {
@@ -73,7 +75,7 @@ export class Scanner {
     return parameters;
   }
 
-  /** The rest, as members between commas. Empty ones are passed over. */
+  /** Reads the rest of the value as a comma-separated list, skipping empty members. */
   list<T>(member: (scanner: Scanner) => T): T[] {
     const members: T[] = [];
     for (let isDue = true; ; isDue = false) {

@@ -23,7 +23,7 @@ const MONTHS = 'JanFebMarAprMayJunJulAugSepOctNovDec'.match(/.../g) as string[];
 const MONTH = `(?<month>${MONTHS.join('|')})`;
 const TIME = '(?<hour>[01][0-9]|2[0-3]):(?<minute>[0-5][0-9]):(?<second>[0-5][0-9]|60)';
 
-/** RFC 9110 §5.6.7: the current form, then those of RFC 850 and of C's `asctime`. */
+/** The three date formats of RFC 9110 §5.6.7: IMF-fixdate, then the obsolete RFC 850 and `asctime` formats. */
 const DATE_FORMS = [
   `[A-Z][a-z]{2}, (?<day>[0-9]{2}) ${MONTH} (?<year>[0-9]{4}) ${TIME} GMT`,
   `[A-Z][a-z]{2,5}day, (?<day>[0-9]{2})-${MONTH}-(?<year>[0-9]{2}) ${TIME} GMT`,

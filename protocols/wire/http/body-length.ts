@@ -1,6 +1,6 @@
 import { WireError } from '../wire-error.js';
 
-/** What is left of a declared length after `size` more bytes. Throws if they overrun it, or end short of it. */
+/** Returns how much of a declared length remains after `size` more bytes. Throws if the body is too long or short. */
 export function spendLength(left: number, size: number, last: boolean): number {
   if (size > left) {
     throw new WireError('BODY_LENGTH', `The body is ${size - left} bytes longer than its content-length`);

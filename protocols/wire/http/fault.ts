@@ -1,4 +1,6 @@
-/** Each way in which a peer's message is refused: the status that answers it, a sentence, and the limit it passed. */
+/**
+ * The reasons to reject a peer's message. Each has a response status, a message and, for a limit, the option's name.
+ */
 const FAULTS = {
   MALFORMED_START_LINE: [400, 'The start line is malformed'],
   MALFORMED_TARGET: [400, 'The request target is malformed'],
@@ -44,7 +46,7 @@ export class Fault {
   readonly code: FaultCode;
   readonly status: number;
   readonly message: string;
-  /** The option that sets the limit, if a limit was passed. */
+  /** The name of the option whose limit was exceeded, if any. */
   readonly limit: string | undefined;
 
   constructor(code: FaultCode) {

@@ -34,7 +34,7 @@ export function isFieldValue(text: string): boolean {
   return !NOT_IN_VALUE.test(text);
 }
 
-/** Common names in their common spellings. A hit skips the check and the lower-casing, and is an interned key. */
+/** Maps common spellings of names to lower case. A hit skips validation and lower-casing, and gives an interned key. */
 const COMMON_NAMES = new Map(
   `accept accept-encoding accept-language authorization cache-control connection content-encoding content-length
    content-type cookie date etag expect host if-modified-since if-none-match last-modified location origin pragma
@@ -53,7 +53,7 @@ export function fieldName(raw: string): string | undefined {
   return COMMON_NAMES.get(raw) ?? (isToken(raw) ? raw.toLowerCase() : undefined);
 }
 
-/** Adds a field's value to those that came before it under the same name (RFC 9110 §5.3, RFC 9113 §8.2.3). */
+/** Appends a field's value to the earlier values of the same name (RFC 9110 §5.3, RFC 9113 §8.2.3). */
 export function joinField(name: string, earlier: string | undefined, value: string): string {
   return earlier === undefined ? value : `${earlier}${name === 'cookie' ? ';' : ','} ${value}`;
 }
@@ -67,7 +67,7 @@ export function listMembers(value: string): string[] {
     .filter((member) => member !== '');
 }
 
-/** Slices `text` without the spaces and tabs at either end. `trim` would also take bytes that belong to the value. */
+/** Slices `text` and strips spaces and tabs from both ends. `trim` would also strip valid bytes, such as 0xA0. */
 export function trimWhitespace(text: string, from: number, to: number): string {
   let start = from;
   let end = to;
@@ -86,7 +86,7 @@ export function outgoingName(raw: string): string {
   throw new WireError('INVALID_HEADER', `${JSON.stringify(raw)} is not a header name; use letters, digits and hyphens`);
 }
 
-/** The message leaves the value out, as it may be a credential. */
+/** Validates a header value. The error message omits the value, because it may be a credential. */
 export function outgoingValue(name: string, value: unknown): string {
   if (typeof value === 'string' && isFieldValue(value)) return value;
   if (Number.isFinite(value)) return String(value);
@@ -97,7 +97,9 @@ export function outgoingValue(name: string, value: unknown): string {
   throw new WireError('INVALID_HEADER', `The value of the header "${name}" ${fault}`);
 }
 
-/** A checked copy of `headers` with lower-case names, which later changes to the original do not reach. */
+/**
+ * Returns a validated copy of `headers` with lower-case names. Later changes to the original do not affect the copy.
+ */
 export function normalizeHeaders(headers: OutgoingHeaders): Record<string, string | string[]> {
   if (!isPlainObject(headers)) {
     const advice = 'entries' in Object(headers) ? '; use Object.fromEntries' : ', and a body a string or a Uint8Array';
@@ -115,20 +117,20 @@ export function normalizeHeaders(headers: OutgoingHeaders): Record<string, strin
   return copy;
 }
 
-/** A `Map` or an `ArrayBuffer` has no keys of its own, and would pass for no headers at all. */
+/** A `Map` or an `ArrayBuffer` has no own keys, so without this check it would be mistaken for empty headers. */
 function isPlainObject(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** The number in a `content-length`, or undefined unless it is one plain decimal that a double holds exactly. */
+/** Parses a `content-length`. Returns undefined unless the value is a single decimal number and a safe integer. */
 export function parseLength(value: string): number | undefined {
   const length = /^[0-9]+$/.test(value) ? Number(value) : Number.NaN;
   return Number.isSafeInteger(length) ? length : undefined;
 }
 
-/** The length that outgoing headers promise, if they do. */
+/** Returns the `content-length` of outgoing headers, if they have one. */
 export function declaredLength(headers: OutgoingHeaders): number | undefined {
   const value = headers['content-length'];
   if (value === undefined) return undefined;

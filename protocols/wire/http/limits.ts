@@ -1,4 +1,4 @@
-/** The most that the head of a message may hold, in any version of HTTP. Lengths are in bytes. */
+/** Limits on the head of a message, for every version of HTTP. Lengths are in bytes. */
 export interface FieldLimits {
   /** The request line, or a response's status line. In HTTP/2, the path and query. Default: 8000. */
   readonly maxRequestLineLength: number;

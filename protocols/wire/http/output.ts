@@ -1,6 +1,6 @@
 import type { Payload } from './fields.js';
 
-/** Where a machine's bytes go. A string stands for its UTF-8. */
+/** The destination of a machine's bytes. A string is written as UTF-8. */
 export interface Output {
   write(data: Payload): void;
 }

@@ -20,7 +20,7 @@ export interface RequestHead {
   readonly bodyLength: number | undefined;
   /** Whether the client waits for `100 Continue` before it sends the body. */
   readonly expectsContinue: boolean;
-  /** What a CONNECT request of HTTP/2 asks to speak on its stream (RFC 8441). */
+  /** The protocol that an HTTP/2 extended CONNECT request asks to use on its stream (RFC 8441). */
   readonly protocol?: string | undefined;
 }
 
@@ -56,7 +56,7 @@ export function queryOf(target: string): string {
   return mark === -1 ? '' : target.slice(mark + 1);
 }
 
-/** Throws a `Fault` for any other expectation. */
+/** Whether the request has `expect: 100-continue`. Throws a `Fault` for any other expectation. */
 export function expectsToContinue({ expect }: IncomingHeaders): boolean {
   if (expect === undefined || expect === '') return false;
   if (expect.toLowerCase() === '100-continue') return true;

@@ -73,13 +73,13 @@ export function checkFinalStatus(status: number): void {
   throw new WireError('INVALID_STATUS', `A response's status is a whole number from 200 to 599, not ${String(status)}`);
 }
 
-/** 101 is left out, since it changes the protocol and not merely informs. */
+/** 101 is excluded, because it switches the protocol instead of only informing the client. */
 export function checkInterimStatus(status: number): void {
   if (Number.isInteger(status) && status >= 100 && status <= 199 && status !== 101) return;
   throw new WireError('INVALID_STATUS', `An informational status is 100, or from 102 to 199, not ${String(status)}`);
 }
 
-/** RFC 9110 §6.4.1: these responses end with their headers, whatever those say. */
+/** RFC 9110 §6.4.1: these responses never have a body, whatever their headers say. */
 export function isBodiless(method: string, status: number): boolean {
   return method === 'HEAD' || status === 204 || status === 304;
 }

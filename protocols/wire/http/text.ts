@@ -15,36 +15,38 @@ export function knownCharset(label: string): string | undefined {
   }
 }
 
-/** A body without its byte-order mark, and the charset that the mark names, which outranks any label. */
+/**
+ * Removes a byte-order mark, and returns the charset that it indicates. That charset overrides any declared charset.
+ */
 export function stripMark(bytes: Buffer): { bytes: Buffer; charset: string | undefined } {
   const [mark, charset] = MARKS.find(([mark]) => mark.every((byte, index) => bytes[index] === byte)) ?? [];
   return { bytes: mark === undefined ? bytes : bytes.subarray(mark.length), charset };
 }
 
-/** Undefined unless `bytes` are text in `charset`, which must be known. */
+/** Returns undefined if `bytes` are not valid in `charset`. The charset must be one that `knownCharset` accepts. */
 export function decodeText(bytes: Uint8Array, charset = 'utf-8'): string | undefined {
   try {
     if (charset === 'utf-8') return utf8.decode(bytes);
     const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
-    // Unless it streams, Node 20 reads windows-1252 as Latin-1, which has no € or curly quotes.
+    // Outside streaming mode, Node 20 decodes windows-1252 as Latin-1, which has no € or curly quotes.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
     return undefined;
   }
 }
 
-/** A header is read a byte to a character. Where it holds text, that is UTF-8 if it can be, and otherwise Latin-1. */
+/** Headers are parsed as Latin-1. This decodes a value as UTF-8 if it is valid UTF-8, and otherwise leaves it as is. */
 export function decodeHeaderText(value: string): string {
   return /[\x80-\xff]/.test(value) ? (decodeText(Buffer.from(value, 'latin1')) ?? value) : value;
 }
 
-/** The bytes that `text`, a byte to a character, stands for. A `%` that begins no escape is itself. */
+/** Percent-decodes Latin-1 `text` into bytes. A `%` that does not start a valid escape is kept. */
 export function percentDecode(text: string): Buffer {
   const decoded = text.replace(/%([0-9A-Fa-f]{2})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
   return Buffer.from(decoded, 'latin1');
 }
 
-/** Encodes what cannot stand in a URI, and leaves the escapes that are there. */
+/** Percent-encodes the characters that a URI may not contain. Existing escapes are kept. */
 export function encodeUri(uri: string): string {
   const encode = (run: string) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&');
   return uri.replace(/[^!#-;=?-[\]_a-z~]+|%(?![0-9A-Fa-f]{2})/g, encode);

@@ -17,7 +17,7 @@ export interface OutgoingRequest {
   readonly version?: HttpVersion;
 }
 
-/** An `inform` is followed by another head. A `response` with a `bodyLength` of 0 is whole: no `end` follows it. */
+/** Another head follows an `inform`. A `response` with a `bodyLength` of 0 is complete, and no `end` follows it. */
 export interface ResponseEvent {
   readonly type: 'inform' | 'response';
   readonly status: number;
@@ -31,7 +31,7 @@ export interface ResponseEvent {
 /** RFC 9112 §4. The space before an empty reason phrase is often left out. */
 const STATUS_LINE = /^HTTP\/([0-9])\.([0-9]) ([1-9][0-9]{2})(?: [\t -~\x80-\xff]*)?\r\n$/;
 
-/** The end of an HTTP/1 connection that writes requests and reads responses. */
+/** The client side of an HTTP/1 connection: it writes requests and reads responses. */
 export class ClientMachine extends Machine<ResponseEvent> {
   #method = '';
   #status = 0;
@@ -76,7 +76,7 @@ export class ClientMachine extends Machine<ResponseEvent> {
     const version = this.#version;
     if (status < 200 && status !== 101) return { type: 'inform', status, version, headers, setCookie, bodyLength: 0 };
 
-    // RFC 9112 §6.3: after these the bytes are no longer HTTP, and are left in `input`.
+    // RFC 9112 §6.3: the bytes after a 101 or a successful CONNECT are not HTTP, so they stay in `input`.
     const leavesHttp = status === 101 || (this.#method === 'CONNECT' && status < 300);
     const framing = leavesHttp || isBodiless(this.#method, status) ? 0 : (declaredFraming(version, headers) ?? 'close');
     this.keepAlive &&= !leavesHttp && isPersistent(version, headers.connection);

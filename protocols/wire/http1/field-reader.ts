@@ -9,7 +9,7 @@ const LINE_OVERHEAD = 16;
 /** Reads one block of headers or trailers (RFC 9112 §5). */
 export class FieldReader {
   readonly fields = emptyRecord<string>();
-  /** Each `set-cookie` by itself, since they alone cannot be joined (RFC 9110 §5.3). */
+  /** The separate `set-cookie` values. This is the only field whose values cannot be joined (RFC 9110 §5.3). */
   setCookie: string[] | undefined = undefined;
   readonly #limits: Http1Limits;
   #count = 0;
@@ -42,7 +42,7 @@ export class FieldReader {
       const nameFits = colon !== -1 && colon <= limits.maxHeaderNameLength;
       throw new Fault(nameFits ? 'FIELD_VALUE_TOO_LONG' : 'FIELD_NAME_TOO_LONG');
     }
-    // A name is a token, which also refuses a folded line and whitespace before the colon.
+    // Requiring the name to be a token also rejects obsolete line folding and whitespace before the colon.
     const name = colon > 0 ? fieldName(line.slice(0, colon)) : undefined;
     if (name === undefined || line.charCodeAt(line.length - 2) !== 0x0d) throw new Fault('MALFORMED_FIELD');
     const value = trimWhitespace(line, colon + 1, line.length - 2);

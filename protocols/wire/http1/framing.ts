@@ -6,8 +6,8 @@ import type { HttpVersion } from '../http/request-head.js';
 export type Framing = number | 'chunked' | 'close';
 
 /**
- * The framing that headers declare, if any (RFC 9112 §6.3). Whatever two parsers might read differently is refused,
- * since that is how a request is smuggled past a proxy. Throws a `Fault`.
+ * Returns the framing that the headers declare, if any (RFC 9112 §6.3). Throws a `Fault` for anything that two parsers
+ * might read differently, because request smuggling relies on such differences.
  */
 export function declaredFraming(version: HttpVersion, headers: IncomingHeaders): Framing | undefined {
   const encoding = headers['transfer-encoding'];

@@ -1,7 +1,7 @@
-/** Lines are cut from text decoded this many bytes at a time: one native call for a usual head, not two a line. */
+/** Input is decoded this many bytes at a time, so a typical head costs one native call instead of two per line. */
 const WINDOW = 2048;
 
-/** The bytes received and not yet parsed. Each is looked at once, however the stream was split. */
+/** The bytes received and not yet parsed. Each byte is scanned once, however the stream was split into chunks. */
 export class Input {
   /** Bytes not yet read. */
   size = 0;
@@ -16,7 +16,7 @@ export class Input {
   /** The beginning of a line whose end has not arrived. */
   #partial = '';
 
-  /** The number of buffers held, each of which costs memory of its own. */
+  /** The number of buffers queued behind the current one. Each has a memory overhead beyond its bytes. */
   get pieces(): number {
     return this.#later.length;
   }
@@ -38,8 +38,8 @@ export class Input {
   }
 
   /**
-   * The next line with its LF, or its first `max` bytes if no LF is among them. Undefined until one or the other has
-   * arrived.
+   * Returns the next line including its LF, or the first `max` bytes of the line if they contain no LF. Returns
+   * undefined if more input is needed.
    */
   readLine(max: number): string | undefined {
     while (this.#current !== undefined) {

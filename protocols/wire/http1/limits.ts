@@ -1,6 +1,6 @@
 import type { FieldLimits } from '../http/limits.js';
 
-/** The most that one HTTP/1 message may hold. Lengths are in bytes. */
+/** Limits on one HTTP/1 message. Lengths are in bytes. */
 export interface Http1Limits extends FieldLimits {
   /** Empty lines before the request line. Default: 5. */
   readonly maxEmptyLines: number;

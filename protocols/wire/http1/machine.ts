@@ -10,19 +10,19 @@ import type { Http1Limits } from './limits.js';
 import { Writer } from './writer.js';
 
 /**
- * What both ends of an HTTP/1 connection share. Bytes go in by `receive` and events come out by `next`; commands go in
- * by the `send` methods and bytes come out through an `Output`. There is no socket and no clock.
+ * The state machine shared by the client and server sides of an HTTP/1 connection. Pass received bytes to `receive`,
+ * and pull events from `next`. The `send` methods write bytes to an `Output`. The machine uses no socket and no clock.
  *
- * - One exchange at a time. Once the remote message is done, `next` gives nothing until `nextExchange`, however much
- *   has been pipelined behind it.
- * - The events depend on the bytes alone, never on how they were split.
+ * - It handles one exchange at a time. Once the remote message is done, `next` returns nothing until `nextExchange` is
+ *   called, even if more messages have been pipelined.
+ * - The events depend only on the bytes, not on how they were split into chunks.
  * - After a fault nothing more is parsed, and the connection cannot be kept alive.
- * - `keepAlive` only ever turns false.
+ * - `keepAlive` can change from true to false, but never back.
  */
 export abstract class Machine<HeadEvent> {
-  /** How far the peer is through its message. `idle` means that not a byte of it has been read. */
+  /** The progress of the peer's message. `idle` means that none of it has been read. */
   remote: 'idle' | 'head' | 'body' | 'done' | 'failed' = 'idle';
-  /** How far we are through ours. */
+  /** The progress of our own message. */
   local: 'idle' | 'body' | 'done' = 'idle';
   /** Whether another exchange may follow this one. Set it to false to make this one the last. */
   keepAlive = true;
@@ -39,7 +39,7 @@ export abstract class Machine<HeadEvent> {
     this.writer = new Writer(output);
   }
 
-  /** Refuses a start line by its first byte, so that what is not HTTP need not send a line end to be told so. */
+  /** Checks the first byte of a start line, so that non-HTTP input is rejected without waiting for a line end. */
   protected abstract mayBeginWith(byte: number): boolean;
   /** Takes a start line with its line end. Throws a `Fault`. */
   protected abstract onStartLine(line: string): void;
@@ -51,7 +51,7 @@ export abstract class Machine<HeadEvent> {
     return this.remote === 'body' ? this.#body?.remaining : 0;
   }
 
-  /** Whether our body ends with the connection, so that a plain close would pass for its end. */
+  /** Whether closing the connection ends our body. If so, the peer would take an early close for a complete body. */
   get isCloseDelimited(): boolean {
     return this.writer.isCloseDelimited;
   }
@@ -143,7 +143,7 @@ export abstract class Machine<HeadEvent> {
         this.#fields = new FieldReader(limits);
         return true;
       }
-      // RFC 9112 §2.2: some clients end a body with a line end too many. It begins no message.
+      // RFC 9112 §2.2: some clients send an extra CRLF after a body. That empty line does not start a message.
       if (++this.#emptyLines > limits.maxEmptyLines) throw new Fault('TOO_MANY_EMPTY_LINES');
       this.remote = 'idle';
     }

@@ -22,7 +22,7 @@ import { declaredFraming, type Framing, isPersistent } from './framing.js';
 import { Machine } from './machine.js';
 import { framingLine } from './writer.js';
 
-/** A request with a `bodyLength` of 0 is whole: no `end` follows it. */
+/** A request with a `bodyLength` of 0 is complete, and no `end` follows it. */
 export interface RequestEvent extends RequestHead {
   readonly type: 'request';
 }
@@ -33,18 +33,18 @@ const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/i;
 /** From the space before the version to the end of the line. */
 const VERSION_LENGTH = ' HTTP/1.1\r\n'.length;
 
-/** How a connection begins whose client knows the server to speak HTTP/2 (RFC 9113 §3.4). */
+/** The first line from a client that starts HTTP/2 with prior knowledge (RFC 9113 §3.4). */
 export const HTTP2_LINE = 'PRI * HTTP/2.0\r\n';
 
 const BEGINS_METHOD = Array.from({ length: 256 }, (_, byte) => isToken(String.fromCharCode(byte)));
 const STATUS_LINES = Array.from({ length: 600 }, (_, status) => `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`);
 
-/** A request nearly always names the host that the last one did, which is then not checked again. */
+/** The last host that passed validation. Most requests repeat it, and so skip the check. */
 let checkedHost = '';
 
-/** The end of an HTTP/1 connection that reads requests and writes responses. */
+/** The server side of an HTTP/1 connection: it reads requests and writes responses. */
 export class ServerMachine extends Machine<RequestEvent> {
-  /** The method and target of the request in hand, as far as it has been read. */
+  /** The method and target of the current request. They are empty until its request line has been read. */
   method = '';
   target = '';
   /** Whether the client is holding its body back for a `100 Continue` that has not been sent. */
@@ -61,7 +61,10 @@ export class ServerMachine extends Machine<RequestEvent> {
     if (status === 100) this.owesContinue = false;
   }
 
-  /** Sends a whole response. The length is that of `body`, unless the response is one that only describes a body. */
+  /**
+   * Sends a whole response. `content-length` is the size of `body`, except that a 304, or a response to HEAD with an
+   * empty `body`, keeps the length given in `headers`.
+   */
   sendResponse(status: number, headers: OutgoingHeaders, body: Payload, date?: string): void {
     const size = sizeOf(body);
     const describes = status === 304 || (this.method === 'HEAD' && size === 0);
@@ -71,7 +74,7 @@ export class ServerMachine extends Machine<RequestEvent> {
     this.local = 'done';
   }
 
-  /** Begins a response whose body follows. If it can have none, `local` is then `done`. */
+  /** Begins a response whose body follows. If the response cannot have a body, `local` becomes `done`. */
   sendHeaders(status: number, headers: OutgoingHeaders, date?: string): void {
     const unknown = this.#version === 'HTTP/1.1' ? 'chunked' : 'close';
     const fallback = isBodiless(this.method, status) ? undefined : unknown;
@@ -133,7 +136,7 @@ export class ServerMachine extends Machine<RequestEvent> {
     };
   }
 
-  /** RFC 9112 §3.2. A repeated host has been joined by a comma, which no host holds. */
+  /** RFC 9112 §3.2. Repeated `host` headers have been joined with a comma, so they fail the authority check. */
   #hostOf({ host }: IncomingHeaders): string {
     if (host === checkedHost) return host;
     if (host === undefined && this.#version === 'HTTP/1.0') return '';

@@ -7,8 +7,10 @@ import type { Framing } from './framing.js';
 const NOT_ASCII = /[\x80-\xff]/;
 const PLAIN_VALUE = /^[\t\x20-\x7e]*$/;
 
-/** Fields that describe the connection or the framing. The machine writes these itself, so they are always true. */
-function isMachines(name: string): boolean {
+/**
+ * Whether a field describes the connection or the framing. The machine writes these itself, so that they are correct.
+ */
+function isManagedField(name: string): boolean {
   return name === 'content-length' || name === 'connection' || name === 'transfer-encoding';
 }
 
@@ -17,7 +19,7 @@ export class Writer {
   /** Gives a header's name the case in which it is sent. */
   spell: ((name: string) => string) | undefined = undefined;
   readonly #output: Output;
-  /** Undefined while the body is to be dropped, as that of a response to HEAD is. */
+  /** Undefined if the body must be dropped, as in a response to HEAD. */
   #framing: Framing | undefined = undefined;
   #isAscii = true;
 
@@ -52,7 +54,7 @@ export class Writer {
     }
   }
 
-  /** Ends the body. Only a chunked one can carry trailers; any other drops them (RFC 9110 §6.5.1). */
+  /** Ends the body. The trailers are dropped unless the body is chunked (RFC 9110 §6.5.1). */
   trailers(trailers: OutgoingHeaders): void {
     const lines = this.#encode(trailers);
     if (this.#framing === 'chunked') this.#writeBlock(`0\r\n${lines}\r\n`);
@@ -65,7 +67,7 @@ export class Writer {
     for (const raw of Object.keys(headers)) {
       const value = headers[raw];
       const name = outgoingName(raw);
-      if (value === undefined || isMachines(name)) continue;
+      if (value === undefined || isManagedField(name)) continue;
       if (Array.isArray(value)) for (const each of value) lines += this.#line(name, each);
       else lines += this.#line(name, value);
     }
@@ -79,7 +81,7 @@ export class Writer {
     return `${name}: ${value}\r\n`;
   }
 
-  /** An ASCII head stays a string, so that it and a text body leave in one write with no buffer between. */
+  /** An ASCII head stays a string, so that it can share one write with a text body without a copy into a buffer. */
   #writeBlock(block: string): void {
     this.#output.write(this.#isAscii ? block : Buffer.from(block, 'latin1'));
   }

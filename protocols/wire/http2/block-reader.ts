@@ -5,14 +5,14 @@ import { Decoder } from './hpack/decoder.js';
 import { ReceivedFields } from './received-fields.js';
 import { Violation } from './violation.js';
 
-/** A fragment counts for at least this, so that empty ones come to an end too. */
-const LEAST_FRAGMENT = 256;
-const LEAST_BLOCK_LIMIT = 32 * 1024;
+/** Each fragment counts as at least this many bytes, so that a flood of empty CONTINUATION frames reaches the limit. */
+const MIN_FRAGMENT_COST = 256;
+const MIN_BLOCK_LIMIT = 32 * 1024;
 
 /** Joins a HEADERS or PUSH_PROMISE frame with its CONTINUATION frames, and decodes the block (RFC 9113 §4.3). */
 export class BlockReader {
   readonly decoder = new Decoder();
-  // What the first frame of the latest block said.
+  // These fields come from the first frame of the latest block.
   streamId = 0;
   endsStream = false;
   promisedId: number | undefined = undefined;
@@ -30,14 +30,14 @@ export class BlockReader {
     return this.#fragments !== undefined;
   }
 
-  /** Takes a frame of a block, and returns the fields if it is the last. Throws a `Violation`. */
+  /** Reads one frame of a block, and returns the fields if the frame ends the block. Throws a `Violation`. */
   read(frame: FrameReader): ReceivedFields | undefined {
     const continues = frame.type === FrameType.CONTINUATION;
     if (continues !== this.isOpen || (continues && frame.streamId !== this.streamId)) {
       throw new Violation('BROKEN_BLOCK');
     }
     if (!continues) this.#begin(frame);
-    this.#room -= Math.max(frame.length, LEAST_FRAGMENT);
+    this.#room -= Math.max(frame.length, MIN_FRAGMENT_COST);
     if (this.#room < 0) throw new Violation('BLOCK_TOO_LARGE');
     const isLast = frame.has(Flag.END_HEADERS);
     if (isLast && !continues) return this.#decode(frame.bytes, frame.start, frame.end);
@@ -58,8 +58,8 @@ export class BlockReader {
     this.endsStream = !isPromise && frame.has(Flag.END_STREAM);
     this.promisedId = isPromise ? frame.takeUint31() : undefined;
     this.dependsOnItself = !isPromise && frame.has(Flag.PRIORITY) && frame.takeDependency() === frame.streamId;
-    // Twice the limit, so that headers which are merely too large cost their request and not the connection.
-    this.#room = Math.max(this.#limits.maxHeadersSize * 2, LEAST_BLOCK_LIMIT);
+    // Allow twice the limit, so that moderately oversized headers fail only their request, not the connection.
+    this.#room = Math.max(this.#limits.maxHeadersSize * 2, MIN_BLOCK_LIMIT);
   }
 
   #decode(bytes: Buffer, start: number, end: number): ReceivedFields {

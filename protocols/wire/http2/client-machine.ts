@@ -15,7 +15,7 @@ import type { Http2Stream } from './stream.js';
 import { Violation } from './violation.js';
 
 export type ResponseEvent<Owner> =
-  /** An `inform` is followed by another head. If the stream's `remote` is `done`, no `data` follows. */
+  /** Another head follows an `inform`. If the stream's `remote` is `done`, no `data` follows. */
   | {
       readonly type: 'inform' | 'response';
       readonly stream: Http2Stream<Owner>;
@@ -25,7 +25,7 @@ export type ResponseEvent<Owner> =
       /** Undefined if the length is known only once the body has ended. */
       readonly bodyLength: number | undefined;
     }
-  /** The server will answer `head` on `stream`, unasked. */
+  /** A server push: the server will send the response to the request `head` on `stream`. */
   | {
       readonly type: 'push';
       readonly stream: Http2Stream<Owner>;
@@ -37,7 +37,7 @@ export interface ClientMachineOptions extends MachineOptions {
   readonly enablePush: boolean;
 }
 
-/** The end of an HTTP/2 connection that writes requests and reads responses. */
+/** The client side of an HTTP/2 connection: it writes requests and reads responses. */
 export class ClientMachine<Owner> extends Machine<Owner, ResponseEvent<Owner>> {
   readonly #promises: RequestReader | undefined;
 
@@ -88,7 +88,10 @@ export class ClientMachine<Owner> extends Machine<Owner, ResponseEvent<Owner>> {
     return { type: 'response', stream, status, headers, setCookie, bodyLength };
   }
 
-  /** RFC 9113 §6.6 and §8.4. A promise that crossed a reset of ours, or our settings, is declined. */
+  /**
+   * RFC 9113 §6.6 and §8.4. A promise is declined, and is not an error, if the server may have sent it before it saw
+   * our RST_STREAM or our setting that disables push.
+   */
   protected onPromise(id: number, fields: ReceivedFields): ResponseEvent<Owner> | undefined {
     const { streams } = this;
     const parentId = this.block.streamId;

@@ -3,9 +3,9 @@ import type { ErrorCode } from './frames.js';
 import type { Http2Stream } from './stream.js';
 import type { Violation } from './violation.js';
 
-/** What either end of a connection hears from the other, besides the heads of messages. */
+/** The events that both clients and servers receive. Each side adds its own events for message heads. */
 export type MachineEvent<Owner> =
-  /** A piece of a body. `trailers` comes with the last, which may be empty. */
+  /** A chunk of a body. `trailers` is defined only on the last chunk, whose `data` may be empty. */
   | {
       readonly type: 'data';
       readonly stream: Http2Stream<Owner>;
@@ -14,11 +14,11 @@ export type MachineEvent<Owner> =
     }
   /** The peer has reset a stream. */
   | { readonly type: 'reset'; readonly stream: Http2Stream<Owner>; readonly code: ErrorCode }
-  /** We have reset a stream for the peer's fault. One that was never announced is undefined. */
+  /** We reset a stream because of the peer's error. `stream` is undefined if the stream was not open. */
   | { readonly type: 'streamError'; readonly stream: Http2Stream<Owner> | undefined; readonly violation: Violation }
-  /** We have ended the connection for the peer's fault. No event follows. */
+  /** We ended the connection because of the peer's error. No event follows. */
   | { readonly type: 'connectionError'; readonly violation: Violation }
-  /** The peer takes no more streams. Those of ours that it has not processed, and never will, are closed. */
+  /** The peer accepts no more streams. `unprocessed` lists our streams that it will never process, now closed. */
   | {
       readonly type: 'goaway';
       readonly code: ErrorCode;

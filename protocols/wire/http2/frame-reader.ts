@@ -4,14 +4,14 @@ import { Violation } from './violation.js';
 const NO_BYTES = Buffer.alloc(0);
 
 /**
- * Cuts bytes into frames, and is a cursor on the current one: its payload lies in `bytes`, from `start` to `end`. Only
- * a frame that straddles two reads is copied.
+ * Splits bytes into frames, and acts as a cursor on the current frame, whose payload is in `bytes` from `start` to
+ * `end`. A frame is copied only if it is split across reads.
  */
 export class FrameReader {
   type = 0;
   flags = 0;
   streamId = 0;
-  /** Of the whole payload, padding included. */
+  /** The length of the whole payload, including padding. */
   length = 0;
   bytes: Buffer = NO_BYTES;
   start = 0;
@@ -22,7 +22,7 @@ export class FrameReader {
   #chunk: Buffer = NO_BYTES;
   #offset = 0;
   #hasHeader = false;
-  /** Where a header or a payload gathers that has not arrived whole. */
+  /** Collects a frame header or payload that is split across reads. */
   #partial: Buffer | undefined = undefined;
   #filled = 0;
   #paddingEnd = 0;
@@ -32,7 +32,7 @@ export class FrameReader {
     this.#prefaceLeft = expectsPreface ? PREFACE.length : 0;
   }
 
-  /** Whether the payload of a frame is still arriving, whose header is in `type`, `flags` and `streamId`. */
+  /** Whether a frame's payload is still arriving. If so, `type`, `flags` and `streamId` describe that frame. */
   get isMidFrame(): boolean {
     return this.#hasHeader;
   }
@@ -60,17 +60,17 @@ export class FrameReader {
     if (this.length !== length) throw new Violation('BAD_FRAME_LENGTH');
   }
 
-  /** Takes a stream's identifier or a window's increment off the payload, without the reserved bit. */
+  /** Consumes a stream identifier or a window increment from the payload, and clears the reserved bit. */
   takeUint31(): number {
     return this.bytes.readInt32BE(this.#take(4)) & 0x7fffffff;
   }
 
-  /** RFC 9113 §7: an unknown code may be taken for INTERNAL_ERROR. */
+  /** RFC 9113 §7: an unknown code may be treated as INTERNAL_ERROR. */
   takeErrorCode(): ErrorCode {
     return ERROR_CODES[this.bytes.readUInt32BE(this.#take(4))] ?? 'INTERNAL_ERROR';
   }
 
-  /** Takes the fields of a priority, and returns the stream that it depends on. */
+  /** Consumes the priority fields, and returns the stream dependency. */
   takeDependency(): number {
     const dependency = this.takeUint31();
     this.#take(1);
@@ -84,7 +84,9 @@ export class FrameReader {
     if (this.end < this.start) throw new Violation('BAD_PADDING');
   }
 
-  /** What is left of the payload, to be kept. A small part of a read is copied, so that it does not pin the whole. */
+  /**
+   * Returns the rest of the payload, safe to keep. A small payload is copied so that it does not pin a large buffer.
+   */
   payload(): Buffer {
     const part = this.bytes.subarray(this.start, this.end);
     return part.length * 4 >= this.bytes.length ? part : Buffer.from(part);
@@ -140,7 +142,7 @@ export class FrameReader {
 
   #hasInput(): boolean {
     if (this.#offset < this.#chunk.length) return true;
-    // The cursor lets go too, so that an idle connection holds no read.
+    // Drop the cursor's reference too, so that an idle connection retains no read buffer.
     this.bytes = NO_BYTES;
     this.#chunk = this.#later.shift() ?? NO_BYTES;
     this.#offset = 0;

@@ -2,15 +2,15 @@ import type { Output } from '../http/output.js';
 import { DEFAULT_FRAME_SIZE, ERROR_CODES, type ErrorCode, Flag, FrameType, HEADER_LENGTH } from './frames.js';
 import { blockBound, Encoder, type FieldList } from './hpack/encoder.js';
 
-/** Frames gather in chunks. The first is small enough to come from Node's pool, and each further one is larger. */
+/** Frames are buffered in chunks. The first chunk is small enough to come from Node's pool, and later chunks grow. */
 const FIRST_CHUNK = 2048;
 const LARGEST_CHUNK = 32 * 1024;
-/** A payload of this size is cheaper to pass on as it is than to copy. */
-const WORTH_SHARING = 2048;
+/** A payload of this size or more is cheaper to write directly than to copy. */
+const COPY_THRESHOLD = 2048;
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** Serialises frames. They gather until `flush`, and an idle writer holds no buffer. */
+/** Serialises frames, and buffers them until `flush`. An idle writer holds no buffer. */
 export class FrameWriter {
   readonly encoder = new Encoder();
   maxFrameSize = DEFAULT_FRAME_SIZE;
@@ -37,7 +37,7 @@ export class FrameWriter {
   }
 
   bytes(bytes: Uint8Array): void {
-    if (bytes.length >= WORTH_SHARING) {
+    if (bytes.length >= COPY_THRESHOLD) {
       this.#passOn();
       this.#output.write(bytes);
       return;
@@ -47,7 +47,7 @@ export class FrameWriter {
     this.#end += bytes.length;
   }
 
-  /** `size` is that of the text as UTF-8. */
+  /** `size` is the length of the text in UTF-8 bytes. */
   text(text: string, size: number): void {
     this.#reserve(size);
     this.#end += this.#chunk.write(text, this.#end);
@@ -79,7 +79,7 @@ export class FrameWriter {
   headers(streamId: number, fields: FieldList, isLast: boolean): void {
     const flags = isLast ? Flag.END_STREAM : 0;
     const bound = blockBound(fields);
-    if (bound > WORTH_SHARING) {
+    if (bound > COPY_THRESHOLD) {
       this.#block(FrameType.HEADERS, flags, streamId, this.#encode(fields, 0));
       return;
     }
@@ -100,7 +100,7 @@ export class FrameWriter {
     return block.subarray(0, this.encoder.encode(fields, block, offset));
   }
 
-  /** RFC 9113 §6.10: what does not fit goes on in CONTINUATION frames, with nothing between them. */
+  /** RFC 9113 §6.10: a block too large for one frame continues in CONTINUATION frames, with no other frame between. */
   #block(type: number, flags: number, streamId: number, payload: Buffer): void {
     for (let start = 0; start < payload.length; start += this.maxFrameSize) {
       const end = start + this.maxFrameSize;

@@ -2,7 +2,7 @@
 export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 
 export const HEADER_LENGTH = 9;
-/** The largest frame that every endpoint takes. */
+/** The largest frame payload that every endpoint must accept. */
 export const DEFAULT_FRAME_SIZE = 16_384;
 export const MAX_FRAME_SIZE = 2 ** 24 - 1;
 export const DEFAULT_WINDOW = 65_535;

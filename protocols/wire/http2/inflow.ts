@@ -5,16 +5,17 @@ import type { Http2Stream } from './stream.js';
 import { Violation } from './violation.js';
 
 /**
- * The windows that we grant (RFC 9113 §6.9). An update tops a window up to a target, so none can overflow.
+ * Flow control for received data (RFC 9113 §6.9). Each WINDOW_UPDATE raises a window to a target size, so no window can
+ * overflow.
  *
- * - A stream's window follows its reader's demand, and alone bounds what is buffered.
- * - The connection's is restored as data arrives, whether that is read, held or discarded. So no stream can starve
- *   another.
+ * - A stream's window follows its reader's demand. It is the only limit on how much data is buffered.
+ * - The connection's window is replenished as data arrives, whether the data is read, buffered or discarded. One stream
+ *   therefore cannot starve another.
  */
 export class Inflow {
   /** The window that our settings give a new stream. */
   readonly advertised: number;
-  /** The one that a new stream gets. Until the peer has acknowledged our settings, it may assume the default. */
+  /** The window that a new stream gets now. Until the peer acknowledges our settings, it may assume the default. */
   initial: number;
   readonly #limits: Http2Limits;
   readonly #writer: FrameWriter;
@@ -27,7 +28,7 @@ export class Inflow {
     this.initial = Math.max(this.advertised, DEFAULT_WINDOW);
   }
 
-  /** Opens the connection's window, which no setting can do. */
+  /** Sends the first WINDOW_UPDATE for the connection, because SETTINGS cannot change the connection's window. */
   begin(): void {
     const { initialConnectionWindowSize, maxConnectionWindowSize } = this.#limits;
     this.#window += this.#grant(0, Math.min(initialConnectionWindowSize, maxConnectionWindowSize) - this.#window);
@@ -52,7 +53,7 @@ export class Inflow {
     this.#window += this.#raise(0, this.#window, Math.min(target, limits.maxConnectionWindowSize));
   }
 
-  /** `length` is that of the frame, and `size` that of its data without the padding. */
+  /** `length` is the length of the frame's payload, and `size` is the length of its data without the padding. */
   spendStream(stream: Http2Stream, length: number, size: number): void {
     if (length > 0 && length > stream.receiveWindow) throw new Violation('STREAM_WINDOW_EXCEEDED');
     stream.receiveWindow -= length;
@@ -67,11 +68,13 @@ export class Inflow {
     if (!stream.isBeingRead || window > limits.streamWindowUpdateThreshold) return;
     if (window >= (stream.remoteLeft ?? Infinity)) return;
     const target = Math.min(demand + limits.streamWindowMarginSize, limits.maxStreamWindowSize);
-    // An increment is at most the largest window, and a window that our settings shrank may be below zero.
+    // An increment may not exceed MAX_WINDOW. It could here, because our settings can make a window negative.
     stream.receiveWindow += this.#raise(stream.id, window, Math.min(target, window + MAX_WINDOW));
   }
 
-  /** Opens both windows for `size` bytes at once, since some clients read no more frames once they have an answer. */
+  /**
+   * Opens both windows for `size` bytes at once, because some clients stop reading frames once they have a response.
+   */
   discard(stream: Http2Stream, size: number): void {
     const { maxStreamWindowSize, maxConnectionWindowSize } = this.#limits;
     const window = Math.max(stream.receiveWindow, 0);
@@ -79,7 +82,7 @@ export class Inflow {
     this.#window += this.#grant(0, Math.min(size, maxConnectionWindowSize) - this.#window);
   }
 
-  /** An update that would neither double the window nor add a frame's worth is not worth sending. */
+  /** Sends an update only if it at least doubles the window or adds a full frame. Returns the increment. */
   #raise(streamId: number, window: number, target: number): number {
     return target - window >= Math.min(window, DEFAULT_FRAME_SIZE) ? this.#grant(streamId, target - window) : 0;
   }

@@ -20,22 +20,22 @@ import type { Http2Stream } from './stream.js';
 import { StreamTable } from './stream-table.js';
 import { Violation } from './violation.js';
 
-/** A frame of a message may bring this many others with it: window updates, a priority, a ping. */
-const ESCORT = 4;
-const MOST_ESCORT = 16_384;
-const MOST_PARDONED_CANCELS = 1000;
-/** A peer that has us send frames smaller than this, by the windows that it grants, earns nothing by them. */
-const DRIBBLE = 128;
+/** Each new stream, and each DATA frame we send, lets the peer send this many overhead frames, such as PING. */
+const OVERHEAD_CREDIT = 4;
+const MAX_OVERHEAD_CREDIT = 16_384;
+const MAX_CANCEL_CREDIT = 1000;
+/** A peer earns no credit when its small windows force us to send DATA frames shorter than this. */
+const SMALL_DATA_FRAME = 128;
 
 const NO_BYTES = Buffer.alloc(0);
 
 /**
- * What both ends of an HTTP/2 connection share (RFC 9113). Bytes go in by `receive` and events come out by `next`.
- * Commands go in by the `send` methods; `sendQueued` cuts bodies into frames, and `flush` gives them to an `Output`.
- * There is no socket and no clock.
+ * The state machine shared by the client and server sides of an HTTP/2 connection (RFC 9113). Pass received bytes to
+ * `receive`, and pull events from `next`. The `send` methods queue output, `sendQueued` splits bodies into frames, and
+ * `flush` writes the frames to an `Output`. The machine uses no socket and no clock.
  *
- * - The events depend on the bytes alone, never on how they were split.
- * - Every field block is decoded and every DATA frame is credited, whatever has become of its stream.
+ * - The events depend only on the bytes, not on how they were split into chunks.
+ * - Every field block is decoded, and every DATA frame counts towards the connection's window, even on a closed stream.
  * - A command that throws has written nothing.
  * - After a connection error nothing more is parsed.
  */
@@ -55,7 +55,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
   protected readonly block: BlockReader;
   readonly #frame: FrameReader;
   readonly #inflow: Inflow;
-  readonly #idleFrames: RateLimiter;
+  readonly #overheadFrames: RateLimiter;
   readonly #resets: RateLimiter;
   readonly #cancels: RateLimiter;
   #now = 0;
@@ -69,9 +69,9 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     this.outflow = new Outflow(this.writer, options.streamWindowDataThreshold, this);
     this.#frame = new FrameReader(options.maxFrameSizeReceived, !opensStreams);
     this.#inflow = new Inflow(options, this.writer);
-    this.#idleFrames = new RateLimiter(options.maxReceivedFrameRate, 'TOO_MANY_FRAMES', MOST_ESCORT);
+    this.#overheadFrames = new RateLimiter(options.maxReceivedFrameRate, 'TOO_MANY_FRAMES', MAX_OVERHEAD_CREDIT);
     this.#resets = new RateLimiter(options.maxResetStreamRate, 'TOO_MANY_RESETS');
-    this.#cancels = new RateLimiter(options.maxCancelStreamRate, 'TOO_MANY_CANCELS', MOST_PARDONED_CANCELS);
+    this.#cancels = new RateLimiter(options.maxCancelStreamRate, 'TOO_MANY_CANCELS', MAX_CANCEL_CREDIT);
     this.block.decoder.setLimit(Math.max(options.maxDecodeTableSize, DEFAULT_TABLE_SIZE));
     this.writer.encoder.resize(Math.min(options.maxEncodeTableSize, DEFAULT_TABLE_SIZE));
 
@@ -89,14 +89,14 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     this.#inflow.begin();
   }
 
-  /** Takes the block of a HEADERS frame on a stream that is idle. Throws a `Violation`, as the next three do. */
+  /** Handles a HEADERS block on an idle stream. This method and the next three may throw a `Violation`. */
   protected abstract onNewStream(id: number, fields: ReceivedFields): HeadEvent | undefined;
-  /** Takes one on a stream of ours, or a promised one, whose final head has yet to come. */
+  /** Handles a HEADERS block on a stream that we opened or were promised, before its final response has arrived. */
   protected abstract onHead(stream: Http2Stream<Owner>, fields: ReceivedFields): HeadEvent;
   protected abstract onPromise(id: number, fields: ReceivedFields): HeadEvent | undefined;
   protected abstract checkSetting(name: keyof Settings, value: number): void;
 
-  /** Whether a field block has begun to arrive, and holds up every other frame until it ends. */
+  /** Whether a field block has partly arrived. No other frame can be processed until the block ends. */
   get isMidBlock(): boolean {
     return this.block.isOpen || (this.#frame.isMidFrame && this.#frame.type === FrameType.HEADERS);
   }
@@ -106,7 +106,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     return this.outflow.canSend;
   }
 
-  /** `now` is any clock in milliseconds, by which rates are judged. */
+  /** `now` is the time in milliseconds on any clock. The rate limiters use it. */
   receive(bytes: Buffer, now: number): void {
     this.#now = now;
     if (!this.hasFailed) this.#frame.push(bytes);
@@ -157,31 +157,31 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     if (!stream.isClosed) this.#reset(stream.id, code);
   }
 
-  /** `payload` is eight bytes, which return in a `pong`. */
+  /** `payload` is eight bytes, which the peer echoes in a `pong` event. */
   sendPing(payload: Uint8Array): void {
-    this.#idleFrames.earn(1);
+    this.#overheadFrames.earn(1);
     this.writer.frame(FrameType.PING, 0, 0, payload);
   }
 
-  /** §6.8, the first step: the peer should open no more streams, but those on their way are served. */
+  /** Step one of a graceful shutdown (§6.8): the peer should open no more streams, but those in flight are served. */
   sendGoawayNotice(): void {
     if (this.streams.lastAcceptedId === Infinity) this.writer.goaway(MAX_STREAM_ID, 'NO_ERROR', '');
   }
 
-  /** The second step: any further stream is ignored, and the peer knows it to be unprocessed. */
+  /** Step two: later streams are ignored, and the GOAWAY frame tells the peer that they were not processed. */
   sendGoaway(code: ErrorCode = 'NO_ERROR', reason = ''): void {
     const { streams } = this;
     streams.lastAcceptedId = Math.min(streams.lastAcceptedId, streams.lastRemoteId);
     this.writer.goaway(streams.lastAcceptedId, code, reason);
   }
 
-  /** Ends the connection for the peer's fault. */
+  /** Ends the connection because of the peer's error. */
   fail({ code, message }: Violation): void {
     if (!this.hasFailed) this.sendGoaway(code, message);
     this.hasFailed = true;
   }
 
-  /** Cuts about `budget` bytes of queued bodies into frames. Returns the stream of each frame. */
+  /** Writes about `budget` bytes of queued bodies as frames. Returns the stream of each frame written. */
   sendQueued(budget: number): readonly Http2Stream<Owner>[] {
     if (this.canSend) this.outflow.send(budget);
     const advanced = this.#advanced;
@@ -200,7 +200,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
 
   onDataSent(stream: Http2Stream<Owner>, length: number): void {
     this.#advanced.push(stream);
-    if (length >= DRIBBLE || stream.queued === 0) this.#idleFrames.earn(ESCORT);
+    if (length >= SMALL_DATA_FRAME || stream.queued === 0) this.#overheadFrames.earn(OVERHEAD_CREDIT);
   }
 
   onEndSent(stream: Http2Stream<Owner>): void {
@@ -214,23 +214,23 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     stream.method = method;
     stream.sendWindow = this.outflow.initial;
     stream.receiveWindow = this.#inflow.initial;
-    this.#idleFrames.earn(ESCORT);
+    this.#overheadFrames.earn(OVERHEAD_CREDIT);
     return stream;
   }
 
-  /** Takes the identifier of a stream that the peer begins, and returns false if that stream is to be ignored. */
+  /** Registers the identifier of a stream that the peer opens. Returns false if the stream must be ignored. */
   protected admit(id: number): boolean {
     const { streams } = this;
     if (id === 0 || streams.isLocal(id) || !streams.isIdle(id)) throw new Violation('BAD_STREAM_ID');
     streams.useRemoteId(id);
-    if (id > streams.lastAcceptedId) this.#idleFrames.spend(this.#now);
+    if (id > streams.lastAcceptedId) this.#overheadFrames.spend(this.#now);
     else if (streams.remoteCount >= this.options.maxConcurrentStreams) throw new Violation('TOO_MANY_STREAMS');
     return id <= streams.lastAcceptedId;
   }
 
-  /** Turns down a stream that has been admitted, at no fault of the peer's. */
+  /** Cancels an admitted stream without counting it as the peer's error. */
   protected decline(id: number): void {
-    this.#idleFrames.spend(this.#now);
+    this.#overheadFrames.spend(this.#now);
     this.#reset(id, 'CANCEL');
   }
 
@@ -277,9 +277,9 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     if (this.block.isOpen) throw new Violation('BROKEN_BLOCK');
     if (type === FrameType.DATA) return this.#onData(frame);
 
-    this.#idleFrames.spend(this.#now);
-    const isConnections = type === FrameType.SETTINGS || type === FrameType.PING || type === FrameType.GOAWAY;
-    if (isConnections && frame.streamId !== 0) throw new Violation('NEEDS_NO_STREAM');
+    this.#overheadFrames.spend(this.#now);
+    const isConnectionFrame = type === FrameType.SETTINGS || type === FrameType.PING || type === FrameType.GOAWAY;
+    if (isConnectionFrame && frame.streamId !== 0) throw new Violation('NEEDS_NO_STREAM');
     if (type === FrameType.WINDOW_UPDATE) this.#onWindowUpdate(frame);
     else if (type === FrameType.PRIORITY) checkPriority(frame);
     else if (type === FrameType.RST_STREAM) return this.#onReset(frame);
@@ -293,22 +293,22 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     const { streamId: id, promisedId, endsStream, dependsOnItself } = this.block;
     const { streams } = this;
     this.blockCount++;
-    if (dependsOnItself) fields.flaw = new Violation('SELF_DEPENDENCY');
+    if (dependsOnItself) fields.error = new Violation('SELF_DEPENDENCY');
     if (promisedId !== undefined) return this.onPromise(promisedId, fields);
     if (streams.isIdle(id)) return this.onNewStream(id, fields);
 
     const stream = streams.get(id);
     if (stream === undefined) {
       if (!streams.isIgnored(id)) throw new Violation(streams.wasSkipped(id) ? 'BAD_STREAM_ID' : 'REOPENED_STREAM');
-      return void this.#idleFrames.spend(this.#now);
+      return void this.#overheadFrames.spend(this.#now);
     }
     if (stream.remote === 'done') throw new Violation('CLOSED_STREAM');
     if (stream.remote === 'idle') {
-      // Informational heads could go on without end.
-      this.#idleFrames.spend(this.#now);
+      // Rate-limited, because a peer could send 1xx responses for ever.
+      this.#overheadFrames.spend(this.#now);
       return this.onHead(stream, fields);
     }
-    fields.expectSound();
+    fields.expectValid();
     if (fields.pseudoCount > 0) throw new Violation('BAD_PSEUDO_FIELD');
     if (!endsStream) throw new Violation('MISPLACED_FRAME');
     return this.#deliver(stream, NO_BYTES, fields.headers);
@@ -321,8 +321,8 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     this.#inflow.spendConnection(frame.length);
     const size = frame.end - frame.start;
     const isLast = frame.has(Flag.END_STREAM);
-    if (size > 0 && stream !== undefined) this.#idleFrames.earn(1);
-    else if (size < DRIBBLE) this.#idleFrames.spend(this.#now);
+    if (size > 0 && stream !== undefined) this.#overheadFrames.earn(1);
+    else if (size < SMALL_DATA_FRAME) this.#overheadFrames.spend(this.#now);
     if (stream === undefined && this.streams.isIgnored(frame.streamId)) return undefined;
     if (stream?.remote !== 'body') throw new Violation(stream?.remote === 'idle' ? 'MISPLACED_FRAME' : 'CLOSED_STREAM');
     this.#inflow.spendStream(stream, frame.length, size);
@@ -396,7 +396,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
     return { type: 'goaway', code, reason: frame.payload(), unprocessed };
   }
 
-  /** The stream of a frame that cannot open one. Undefined if it has closed. */
+  /** Returns the stream of a frame whose type cannot open a stream, or undefined if the stream has closed. */
   #streamOf({ streamId }: FrameReader): Http2Stream<Owner> | undefined {
     if (streamId === 0) throw new Violation('NEEDS_STREAM');
     if (this.streams.isIdle(streamId)) throw new Violation('IDLE_STREAM');
@@ -413,9 +413,9 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
       return { type: 'connectionError', violation };
     }
     // A peer that has not seen our settings cannot know how many streams are too many.
-    const isInnocent = violation.name === 'TOO_MANY_STREAMS' && !this.isAcknowledged;
+    const isExcused = violation.name === 'TOO_MANY_STREAMS' && !this.isAcknowledged;
     try {
-      (isInnocent ? this.#idleFrames : this.#resets).spend(this.#now);
+      (isExcused ? this.#overheadFrames : this.#resets).spend(this.#now);
     } catch (excess) {
       return this.#onViolation(excess);
     }
@@ -438,7 +438,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
   }
 }
 
-/** §5.3.2: priorities are deprecated. They are checked, and change nothing. */
+/** §5.3.2: priorities are deprecated, so a PRIORITY frame is validated and then ignored. */
 function checkPriority(frame: FrameReader): void {
   if (frame.streamId === 0) throw new Violation('NEEDS_STREAM');
   if (frame.length !== 5) throw new Violation('BAD_PRIORITY_LENGTH');

@@ -5,11 +5,11 @@ import { expectsToContinue, isAuthority, isTarget, pathOf, queryOf, type Request
 import type { ReceivedFields } from './received-fields.js';
 import { Violation } from './violation.js';
 
-/** Makes requests of their fields (RFC 9113 §8.3.1, §8.5 and RFC 8441 §4). */
+/** Builds request heads from decoded fields (RFC 9113 §8.3.1, §8.5 and RFC 8441 §4). */
 export class RequestReader {
   readonly #limits: FieldLimits;
   readonly #allowsProtocol: boolean;
-  /** A connection's requests nearly always name one host, which is then checked once. */
+  /** The last authority that passed validation. Most requests on a connection repeat it, and so skip the check. */
   #checkedAuthority: string | undefined = undefined;
 
   constructor(limits: FieldLimits, allowsProtocol: boolean) {
@@ -19,7 +19,7 @@ export class RequestReader {
 
   /** Throws a `Violation` for a malformed request, and a `Fault` for one that HTTP/1.1 would answer with an error. */
   read(fields: ReceivedFields, hasEnded: boolean): RequestHead {
-    if (fields.flaw !== undefined) throw fields.flaw;
+    if (fields.error !== undefined) throw fields.error;
     const { method, path: target = '', protocol, headers } = fields;
     if (method === undefined || !this.#hasRightPseudoFields(fields)) throw new Violation('BAD_PSEUDO_FIELD');
     const bodyLength = bodyLengthOf(headers, hasEnded);
@@ -28,7 +28,7 @@ export class RequestReader {
     if (target.length > this.#limits.maxRequestLineLength) throw new Fault('START_LINE_TOO_LONG');
     const isRooted = target[0] === '/' || (target === '*' && method === 'OPTIONS');
     if (!isRooted || !isTarget(target)) throw new Fault('MALFORMED_TARGET');
-    // So that a handler which reads `host` need not know the version.
+    // Fill in `host`, so that a handler can read it whatever the HTTP version.
     headers.host ??= authority;
     return {
       method,
@@ -53,7 +53,7 @@ export class RequestReader {
   }
 
   #authorityOf({ headers: { host }, authority = host }: ReceivedFields): string {
-    // A proxy that checked the one must not have us serve the other.
+    // If `host` and `:authority` differed, a proxy could check one of them while we serve the other.
     if (host !== undefined && host.toLowerCase() !== authority?.toLowerCase()) throw new Violation('HOST_MISMATCH');
     if (authority === undefined) throw new Fault('BAD_HOST');
     if (authority !== this.#checkedAuthority && (authority === '' || !isAuthority(authority))) {
@@ -66,7 +66,7 @@ export class RequestReader {
 
 /** RFC 9113 §8.3.2 and §8.6. Throws a `Violation`. */
 export function statusOf(fields: ReceivedFields): number {
-  fields.expectSound();
+  fields.expectValid();
   const { status = '' } = fields;
   if (fields.pseudoCount !== 1 || !/^[1-9][0-9]{2}$/.test(status) || status === '101') {
     throw new Violation('BAD_PSEUDO_FIELD');

@@ -10,9 +10,9 @@ export interface Rate {
 
 /** The windows, sizes and rates of one end of an HTTP/2 connection. Sizes are in bytes. */
 export interface Http2Limits {
-  /** How much of all bodies together the peer may send at first. Default: 1 MiB. */
+  /** The total bytes of all bodies that the peer may send before the first window update. Default: 1 MiB. */
   readonly initialConnectionWindowSize: number;
-  /** What an update of the connection's window grants beyond its initial size. Default: 65,535. */
+  /** An update raises the connection's window to its initial size plus this margin. Default: 65,535. */
   readonly connectionWindowMarginSize: number;
   /** The connection's window is updated when it has fallen to this. Default: 512 KiB. */
   readonly connectionWindowUpdateThreshold: number;
@@ -20,27 +20,33 @@ export interface Http2Limits {
   readonly maxConnectionWindowSize: number;
   /** How much of a body the peer may send before anyone reads it. Default: 65,535. */
   readonly initialStreamWindowSize: number;
-  /** What an update of a stream's window grants beyond what its reader has asked for. Default: 256 KiB. */
+  /** An update raises a stream's window to what its reader has asked for plus this margin. Default: 256 KiB. */
   readonly streamWindowMarginSize: number;
   /** A stream's window is updated when it has fallen to this. Default: 160 KiB. */
   readonly streamWindowUpdateThreshold: number;
   /** Default: 2,147,483,647. */
   readonly maxStreamWindowSize: number;
-  /** Data that does not fit in a window smaller than this waits briefly for a larger one. Default: 16,384. */
+  /**
+   * If a stream's send window is below this and too small for the queued data, the stream waits briefly for a larger
+   * window. Default: 16,384.
+   */
   readonly streamWindowDataThreshold: number;
-  /** The largest table for the headers that are received. Default: 4096. */
+  /** The maximum size of the HPACK dynamic table for received headers. Default: 4096. */
   readonly maxDecodeTableSize: number;
-  /** The largest table for the headers that are sent. Default: 4096. */
+  /** The maximum size of the HPACK dynamic table for sent headers. Default: 4096. */
   readonly maxEncodeTableSize: number;
   /** Default: 16,384. */
   readonly maxFrameSizeReceived: number;
   /** Default: whatever the peer allows. */
   readonly maxFrameSizeSent: number;
-  /** Frames that carry no message, beyond the few that go with each that does. Default: 10,000 in 10 s. */
+  /**
+   * Limits frames that carry no message, such as PING and WINDOW_UPDATE. Each frame that does carry a message allows a
+   * few more. Default: 10,000 in 10 s.
+   */
   readonly maxReceivedFrameRate: Rate;
   /** Streams that are reset because the peer broke a rule. Default: 10 in 10 s. */
   readonly maxResetStreamRate: Rate;
-  /** Streams that the peer cancels, beyond one for each that it lets finish. Default: 1000 in 10 s. */
+  /** Limits streams that the peer cancels. Each stream that finishes allows one more. Default: 1000 in 10 s. */
   readonly maxCancelStreamRate: Rate;
 }
 

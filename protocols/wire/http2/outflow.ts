@@ -13,8 +13,8 @@ export interface OutflowOwner<S> {
 }
 
 /**
- * The bodies that we send, under the windows that the peer grants (RFC 9113 §6.9). Data waits whole in its stream's
- * queue, and is cut into a frame only when that frame can leave. Streams take turns, a frame each.
+ * Flow control for sent data (RFC 9113 §6.9). Data waits unframed in its stream's queue, and is put in a frame only
+ * when the peer's windows allow that frame to be sent. Streams are served round-robin, one frame at a time.
  */
 export class Outflow<S extends Http2Stream> {
   /** The bytes that wait in all queues. */
@@ -27,7 +27,7 @@ export class Outflow<S extends Http2Stream> {
   #window = DEFAULT_WINDOW;
   /** The streams that have data and a window for it, in the order of their turns. */
   readonly #ready = new Set<S>();
-  /** Those that are holding out for a larger window. */
+  /** The streams that are waiting for a larger window. */
   readonly #holding = new Set<S>();
 
   constructor(writer: FrameWriter, threshold: number, owner: OutflowOwner<S>) {
@@ -40,7 +40,7 @@ export class Outflow<S extends Http2Stream> {
     return this.#window > 0 && this.#ready.size > 0;
   }
 
-  /** Whether some stream will not use the little window that it has until `release` is called. */
+  /** Whether any stream is waiting for a larger window. `release` makes those streams use the window they have. */
   get isHolding(): boolean {
     return this.#holding.size > 0;
   }
@@ -53,7 +53,7 @@ export class Outflow<S extends Http2Stream> {
     this.#place(stream);
   }
 
-  /** Ends the stream behind its data, with its trailers if it has any. An end needs no window. */
+  /** Ends the stream after its queued data, with its trailers if it has any. Ending a stream needs no window. */
   end(stream: S): void {
     stream.local = 'ending';
     if (stream.queued > 0) return;
@@ -135,12 +135,12 @@ export class Outflow<S extends Http2Stream> {
     if (queued === 0) return;
     if (this.#holding.size > 0) this.#holding.delete(stream);
     if (window <= 0 || this.#ready.has(stream)) return;
-    // A peer whose windows are small to begin with has no larger one to offer.
-    const isSliver = window < queued && window < Math.min(this.#threshold, this.initial / 2);
-    (isSliver ? this.#holding : this.#ready).add(stream);
+    // The threshold is at most half the initial window, because a peer with small windows will never grant a large one.
+    const isTooSmall = window < queued && window < Math.min(this.#threshold, this.initial / 2);
+    (isTooSmall ? this.#holding : this.#ready).add(stream);
   }
 
-  /** Trailers are encoded only now, since blocks must leave in the order in which they changed the table. */
+  /** Trailers are encoded only now, because blocks must be sent in the order in which they changed the HPACK table. */
   #finish(stream: S): void {
     if (stream.trailers !== undefined) this.#writer.headers(stream.id, stream.trailers, true);
     this.#owner.onEndSent(stream);

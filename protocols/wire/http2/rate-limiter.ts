@@ -2,31 +2,31 @@ import type { Rate } from './options.js';
 import { Violation, type ViolationName } from './violation.js';
 
 /**
- * How often a peer may do something that costs us and gains it nothing. Honest work earns more, so that no fixed rate
- * is too low for a busy connection.
+ * Limits how often a peer may do something that costs us work but makes no progress. Useful traffic earns credit on top
+ * of the fixed rate, so that a busy, well-behaved connection does not hit the limit.
  */
 export class RateLimiter {
   readonly #rate: Rate;
   readonly #violation: ViolationName;
-  readonly #mostEarned: number;
-  #earned = 0;
+  readonly #maxCredit: number;
+  #credit = 0;
   #spent = 0;
   #periodEnd = -Infinity;
 
-  constructor(rate: Rate, violation: ViolationName, mostEarned = 0) {
+  constructor(rate: Rate, violation: ViolationName, maxCredit = 0) {
     this.#rate = rate;
     this.#violation = violation;
-    this.#mostEarned = mostEarned;
+    this.#maxCredit = maxCredit;
   }
 
   earn(count: number): void {
-    this.#earned = Math.min(this.#earned + count, this.#mostEarned);
+    this.#credit = Math.min(this.#credit + count, this.#maxCredit);
   }
 
-  /** Throws a `Violation` if this is once too often. */
+  /** Counts one occurrence. Throws a `Violation` if no credit is left and the rate is exceeded. */
   spend(now: number): void {
-    if (this.#earned > 0) {
-      this.#earned--;
+    if (this.#credit > 0) {
+      this.#credit--;
       return;
     }
     if (now >= this.#periodEnd) {

@@ -9,12 +9,12 @@ import { Violation } from './violation.js';
 const COLON = 0x3a;
 
 /**
- * The fields of one block, checked as they are decoded (RFC 9113 §8.2, §8.3). After the first flaw it keeps nothing
- * more, though the decoder must go on to keep its table right.
+ * The fields of one block, validated as they are decoded (RFC 9113 §8.2, §8.3). After the first error, further fields
+ * are dropped. The decoder must still finish the block to keep its dynamic table in sync.
  */
 export class ReceivedFields implements FieldSink {
   readonly headers = emptyRecord<string>();
-  /** Each `set-cookie` by itself, since they alone cannot be joined. */
+  /** The separate `set-cookie` values. This is the only field whose values cannot be joined. */
   setCookie: string[] | undefined = undefined;
   method: string | undefined = undefined;
   scheme: string | undefined = undefined;
@@ -23,8 +23,8 @@ export class ReceivedFields implements FieldSink {
   protocol: string | undefined = undefined;
   status: string | undefined = undefined;
   pseudoCount = 0;
-  /** A `Fault` passes a limit, and can be answered. A `Violation` makes the message malformed. */
-  flaw: Fault | Violation | undefined = undefined;
+  /** The first error: a `Fault` if a limit was exceeded, which can get a response, or a `Violation` if malformed. */
+  error: Fault | Violation | undefined = undefined;
   readonly #limits: FieldLimits;
   #count = 0;
   #size = 0;
@@ -34,13 +34,13 @@ export class ReceivedFields implements FieldSink {
   }
 
   add(field: Field): void {
-    this.flaw ??= this.#take(field);
+    this.error ??= this.#take(field);
   }
 
-  /** For a block that nobody can be answered about. Throws a `Violation`. */
-  expectSound(): void {
-    const { flaw } = this;
-    if (flaw !== undefined) throw flaw instanceof Fault ? new Violation('FIELDS_TOO_LARGE', flaw.limit) : flaw;
+  /** Throws any error as a `Violation`. Used for responses and trailers, which cannot be answered with a status. */
+  expectValid(): void {
+    const { error } = this;
+    if (error !== undefined) throw error instanceof Fault ? new Violation('FIELDS_TOO_LARGE', error.limit) : error;
   }
 
   #take(field: Field): Fault | Violation | undefined {
@@ -59,7 +59,7 @@ export class ReceivedFields implements FieldSink {
   #takeRegular(name: string, value: string): Fault | undefined {
     const limits = this.#limits;
     const earlier = this.headers[name];
-    // §8.2.3: browsers send each cookie as a field of its own. Together they count as the one that they stand for.
+    // §8.2.3: browsers send each cookie as a separate field. For the limits, they count as one `cookie` header.
     const isCrumb = earlier !== undefined && name === 'cookie';
     const joined = joinField(name, earlier, value);
     if (!isCrumb && ++this.#count > limits.maxHeaders) return new Fault('TOO_MANY_FIELDS');
@@ -86,7 +86,7 @@ export class ReceivedFields implements FieldSink {
   }
 }
 
-/** What is wrong with a field wherever it stands. */
+/** Runs the checks that do not depend on the field's position in a block. */
 function check({ name, value }: Field): Violation | undefined {
   const isName = name.charCodeAt(0) === COLON || (isToken(name) && name === name.toLowerCase());
   const isValue = isFieldValue(value) && trimWhitespace(value, 0, value.length).length === value.length;

@@ -1,10 +1,12 @@
 import type { Payload } from '../http/fields.js';
 import type { FrameWriter } from './frame-writer.js';
 
-/** Text is encoded this many characters at a time, so that a string which many streams wait to send exists once. */
+/**
+ * Text is encoded this many characters at a time, so that a large string queued on many streams is not copied whole.
+ */
 const TEXT_STRIDE = 64 * 1024;
 
-/** The part of a stream's body that has not been cut into frames. Nothing is copied until it is. */
+/** The part of a stream's body that has not been framed yet. Data is not copied until it is framed. */
 export class SendQueue {
   /** In bytes. */
   size = 0;

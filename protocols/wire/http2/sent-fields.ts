@@ -8,21 +8,21 @@ export interface OutgoingRequest {
   readonly authority: string;
   /** The path and query. A CONNECT without a `protocol` has none. */
   readonly target: string;
-  /** RFC 8441: what a CONNECT request asks to speak on its stream. */
+  /** The protocol that an extended CONNECT request asks to use on its stream (RFC 8441). */
   readonly protocol?: string | undefined;
   readonly headers: OutgoingHeaders;
 }
 
 const CONNECTION_FIELDS = new Set(['connection', 'keep-alive', 'proxy-connection', 'transfer-encoding', 'upgrade']);
 
-/** RFC 9113 §8.2.2: these speak of one hop of HTTP/1.1, and make a message of HTTP/2 malformed. */
+/** RFC 9113 §8.2.2: connection-specific fields belong to HTTP/1.1, and make an HTTP/2 message malformed. */
 export function isConnectionField(name: string, value: string): boolean {
   return CONNECTION_FIELDS.has(name) || (name === 'te' && value.toLowerCase() !== 'trailers');
 }
 
 /**
- * Adds `headers` to a list of names and values. All are checked before any is encoded, since a block that was given up
- * halfway would leave the two ends with different tables. The machine writes `content-length` itself.
+ * Appends `headers` to a list of names and values. Every header is validated before any is encoded, because abandoning
+ * a block halfway would put the two HPACK tables out of sync. The machine writes `content-length` itself.
  */
 export function listFields(list: string[], headers: OutgoingHeaders): string[] {
   for (const raw of Object.keys(headers)) {

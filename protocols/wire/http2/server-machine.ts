@@ -13,9 +13,9 @@ import type { Http2Stream } from './stream.js';
 import { Violation } from './violation.js';
 
 export type RequestEvent<Owner> =
-  /** If the stream's `remote` is `done`, the request is whole and no `data` follows. */
+  /** If the stream's `remote` is `done`, the request is complete and no `data` follows. */
   | { readonly type: 'request'; readonly stream: Http2Stream<Owner>; readonly head: RequestHead }
-  /** A request that keeps the rules of HTTP/2, but cannot be served. It is owed a response. */
+  /** A request that is valid HTTP/2 but cannot be served. The caller must still send a response. */
   | { readonly type: 'refused'; readonly stream: Http2Stream<Owner>; readonly fault: Fault; readonly target: string };
 
 export interface ServerMachineOptions extends MachineOptions {
@@ -24,7 +24,7 @@ export interface ServerMachineOptions extends MachineOptions {
 
 const STATUSES = Array.from({ length: 600 }, (_, status) => String(status));
 
-/** The end of an HTTP/2 connection that reads requests and writes responses. */
+/** The server side of an HTTP/2 connection: it reads requests and writes responses. */
 export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
   readonly #requests: RequestReader;
 
@@ -33,12 +33,12 @@ export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
     this.#requests = new RequestReader(options, options.enableConnectProtocol);
   }
 
-  /** A client that upgrades has little room for what follows the 101, so bodies wait until it speaks HTTP/2. */
+  /** Bodies wait for the client's preface, because an upgrading client can buffer only a little data after the 101. */
   override get canSend(): boolean {
     return this.hasPreface && super.canSend;
   }
 
-  /** RFC 7540 §3.2: takes over a whole request of HTTP/1.1 as stream 1. `settings` must be valid. */
+  /** RFC 7540 §3.2: continues a fully received HTTP/1.1 request as stream 1. `settings` must be valid. */
   upgrade(method: string, settings: Buffer): Http2Stream<Owner> {
     this.applySettings(settings);
     this.streams.useRemoteId(1);
@@ -53,7 +53,10 @@ export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
     this.writer.headers(stream.id, listFields([':status', STATUSES[status] as string], headers), false);
   }
 
-  /** Sends a whole response. The length is that of `body`, unless the response is one that only describes a body. */
+  /**
+   * Sends a whole response. `content-length` is the size of `body`, except that a 304, or a response to HEAD with an
+   * empty `body`, keeps the length given in `headers`.
+   */
   sendResponse(
     stream: Http2Stream<Owner>,
     status: number,
@@ -67,12 +70,12 @@ export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
     if (stream.local === 'body') this.sendData(stream, body, true, size);
   }
 
-  /** Begins a response whose body follows. If it can have none, the stream's `local` is then `done`. */
+  /** Begins a response whose body follows. If the response cannot have a body, the stream's `local` becomes `done`. */
   sendHeaders(stream: Http2Stream<Owner>, status: number, headers: OutgoingHeaders, date?: string): void {
     this.#sendHead(stream, status, headers, declaredLength(headers), false, date);
   }
 
-  /** Promises a response to `request` (RFC 9113 §8.4), and returns its stream. Undefined if the client takes none. */
+  /** Sends a PUSH_PROMISE (RFC 9113 §8.4) and returns the new stream, or undefined if a push is not allowed now. */
   sendPromise(parent: Http2Stream<Owner>, request: OutgoingRequest): Http2Stream<Owner> | undefined {
     const fields = listRequest(request);
     if (!this.#mayPush(parent)) return undefined;
@@ -127,7 +130,7 @@ export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
     checkFinalStatus(status);
     this.expectLocal(stream, 'idle');
     const fields = listFields([':status', STATUSES[status] as string], headers);
-    // RFC 9110 §8.6: neither a 204 nor the opening of a tunnel has a length.
+    // RFC 9110 §8.6: a 204 and a 2xx response to CONNECT must not have a `content-length`.
     const mayDeclare = status !== 204 && (stream.method !== 'CONNECT' || status >= 300);
     if (length !== undefined && mayDeclare) fields.push('content-length', String(length));
     if (date !== undefined && headers.date === undefined) fields.push('date', date);

@@ -30,7 +30,7 @@ const NAMES = Object.keys(DEFINITIONS) as Name[];
 const NAME_BY_ID = new Map<number, Name>(NAMES.map((name) => [DEFINITIONS[name][0], name]));
 const ENTRY_LENGTH = 6;
 
-/** The payload of a SETTINGS frame that holds what differs from the defaults. */
+/** Encodes the payload of a SETTINGS frame. Settings that have their default value are omitted. */
 export function encodeSettings(settings: Settings): Buffer {
   const changed = NAMES.filter((name) => settings[name] !== DEFAULT_SETTINGS[name]);
   const payload = Buffer.allocUnsafe(changed.length * ENTRY_LENGTH);

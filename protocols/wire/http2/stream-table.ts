@@ -3,7 +3,7 @@ import { Http2Stream } from './stream.js';
 /** How many of the streams that we have reset are remembered. */
 const REMEMBERED = 1024;
 
-/** A connection's open streams, and what can be told of every other identifier (RFC 9113 §5.1.1). */
+/** Tracks a connection's open streams, and what is known about the other stream identifiers (RFC 9113 §5.1.1). */
 export class StreamTable<Owner> {
   localCount = 0;
   remoteCount = 0;
@@ -14,7 +14,7 @@ export class StreamTable<Owner> {
   readonly #open = new Map<number, Http2Stream<Owner>>();
   #reset: Set<number> | undefined = undefined;
   #highestForgotten = 0;
-  /** The peer last skipped the identifiers between these. */
+  /** The bounds, both exclusive, of the last range of identifiers that the peer skipped. */
   #gapStart = 0;
   #gapEnd = 0;
 
@@ -46,13 +46,13 @@ export class StreamTable<Owner> {
     return !this.isLocal(id) && id > this.#gapStart && id < this.#gapEnd;
   }
 
-  /** Whether frames on this closed stream may have left the peer before it learned that we had ended it. */
+  /** Whether to ignore frames on this closed stream, because the peer may have sent them before it knew we ended it. */
   isIgnored(id: number): boolean {
     if (id > this.lastAcceptedId && !this.isLocal(id)) return true;
     return id <= this.#highestForgotten || this.#reset?.has(id) === true;
   }
 
-  /** Notes that the peer has used an identifier, whether or not a stream comes of it. */
+  /** Records that the peer has used an identifier, even if no stream is opened for it. */
   useRemoteId(id: number): void {
     if (id > this.lastRemoteId + 2) {
       this.#gapStart = this.lastRemoteId;

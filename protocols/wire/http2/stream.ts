@@ -7,9 +7,9 @@ export class Http2Stream<Owner = unknown> {
   /** Whatever the machine's user keeps with the stream. */
   owner: Owner | undefined = undefined;
   method = '';
-  /** How far the peer is through its message. A reset ends both directions. */
+  /** The progress of the peer's message. A reset ends both directions. */
   remote: 'idle' | 'body' | 'done' = 'idle';
-  /** How far we are through ours. While it is `ending`, its end waits behind queued data. */
+  /** The progress of our own message. `ending` means that END_STREAM is waiting behind queued data. */
   local: 'idle' | 'body' | 'ending' | 'done' = 'idle';
   /** What is left of each direction's declared length. */
   remoteLeft: number | undefined = undefined;
@@ -20,7 +20,7 @@ export class Http2Stream<Owner = unknown> {
   trailers: FieldList | undefined = undefined;
 
   receiveWindow = 0;
-  /** How many more bytes the reader has asked for than have arrived. Below zero, that many wait for it. */
+  /** The bytes that the reader has asked for, minus the bytes received. A negative value counts buffered bytes. */
   demand = 0;
   /** Whether the reader has ever asked for more than the window allowed. */
   isBeingRead = false;

@@ -4,8 +4,8 @@ import { decodeSettings } from './settings.js';
 import { Violation } from './violation.js';
 
 /**
- * The settings of a request that asks to go on in HTTP/2 (RFC 7540 §3.2), if it asks properly and can. One with a body
- * cannot: all of that would have to be read before the switch, whether or not its handler wants it.
+ * Returns the SETTINGS payload of a valid h2c upgrade request (RFC 7540 §3.2), or else undefined. A request with a body
+ * is not upgraded, because the whole body would have to be read before the switch, even if no handler wants it.
  */
 export function upgradeSettings({ version, headers, bodyLength }: RequestHead): Buffer | undefined {
   const { upgrade = '', connection = '', 'http2-settings': encoded } = headers;

@@ -5,7 +5,9 @@ type Rule = readonly [scope: 'connection' | 'stream', code: ErrorCode, message: 
 const PROTOCOL = 'PROTOCOL_ERROR';
 const CALM = 'ENHANCE_YOUR_CALM';
 
-/** Each way in which a peer breaks the protocol or a limit: what it costs, the code, a sentence, and the limit. */
+/**
+ * The ways a peer can break the protocol or a limit. Each has a scope, a code, a message and perhaps an option name.
+ */
 const RULES = {
   BAD_PREFACE: ['connection', PROTOCOL, 'The connection does not begin with the preface of HTTP/2'],
   OLD_TLS: ['connection', 'INADEQUATE_SECURITY', 'HTTP/2 needs TLS 1.2 or later'],
@@ -59,7 +61,7 @@ export class Violation {
   readonly scope: Rule[0];
   readonly code: ErrorCode;
   readonly message: string;
-  /** The option that sets the limit, if a limit was passed. */
+  /** The name of the option whose limit was exceeded, if any. */
   readonly limit: string | undefined;
 
   constructor(name: ViolationName, passed?: string) {

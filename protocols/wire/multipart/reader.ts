@@ -14,8 +14,8 @@ const NO_BYTES: Buffer = Buffer.alloc(0);
 const END: MultipartEvent = { type: 'end' };
 
 /**
- * Reads a multipart body (RFC 2046 §5.1) as it arrives. Besides the piece in hand it keeps one part's headers, and less
- * than a boundary of its body. The parts depend on the bytes alone, never on how they were split.
+ * A streaming parser for a multipart body (RFC 2046 §5.1). Besides the current chunk, it buffers only one part's
+ * headers and at most a boundary's length of body. The parts depend only on the bytes, not on how they were split.
  */
 export class MultipartReader {
   readonly #delimiter: Buffer;
@@ -31,12 +31,12 @@ export class MultipartReader {
     this.#maxHeadSize = maxHeadSize;
   }
 
-  /** Call it when `next` has nothing more. */
+  /** Adds input. Call this method only after `next` has returned undefined. */
   receive(bytes: Buffer): void {
     if (this.#state !== 'done') this.#unread = this.#unread.length === 0 ? bytes : Buffer.concat([this.#unread, bytes]);
   }
 
-  /** Why the body cannot end here, given that `next` wants more. */
+  /** The fault to report if the body ends while `next` still needs more input. */
   get shortfall(): Fault {
     return new Fault(this.#state === 'preamble' ? 'NO_BOUNDARY' : 'UNFINISHED_MULTIPART');
   }
@@ -66,7 +66,7 @@ export class MultipartReader {
   #readToBoundary(): Buffer {
     const unread = this.#unread;
     const isFirst = this.#state === 'preamble';
-    // The first boundary counts wherever it is. Passed over for a byte-order mark before it, its part would be lost.
+    // The first boundary need not start a line. Otherwise a byte-order mark before it would hide the first part.
     const delimiter = isFirst ? this.#delimiter.subarray(2) : this.#delimiter;
     const found = unread.indexOf(delimiter);
     const end = found !== -1 ? found : isFirst ? Math.max(unread.length - delimiter.length, 0) : this.#safeEnd(unread);
@@ -76,7 +76,10 @@ export class MultipartReader {
     return unread.subarray(0, end);
   }
 
-  /** Where a delimiter that the next piece completes could begin. It has only one CR, its first byte. */
+  /**
+   * Returns where a partial delimiter starts at the end of `bytes`, or else their length. A delimiter's only CR is its
+   * first byte, so only the last CR needs checking.
+   */
   #safeEnd(bytes: Buffer): number {
     const tail = bytes.subarray(Math.max(bytes.length - this.#delimiter.length, 0));
     const start = tail.lastIndexOf(CR);

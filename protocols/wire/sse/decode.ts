@@ -9,11 +9,11 @@ export interface ReceivedEvent {
 
 /** Reads an event stream (WHATWG HTML §9.2.6). The events depend on the bytes alone, never on how they were split. */
 export class EventDecoder {
-  /** That of the last event to have ended, from which a client would resume. */
+  /** The id of the last complete event. A client resumes from this id when it reconnects. */
   lastId: string;
   /** How long the server has asked a client to wait before it reconnects. */
   retry: number | undefined = undefined;
-  /** Whether an event has passed the limit. Nothing is read after that. */
+  /** Whether an event has exceeded the size limit. Nothing is read after that. */
   isOverLimit = false;
   readonly #utf8 = new TextDecoder();
   readonly #limit: number;

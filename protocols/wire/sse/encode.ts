@@ -16,7 +16,7 @@ export interface ServerSentEvent {
 
 const FIELDS = new Set(['data', 'event', 'id', 'retry', 'comment']);
 
-/** No text in an event can end it early or add a field to it. */
+/** Encodes an event. A line break in a value can never end the event early or inject another field. */
 export function encodeEvent(event: ServerSentEvent): string {
   if (typeof event !== 'object' || event === null) throw invalid("An event is an object, such as { data: 'hello' }");
   for (const key of Object.keys(event)) {

@@ -1,18 +1,21 @@
 import { isUtf8 } from 'node:buffer';
 import { ProtocolViolation } from './close.js';
 
-/** A payload that arrives in pieces. Its memory follows what has arrived, not what was announced or how it was cut. */
+/**
+ * Collects a payload that arrives in pieces. Memory use depends on the bytes received, not on the declared length or
+ * the number of pieces.
+ */
 export class Assembly {
   size = 0;
   #bytes = Buffer.alloc(0);
-  /** How much is known to be whole characters. */
+  /** The number of leading bytes already validated as complete UTF-8 characters. */
   #checked = 0;
 
   get bytes(): Buffer {
     return this.#bytes.subarray(0, this.size);
   }
 
-  /** `expected` is the size at the end of this frame, if that ends the payload. */
+  /** `expected` is the final size of the payload, which is known only during its last frame. */
   add(source: Buffer, from: number, to: number, expected = Infinity): void {
     const size = this.size + to - from;
     if (size > this.#bytes.length) {
@@ -24,7 +27,7 @@ export class Assembly {
     this.size = size;
   }
 
-  /** Throws as soon as no continuation could make it UTF-8 (RFC 6455 §8.1). */
+  /** Throws as soon as the bytes so far cannot be the start of valid UTF-8 (RFC 6455 §8.1). */
   checkText(): void {
     const bytes = this.#bytes;
     let whole = this.size;
@@ -33,8 +36,8 @@ export class Assembly {
       if (byte >= 0xc0 && sequenceLength(byte) > back) whole = this.size - back;
       if (byte >= 0xc0 || byte < 0x80) break;
     }
-    const isSound = isUtf8(bytes.subarray(this.#checked, whole)) && canComplete(bytes.subarray(whole, this.size));
-    if (!isSound) throw new ProtocolViolation('NOT_UTF8');
+    const isValid = isUtf8(bytes.subarray(this.#checked, whole)) && canComplete(bytes.subarray(whole, this.size));
+    if (!isValid) throw new ProtocolViolation('NOT_UTF8');
     this.#checked = whole;
   }
 }
@@ -43,7 +46,10 @@ function sequenceLength(lead: number): number {
   return lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
 }
 
-/** A second byte is allowed at one end of its range or the other, and later ones at both. */
+/**
+ * Whether an incomplete UTF-8 sequence can still become valid. Padding with 0x80 and with 0xBF is enough to tell: every
+ * valid range for a second byte includes one of the two, and later bytes allow both.
+ */
 function canComplete(start: Buffer): boolean {
   if (start.length === 0) return true;
   const missing = sequenceLength(start[0] as number) - start.length;
@@ -52,7 +58,7 @@ function canComplete(start: Buffer): boolean {
 
 export function decodeUtf8(bytes: Buffer, from: number, to: number): string {
   const text = bytes.toString('utf8', from, to);
-  // Decoding leaves U+FFFD for whatever is wrong, so only then is a second look needed.
+  // Decoding replaces invalid bytes with U+FFFD, so validation is needed only if that character appears.
   if (text.includes('\ufffd') && !isUtf8(bytes.subarray(from, to))) throw new ProtocolViolation('NOT_UTF8');
   return text;
 }

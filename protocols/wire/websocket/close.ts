@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { WireError } from '../wire-error.js';
 import { MAX_CONTROL_SIZE } from './frames.js';
 
-/** RFC 6455 §7.4. The last two are never sent: they stand for a close frame with no code, and for none at all. */
+/** RFC 6455 §7.4. The last two are never sent: 1005 means a close frame with no code, and 1006 means no close frame. */
 export const CloseCode = {
   NORMAL: 1000,
   GOING_AWAY: 1001,
@@ -10,11 +10,11 @@ export const CloseCode = {
   POLICY: 1008,
   TOO_LARGE: 1009,
   INTERNAL_ERROR: 1011,
-  NONE_GIVEN: 1005,
+  NO_STATUS: 1005,
   LOST: 1006,
 } as const;
 
-const BREACHES = {
+const VIOLATIONS = {
   RESERVED_BITS: [1002, 'A reserved bit is set'],
   UNKNOWN_OPCODE: [1002, 'The opcode is unknown'],
   WRONG_MASKING: [1002, "A client's frames are masked, and only those"],
@@ -33,8 +33,8 @@ export class ProtocolViolation {
   readonly code: number;
   readonly reason: string;
 
-  constructor(name: keyof typeof BREACHES) {
-    [this.code, this.reason] = BREACHES[name];
+  constructor(name: keyof typeof VIOLATIONS) {
+    [this.code, this.reason] = VIOLATIONS[name];
   }
 }
 
@@ -51,13 +51,13 @@ function isSendable(code: number): boolean {
 }
 
 export function decodeClose(payload: Buffer): CloseEvent {
-  if (payload.length === 0) return { type: 'close', code: CloseCode.NONE_GIVEN, reason: '' };
+  if (payload.length === 0) return { type: 'close', code: CloseCode.NO_STATUS, reason: '' };
   if (payload.length === 1 || !isSendable(payload.readUInt16BE())) throw new ProtocolViolation('BAD_CLOSE');
   if (!isUtf8(payload.subarray(2))) throw new ProtocolViolation('NOT_UTF8');
   return { type: 'close', code: payload.readUInt16BE(), reason: payload.toString('utf8', 2) };
 }
 
-/** A reason that is too long is cut at a whole character. */
+/** Encodes the payload of a close frame. A reason that is too long is truncated at a character boundary. */
 export function encodeClose(code: number, reason: string): Buffer {
   if (!isSendable(code) || typeof reason !== 'string') {
     throw new WireError(

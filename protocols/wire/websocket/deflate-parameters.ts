@@ -5,15 +5,15 @@ const LARGEST_WINDOW = 15;
 
 /** How each end compresses (RFC 7692 §7.1). */
 export interface DeflateParameters {
-  /** Whether a message of the server's may refer to its earlier ones. */
+  /** Whether a message from the server may refer back to the server's earlier messages. */
   readonly serverContextTakeover: boolean;
   readonly clientContextTakeover: boolean;
-  /** How far back it may refer, as a power of two from 8 to 15. */
+  /** The base-2 logarithm of the server's LZ77 window size, from 8 to 15. */
   readonly serverMaxWindowBits: number;
   readonly clientMaxWindowBits: number;
 }
 
-/** An offer or an answer as written. A window that is named without a value is `true`. */
+/** The parameters of an offer or a response as they appear in the header. A parameter with no value is `true`. */
 interface Written {
   server_no_context_takeover?: true;
   client_no_context_takeover?: true;
@@ -21,7 +21,7 @@ interface Written {
   client_max_window_bits?: number | true;
 }
 
-/** Undefined if a parameter is unknown, repeated or has a value that it cannot. */
+/** Returns undefined for another extension, or if a parameter is unknown, is repeated or has an invalid value. */
 function read({ name, params }: Extension): Written | undefined {
   const written: Record<string, number | true> = {};
   for (const [key, value] of params) {
@@ -38,7 +38,7 @@ function write(written: { [Key in keyof Written]: Written[Key] | false }): strin
   return [NAME, ...params.map(([key, value]) => (value === true ? key : `${key}=${value}`))].join('; ');
 }
 
-function termsOf(written: Written): DeflateParameters {
+function parametersOf(written: Written): DeflateParameters {
   const { server_max_window_bits: server = LARGEST_WINDOW, client_max_window_bits: client } = written;
   return {
     serverContextTakeover: !written.server_no_context_takeover,
@@ -57,15 +57,15 @@ function stricter(a: DeflateParameters, b: DeflateParameters): DeflateParameters
   };
 }
 
-/** A server's answer to the first offer that it can take. */
+/** Accepts the first valid offer, and returns the agreed parameters and the response header's value. */
 export function acceptOffer(
   offers: readonly Extension[],
   wanted: DeflateParameters,
 ): { terms: DeflateParameters; header: string } | undefined {
   const offer = offers.map(read).find(Boolean);
   if (offer === undefined) return undefined;
-  const agreed = stricter(termsOf(offer), wanted);
-  // §7.1.2.2: a client that has not named its window cannot be told to shrink it.
+  const agreed = stricter(parametersOf(offer), wanted);
+  // §7.1.2.2: the server may limit the client's window only if the offer includes `client_max_window_bits`.
   const terms = offer.client_max_window_bits ? agreed : { ...agreed, clientMaxWindowBits: LARGEST_WINDOW };
   const namesWindow = offer.server_max_window_bits !== undefined || terms.serverMaxWindowBits < LARGEST_WINDOW;
   const header = write({
@@ -86,11 +86,11 @@ export function makeOffer(wanted: DeflateParameters): string {
   });
 }
 
-/** The terms of a server's answer to `makeOffer(wanted)`. Undefined if it is no answer to that. */
+/** Returns the parameters agreed in a server's response to `makeOffer(wanted)`, or undefined if it is not valid. */
 export function readAnswer(answer: Extension, wanted: DeflateParameters): DeflateParameters | undefined {
   const written = read(answer);
   if (written === undefined || written.client_max_window_bits === true) return undefined;
-  const given = termsOf(written);
+  const given = parametersOf(written);
   if (given.serverMaxWindowBits > wanted.serverMaxWindowBits) return undefined;
   return given.serverContextTakeover && !wanted.serverContextTakeover ? undefined : stricter(given, wanted);
 }

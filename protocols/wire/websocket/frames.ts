@@ -30,7 +30,7 @@ export function frameHead(first: number, length: number, room = 0): Buffer {
   return head;
 }
 
-/** A whole frame in one buffer. A client's has a `key`. */
+/** Encodes a whole frame into one buffer. A client passes a masking `key`. */
 export function encodeFrame(first: number, payload: Payload, key?: number): Buffer {
   const length = sizeOf(payload);
   const frame = frameHead(first, length, key === undefined ? length : length + 4);
@@ -44,20 +44,20 @@ export function encodeFrame(first: number, payload: Payload, key?: number): Buff
   return frame;
 }
 
-/** Below this, making a view costs more than it saves. */
-const WORTH_A_VIEW = 128;
+/** Below this many bytes, creating a `DataView` costs more than it saves. */
+const MIN_DATA_VIEW_SIZE = 128;
 
-/** Masks or unmasks in place. `key` has its first byte lowest. Returns it as turned for the byte that would follow. */
+/** Masks or unmasks in place. `key` is little-endian. Returns the key rotated for the byte that comes next. */
 export function mask(bytes: Buffer, from: number, to: number, key: number): number {
   let at = from;
-  if (to - from >= WORTH_A_VIEW) {
+  if (to - from >= MIN_DATA_VIEW_SIZE) {
     const view = new DataView(bytes.buffer, bytes.byteOffset, to);
     for (; at + 4 <= to; at += 4) view.setInt32(at, view.getInt32(at, true) ^ key, true);
   }
-  let turned = key;
+  let rotated = key;
   for (; at < to; at++) {
-    bytes[at] = (bytes[at] as number) ^ turned;
-    turned = (turned >>> 8) | (turned << 24);
+    bytes[at] = (bytes[at] as number) ^ rotated;
+    rotated = (rotated >>> 8) | (rotated << 24);
   }
-  return turned;
+  return rotated;
 }

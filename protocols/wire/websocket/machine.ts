@@ -7,29 +7,29 @@ import { type Codec, Reader } from './reader.js';
 
 export interface MachineOptions {
   readonly maxMessageSize: number;
-  /** Given at the end that masks its frames, the client's. Its numbers must be unpredictable (RFC 6455 §10.3). */
+  /** Supplies masking keys, and is set only for a client. The keys must be unpredictable (RFC 6455 §10.3). */
   readonly nextKey?: (() => number) | undefined;
   readonly codec?: Codec | undefined;
 }
 
-/** Bytes of this size or more are sent from where they are, behind a header of their own. */
-const WORTH_A_PIECE = 4096;
-/** A larger frame is not kept for the next connection. */
-const LARGEST_KEPT = 4 * 1024 * 1024;
+/** A binary payload of this size or more is written without a copy, after a separate write for its header. */
+const COPY_THRESHOLD = 4096;
+/** The frame of a larger payload is not cached for other connections. */
+const MAX_CACHED_SIZE = 4 * 1024 * 1024;
 
 /**
- * The unmasked frame that was encoded last, for each way of compressing. Processes take a broadcast in turn, so every
- * connection but the first finds its frame here.
+ * Caches the most recently encoded unmasked frame for each compression configuration. Processes handle a broadcast one
+ * after another, so only the first connection has to encode the frame.
  */
 const latest = new Map<unknown, { payload: Payload; frame: Buffer }>();
 
 /**
- * One end of a WebSocket (RFC 6455). Bytes go in by `receive` and events come out by `next`; commands go in by the
- * `send` methods, and their bytes come out by an `Output`.
+ * The state machine for one side of a WebSocket (RFC 6455). Pass received bytes to `receive`, and pull events from
+ * `next`. The `send` methods write bytes to an `Output`.
  *
- * - The events depend on the bytes alone, never on how they were split.
- * - It answers pings and the peer's close by itself, and a breach with a close.
- * - Nothing is sent after our close, and nothing is read after the peer's or after a breach.
+ * - The events depend only on the bytes, not on how they were split into chunks.
+ * - The machine answers pings and close frames itself. It answers a protocol violation with a close frame.
+ * - Nothing is sent after our close frame. Nothing is read after the peer's close frame or a protocol violation.
  */
 export class Machine {
   hasSentClose = false;
@@ -57,7 +57,7 @@ export class Machine {
     if (event?.type === 'ping') this.sendControl('pong', event.data);
     if (event?.type !== 'close' && event?.type !== 'breach') return event;
     this.isOver = true;
-    if (event.code === CloseCode.NONE_GIVEN) this.#sendClose('');
+    if (event.code === CloseCode.NO_STATUS) this.#sendClose('');
     else this.sendClose(event.code, event.reason);
     return event;
   }
@@ -70,7 +70,7 @@ export class Machine {
       this.#output.write(encodeMessage(payload, codec, this.#nextKey()));
     } else if (typeof payload === 'string' || codec !== undefined) {
       this.#output.write(sharedFrame(payload, codec));
-    } else if (payload.length < WORTH_A_PIECE) {
+    } else if (payload.length < COPY_THRESHOLD) {
       this.#output.write(sharedFrame(payload, undefined));
     } else {
       this.#output.write(frameHead(FIN | Opcode.BINARY, payload.length));
@@ -115,19 +115,19 @@ function encodeMessage(payload: Payload, codec: Codec | undefined, key?: number)
 }
 
 function sharedFrame(payload: Payload, codec: Codec | undefined): Buffer {
-  if (codec !== undefined && codec.likeness === undefined) return encodeMessage(payload, codec);
-  const known = latest.get(codec?.likeness);
+  if (codec !== undefined && codec.cacheKey === undefined) return encodeMessage(payload, codec);
+  const known = latest.get(codec?.cacheKey);
   if (known !== undefined && isSame(known.payload, payload)) return known.frame;
   const frame = encodeMessage(payload, codec);
-  if (payload.length > LARGEST_KEPT) return frame;
-  // Bytes can change under their owner, so it is a copy that later ones are compared with. A plain frame holds one.
+  if (payload.length > MAX_CACHED_SIZE) return frame;
+  // The caller may change its bytes later, so the cache keeps a copy. Without a codec, the frame already has a copy.
   const kept =
     typeof payload === 'string'
       ? payload
       : codec
         ? Buffer.from(payload)
         : frame.subarray(frame.length - payload.length);
-  latest.set(codec?.likeness, { payload: kept, frame });
+  latest.set(codec?.cacheKey, { payload: kept, frame });
   return frame;
 }
 

@@ -4,12 +4,12 @@ import { COMPRESSED, FIN, type Frame, MASKED, MAX_CONTROL_SIZE, mask, Opcode, RE
 
 /** permessage-deflate, for one connection. The machine has no zlib of its own. */
 export interface Codec {
-  /** Throws a `ProtocolViolation` if the message is corrupt, or would pass `limit`. */
+  /** Throws a `ProtocolViolation` if the message is corrupt, or would inflate to more than `limit` bytes. */
   inflate(message: Buffer, limit: number): Buffer;
   /** Undefined if the message is better sent as it is. */
   deflate(message: string | Uint8Array): Buffer | undefined;
-  /** Equal for two connections if `deflate` gives both the same bytes. Undefined if that depends on earlier messages. */
-  readonly likeness: string | undefined;
+  /** Two codecs with the same key compress a message to the same bytes. Undefined if earlier messages affect that. */
+  readonly cacheKey: string | undefined;
 }
 
 const NO_BYTES: Buffer = Buffer.alloc(0);
@@ -22,11 +22,11 @@ export class Reader {
   readonly #codec: Codec | undefined;
   #input = NO_BYTES;
   #at = 0;
-  /** The frame in hand: its first byte, and what is left of its payload. Below zero between frames. */
+  /** The current frame's first byte, and its unread payload bytes. `#left` is negative between frames. */
   #first = 0;
   #left = -1;
   #key = 0;
-  /** The first byte of the message in hand, or 0 between messages. */
+  /** The first byte of the current message's first frame, or 0 between messages. */
   #opening = 0;
   #message: Assembly | undefined = undefined;
   #control: Assembly | undefined = undefined;
@@ -48,7 +48,7 @@ export class Reader {
       const event = this.#readPayload();
       if (event !== undefined) return event;
     }
-    // An idle connection must not pin its last read.
+    // An idle connection must not retain its last read buffer.
     this.#input = this.#at === this.#input.length ? NO_BYTES : Buffer.from(this.#input.subarray(this.#at));
     this.#at = 0;
     return undefined;
@@ -71,7 +71,7 @@ export class Reader {
     if (short >= 126 && length < (short === 126 ? 126 : 0x10000)) throw new ProtocolViolation('BAD_LENGTH');
     if ((first & 0x0f) < Opcode.CLOSE) {
       this.#opening ||= first;
-      // What does not compress grows a little instead.
+      // DEFLATE makes incompressible data slightly larger, so a compressed message gets a margin.
       const limit = this.#opening & COMPRESSED ? this.#limit * 1.25 + 64 : this.#limit;
       if ((this.#message?.size ?? 0) + length > limit) throw new ProtocolViolation('TOO_LARGE');
     }

@@ -11,8 +11,8 @@ export interface FieldSink {
 }
 
 /**
- * Decodes one direction's field blocks (RFC 7541). Its work is linear in the block, however large the list that the
- * block stands for: a field from a table is handed over as it is, and the sink decides what to keep.
+ * Decodes the field blocks of one direction (RFC 7541). The work is linear in the size of the encoded block, however
+ * large the decoded list is: indexed fields are passed to the sink without a copy, and the sink decides what to keep.
  */
 export class Decoder {
   readonly #table = new DynamicTable();
@@ -21,7 +21,9 @@ export class Decoder {
   #offset = 0;
   #end = 0;
 
-  /** Sets the largest table that the peer may choose. If its table is larger, its next block must shrink it. */
+  /**
+   * Sets the largest table size that the peer may choose. If the table is now larger, the next block must shrink it.
+   */
   setLimit(limit: number): void {
     this.#limit = limit;
   }
@@ -36,7 +38,7 @@ export class Decoder {
     this.#source = NO_BYTES;
   }
 
-  /** §4.2: they come at the beginning of a block, and nowhere else. */
+  /** §4.2: dynamic table size updates may appear only at the start of a block. */
   #readSizeUpdates(): void {
     while (this.#offset < this.#end && (this.#peek() & 0xe0) === 0x20) {
       const size = this.#readInteger(5);
@@ -68,7 +70,7 @@ export class Decoder {
     return this.#source[this.#offset] as number;
   }
 
-  /** §5.1. Five further bytes hold any size that a setting can name. */
+  /** §5.1. Five continuation bytes are enough for any 32-bit size in a setting. */
   #readInteger(prefixBits: number): number {
     const full = (1 << prefixBits) - 1;
     let value = this.#peek() & full;

@@ -8,7 +8,7 @@ export const FIRST_DYNAMIC_INDEX = STATIC_ENTRIES.length + 1;
 export class Field {
   readonly name: string;
   readonly value: string;
-  /** Set by whoever finds the field well-formed, so that one which returns from a table is not searched again. */
+  /** Set once the field has been validated, so that later references to its table entry skip validation. */
   isChecked = false;
 
   constructor(name: string, value: string) {
@@ -22,7 +22,7 @@ export class Field {
   }
 }
 
-/** RFC 7541 §4. Entries are numbered from 0 as they are added, and keep their number while their index grows. */
+/** RFC 7541 §4. Each entry gets a fixed sequence number, from 0. Its HPACK index grows as newer entries are added. */
 export class DynamicTable {
   capacity = DEFAULT_TABLE_SIZE;
   /** The number that the next entry will get. */

@@ -2,7 +2,7 @@ import { DEFAULT_TABLE_SIZE, DynamicTable, Field } from './dynamic-table.js';
 import { huffmanEncode, huffmanLength } from './huffman.js';
 import { STATIC_ENTRIES } from './tables.js';
 
-/** Names and values in turn. Names are in lower case, and no character is above U+00FF. */
+/** Alternating names and values. Names are in lower case, and no character is above U+00FF. */
 export type FieldList = readonly string[];
 
 const STATIC_NAMES = new Map<string, number>();
@@ -12,12 +12,15 @@ for (const [position, { name, value }] of STATIC_ENTRIES.entries()) {
   if (value !== '') STATIC_PAIRS.set(name, (STATIC_PAIRS.get(name) ?? new Map()).set(value, position + 1));
 }
 
-/** RFC 7541 §7.1: whoever can add fields to a connection can guess at those in its table by the size of a block. */
+/**
+ * Fields with these names are never indexed. An attacker who can add fields to a connection could otherwise guess their
+ * values from the sizes of the encoded blocks (RFC 7541 §7.1).
+ */
 const CREDENTIAL = /auth(?!ority)|cookie|token|secret|password|session|api-?key/;
-/** These seldom repeat, and would only push out what does. */
+/** These fields are not indexed: their values seldom repeat, so they would only evict useful entries. */
 const VOLATILE = new Set([':path', 'age', 'content-length', 'content-range', 'etag', 'last-modified', 'location']);
 
-/** The most that an index and two lengths take. */
+/** The most bytes that one field's index and two string lengths can take. */
 const FIELD_OVERHEAD = 16;
 
 /** The most bytes that a block of `fields` can take, size updates included. */
@@ -29,11 +32,11 @@ export function blockBound(fields: FieldList): number {
 
 /** Encodes one direction's field blocks (RFC 7541), which must be sent in the order in which they were made. */
 export class Encoder {
-  /** The number of each entry of the table, by its name and then its value. */
+  /** The sequence number of each table entry, keyed by name and then by value. */
   readonly #numbers = new Map<string, Map<string, number>>();
   readonly #table = new DynamicTable((field) => this.#forget(field));
   #capacity = DEFAULT_TABLE_SIZE;
-  /** The least that the capacity has been since the last block. */
+  /** The smallest capacity since the last block. */
   #lowest = DEFAULT_TABLE_SIZE;
 
   /** Takes effect with the next block, which tells the peer. */
@@ -75,7 +78,9 @@ export class Encoder {
     return writeString(value, target, offset);
   }
 
-  /** Returns false for a field so large that it would push most others out. */
+  /**
+   * Adds a field to the table. Returns false instead if the field is so large that it would evict most other entries.
+   */
   #remember(field: Field): boolean {
     if (field.size > this.#table.capacity / 2) return false;
     const values = this.#numbers.get(field.name) ?? new Map<string, number>();

@@ -4,7 +4,7 @@ const END_OF_STRING = 256;
 const BITS = Uint8Array.from(HUFFMAN_CODES, ([bits]) => bits);
 const CODES = Uint32Array.from(HUFFMAN_CODES, ([, code]) => code);
 
-// A step of the decoder holds its next state in the low byte, the byte that it yields in the second, and these flags.
+// A decoder step packs the next state in its low byte, the decoded byte in its second byte, and these flags above.
 const YIELDS = 1 << 16;
 const MAY_END = 1 << 17;
 const FAILS = 1 << 18;
@@ -42,7 +42,7 @@ export function huffmanEncode(text: string, target: Buffer, start: number): numb
   return offset;
 }
 
-/** Undefined if the bytes hold the end-of-string code, or are not padded with its first few bits (RFC 7541 §5.2). */
+/** Returns undefined if the input contains the EOS symbol, or if its padding is not a prefix of EOS (RFC 7541 §5.2). */
 export function huffmanDecode(source: Buffer, start: number, end: number): string | undefined {
   // The shortest code has five bits.
   const most = Math.ceil((end - start) * 1.6);
@@ -61,7 +61,7 @@ export function huffmanDecode(source: Buffer, start: number, end: number): strin
   return flags & FAILS || !(step & MAY_END) ? undefined : target.toString('latin1', 0, length);
 }
 
-/** Each inner node's two children: another node's number, or the complement of a symbol. */
+/** Returns two children per inner node. A child is another node's number, or the bitwise complement of a symbol. */
 function buildTree(): number[] {
   const children = [0, 0];
   for (const [symbol, [bits, code]] of HUFFMAN_CODES.entries()) {
