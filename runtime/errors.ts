@@ -19,7 +19,7 @@ export class OptionsError extends RemudaError<'INVALID_OPTIONS'> {
   }
 }
 
-/** A process could not be started, reached or asked. */
+/** A process could not be started, reached or called. */
 export class ProcessError extends RemudaError<
   | 'NOPROC'
   | 'NAME_TAKEN'
@@ -41,7 +41,7 @@ export class PoolError extends RemudaError<
   'QUEUE_FULL' | 'UNKNOWN_JOB' | 'UNCLONEABLE' | 'WORKER_EXITED' | 'WORKER_OUT_OF_MEMORY' | 'WORKER_CRASHED'
 > {}
 
-/** A node could not start, or a message could not travel or was not accepted. */
+/** A node could not start, or a message could not be sent to another node or was refused there. */
 export class NodeError extends RemudaError<
   'ALREADY_STARTED' | 'CONNECT_FAILED' | 'UNENCODABLE' | 'TOO_LARGE' | 'REFUSED'
 > {}
@@ -49,7 +49,7 @@ export class NodeError extends RemudaError<
 /** A cluster's worker has ended or been killed, or a rolling restart has stopped. */
 export class ClusterError extends RemudaError<'WORKER_EXITED' | 'WORKER_NOT_READY' | 'WORKER_STUCK' | 'ROLL_FAILED'> {}
 
-/** A wait was cut short because a process ended: the one that waited, or the one it waited for. */
+/** A wait was cut short because a process ended: either the waiting process or the process it was waiting for. */
 export class ExitError extends RemudaError<'EXITED'> {
   readonly pid: Pid;
   readonly reason: ExitReason;

@@ -5,7 +5,7 @@ import { unowned } from './process/ownership.js';
 export function eventChannel<Event>(name: string): (event: Event) => void {
   const target = channel(`remuda:${name}`);
   return (event) => {
-    // A subscriber's fault is not the fault of the process that it observes.
+    // Subscribers run outside any process, so that their errors do not crash the process they observe.
     if (target.hasSubscribers) unowned(() => target.publish(event));
   };
 }

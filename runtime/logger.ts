@@ -13,7 +13,7 @@ type Level = (typeof LEVELS)[number];
 
 const CONTROL = /[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]/g;
 
-/** Only an entry's first line starts in the first column, so no logged text can pass for another entry. */
+/** Indents every line after the first, so that logged text cannot be mistaken for another entry. */
 function format(level: Level, fields: Record<string, unknown>, message: string): string {
   const lines = Object.entries(fields).map(
     ([key, value]) => `${key}: ${typeof value === 'string' ? value : inspect(value, { depth: 4, breakLength: 116 })}`,
@@ -22,7 +22,7 @@ function format(level: Level, fields: Record<string, unknown>, message: string):
   return escapeControls(entry).replaceAll('\n', '\n    ');
 }
 
-/** Spells out every control character but the line feed. */
+/** Escapes every control character except the line feed. */
 export function escapeControls(text: string): string {
   return text.replace(CONTROL, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

@@ -25,7 +25,7 @@ export function callback<F>() {
   return z.custom<F>((value) => typeof value === 'function', 'expected a function');
 }
 
-/** Checks a component's options against its schema, and names every option that is at fault. */
+/** Checks a component's options against its schema. The error names every invalid option. */
 export function parseOptions<Schema extends z.ZodObject>(
   component: string,
   schema: Schema,
@@ -37,7 +37,7 @@ export function parseOptions<Schema extends z.ZodObject>(
   throw new OptionsError(`${component}: ${faults.join('; ')}`);
 }
 
-/** Gives options that were released under another name their present one. `renamed` maps each old name to the new. */
+/** Renames deprecated options to their current names. `renamed` maps each old name to its new name. */
 export function renameOptions(component: string, options: unknown, renamed: Record<string, string>): unknown {
   let result = options as Record<string, unknown>;
   for (const [old, name] of Object.entries(renamed)) {

@@ -1,6 +1,6 @@
 import { RemudaError } from '../../runtime/index.js';
 
-/** Each code, with what it is a failure of. */
+/** Maps each error code to its `kind`. */
 const KINDS = {
   CANCELLED: 'stream',
   RESET: 'stream',
@@ -31,6 +31,14 @@ export type ClientErrorCode = keyof typeof KINDS;
 /** How far a request had come when it failed. */
 export type Processed = 'no' | 'maybe' | 'yes';
 
+/** A description of what went wrong. Each affected request turns it into a `ClientError` of its own. */
+export interface Failure {
+  readonly code: ClientErrorCode;
+  readonly message: string;
+  readonly cause?: unknown;
+  readonly status?: number | undefined;
+}
+
 interface Details extends ErrorOptions {
   readonly processed?: Processed;
   readonly retrySafe?: boolean;
@@ -39,13 +47,16 @@ interface Details extends ErrorOptions {
 
 /** A request, a connection or a wait has failed. */
 export class ClientError extends RemudaError<ClientErrorCode> {
-  /** `stream` is this request alone, `connection` the transport under it, and `down` a connection that takes no more. */
+  /**
+   * What failed. `stream` is only this request, and `connection` is the transport under it. `down` means that the
+   * connection takes no more requests, and `timeout` that a time limit passed.
+   */
   readonly kind: (typeof KINDS)[ClientErrorCode];
   /** Whether the server has acted on the request. It is `yes` once a response has begun. */
   readonly processed: Processed;
-  /** Whether sending it again can do no harm: it was not processed, or is idempotent and had no response. */
+  /** Whether a retry is safe: the request was not processed, or it is idempotent and got no response. */
   readonly retrySafe: boolean;
-  /** The answer of a proxy or a server that refused a tunnel, an upgrade or an event stream. */
+  /** The status from a proxy or a server that refused a tunnel, an upgrade or an event stream. */
   readonly status: number | undefined;
 
   constructor(
@@ -59,12 +70,4 @@ export class ClientError extends RemudaError<ClientErrorCode> {
     this.retrySafe = retrySafe;
     this.status = status;
   }
-}
-
-/** What has gone wrong, before it is known what that means for each request. */
-export interface Failure {
-  readonly code: ClientErrorCode;
-  readonly message: string;
-  readonly cause?: unknown;
-  readonly status?: number | undefined;
 }

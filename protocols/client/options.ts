@@ -23,31 +23,34 @@ export interface CookieJar {
 
 /** The options that a connection and a pool share. Times are in milliseconds, sizes in bytes. */
 export interface ClientOptions extends Partial<Http2Limits> {
-  /** Over TLS the server chooses by ALPN. Without it, HTTP/2 is spoken only if it is alone here. Default: both of HTTP. */
+  /**
+   * The protocols to offer. Over TLS the server chooses by ALPN. Without TLS, HTTP/2 is used only if it is the only
+   * protocol listed. Default: `['http2', 'http1']`.
+   */
   protocols?: readonly ClientProtocol[];
   tls?: ClientTlsOptions;
   /** A Unix socket to connect to, in place of the origin's host. */
   socketPath?: string;
   /** In place of `dns.lookup`. */
   lookup?: LookupFunction;
-  /** The proxy to tunnel through, or several in the order in which they are passed. */
+  /** The proxy to tunnel through, or a chain of proxies, starting with the one nearest to the client. */
   proxy?: string | ProxyOptions | readonly (string | ProxyOptions)[];
   /** How many times a failed attempt to connect is repeated before the connection ends. Default: 5. */
   retry?: number;
   backoff?: BackoffOptions;
-  /** Each defaults to 10,000. A proxy's answer has `connectTimeout`. */
+  /** These three timeouts each default to 10,000. `connectTimeout` also limits the wait for a proxy's answer. */
   lookupTimeout?: number;
   connectTimeout?: number;
   handshakeTimeout?: number;
   /** How long a request may go with nothing sent, received or read. Default: 300,000. */
   inactivityTimeout?: number;
-  /** How long a server may read nothing while bytes wait for it. Default: 30,000. */
+  /** How long unsent bytes may wait while the server reads nothing. Default: 30,000. */
   sendTimeout?: number;
   /** How long `shutdown` waits for requests. Default: 15,000. */
   closeTimeout?: number;
-  /** The silence after which a peer is probed, by a PING of HTTP/2 or by TCP. Default: 30,000. */
+  /** How long a peer may be silent before it is probed, by an HTTP/2 PING or TCP keep-alive. Default: 30,000. */
   pingInterval?: number;
-  /** The most requests that wait for a connection, and for how long. Default: 10,000 for 60,000 ms. */
+  /** How many requests may wait for a connection (default: 10,000), and for how long (default: 60,000). */
   maxQueued?: number;
   maxQueueTime?: number;
   /** @deprecated The earlier name of `closeTimeout`. */
@@ -58,23 +61,23 @@ export interface ClientOptions extends Partial<Http2Limits> {
   queueTimeout?: number;
   /** The largest body that is read whole. Default: 64 MiB. */
   maxBufferedBodySize?: number;
-  /** Of a response. Default: 200, and 65,536. */
+  /** The most headers in a response (default: 200), and their largest total size (default: 65,536). */
   maxHeaders?: number;
   maxHeadersSize?: number;
-  /** Sent with every request that does not name them. */
+  /** Default headers. A request's own headers override them. */
   headers?: OutgoingHeaders;
   /** The version of HTTP/1. Default: `HTTP/1.1`. */
   version?: 'HTTP/1.1' | 'HTTP/1.0';
-  /** Changes the case of each header's name in HTTP/1, for a server that minds it. */
+  /** Changes the case of each header name in HTTP/1, for a server that is case-sensitive. */
   transformHeaderName?: (name: string) => string;
-  /** Whether a server of HTTP/2 may push. Default: false. */
+  /** Whether an HTTP/2 server may push. Default: false. */
   enablePush?: boolean;
   /** Each response's body passes through these in order. */
   contentHandlers?: readonly ContentHandler[];
   cookieJar?: CookieJar;
-  /** Called as each request is made, as the caller's code. It may return headers to add. */
+  /** Called as each request is made, in the caller's async context. It may return headers to add. */
   onRequest?: (stream: ClientStream, origin: string) => OutgoingHeaders | void;
-  /** Told of each phase of each connection and request. */
+  /** Called for each phase of each connection and request. */
   onEvent?: (event: PhaseEvent) => void;
 }
 
@@ -120,12 +123,18 @@ export const clientShape = {
 
 export type ClientSettings = z.output<z.ZodObject<typeof clientShape>>;
 
-/** The settings as the machines take them. */
+/** The origin that a stream is sent to, and the settings to use. A connection and an `OriginPool` each provide one. */
+export interface Destination {
+  readonly origin: Origin;
+  readonly settings: ClientSettings;
+}
+
+/** The settings in the form that the HTTP/1 and HTTP/2 state machines take. */
 export function limitsOf(settings: ClientSettings) {
   return { ...DEFAULT_LIMITS, ...settings, maxHeaderValueLength: settings.maxHeadersSize, maxConcurrentStreams: 100 };
 }
 
-/** Each option that was released under another name, with its present one. */
+/** Maps each deprecated option name to its current name. */
 export const RENAMED_OPTIONS = { closingTimeout: 'closeTimeout', maxQueue: 'maxQueued', queueTimeout: 'maxQueueTime' };
 
 /** A connection or a pool has the options of any child, except that `closeTimeout` stands in for `shutdown`. */
@@ -136,10 +145,4 @@ const SHUTDOWN_MARGIN = 1000;
 
 export function clientSpec(settings: ClientSettings & z.output<z.ZodObject<typeof clientChildShape>>) {
   return { ...childRules(settings), shutdown: settings.closeTimeout + SHUTDOWN_MARGIN };
-}
-
-/** What a stream was made by: a connection, or a pool's connections to one origin. */
-export interface Destination {
-  readonly origin: Origin;
-  readonly settings: ClientSettings;
 }

@@ -6,7 +6,7 @@ export interface Origin {
   /** A name or an address, without brackets. */
   readonly host: string;
   readonly port: number;
-  /** As the `host` header has it. */
+  /** The host and port, as written in the `host` header. */
   readonly authority: string;
   /** Such as `https://example.org`. */
   readonly url: string;
@@ -19,7 +19,7 @@ const SCHEMES: Readonly<Record<string, Origin['scheme']>> = {
   'wss:': 'https',
 };
 
-/** The message leaves the text out, as it may hold a password. */
+/** The error message leaves out the URL, which may contain a password. */
 export function parseUrl(what: string, given: string | URL): URL {
   const url = given instanceof URL || !URL.canParse(given) ? given : new URL(given);
   if (url instanceof URL && url.hostname !== '') return url;

@@ -19,7 +19,7 @@ export interface PhaseEvent {
     | 'response_end'
     | 'push'
     | 'upgrade';
-  /** Such as `https://example.org`. While a proxy is being reached, that proxy's. */
+  /** Such as `https://example.org`. While connecting to a proxy, this is the proxy's origin. */
   readonly origin: string;
   /** On the clock of `performance.now()`. */
   readonly time: number;
@@ -30,7 +30,7 @@ export interface PhaseEvent {
 
 const phases = channel('remuda:client:phase');
 
-/** Whoever has phases to tell of. */
+/** The origin and settings of whatever publishes a phase. */
 export interface Context {
   readonly origin: Origin;
   readonly settings: { readonly onEvent?: ((event: PhaseEvent) => void) | undefined };
@@ -45,7 +45,7 @@ export function publishPhase(
 ): void {
   if (onEvent === undefined && !phases.hasSubscribers) return;
   const event = { type, origin: origin.url, time: performance.now(), stream, status, error };
-  // An observer's fault is not the fault of the connection that it observes.
+  // Observers run outside any process, so that their errors do not crash the connection they observe.
   unowned(() => {
     phases.publish(event);
     try {

@@ -5,10 +5,10 @@ import type { EventOptions, RequestOptions, Requests } from './types.js';
 import { WebSocketClient } from './websocket/client.js';
 import type { ClientWebSocket, WebSocketOptions } from './websocket/types.js';
 
-/** Every kind of request, in terms of one. `Extra` is the options that only the subclass knows. */
+/** Implements every request method in terms of `request`. `Extra` is the options that only the subclass knows. */
 export abstract class RequestMethods<Target, Extra extends object> implements Requests<Target, Extra> {
   abstract request(method: string, target: Target, options?: RequestOptions & Extra): ClientRequestStream;
-  /** Parts the subclass's own options from the rest. */
+  /** Separates the subclass's own options from the rest. */
   protected abstract split<Options extends object>(options: Options & Extra): [Options, Extra];
 
   get(target: Target, options?: RequestOptions & Extra): ClientRequestStream {

@@ -13,21 +13,21 @@ export interface ResponseHead {
   readonly version: HttpVersion;
   /** By lower-case name. Repeats are joined by commas. */
   readonly headers: IncomingHeaders;
-  /** Each `set-cookie` apart, since those cannot be joined. */
+  /** Each `set-cookie` value separately, since they cannot be joined by commas. */
   readonly setCookie: readonly string[];
 }
 
-/** What happens on a stream. The last is one with `fin`, or `trailers`, or an `error`. */
+/** The messages of a stream. The last message is one with `fin` set, a `trailers` or an `error`. */
 export type StreamMessage = { readonly stream: ClientStream } & (
   | { readonly type: 'inform'; readonly status: number; readonly headers: IncomingHeaders }
   | ({ readonly type: 'response'; readonly fin: boolean } & ResponseHead)
   /** The server has accepted an upgrade or a tunnel. From here `data` and `write` are the new protocol's bytes. */
   | ({ readonly type: 'upgrade' } & ResponseHead)
   | { readonly type: 'data'; readonly data: Buffer; readonly fin: boolean }
-  /** Something other than bytes that a content handler has made of the body. */
+  /** A value other than bytes that a content handler has produced from the body. */
   | { readonly type: 'content'; readonly value: unknown }
   | { readonly type: 'trailers'; readonly trailers: IncomingHeaders }
-  /** The server will answer `pushed` unasked. Its messages go where this stream's do. */
+  /** The server has promised the stream `pushed`. Its messages go to the same place as this stream's. */
   | { readonly type: 'push'; readonly pushed: ClientStream; readonly headers: IncomingHeaders }
   | { readonly type: 'error'; readonly error: ClientError }
 );
@@ -35,30 +35,33 @@ export type StreamMessage = { readonly stream: ClientStream } & (
 /** The options of one request. */
 export interface RequestOptions {
   headers?: OutgoingHeaders;
-  /** A whole body, or the pieces of one, which are taken no faster than the server reads. */
+  /** A whole body, or an async iterable of chunks, which is read no faster than the server accepts them. */
   body?: Payload | AsyncIterable<Payload>;
   /** A value to send as JSON. */
   json?: unknown;
-  /** The body follows by `write` and `end`. */
+  /** Set this to send the body afterwards, with `write` and `end`. */
   streaming?: boolean;
   /** A protocol to switch to, by `Upgrade` or an extended CONNECT. */
   upgrade?: string;
-  /** The process that gets the stream's messages. Its end cancels the stream. Without one they are awaited. */
+  /**
+   * The process that gets the stream's messages. If it ends, the stream is cancelled. Without it, read the stream with
+   * `response` or `next`.
+   */
   replyTo?: Pid;
   /** How many `data` or `content` messages may be sent before `updateFlow` allows more. Default: any number. */
   flow?: number;
   /** Cancels the stream. In a process, pass `self.signal`. */
   signal?: AbortSignal;
-  /** For the whole request, to the end of its response. Default: none. */
+  /** The time limit for the whole request, up to the end of its response. Default: none. */
   timeout?: number;
-  /** In place of the connection's. */
+  /** `inactivityTimeout` and `contentHandlers` override the connection's options. */
   inactivityTimeout?: number;
   contentHandlers?: readonly ContentHandler[];
 }
 
 /** A response whose head has arrived. Its body is read once, in one of these ways. */
 export interface ClientResponse extends ResponseHead {
-  /** Piece by piece. Leaving the loop early cancels the stream, and a body that is cut short throws. */
+  /** The body in chunks. Leaving the loop early cancels the stream, and a truncated body throws. */
   readonly body: AsyncIterable<Buffer>;
   /** Filled once the body has been read. */
   readonly trailers: IncomingHeaders;
@@ -67,7 +70,7 @@ export interface ClientResponse extends ResponseHead {
   text(options?: { limit?: number }): Promise<string>;
   json<S extends z.core.$ZodType>(schema: S): Promise<z.output<S>>;
   json(): Promise<unknown>;
-  /** Gives up the rest of the body. */
+  /** Discards the rest of the body, and cancels the stream. */
   cancel(): void;
 }
 
@@ -76,17 +79,17 @@ export interface ClientStream {
   readonly method: string;
   /** The path and query. */
   readonly path: string;
-  /** The response's head. Informational responses before it are passed over, and pushes are cancelled. */
+  /** Resolves when the response's head has arrived. Informational responses are skipped, and pushes are cancelled. */
   response(): Promise<ClientResponse>;
   /** The whole body of the response, whatever its status. */
   body(options?: { limit?: number }): Promise<Buffer>;
   /** The next message, or undefined after the last. An `error` is thrown. A `timeout` here ends only the wait. */
   next(options?: { timeout?: number }): Promise<StreamMessage | undefined>;
-  /** Sends a piece of a `streaming` body, or of an upgraded stream. Await it to go no faster than the server reads. */
+  /** Sends a chunk of a `streaming` body, or of an upgraded stream. Await the result for backpressure. */
   write(data: Payload): Promise<void>;
   end(data?: Payload, trailers?: OutgoingHeaders): void;
   updateFlow(messages: number): void;
-  /** Nothing more is delivered, and what is in a mailbox is taken out. A pending wait rejects with `CANCELLED`. */
+  /** Cancels the stream, and removes its messages from the mailbox. A pending wait rejects with `CANCELLED`. */
   cancel(): void;
   /** Takes the stream's messages out of the mailbox that they went to. */
   flush(): void;
@@ -98,7 +101,7 @@ export interface EventOptions {
   signal?: AbortSignal;
   /** Where to resume from. */
   lastEventId?: string;
-  /** The wait before reconnecting, until the server names another. Default: 1000. */
+  /** The delay before reconnecting, unless the server sets another with `retry`. Default: 1000. */
   retryDelay?: number;
   /** How many attempts in a row may fail. Default: 5. */
   retry?: number;
@@ -106,7 +109,7 @@ export interface EventOptions {
   maxEventSize?: number;
 }
 
-/** The requests of a connection, whose `Target` is a path, and of a pool, whose is a URL. Each returns at once. */
+/** The request methods. `Target` is a path for a connection, and a URL for a pool. Each method returns at once. */
 export interface Requests<Target, Extra = unknown> {
   request(method: string, target: Target, options?: RequestOptions & Extra): ClientStream;
   get(target: Target, options?: RequestOptions & Extra): ClientStream;

@@ -1,29 +1,32 @@
-/** What a carrier tells its node. */
+/** The callbacks through which a carrier reports to its node. */
 export interface CarrierSink {
   receive(packet: string): void;
-  /** A node is known to have gone, or with no address all have. A carrier that cannot know leaves it to silence. */
+  /**
+   * Reports that the node at `address` is gone, or all nodes if there is no address. If a carrier cannot detect this,
+   * the heartbeat timeout does.
+   */
   gone(address?: string): void;
-  /** The carrier has failed for good. */
+  /** The carrier has failed permanently. */
   fail(error: unknown): void;
 }
 
-/** The sole right to a key among all nodes. */
+/** Exclusive ownership of a key among all nodes. */
 export interface Lease {
   release(): void;
 }
 
 /**
- * What takes packets between nodes. It may lose any packet, but delivers none twice, and keeps the order of those from
- * one node to another.
+ * Moves packets between nodes. A carrier may lose any packet, but it never delivers one twice, and packets from one
+ * node to another arrive in order.
  */
 export interface Carrier {
   /** The largest packet, in bytes of UTF-8. */
   readonly maxPacket: number;
-  /** Without an address it goes to every other node. Never throws. */
+  /** Sends a packet to `address`, or to every other node if there is no address. Never throws. */
   send(packet: string, address?: string): void;
-  /** Resolves with undefined if another holds the key. `onLost` is called before another could be given it. */
+  /** Resolves with undefined if another node holds the key. `onLost` is called before the lease can pass to another. */
   claim(key: string, onLost: () => void): Promise<Lease | undefined>;
-  /** Lets what has been sent leave first, if it can. */
+  /** Closes the carrier, after flushing the packets already sent if it can. */
   close(): Promise<void>;
 }
 

@@ -2,20 +2,21 @@ import { type Flushable, flushWhenIdle } from '../process/scheduler.js';
 import type { Carrier } from './carrier.js';
 import { type SignalsPacket, VERSION } from './packets.js';
 
-/** Room for all of a packet but its signals. */
+/** The space reserved in a packet for everything except its signals. */
 export const OVERHEAD = 256;
 /** Signals are gathered into packets of about this length. */
 const BATCH = 64 * 1024;
-/** Senders are asked to wait while the peer has yet to confirm this much, and it confirms each quarter. */
+/** Senders are asked to wait while this much is unacknowledged. The peer acknowledges after each quarter of it. */
 const WINDOW = 1024 * 1024;
-/** The most that senders who do not wait may get ahead of a peer. */
-const MAX_UNCONFIRMED = 64 * 1024 * 1024;
+/** The limit on unacknowledged data, which only senders that do not wait can reach. Beyond it the peer is dropped. */
+const MAX_UNACKED = 64 * 1024 * 1024;
 
 /**
- * Signals to and from one node, in order and with no gap, over a carrier that may lose packets. It mends nothing: a loss
- * is reported, and the channel is over.
+ * Carries signals to and from one node, in order and with no gaps, over a carrier that may lose packets. It does not
+ * retransmit: a loss is reported, and ends the channel.
  *
- * Each end numbers its channels by an epoch, so that a packet of one that is over is never taken for the next's.
+ * Each end gives its channels increasing epoch numbers, so that a packet from an ended channel is never mistaken for a
+ * packet of the next channel.
  */
 export class Channel implements Flushable {
   readonly epoch: number;
@@ -28,11 +29,11 @@ export class Channel implements Flushable {
   #batch = '';
   #isFlushDue = false;
   #isClosed = false;
-  /** Lengths of packets, in all: sent and confirmed by the peer; received, and confirmed to it. */
+  /** Running totals of packet lengths: sent, acknowledged by the peer, received, and acknowledged to the peer. */
   #sent = 0;
-  #confirmed = 0;
-  #got = 0;
-  #told = 0;
+  #acked = 0;
+  #received = 0;
+  #ackedToPeer = 0;
   #room: { readonly promise: Promise<void>; readonly open: () => void } | undefined = undefined;
 
   constructor(carrier: Pick<Carrier, 'send' | 'maxPacket'>, from: string, to: string, epoch: number) {
@@ -43,12 +44,12 @@ export class Channel implements Flushable {
   }
 
   get isOverfull(): boolean {
-    return this.#sent - this.#confirmed > MAX_UNCONFIRMED;
+    return this.#sent - this.#acked > MAX_UNACKED;
   }
 
-  /** Defined while the peer is behind. */
+  /** While the send window is full, a promise that resolves when it has room. */
   get room(): Promise<void> | undefined {
-    if (this.#isClosed || this.#sent - this.#confirmed < WINDOW) return undefined;
+    if (this.#isClosed || this.#sent - this.#acked < WINDOW) return undefined;
     if (this.#room === undefined) {
       let open!: () => void;
       const promise = new Promise<void>((resolve) => {
@@ -59,7 +60,7 @@ export class Channel implements Flushable {
     return this.#room.promise;
   }
 
-  /** The signals of one run of the scheduler leave together. */
+  /** Queues a signal. The signals from one run of the scheduler are sent together. */
   post(signal: string): void {
     const batch = Math.min(BATCH, (this.#carrier.maxPacket - OVERHEAD) / 3);
     if (this.#batch !== '' && this.#batch.length + signal.length >= batch) this.beat();
@@ -69,22 +70,24 @@ export class Channel implements Flushable {
 
   flush(): void {
     this.#isFlushDue = false;
-    if (this.#batch !== '' || this.#owesConfirmation) this.beat();
+    if (this.#batch !== '' || this.#isAckDue) this.beat();
   }
 
-  /** Sends a packet now, even an empty one: its number shows whether the last arrived. */
+  /** Sends a packet now, even an empty one. Its sequence number shows the peer whether the previous packet was lost. */
   beat(): void {
-    const numbers = `"epoch":${this.epoch},"toEpoch":${this.#peerEpoch},"seq":${this.#nextOut++},"got":${this.#got}`;
+    const got = this.#received;
+    const numbers = `"epoch":${this.epoch},"toEpoch":${this.#peerEpoch},"seq":${this.#nextOut++},"got":${got}`;
     const packet = `{"v":${VERSION},"type":"orders","from":"${this.#from}",${numbers},"orders":[${this.#batch}]}`;
     this.#batch = '';
     this.#sent += packet.length;
-    this.#told = this.#got;
+    this.#ackedToPeer = this.#received;
     if (!this.#isClosed) this.#carrier.send(packet, this.#to);
   }
 
   /**
-   * `stale` is a packet of a channel that is over. After a `gap` this one is over too, and so it is when the peer has
-   * `begun anew`, in which case the packet is for the next.
+   * Classifies an incoming packet. `next` is the expected packet, and `stale` belongs to a channel that has ended.
+   * `gap` means that a packet was lost, which ends this channel. `begun anew` means that the peer has opened a new
+   * channel, which also ends this one; the packet belongs to the new channel.
    */
   accept({ epoch, toEpoch, seq, got }: SignalsPacket, length: number): 'next' | 'stale' | 'gap' | 'begun anew' {
     if ((toEpoch !== 0 && toEpoch !== this.epoch) || epoch < this.#peerEpoch) return 'stale';
@@ -92,10 +95,10 @@ export class Channel implements Flushable {
     if (seq !== this.#nextIn) return this.#peerEpoch === 0 && toEpoch === 0 ? 'stale' : 'gap';
     this.#peerEpoch = epoch;
     this.#nextIn++;
-    this.#got += length;
-    this.#confirmed = got;
+    this.#received += length;
+    this.#acked = got;
     if (this.#sent - got < WINDOW) this.#openRoom();
-    if (this.#owesConfirmation) this.#flushSoon();
+    if (this.#isAckDue) this.#flushSoon();
     return 'next';
   }
 
@@ -104,8 +107,8 @@ export class Channel implements Flushable {
     this.#openRoom();
   }
 
-  get #owesConfirmation(): boolean {
-    return this.#got - this.#told >= WINDOW / 4;
+  get #isAckDue(): boolean {
+    return this.#received - this.#ackedToPeer >= WINDOW / 4;
   }
 
   #flushSoon(): void {

@@ -16,8 +16,8 @@ export interface DirectoryHost extends PeerHost {
 }
 
 /**
- * Keeps the exposed names and groups alike on every node. Each node tells each other of its own holders and members, and
- * of nobody else's, so there is nothing to agree on, and a lost node's entries go with it.
+ * Replicates the exposed names and groups on every node. Each node tells every other node about its own name holders
+ * and group members only. So no consensus is needed, and a lost node's entries are removed with it.
  */
 export class Directory implements DistributionHooks {
   /** Called whenever a name has gained a holder. */
@@ -33,7 +33,7 @@ export class Directory implements DistributionHooks {
   }
 
   peerNames(): string[] {
-    // A node that has restarted is there twice until its last run has been missed.
+    // A node that has restarted appears twice in `peers` until the loss of its previous run is detected.
     return [...new Set([...this.#mesh.peers.values()].flatMap(({ isUp, name }) => (isUp ? name : [])))];
   }
 
@@ -68,7 +68,7 @@ export class Directory implements DistributionHooks {
     this.#tellMember(this.#mesh.peers.values(), type, id, process);
   }
 
-  /** Each node that has members gets one copy, which it gives to them all. */
+  /** Sends one copy to each node that has members. That node delivers it to each of them. */
   broadcast(id: string, message: unknown, except: unknown): Promise<void>[] {
     const mesh = this.#mesh;
     if (mesh.exposures.ofGroup(id) === undefined) return [];
@@ -76,7 +76,7 @@ export class Directory implements DistributionHooks {
       const isTheirs = address !== undefined && (except as RemotePid | undefined)?.address === address;
       return { op: 'broadcast', group: id, message, except: isTheirs ? (except as RemotePid).remoteId : 0 };
     };
-    // Encoded even with no peer, so that a message which cannot travel does not first fail in production.
+    // Encode even when there is no peer, so that an unencodable message fails in development too.
     const common = mesh.encode(signalFor());
     return [...mesh.peers.values()].flatMap((peer) => {
       if (!existingGroup(id)?.hasMembersOn(peer.name)) return [];
@@ -92,7 +92,7 @@ export class Directory implements DistributionHooks {
     for (const peer of peers) peer.post({ op: 'named', key, pid });
   }
 
-  /** A member that has ended needs no word of its own. */
+  /** No signal is sent for a member that has ended, because its `down` signal removes it from its groups. */
   #tellMember(peers: Iterable<Peer>, type: 'join' | 'leave', group: string, pid: Process): void {
     const accepts = this.#mesh.exposures.ofGroup(group);
     if (accepts === undefined || !pid.alive) return;

@@ -19,7 +19,7 @@ export interface DispatchHost extends DirectoryHost {
   refuse(peer: Peer, target: string, fault: string): void;
 }
 
-/** A call from another node. Its answer is posted at once, so that it keeps its place among the actor's messages. */
+/** A call from another node. Its reply is posted synchronously, to keep its order with the actor's other messages. */
 class RemoteCall extends Call {
   readonly #peer: Peer;
   readonly #id: number;
@@ -50,12 +50,12 @@ function fail(peer: Peer, call: number, error: unknown): void {
   try {
     if (error instanceof ExitError) peer.postReason({ op: 'exited', call, reason: error.reason });
     else peer.post({ op: 'reject', call, error });
-  } catch (cannotTravel) {
-    peer.post({ op: 'reject', call, error: cannotTravel });
+  } catch (encodingError) {
+    peer.post({ op: 'reject', call, error: encodingError });
   }
 }
 
-/** Carries out one signal of a peer. Throws if no node would have sent it. */
+/** Handles one signal from a peer. Throws if the signal is one that a correct node would never send. */
 export function dispatch(mesh: DispatchHost, peer: Peer, signal: Signal): void {
   const named = 'pid' in signal ? signal.pid : 'from' in signal ? signal.from : undefined;
   if (named !== undefined && (named as RemotePid).address !== peer.address)

@@ -6,19 +6,19 @@ import type { SignalSink } from './packets.js';
 
 const UNCHECKED: readonly Accepts[] = [{}];
 
-/** What `accept` has set. It outlasts a restart of the node, and by itself makes no process reachable. */
+/** The rules set by `accept`. They survive a restart of the node, and do not by themselves make a process reachable. */
 export const acceptedBy = new WeakMap<Process, Accepts>();
 
-/** A process of this node that others can reach. */
+/** A local process that other nodes can reach. */
 export class Export implements Watcher {
   readonly process: Process;
-  /** Those that know of it, and are owed the news of its end. */
+  /** The peers that know of the process, and must be sent a `down` when it ends. */
   readonly peers = new Set<SignalSink>();
-  /** What its name was exposed with. */
+  /** The rules that the process's name was exposed with. */
   ofName: Accepts | undefined = undefined;
-  /** Whether this node has put its pid in a message. */
-  hasTravelled = false;
-  /** What the groups that it has joined were exposed with. */
+  /** Whether this node has sent the process's pid in a message. */
+  wasSentInMessage = false;
+  /** The rules that the process's groups were exposed with. */
   readonly ofGroups = new Set<Accepts>();
   readonly #table: Map<number, Export>;
 
@@ -27,10 +27,10 @@ export class Export implements Watcher {
     this.#table = table;
   }
 
-  /** A member that is known only through its groups takes only what they do, also when it is sent to directly. */
+  /** A process that is known only through its groups accepts only what those groups accept, even from a direct send. */
   get rules(): Iterable<Accepts> {
     const own = acceptedBy.get(this.process) ?? this.ofName;
-    return own !== undefined ? [own] : this.hasTravelled ? UNCHECKED : this.ofGroups;
+    return own !== undefined ? [own] : this.wasSentInMessage ? UNCHECKED : this.ofGroups;
   }
 
   down(reason: ExitReason): void {
@@ -39,7 +39,7 @@ export class Export implements Watcher {
   }
 }
 
-/** Every such process, until it ends. No other can be reached, whatever id is asked for. */
+/** The table of live exported processes. Other nodes cannot reach any other process, whatever id they ask for. */
 export class Exports implements Disposable {
   readonly #table = new Map<number, Export>();
 

@@ -5,7 +5,7 @@ import { describeError } from '../process/exit-reason.js';
 import { nameSchema, ProcessName } from '../process/names.js';
 import type { Name } from '../process/types.js';
 
-/** What other nodes may send. With neither field they may send anything; with either, only what is named. */
+/** What other nodes may send. If neither field is set they may send anything; otherwise only what the fields allow. */
 export interface Accepts {
   message?: z.core.$ZodType;
   /** For each call or cast, the schema of its arguments as a tuple. */
@@ -15,7 +15,10 @@ export interface Accepts {
 // biome-ignore lint/suspicious/noExplicitAny: a group both takes and gives its messages, so no other type fits all.
 type AnyGroup = Group<any>;
 
-/** A name or a group that spans the nodes which expose it. `groups` is every group whose key is a list that begins so. */
+/**
+ * A name or a group that is shared by the nodes that expose it. `{ groups: ['room'] }` exposes every group whose key
+ * starts with `'room'`, such as `['room', 42]`.
+ */
 export type Exposure =
   Name | AnyGroup | (Accepts & ({ name: Name } | { group: AnyGroup } | { groups: readonly Key[] }));
 
@@ -40,7 +43,7 @@ const entrySchema = z.preprocess(
     ),
 );
 
-/** The library's own names are held only by what a user has started for other nodes to reach. */
+/** Remuda's own names are always exposed. Only a process that a user starts for other nodes to reach holds one. */
 const OWN_NAME = /^remuda:/;
 const ANYTHING: Accepts = {};
 
@@ -48,13 +51,13 @@ const ANYTHING: Accepts = {};
 export class Exposures {
   readonly #names = new Map<string, Accepts>();
   readonly #groups = new Map<string, Accepts>();
-  readonly #families: [prefix: string, accepts: Accepts][] = [];
+  readonly #prefixes: [prefix: string, accepts: Accepts][] = [];
 
   constructor(entries: readonly z.output<typeof entrySchema>[]) {
     for (const { name, group, groups, ...accepts } of entries) {
       if (name !== undefined) this.#names.set(name.key, accepts);
       else if (group !== undefined) this.#groups.set(encodeKey(group.key), accepts);
-      else this.#families.push([`${encodeKey(groups).slice(0, -1)},`, accepts]);
+      else this.#prefixes.push([`${encodeKey(groups).slice(0, -1)},`, accepts]);
     }
   }
 
@@ -62,9 +65,9 @@ export class Exposures {
     return this.#names.get(key) ?? (OWN_NAME.test(key) ? ANYTHING : undefined);
   }
 
-  /** By its encoded key. */
+  /** `id` is the group's encoded key. */
   ofGroup(id: string): Accepts | undefined {
-    return this.#groups.get(id) ?? this.#families.find(([prefix]) => id.startsWith(prefix))?.[1];
+    return this.#groups.get(id) ?? this.#prefixes.find(([prefix]) => id.startsWith(prefix))?.[1];
   }
 }
 
@@ -73,7 +76,7 @@ export const exposuresSchema = z
   .default([])
   .transform((entries) => new Exposures(entries));
 
-/** Checks a message, or the arguments of `call`, and returns it as the first of `rules` that accepts it makes it. */
+/** Validates a message, or the arguments of `call`. Returns the data as parsed by the first rule that accepts it. */
 export function check(rules: Iterable<Accepts>, data: unknown, call?: string): { data: unknown } | { fault: string } {
   let fault = call === undefined ? 'it takes no messages' : 'it does not expose that call';
   for (const { message, calls } of rules) {

@@ -29,7 +29,7 @@ export interface MeshSettings {
 }
 
 const MAX_PEERS = 1024;
-/** A beacon goes with each of this many beats after a start or a loss, and otherwise with one in this many. */
+/** A beacon goes with each of the first this many heartbeats after a start or a loss, then once in this many. */
 const BEACON_BEATS = 10;
 
 const publishChange = eventChannel<NodeEvent>('node:change');
@@ -39,8 +39,9 @@ const publishRefusal = eventChannel<NodeRefusedEvent>('node:refused');
 let runningMesh: Mesh | undefined;
 
 /**
- * The behaviour of a node's process: a channel to each other node that the carrier reaches. It judges each peer for
- * itself, by gaps and silence, and no two nodes need agree. Packets are dispatched as they arrive, as nobody's code.
+ * The behaviour of a node's process. It keeps a channel to each other node that the carrier reaches. Each node decides
+ * for itself that a peer is lost, from a gap or a timeout, so nodes need not agree. Packets are dispatched as they
+ * arrive, outside any process.
  */
 export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   readonly name: string;
@@ -49,7 +50,7 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   readonly exports = new Exports();
   readonly directory = new Directory(this);
   readonly peers = new Map<string, Peer>();
-  /** Undefined until it has started. */
+  /** Undefined until the node has started. */
   carrier: Carrier | undefined = undefined;
   process!: ActorProcess;
   readonly #settings: MeshSettings;
@@ -79,7 +80,7 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     if (!self.alive) return carrier.close();
     this.carrier = carrier;
     setDistributionHooks(this.directory);
-    // As a socket's would, this timer keeps the program alive.
+    // This timer keeps the program alive, as an open socket would.
     const timer = unowned(() => setInterval(() => this.#beat(), this.#settings.heartbeat));
     self.own(() => clearInterval(timer));
     this.#beat();
@@ -102,9 +103,9 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   encode(signal: Signal): Encoded {
     const encoder = new Encoder(this.#termOf, (this.carrier as Carrier).maxPacket - OVERHEAD);
     const text = encoder.encode(signal);
-    // The pid of a holder or a member is reached only by the rules of its name or group.
+    // A pid that is announced as a name's holder or a group's member stays limited to that name's or group's rules.
     for (const pid of 'pid' in signal ? [] : encoder.pids) {
-      if (pid.node === undefined && pid.alive) this.exports.add(pid).hasTravelled = true;
+      if (pid.node === undefined && pid.alive) this.exports.add(pid).wasSentInMessage = true;
     }
     return { text, pids: encoder.pids };
   }
@@ -146,7 +147,7 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
 
   refuse(peer: Pick<Peer, 'name'> | undefined, target: string, fault: string): void {
     const event = { node: peer?.name, target, fault };
-    // At the first, the tenth, the hundredth: a flood of messages must not become a flood of log entries.
+    // Log only the 1st, 10th, 100th… refusal, so that a flood of messages does not flood the log.
     if (Number.isInteger(Math.log10(++this.#refusals)))
       log('warn', { ...event, count: this.#refusals }, 'A message from another node was refused');
     publishRefusal(event);
@@ -202,13 +203,15 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     try {
       for (const signal of signals) if (!peer.isLost) dispatch(this, peer, signalSchema.parse(revive(signal, pidOf)));
     } catch (error) {
-      // To pass over a signal would be a gap.
+      // Skipping the signal would leave a gap in the sequence, so the peer is dropped.
       this.refuse(peer, 'this node', describeError(error).slice(0, 500));
       this.lose(peer, 'malformed');
     }
   }
 
-  /** Silence is counted in our own beats, so that a node which was itself stalled does not blame the others. */
+  /**
+   * Silence is counted in this node's own heartbeats, so that a node that was itself stalled does not drop its peers.
+   */
   #beat(): void {
     const { heartbeat, timeout } = this.#settings;
     for (const peer of this.peers.values()) {

@@ -2,11 +2,14 @@ import { z } from 'zod';
 import { pidSchema } from '../process/base-process.js';
 import { type ExitReason, isExitReason } from '../process/exit-reason.js';
 
-/** Nodes of different versions ignore each other. A signal that a node does not know is a fault, so a new one needs a new version. */
+/**
+ * Nodes of different versions ignore each other. A node treats an unknown signal as malformed, so adding a signal needs
+ * a new version.
+ */
 export const VERSION = 1;
 
 export const NODE_NAME = /^[\w-]{1,64}$/;
-/** A node's name, and what tells this run of it from every other. */
+/** A node's address: its name, and a suffix that is unique to this run of the node. */
 const address = z.string().regex(/^[\w-]{1,64}@\w{1,32}$/);
 const count = z.int().min(0);
 
@@ -15,19 +18,19 @@ export function nameOf(nodeAddress: string): string {
 }
 
 export const packetSchema = z.discriminatedUnion('type', [
-  /** To all: this node is here. */
+  /** Broadcast to announce that the sending node exists. */
   z.object({ type: z.literal('beacon'), from: address }),
-  /** The receiver's channel of this epoch is over. */
+  /** Tells the receiver that its channel with this epoch has ended. */
   z.object({ type: z.literal('reset'), from: address, epoch: count }),
   z.object({
     /** On the wire, a list of signals is called `orders`. */
     type: z.literal('orders'),
     from: address,
-    /** The sender's epoch, and the receiver's as the sender knows it, which is 0 until it has heard. */
+    /** `epoch` is the sender's. `toEpoch` is the receiver's, or 0 until the sender has heard from the receiver. */
     epoch: count,
     toEpoch: count,
     seq: count,
-    /** How much the sender has received on this channel. */
+    /** The total length of the packets that the sender has received on this channel. */
     got: count,
     orders: z.custom<unknown[]>(Array.isArray),
   }),
@@ -45,9 +48,12 @@ const args = z.custom<unknown[]>(Array.isArray);
 const value = z.unknown();
 const text = z.string();
 
-/** What one node asks or tells another. `to` is the id of a process of the receiver, and `id` that of one of the sender's. */
+/**
+ * The signals that one node sends another. `to` is the id of a process on the receiving node, and `id` is the id of a
+ * process on the sending node.
+ */
 const SIGNALS = {
-  /** The names and members that came before it are all that the sender had. */
+  /** Marks the end of the sender's initial list of names and group members. */
   hello: {},
   bye: {},
   named: { key: text, pid },
@@ -61,7 +67,7 @@ const SIGNALS = {
   reject: { call: id, error: value },
   /** The call's actor has ended, or is ending. */
   exited: { call: id, reason },
-  /** Asks for a `down`. Only a pid that came by way of a third node needs it. */
+  /** Asks for a `down`. It is needed only for a pid that was learned from a third node. */
   watch: { to: id },
   down: { id, reason },
   link: { to: id, from: pid },
@@ -84,7 +90,7 @@ export const signalSchema = z.discriminatedUnion(
 
 /** Another node, as something to send signals to. */
 export interface SignalSink {
-  /** Throws if the signal cannot be encoded. Returns a promise while the node is behind. */
+  /** Throws if the signal cannot be encoded. Returns a promise while the send window to the node is full. */
   post(signal: Signal): Promise<void> | undefined;
   /** Posts a signal that must arrive. If its reason cannot be encoded, a description of the reason is sent instead. */
   postReason(signal: Extract<Signal, { reason: ExitReason }>): void;

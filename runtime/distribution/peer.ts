@@ -23,16 +23,16 @@ export interface PeerHost {
   lose(peer: Peer, cause: LossCause): void;
 }
 
-/** Another node, for as long as one channel to it lasts: its processes that we know of, and our calls to them. */
+/** Another node, for the life of one channel to it. Tracks its known processes and our pending calls to them. */
 export class Peer implements RemoteNode {
   readonly address: string;
   readonly name: string;
   readonly channel: Channel;
   readonly pids = new Map<number, RemotePid>();
-  /** The exposed names that it holds. */
+  /** The exposed names that are held on the peer. */
   readonly holders = new Map<string, Process>();
   readonly calls = new Map<number, Call>();
-  /** Whether it has told all that it exposes. */
+  /** Whether the peer has sent `hello`, which follows all the names and members that it exposes. */
   isUp = false;
   isLost = false;
   silentBeats = 0;
@@ -79,14 +79,14 @@ export class Peer implements RemoteNode {
     return id;
   }
 
-  /** The one stand-in for a process of this peer. */
-  pidFor(id: number, label: string, isFirstHand: boolean): RemotePid {
+  /** Returns the `RemotePid` for a process of this peer. There is only one for each process. */
+  pidFor(id: number, label: string, isFromOwner: boolean): RemotePid {
     let pid = this.pids.get(id);
     if (pid !== undefined) return pid;
     if (this.pids.size >= MAX_PIDS) throw new RangeError(`It has named over ${MAX_PIDS} live processes`);
     pid = new RemotePid(this.address, id, label, this);
     this.pids.set(id, pid);
-    if (!isFirstHand) this.post({ op: 'watch', to: id });
+    if (!isFromOwner) this.post({ op: 'watch', to: id });
     return pid;
   }
 
@@ -96,7 +96,7 @@ export class Peer implements RemoteNode {
     pid?.end(reason);
   }
 
-  /** Each link, monitor and call that leads to it gets its one `noconnection`. */
+  /** Ends the peer's pids, so that each link, monitor and call to them gets exactly one `noconnection`. */
   close(): void {
     this.isLost = true;
     this.channel.close();

@@ -14,16 +14,16 @@ export interface RemoteNode extends SignalSink {
 }
 
 /**
- * Stands for a process of another node. It ends when that one does, or when its node is lost, so links, monitors, calls
- * and groups treat it as they do any process. It never runs, and is not counted among this node's processes.
+ * A proxy for a process on another node. It ends when that process ends or its node is lost, so links, monitors, calls
+ * and groups treat it like any process. It never runs, and is not counted among this node's processes.
  */
 export class RemotePid extends BaseProcess {
   readonly address: string;
-  /** Its id on its own node. */
+  /** The process's id on its own node. */
   readonly remoteId: number;
   readonly #peer: RemoteNode | undefined;
 
-  /** Without a peer it has ended already. */
+  /** With no `peer`, the pid stands for a process that has already ended. */
   constructor(address: string, remoteId: number, label: string, peer: RemoteNode | undefined) {
     super({ label, isRemote: true });
     this.address = address;
@@ -42,10 +42,10 @@ export class RemotePid extends BaseProcess {
 
   override send(message: unknown): Promise<void> | undefined {
     if (isTracing) traceSend(this, message);
-    return this.#living?.post({ op: 'send', to: this.remoteId, message });
+    return this.#livePeer?.post({ op: 'send', to: this.remoteId, message });
   }
 
-  /** The runtime's own messages, such as a socket's or a client's, hold what cannot travel. */
+  /** Drops the runtime's own messages, such as a socket's or a client's, because they cannot be encoded. */
   override deliver(): void {}
 
   call(name: string, ...args: unknown[]): Promise<unknown> {
@@ -57,22 +57,22 @@ export class RemotePid extends BaseProcess {
   }
 
   cast(name: string, ...args: unknown[]): void {
-    this.#living?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
+    this.#livePeer?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
   }
 
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {
     checkReason(reason);
-    this.#living?.postReason({ op: 'stop', to: this.remoteId, reason });
+    this.#livePeer?.postReason({ op: 'stop', to: this.remoteId, reason });
     return this.exited;
   }
 
   override kill(): void {
-    this.#living?.post({ op: 'kill', to: this.remoteId });
+    this.#livePeer?.post({ op: 'kill', to: this.remoteId });
   }
 
-  /** The end of a linked process needs no word: the other node hears of that end itself. */
+  /** No `exit` is sent when a linked process ends, because the other node gets a `down` signal for that process. */
   override receiveExit(from: Process, reason: ExitReason): void {
-    if (from.alive) this.#living?.postReason({ op: 'exit', to: this.remoteId, from, reason });
+    if (from.alive) this.#livePeer?.postReason({ op: 'exit', to: this.remoteId, from, reason });
   }
 
   override toString(): string {
@@ -96,19 +96,19 @@ export class RemotePid extends BaseProcess {
   }
 
   protected override onLink(op: 'link' | 'unlink', from: Process): void {
-    if (from.node === undefined) this.#living?.post({ op, to: this.remoteId, from });
+    if (from.node === undefined) this.#livePeer?.post({ op, to: this.remoteId, from });
   }
 
   protected onMessage(): void {}
 
   protected onEnd(): void {}
 
-  get #living(): RemoteNode | undefined {
+  get #livePeer(): RemoteNode | undefined {
     return this.alive ? this.#peer : undefined;
   }
 
   #request(name: string, args: unknown[], timeout: number): Promise<unknown> {
-    const peer = this.#living;
+    const peer = this.#livePeer;
     if (peer === undefined) return Promise.reject(new ExitError(this, this.reason ?? NOPROC));
     const call = new Call(this, name, args, timeout);
     try {

@@ -16,11 +16,11 @@ import { spawnChild, startTimeoutOf } from '../supervisor/start-child.js';
 import type { Lease } from './carrier.js';
 import type { Mesh } from './mesh.js';
 
-/** The pause between tries for the lease doubles from the first of these to the second, in milliseconds. */
+/** The delay between attempts to claim the lease starts here and doubles up to `LONGEST_PAUSE`, in milliseconds. */
 const FIRST_PAUSE = 20;
 const LONGEST_PAUSE = 1000;
-/** How long a start that has not won waits to hear who has. */
-const START_PATIENCE = 1000;
+/** How long a candidate that did not get the lease waits at start for the holder's name to appear, in milliseconds. */
+const HOLDER_TIMEOUT = 1000;
 
 const TRY = Symbol('try');
 
@@ -31,7 +31,10 @@ export interface SingletonHost {
   awaitHolder(key: string, timeout: number): Promise<unknown>;
 }
 
-/** The behaviour that each node runs for a singleton: it runs the child while it holds the lease, and otherwise stands by. */
+/**
+ * The behaviour that each node runs for a singleton. It runs the child while it holds the lease, and otherwise stands
+ * by.
+ */
 class Candidate implements Behaviour {
   readonly #host: SingletonHost;
   readonly #spec: ChildSpec;
@@ -59,7 +62,7 @@ class Candidate implements Behaviour {
     self.trapExits = true;
     await this.#try();
     this.#isBlocking = true;
-    if (this.#child === undefined && this.#host.mesh) await this.#host.awaitHolder(this.#key, START_PATIENCE);
+    if (this.#child === undefined && this.#host.mesh) await this.#host.awaitHolder(this.#key, HOLDER_TIMEOUT);
   }
 
   handle(message: unknown, self: ActorProcess): unknown {
@@ -70,7 +73,7 @@ class Candidate implements Behaviour {
     return (message === TRY || message instanceof DownMessage) && this.#child === undefined && this.#try();
   }
 
-  /** A stop does not wait for the child's `init` any longer than it would wait for the child's end. */
+  /** During a stop, a child that is still in `init` gets only its `shutdown` time. */
   onStopRequested(): void {
     this.#isStopRequested = true;
     if (this.#child?.hasStarted === false) shutDown(this.#self, [this.#child], this.#spec.shutdown).catch(ignore);
@@ -89,7 +92,8 @@ class Candidate implements Behaviour {
     const { mesh } = this.#host;
     this.#next?.cancel();
     if (this.#spec.canRestart?.() === false) return self.finish(SHUTDOWN);
-    // While a holder is in sight the lease is not asked for, so a server that has forgotten it cannot make a second.
+    // While a holder is known, the lease is not claimed. A server that has lost the lease then cannot cause a second
+    // holder.
     const holder = mesh?.directory.holderOf(this.#key);
     const lease = holder === undefined ? await this.#claim(mesh) : undefined;
     if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
@@ -128,7 +132,7 @@ class Candidate implements Behaviour {
       throw error;
     }
     this.#child = child;
-    // The child's own, so that it is given up only when the child has really ended.
+    // The child owns the lease, so that the lease is released only when the child has really ended.
     child.own(() => {
       mesh.process.disown(onLost);
       lease.release();
@@ -138,7 +142,7 @@ class Candidate implements Behaviour {
     await starting.catch((error) => child === this.#child && Promise.reject(error));
   }
 
-  /** Another node may now be given the lease, so there is no time to stop in order. */
+  /** Another node may now get the lease, so the child is killed without an orderly stop. */
   #onLost(): void {
     const child = this.#child;
     if (!child?.alive) return;

@@ -2,16 +2,17 @@ import { NodeError, ProcessError } from '../errors.js';
 import { BaseProcess } from '../process/base-process.js';
 import type { Process } from '../process/process.js';
 
-// A message travels as JSON. What JSON lacks is an object whose field `$` names its kind, and whose `v` holds it.
+// A message is sent as JSON. A value that JSON cannot represent becomes an object with its kind in the field `$` and
+// its content in the field `v`.
 
 const MAX_DEPTH = 100;
 
 /** A pid on the wire: its node's address, its id there, its label, and whether it is known to have ended. */
 export type PidTerm = readonly [address: string, id: number, label: string, hasEnded: boolean];
 
-/** Writes one message, within a size. */
+/** Encodes one message, up to a size limit. */
 export class Encoder {
-  /** The pids that it has met. */
+  /** The pids found in the message. */
   readonly pids: Process[] = [];
   readonly #termOf: (pid: Process) => PidTerm;
   readonly #limit: number;
@@ -31,7 +32,7 @@ export class Encoder {
   }
 
   #write(value: unknown, depth: number): string {
-    // Counted as it goes, since parts that are shared can make a small value stand for an enormous text.
+    // The size is checked during encoding, because shared references can make a small value encode to a huge text.
     this.#length += 1 + (typeof value === 'string' || value instanceof Uint8Array ? value.length : 0);
     if (this.#length > this.#limit) throw this.#tooLarge();
     if (depth > MAX_DEPTH) throw unencodable(`a cycle, or anything nested over ${MAX_DEPTH} deep`);
@@ -92,7 +93,7 @@ function unencodable(what: string): NodeError {
   return new NodeError('UNENCODABLE', `Only data and pids travel to another node, and this holds ${what}`);
 }
 
-/** Turns what `JSON.parse` made of a message back into it, in place. Throws if it is malformed. */
+/** Rebuilds a message, in place, from the result of `JSON.parse`. Throws if the message is malformed. */
 export function revive(term: unknown, pidOf: (term: unknown) => Process, depth = 0): unknown {
   if (typeof term !== 'object' || term === null) return term;
   if (depth > MAX_DEPTH + 1) throw new TypeError('It is nested too deeply');
@@ -123,7 +124,7 @@ function build(kind: unknown, content: unknown): unknown {
   throw new TypeError('It holds a value of an unknown kind');
 }
 
-/** The runtime's own errors keep their class, so that a caller can tell them as it would on one node. */
+/** The runtime's own errors keep their class, so that `instanceof` works as it does on one node. */
 function errorOf([name, message, stack, code]: unknown[]): Error {
   const Own = [ProcessError, NodeError].find((each) => each.name === name);
   const error = Own ? new Own(code as never, String(message)) : new Error(String(message));

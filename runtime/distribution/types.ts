@@ -4,17 +4,24 @@ import type { Accepts, Exposure } from './exposure.js';
 
 /** The options that every node takes, whatever carries its messages. Times are in milliseconds. */
 export interface NodeOptions extends ChildOptions {
-  /** The names and groups that span nodes. Nothing else can be reached, but for a pid that this node has sent. */
+  /** The names and groups to share with other nodes. They can reach nothing else, except pids this node has sent. */
   expose?: readonly Exposure[];
-  /** How often each other node is sent a sign of life. Default: 1000. */
+  /** The interval between heartbeats to each other node. Default: 1000. */
   heartbeat?: number;
   /** The silence after which a node counts as lost. Default: 5000 over NATS, and 60,000 among workers. */
   timeout?: number;
 }
 
 /**
- * Why a node is down: it `left` in order, or is `gone` by the carrier's word; it was silent for the `timeout`; a packet
- * went missing on its way here (`gap`); it gave us up (`reset`); it fell too far behind (`overrun`); or it sent nonsense.
+ * Why a node is down.
+ *
+ * - `left`: it stopped in an orderly way.
+ * - `gone`: the carrier reported that it is gone.
+ * - `timeout`: it was silent for the whole `timeout`.
+ * - `gap`: a packet from it was lost.
+ * - `reset`: it dropped its channel to this node.
+ * - `overrun`: it fell too far behind.
+ * - `malformed`: it sent an invalid signal.
  */
 export type LossCause = 'left' | 'gone' | 'timeout' | 'gap' | 'reset' | 'overrun' | 'malformed';
 
@@ -39,16 +46,19 @@ export interface RemudaNode extends Child {
   readonly pid: Pid | undefined;
   /** The names of the other nodes that are up. */
   peers(): string[];
-  /** Has `pid` sent each change from now on, and returns the peers as they are now. */
+  /** Subscribes `pid` to every later `nodeup` and `nodedown`, and returns the current peers. */
   watch(pid: Pid<NodeEvent>): string[];
   /** The holder of an exposed name on one node. */
   whereis<N extends Name>(name: N, node: string): HolderOf<N> | undefined;
-  /** Resolves when a name has a holder here or, if it is exposed, anywhere. Rejects with `NOPROC` after `timeout` (5000). */
+  /**
+   * Resolves once the name has a holder on this node or, if the name is exposed, on any node. Rejects with `NOPROC`
+   * after `timeout` (default: 5000).
+   */
   resolve<N extends Name>(name: N, options?: { timeout?: number }): Promise<HolderOf<N>>;
   /** Sets what other nodes may send to one process of this node, once they have its pid. */
   accept(pid: Pid, accepts: Accepts): void;
   /**
-   * Wraps a child so that, of all the nodes that have it, only the one that holds its lease runs it.
+   * Wraps a child so that it runs on only one node at a time: the node that holds its lease.
    * @example children: [node, node.singleton(roomActor.child({ name: room }))]
    */
   singleton(child: Child): Child;

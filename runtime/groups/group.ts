@@ -15,9 +15,9 @@ export interface Group<M = unknown> {
   leave(pid: Pid): void;
   /** In the order in which they joined. */
   members(): Pid<M>[];
-  /** Sends the one message to every member. If some have full mailboxes that make senders wait, it can be awaited. */
+  /** Sends a message to every member. Returns a promise to await if a member's full mailbox makes senders wait. */
   broadcast(message: M, options?: { except?: Pid }): void | Promise<void>;
-  /** Has `pid` sent each change from now on, and returns the members as they are now. */
+  /** Subscribes `pid` to every later join and leave, and returns the current members. */
   watch(pid: Pid<GroupChange<M>>): Pid<M>[];
   unwatch(pid: Pid): void;
 }
@@ -48,7 +48,7 @@ export class NamedGroup<M> implements Group<M> {
   }
 
   broadcast(message: M, options?: { except?: Pid }): Promise<void> | undefined {
-    // Other nodes come first, so that a message which cannot travel reaches nobody.
+    // Send to other nodes first, so that a message that cannot be encoded throws before any member receives it.
     const waits = distributionHooks?.broadcast(this.#id, message, options?.except) ?? [];
     existingGroup(this.#id)?.sendHere(message, options?.except, waits);
     return waits.length === 0 ? undefined : Promise.all(waits).then(() => undefined);

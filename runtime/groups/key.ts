@@ -5,7 +5,7 @@ export type Key = string | number | bigint | boolean | null | readonly Key[] | {
 
 const MAX_DEPTH = 32;
 
-/** A string that two keys share just when they are the same. */
+/** Encodes a key as a string. Two keys have the same encoding if and only if they are equal. */
 export function encodeKey(key: unknown, depth = 0): string {
   if (typeof key === 'string') return JSON.stringify(key);
   if (typeof key === 'bigint') return `${key}n`;
@@ -20,7 +20,7 @@ export function encodeKey(key: unknown, depth = 0): string {
   );
 }
 
-/** Also true of an object whose prototype is bare, as `req.params` is. */
+/** Also true for an object whose prototype has no prototype of its own, such as `req.params`. */
 function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Object.getPrototypeOf(value);

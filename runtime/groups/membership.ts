@@ -4,7 +4,15 @@ import type { Process, Watcher } from '../process/process.js';
 import type { Pid } from '../process/types.js';
 import type { Key } from './key.js';
 
-/** A set of processes that drops each when it ends. */
+/** What a process that watches a group receives. */
+export interface GroupChange<M = unknown> {
+  readonly type: 'join' | 'leave';
+  /** The group's key. */
+  readonly group: Key;
+  readonly pid: Pid<M>;
+}
+
+/** A set of processes, from which each process is removed when it ends. */
 class ProcessSet {
   readonly entries = new Map<Process, Watcher>();
   readonly #onChange: (type: GroupChange['type'], process: Process) => void;
@@ -31,16 +39,16 @@ class ProcessSet {
 }
 
 class Membership implements Watcher {
-  readonly #roll: ProcessSet;
+  readonly #set: ProcessSet;
   readonly #process: Process;
 
-  constructor(roll: ProcessSet, process: Process) {
-    this.#roll = roll;
+  constructor(set: ProcessSet, process: Process) {
+    this.#set = set;
     this.#process = process;
   }
 
   down(): void {
-    this.#roll.remove(this.#process);
+    this.#set.remove(this.#process);
   }
 }
 
@@ -53,8 +61,8 @@ export class GroupState {
   readonly key: Key;
   readonly watchers: ProcessSet;
   readonly #members: ProcessSet;
-  /** How many of the members each other node has. */
-  #elsewhere: Map<string, number> | undefined = undefined;
+  /** The number of members on each other node. */
+  #remoteCounts: Map<string, number> | undefined = undefined;
 
   constructor(id: string, key: Key) {
     this.id = id;
@@ -78,7 +86,7 @@ export class GroupState {
   }
 
   hasMembersOn(node: string): boolean {
-    return this.#elsewhere?.has(node) === true;
+    return this.#remoteCounts?.has(node) === true;
   }
 
   add(process: Process): void {
@@ -89,7 +97,7 @@ export class GroupState {
     this.#members.remove(process);
   }
 
-  /** Sends to the members on this node, and adds to `waits` what their senders should wait for. */
+  /** Sends to the members on this node. The promise from any full mailbox is added to `waits`. */
   sendHere(message: unknown, except: unknown, waits: Promise<void>[] = []): void {
     for (const member of this.#members.entries.keys()) {
       const wait = member === except || member.node !== undefined ? undefined : member.send(message);
@@ -100,16 +108,16 @@ export class GroupState {
   #onChange(type: GroupChange['type'], pid: Process): void {
     if (pid.node === undefined) distributionHooks?.onMember(type, this.id, pid);
     else this.#count(pid.node, type === 'join' ? 1 : -1);
-    // Like a monitor's DOWN, a change is never dropped: the watcher's picture would stay wrong for good.
+    // Like a monitor's DOWN, a change is never dropped, or the watcher's view of the group would stay wrong.
     for (const watcher of this.watchers.entries.keys()) watcher.deliver({ type, group: this.key, pid });
     this.#forgetIfEmpty();
   }
 
   #count(node: string, change: number): void {
-    this.#elsewhere ??= new Map();
-    const count = (this.#elsewhere.get(node) ?? 0) + change;
-    if (count > 0) this.#elsewhere.set(node, count);
-    else this.#elsewhere.delete(node);
+    this.#remoteCounts ??= new Map();
+    const count = (this.#remoteCounts.get(node) ?? 0) + change;
+    if (count > 0) this.#remoteCounts.set(node, count);
+    else this.#remoteCounts.delete(node);
   }
 
   #forgetIfEmpty(): void {
@@ -127,12 +135,4 @@ export function groupState(id: string, key: Key): GroupState {
 
 export function groupStates(): Iterable<GroupState> {
   return states.values();
-}
-
-/** What a process that watches a group receives. */
-export interface GroupChange<M = unknown> {
-  readonly type: 'join' | 'leave';
-  /** The group's key. */
-  readonly group: Key;
-  readonly pid: Pid<M>;
 }

@@ -13,8 +13,8 @@ import { encodeKey, type Key } from './key.js';
 /** A supervisor of one child per key. The key is the first of a child's arguments. */
 export interface Registry<Args extends unknown[], P extends Pid = Pid> extends ChildSet<P> {
   /**
-   * Resolves with the key's child, and starts it if there is none. However many ask at once, one is started. If the
-   * child is stopping, this waits for it to end and starts the next.
+   * Resolves with the key's child, and starts it if there is none. Concurrent calls start only one child. If the child
+   * is stopping, this waits for it to end and starts a new one.
    */
   getOrStart(...args: KeyedArguments<Args>): Promise<P>;
   /** The key's child, if it is running. */
@@ -53,8 +53,8 @@ class RegistryHandle extends ChildSetHandle {
 }
 
 /**
- * Defines a registry: a supervisor that keeps one child per key, such as an actor per room. Children are temporary
- * unless they say otherwise, so one that ends is started afresh by the next `getOrStart`.
+ * Defines a registry: a supervisor that keeps one child per key, such as an actor per room. Children are temporary by
+ * default, so a child that ends is started afresh by the next `getOrStart`.
  * @example
  * const rooms = await registry({ child: room }).start();
  * await (await rooms.getOrStart('lobby')).call('join', user);

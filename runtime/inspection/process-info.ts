@@ -6,13 +6,13 @@ import { members } from '../process/small-set.js';
 import type { Pid } from '../process/types.js';
 import { SupervisorBehaviour } from '../supervisor/child-record.js';
 
-/** What a process is at one moment. */
+/** A snapshot of a process. */
 export interface ProcessInfo {
   readonly pid: Pid;
   readonly label: string;
   readonly name: string | undefined;
   readonly kind: 'function' | 'actor' | 'supervisor';
-  /** The process that started it and is linked to it, or was. */
+  /** The process that started this one, and is or was linked to it. */
   readonly parent: Pid | undefined;
   readonly trapExits: boolean;
   readonly mailboxLength: number;
@@ -26,7 +26,7 @@ export interface ProcessInfo {
   readonly monitoredBy: readonly Pid[];
   /** How many times its supervisor has restarted it. */
   readonly restarts: number;
-  /** The work in hand, such as a connection's peer or a request's path. */
+  /** Details of its current work, such as a connection's peer or a request's path. */
   readonly details: Readonly<Record<string, unknown>>;
 }
 

@@ -11,44 +11,45 @@ export interface ProcessNode extends ProcessInfo {
 }
 
 /**
- * A snapshot of every live process, arranged by who started whom, or of just the tree under `root`. It asks no process
- * anything, so it works on a tree that is stuck.
+ * A snapshot of every live process, arranged by parent, or of just the tree under `root`. It sends no messages, so it
+ * works on a tree that is stuck.
  */
 export function processTree(root?: Pid): ProcessNode[] {
-  const offspring = byParent(liveProcesses());
-  const tops = root === undefined ? (offspring.get(undefined) ?? []) : [asProcess(root)].filter(({ alive }) => alive);
+  const childrenByParent = byParent(liveProcesses());
+  const roots =
+    root === undefined ? (childrenByParent.get(undefined) ?? []) : [asProcess(root)].filter(({ alive }) => alive);
   const forest: ProcessNode[] = [];
-  // A queue and not recursion, as a tree can be of any depth.
-  const queue = tops.map((process) => ({ process, siblings: forest }));
+  // A tree can be of any depth, so this uses a queue instead of recursion.
+  const queue = roots.map((process) => ({ process, siblings: forest }));
   for (const { process, siblings } of queue) {
     const children: ProcessNode[] = [];
     siblings.push({ ...infoOf(process), children });
-    for (const child of inOrder(process, offspring.get(process) ?? []))
+    for (const child of inOrder(process, childrenByParent.get(process) ?? []))
       queue.push({ process: child, siblings: children });
   }
   return forest;
 }
 
-/** Those whose parent has ended, or who have none, are under `undefined`. */
+/** Groups processes by parent. A process with no live parent is under the key `undefined`. */
 export function byParent(processes: readonly Process[]): Map<Process | undefined, Process[]> {
-  const offspring = new Map<Process | undefined, Process[]>();
+  const childrenByParent = new Map<Process | undefined, Process[]>();
   for (const process of processes) {
     const parent = process.parent?.alive ? process.parent : undefined;
-    const siblings = offspring.get(parent);
-    if (siblings === undefined) offspring.set(parent, [process]);
+    const siblings = childrenByParent.get(parent);
+    if (siblings === undefined) childrenByParent.set(parent, [process]);
     else siblings.push(process);
   }
-  return offspring;
+  return childrenByParent;
 }
 
-/** A supervisor's children keep their places when they are restarted; any others go by age. */
+/** Orders children. A supervisor's children keep their position across restarts; any others follow, oldest first. */
 export function inOrder(parent: Process, children: Process[]): Iterable<Process> {
   const supervised = Array.from(supervisionOf(parent)?.children ?? [], ({ process }) => process);
   return new Set([...supervised.filter((process): process is Process => process?.alive === true), ...children]);
 }
 
 /**
- * Draws a snapshot as text. Past `maxChildren` (default: 50), a process's children are only counted.
+ * Draws a snapshot as text. It shows up to `maxChildren` (default: 50) children of a process, and counts the rest.
  * @example console.log(formatTree(processTree()));
  */
 export function formatTree(nodes: readonly ProcessNode[], { maxChildren = 50 }: { maxChildren?: number } = {}): string {

@@ -16,13 +16,14 @@ export interface DispatcherSettings extends ThreadSettings {
 }
 
 /**
- * The behaviour of a pool's process: it owns the threads, and is the parent of a process for each job. Jobs queue here
- * and not in piscina, which gets one only when a thread is free; so the bound is exact, and the order first come.
+ * The behaviour of a pool's process. It owns the threads, and is the parent of one process per job. Jobs queue here,
+ * and piscina gets a job only when a thread is free. This keeps the queue limit exact and the order first in, first
+ * out.
  */
 export class Dispatcher implements Behaviour {
   readonly #settings: DispatcherSettings;
   readonly #running = new Set<Process>();
-  /** Each with the wait that it is in, once it has begun. */
+  /** The queued jobs. Once a job's process has begun, its value is the wait that resolves when it gets a thread. */
   readonly #queued = new Map<Process, Wait<void> | undefined>();
   #threads: Threads | undefined;
   #names: ReadonlySet<string> | undefined;
@@ -46,7 +47,7 @@ export class Dispatcher implements Behaviour {
     this.#promote();
   }
 
-  /** Only the exits of jobs arrive, and each job has given up its place by then. */
+  /** The only messages are the exits of jobs, and a job has already left `#running` or `#queued` by then. */
   handle(): void {}
 
   async terminate(reason: ExitReason): Promise<void> {
@@ -79,7 +80,7 @@ export class Dispatcher implements Behaviour {
         (value) => outcome.resolve(value),
         (error) => {
           outcome.reject(error);
-          // A failure that someone awaits is theirs to handle. One that nobody does is a crash, and is logged.
+          // If the job is awaited, the caller handles the failure. Otherwise it is a crash, and is logged.
           if (outcome.isAwaited) self.end({ kind: 'error', error });
           else self.crash(error);
         },

@@ -10,7 +10,7 @@ export interface ThreadRequest {
 export type ThreadReply =
   { readonly ok: true; readonly value: unknown } | { readonly ok: false; readonly thrown: Thrown };
 
-/** A thrown value in a form that survives cloning, which by itself drops an error's name, code and other fields. */
+/** A thrown value in a form that survives structured cloning, which drops an error's name, code and other fields. */
 export type Thrown =
   | { readonly isError: false; readonly value: unknown }
   | {
@@ -21,7 +21,7 @@ export type Thrown =
       readonly fields: [name: string, value: Thrown, enumerable: boolean][];
     };
 
-/** Bounds a chain of causes, which can be a circle. */
+/** Limits the depth of a chain of causes, which can be circular. */
 const MAX_DEPTH = 8;
 
 export function pack(thrown: unknown, depth = 0): Thrown {

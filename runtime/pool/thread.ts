@@ -1,7 +1,7 @@
 import { pack, type ThreadReply, type ThreadRequest } from './thread-protocol.js';
 
-// A result that cannot be cloned throws a DOMException outside the job, and ends the thread. That exception cannot
-// leave the thread either, and the pool would see an empty object, so a plain error is thrown in its place.
+// A result that cannot be cloned throws a DOMException outside the job, and ends the thread. The DOMException cannot be
+// cloned either, so the pool would see an empty object. A plain error is thrown in its place.
 process.on('uncaughtExceptionMonitor', (error) => {
   if (!(error instanceof DOMException)) return;
   process.once('uncaughtException', () => {

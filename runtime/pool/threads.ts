@@ -13,7 +13,7 @@ export interface ThreadSettings {
   readonly maxHeapMb?: number | undefined;
 }
 
-/** A pool's threads. This is the only file that knows piscina, and it turns piscina's failures into our errors. */
+/** A pool's threads. Only this file uses piscina, and it turns piscina's failures into `PoolError`s. */
 export class Threads implements AsyncDisposable {
   readonly #settings: ThreadSettings;
   readonly #piscina: Piscina;
@@ -55,7 +55,7 @@ export class Threads implements AsyncDisposable {
     return this.run(undefined, [], signal) as Promise<string[]>;
   }
 
-  /** Aborting `signal` terminates the job's thread, and another takes its place. */
+  /** Aborting `signal` terminates the job's thread, and a new thread replaces it. */
   async run(name: string | undefined, args: readonly unknown[], signal: AbortSignal): Promise<unknown> {
     const request: ThreadRequest = { module: this.#settings.module, name, args };
     let reply: ThreadReply;
@@ -71,7 +71,7 @@ export class Threads implements AsyncDisposable {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    // Piscina replaces any thread that exits, even one that was terminated just before it was destroyed.
+    // Piscina replaces any thread that exits, even a thread that was terminated just before `destroy`.
     this.#piscina.options.minThreads = 0;
     this.#closed ??= this.#piscina.destroy();
     return this.#closed;

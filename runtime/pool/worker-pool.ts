@@ -16,7 +16,7 @@ import { Dispatcher } from './dispatcher.js';
 export interface WorkerPoolOptions extends ChildOptions {
   /** The module whose exported functions are the jobs: `new URL('./jobs.js', import.meta.url)`, or an absolute path. */
   module: URL | string;
-  /** Default: one for each core but one, and at least one. */
+  /** Default: the number of cores minus one, and at least one. */
   threads?: number;
   /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
   maxQueued?: number;
@@ -30,7 +30,7 @@ export interface WorkerPoolOptions extends ChildOptions {
 export interface JobOptions {
   /** The job is cancelled when this process ends. In a handler, pass `self.pid`. */
   owner?: Pid;
-  /** After this many milliseconds, its wait for a thread included, the job is ended and rejects with `TASK_TIMEOUT`. */
+  /** After this many milliseconds, including time in the queue, the job is ended and rejects with `TASK_TIMEOUT`. */
   timeout?: number;
 }
 
@@ -43,11 +43,11 @@ export interface WorkerPool<Jobs> extends Child {
   readonly pid: Pid | undefined;
   /** The number of jobs that have a thread. */
   readonly running: number;
-  /** The number that wait for one. */
+  /** The number of jobs that are waiting for a thread. */
   readonly queued: number;
   /** Starts it with no supervisor. Rejects if the module cannot be loaded. */
   start(): Promise<this>;
-  /** Takes no more jobs, and gives those it has the `shutdown` time to finish. */
+  /** Refuses new jobs, and gives running and queued jobs the `shutdown` time to finish. */
   stop(): Promise<void>;
   /** Runs one of the module's functions on a thread. The job is a process, and killing it stops even a busy loop. */
   run<K extends JobName<Jobs>>(name: K, ...args: JobArguments<Jobs[K]>): Task<JobResult<Jobs[K]>>;

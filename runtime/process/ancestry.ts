@@ -4,7 +4,7 @@ export function descendsFrom(process: Process, root: Process): boolean {
   return hasAncestor(process, (ancestor) => ancestor === root);
 }
 
-/** Whether a process above this one has ended, so that this one is about to. */
+/** Whether an ancestor of `process` has ended, which means that `process` is about to end too. */
 export function isOrphaned(process: Process): boolean {
   return hasAncestor(process, (ancestor) => !ancestor.alive);
 }

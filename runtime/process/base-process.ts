@@ -32,18 +32,18 @@ import type {
 } from './types.js';
 import { Wait } from './wait.js';
 
-/** Who a new process is, and whose. */
+/** The identity, parent and mailbox limit of a new process. */
 export interface ProcessOptions {
   readonly label: string;
-  /** The process that starts it. The two are linked. */
+  /** The process that starts the new one. The two are linked. */
   readonly parent?: Process | undefined;
   readonly name?: Name | undefined;
   readonly mailbox?: MailboxOptions | undefined;
-  /** It only stands for a process of another node. */
+  /** Whether this is only a proxy for a process on another node. */
   readonly isRemote?: boolean;
 }
 
-/** What few processes ever need, kept apart so that the others do not carry it. */
+/** Fields that few processes need. They are allocated on first use, so that other processes stay small. */
 class Extras {
   name: string | undefined = undefined;
   abort: AbortController | undefined = undefined;
@@ -53,20 +53,20 @@ class Extras {
   lateWaits: LateWaits | undefined = undefined;
 }
 
-/** Takes what is sent to a process, in place of a capacity, and decides what reaches its mailbox. */
+/** Decides which sent messages reach a process's mailbox. It replaces the mailbox's capacity. */
 export abstract class SendFilter {
   abstract admit(message: unknown): Promise<void> | undefined;
 }
 
 let lastId = 0;
 
-/** Processes that have ended and whose links are yet to hear of it. A queue, as a chain of links can be any length. */
+/** Ended processes whose exit has not yet been propagated. A queue avoids recursion on a long chain of links. */
 const pendingExits: BaseProcess[] = [];
 let isPropagating = false;
 
 /**
- * The core that function processes and actors share: identity, mailbox, links, monitors, resources and death. Users
- * see one object through two interfaces, `Pid` from outside and `Self` from inside.
+ * The core that function processes and actors share: identity, mailbox, links, monitors, resources and exit. Users see
+ * one object through two interfaces, `Pid` from outside and `Self` from inside.
  *
  * - `reason` is set exactly once, and from then on no turn runs and no message is queued.
  * - Links are symmetric between live processes.
@@ -95,7 +95,7 @@ export abstract class BaseProcess implements Process, Runnable {
     this.parent = parent;
     if (isRemote) return;
     if (parent?.reason !== undefined) {
-      // Nothing that an ended process does has an effect, so its child never lives.
+      // Nothing that an ended process does has an effect, so a child that it spawns has ended from the start.
       this.reason = NOPROC;
       return;
     }
@@ -119,7 +119,7 @@ export abstract class BaseProcess implements Process, Runnable {
   abstract describe(): Record<string, unknown> | undefined;
   /** Called when a message has been queued. */
   protected abstract onMessage(): void;
-  /** Called once, at the end, to reject what is pending and let go of the user's state. */
+  /** Called once when the process ends, to reject pending waits and release the user's state. */
   protected abstract onEnd(reason: ExitReason): void;
 
   get pid(): this {
@@ -172,8 +172,8 @@ export abstract class BaseProcess implements Process, Runnable {
     return more.capacity.admit(message);
   }
 
-  setSendFilter(gate: SendFilter): void {
-    this.#bound = gate;
+  setSendFilter(filter: SendFilter): void {
+    this.#bound = filter;
   }
 
   children(): Process[] {
@@ -258,7 +258,8 @@ export abstract class BaseProcess implements Process, Runnable {
     };
     const timer = new OneShotTimer(ms, () => {
       cancel();
-      // A gate minds what others send. A process whose own timer it dropped would never set the next.
+      // A send filter applies to other senders, not to the process's own timers. If it dropped a timer's message, the
+      // process would never set its next timer.
       if (this.#bound instanceof SendFilter) this.deliver(message);
       else this.send(message);
     });
@@ -291,7 +292,7 @@ export abstract class BaseProcess implements Process, Runnable {
   }
 
   crash(error: unknown, socket?: SocketOrigin): void {
-    // Others may have been using a socket, so its loss is reported whatever has become of the process that opened it.
+    // Other processes may have used the socket, so its loss is reported whatever state this process is in.
     if (socket !== undefined || (this.alive && this.onStart === undefined)) reportCrash(this, error, socket);
     else if (!this.alive) reportLateError(this, error);
     this.end({ kind: 'error', error });
@@ -328,7 +329,7 @@ export abstract class BaseProcess implements Process, Runnable {
   exitError(): ExitError {
     const more = this.#more;
     if (more.exitError === undefined) {
-      // The stack would be that of whoever ended the process, and taking it would be most of the cost of a death.
+      // Skip the stack trace. It would show whoever ended the process, and would be most of the cost of an exit.
       const { stackTraceLimit } = Error;
       Reflect.set(Error, 'stackTraceLimit', 0);
       more.exitError = new ExitError(this, this.reason ?? NOPROC);
@@ -363,7 +364,7 @@ export abstract class BaseProcess implements Process, Runnable {
   #propagateExit(): void {
     const reason = this.reason as ExitReason;
     if (this.resources !== undefined || this.#extras?.abort !== undefined) {
-      // Clean-ups and abort listeners are this process's code, not that of whoever ended it.
+      // Clean-ups and abort listeners run as this process's code, not as the code of whoever ended it.
       ownedBy(this, BaseProcess.#releaseAll);
     }
     this.onEnd(reason);
@@ -379,7 +380,7 @@ export abstract class BaseProcess implements Process, Runnable {
       other.receiveExit(this, reason);
     }
     this.links = undefined;
-    // Otherwise a line of processes that each start their successor would be kept for ever.
+    // Otherwise a chain of processes that each start their successor would never be garbage collected.
     if (this.parent?.alive === false) this.parent = undefined;
   }
 

@@ -3,19 +3,19 @@ import * as timers from 'node:timers';
 
 /** How long processes may run before timers and sockets get their turn, in milliseconds. */
 const SLICE = 4;
-/** Steps that take less than this together, in milliseconds, are too quick to be timed one by one. */
+/** If a stride of steps takes less than this many milliseconds, the next stride is longer. */
 const QUICK = 0.1;
 const LONGEST_STRIDE = 128;
-/** Under fake timers a slice is this many steps, so that how a test's processes interleave does not depend on speed. */
+/** Under fake timers a slice is this many steps, so that a test's interleaving does not depend on machine speed. */
 const STEPS_IN_FAKE_TIME = 100_000;
 
-// Taken at load, so that scheduling goes on under a test's fake timers.
+// Captured at load, so that scheduling continues under a test's fake timers.
 const { setImmediate } = timers;
 const now = performance.now.bind(performance);
 
 /**
  * The time that processes may take from one turn of the event loop. Reading the clock costs as much as passing a
- * message, so it is read once per stride of steps, and the stride grows only while the steps are quick.
+ * message, so the clock is read once per stride (a run of steps). The stride grows only while the steps are quick.
  */
 export class Budget {
   readonly #onRenewal: () => void;
@@ -35,7 +35,7 @@ export class Budget {
     return this.#stepsLeft-- > 0 || this.#readClock();
   }
 
-  /** Has `onRenewal` called at the end of this turn of the event loop. */
+  /** Schedules `onRenewal` for the end of this turn of the event loop. */
   awaitRenewal(): void {
     if (this.#renewalDue) return;
     this.#renewalDue = true;

@@ -24,7 +24,7 @@ export interface DropEvent {
 const publishDrop = eventChannel<DropEvent>('mailbox:dropped');
 
 /**
- * Holds a mailbox to its capacity. Only what comes by `send` is counted or dropped, so signals and a socket's messages
+ * Enforces a mailbox's capacity. Only messages from `send` are counted or dropped, so signals and a socket's messages
  * always arrive.
  */
 export class Capacity implements Meter {
@@ -32,7 +32,7 @@ export class Capacity implements Meter {
   readonly #process: Process;
   readonly #options: MailboxOptions;
   #count = 0;
-  /** Senders that wait for room. Their messages are queued already, so that order holds whether or not they await. */
+  /** Senders that wait for room. Their messages are already queued, so order is kept even if they do not await. */
   #senders: Mailbox | undefined = undefined;
 
   constructor(process: Process, options: MailboxOptions) {
@@ -72,7 +72,7 @@ export class Capacity implements Meter {
     if (this.waitingSenders > 0) this.#releaseSender();
   }
 
-  /** The process has ended, and nobody should wait for it. */
+  /** Releases the waiting senders, because the process has ended. */
   close(): void {
     while (this.waitingSenders > 0) this.#releaseSender();
   }
@@ -89,7 +89,7 @@ export class Capacity implements Meter {
 
   #drop(message: unknown): void {
     const process = this.#process;
-    // At the first drop, the tenth, the hundredth: a flood of messages must not become a flood of log entries.
+    // Log only the 1st, 10th, 100th… drop, so that a flood of messages does not flood the log.
     if (Number.isInteger(Math.log10(++this.dropped))) {
       log(
         'warn',

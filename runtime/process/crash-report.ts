@@ -19,7 +19,7 @@ function fields(process: Process, error: unknown): Record<string, unknown> {
   return { process: String(process), ...process.describe(), err: error };
 }
 
-/** The one report of a crash. Processes that end because they were linked to it add none. */
+/** Logs and publishes a crash. Processes that end because they were linked to the crashed one are not reported. */
 export function reportCrash(process: Process, error: unknown, socket?: SocketOrigin): void {
   const where = socket ? ` in a callback of its socket to ${socket.peer}, which was destroyed` : '';
   const entry = socket ? { ...fields(process, error), socket: socket.peer } : fields(process, error);
@@ -27,27 +27,30 @@ export function reportCrash(process: Process, error: unknown, socket?: SocketOri
   publishCrash(socket ? { pid: process, error, socket } : { pid: process, error });
 }
 
-/** Reports an error from code that outlived its process, unless it is only that code learning of the end. */
+/** Reports an error from code that outlived its process, unless the error only says that the process has ended. */
 export function reportLateError(process: Process, error: unknown): void {
-  if (isAboutEnd(process, error)) return;
+  if (isCausedByExit(process, error)) return;
   log('error', fields(process, error), `Process ${process} raised an error after it ended: ${describeError(error)}`);
 }
 
-/** Reports a rejection that nobody handled, where the application has asked for those to end nothing. */
+/** Reports an unhandled rejection under `strayRejections: 'log'`, where it ends no process. */
 export function reportRejection(process: Process | undefined, error: unknown): void {
   if (process === undefined) log('error', { err: error }, `Unhandled rejection: ${describeError(error)}`);
-  else if (!isAboutEnd(process, error))
+  else if (!isCausedByExit(process, error))
     log('error', fields(process, error), `Unhandled rejection in process ${process}: ${describeError(error)}`);
 }
 
-function isAboutEnd(process: Process, error: unknown): boolean {
-  return isReadable(error) && (isEchoOfEnd(process, error) || isEchoOfEnd(process, (error as Error | null)?.cause));
+function isCausedByExit(process: Process, error: unknown): boolean {
+  return (
+    isReadable(error) &&
+    (hasSameExitReason(process, error) || hasSameExitReason(process, (error as Error | null)?.cause))
+  );
 }
 
 /**
- * The end may also be heard from the linked process that caused it, through a call or a task.
- * Node's own functions wrap an abort signal's reason as the `cause` of their error; `fetch` throws it as it is.
+ * Compares reasons, not pids, because a call or a task may report the exit of the linked process that caused this one.
+ * Node's own functions wrap an abort signal's reason as their error's `cause`; `fetch` throws it as it is.
  */
-function isEchoOfEnd(process: Process, error: unknown): boolean {
+function hasSameExitReason(process: Process, error: unknown): boolean {
   return error instanceof ExitError && error.reason === process.reason;
 }

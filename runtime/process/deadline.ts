@@ -2,10 +2,11 @@ import { unowned } from './ownership.js';
 import { LONGEST_DELAY } from './timers.js';
 
 /**
- * A timeout that is moved far more often than it expires, as a connection's is. Moving it later stores a number; the
- * timer underneath is set again only when it rings early, or when the deadline moves ahead of it.
+ * A timeout that is moved far more often than it expires, such as a connection's. Moving it later only stores a number.
+ * The underlying timer is set again only when it fires early, or when the deadline moves before it.
  *
- * `expire` runs as nobody's code, since anyone may set the time. An idle connection's timer then holds no async context.
+ * `expire` runs outside any process, since any code may set the time. This also keeps an idle connection's timer from
+ * holding an async context.
  */
 export class Deadline implements Disposable {
   readonly #expire: () => void;
@@ -42,13 +43,13 @@ export class Deadline implements Disposable {
     clearTimeout(this.#timer);
     this.#timerDue = this.#due;
     // A bound method is lighter than a closure, and every idle connection holds one.
-    const ring = this.#ring.bind(this);
-    this.#timer = unowned(() => setTimeout(ring, Math.min(Math.ceil(ms), LONGEST_DELAY)));
+    const onTimer = this.#onTimer.bind(this);
+    this.#timer = unowned(() => setTimeout(onTimer, Math.min(Math.ceil(ms), LONGEST_DELAY)));
     if (!this.#keepsAlive) this.#timer.unref();
   }
 
-  /** Timers run before sockets are polled. After a stall of our own, what the peer sent in time must be read first. */
-  #ring(): void {
+  /** Timers run before sockets are polled. After an event loop stall, data that arrived in time must be read first. */
+  #onTimer(): void {
     setImmediate(() => this.#check());
   }
 

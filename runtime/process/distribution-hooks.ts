@@ -1,11 +1,11 @@
 import type { Process } from './process.js';
 
-/** What names and groups ask of the running node, so that those it exposes reach across nodes. */
+/** The hooks through which names and groups reach the running node, so that exposed ones work across nodes. */
 export interface DistributionHooks {
   readonly nodeName: string;
   /** The names of the other nodes that are up. */
   peerNames(): string[];
-  /** The holder of a name on another node, or on the one that is given. */
+  /** The holder of a name on any other node, or only on `node` if that is given. */
   holderOf(key: string, node?: string): Process | undefined;
   onNamed(key: string, process: Process): void;
   /** A process of this node has joined or left the group whose encoded key is `id`. */

@@ -30,7 +30,7 @@ export function describeReason(reason: ExitReason): string {
   return reason.kind === 'shutdown' && typeof reason.detail === 'string' ? `shutdown (${reason.detail})` : reason.kind;
 }
 
-/** Anything can be thrown, including values that refuse to become a string. */
+/** Anything can be thrown, including values that throw when converted to a string. */
 export function describeError(error: unknown): string {
   try {
     return String(error);
@@ -39,7 +39,7 @@ export function describeError(error: unknown): string {
   }
 }
 
-/** False for a thrown value that itself throws when it is looked at, as a revoked proxy does. */
+/** False for a thrown value that itself throws when inspected, such as a revoked proxy. */
 export function isReadable(error: unknown): boolean {
   try {
     void (error instanceof Error && error.cause instanceof Error);

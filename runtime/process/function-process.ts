@@ -6,7 +6,7 @@ import { mailboxSchema } from './capacity.js';
 import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
-import { ownedApart, ownedBy } from './ownership.js';
+import { ownedBy, ownedInNewScope } from './ownership.js';
 import type { Process } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
 import { TaskHandle, taskSchema } from './task.js';
@@ -14,15 +14,15 @@ import { checkDelay, OneShotTimer } from './timers.js';
 import type { Body, Pid, Self, SpawnOptions, Task, TaskOptions } from './types.js';
 import { ignore, isThenable } from './wait.js';
 
-/** What a function process runs. An object, so that a request needs no closure to become a process. */
+/** What a function process runs. It is an object so that a request can become a process without a closure. */
 export interface Program {
   run(self: FunctionProcess): unknown;
-  /** Offered the error that the program failed with. Returning true makes the exit a normal one. */
+  /** Called with the error that the program failed with. If it returns true, the process exits normally. */
   recover?(error: unknown): boolean;
   describe?(): Record<string, unknown>;
 }
 
-/** A `receive` that is waiting. An idle process is little more than this, so it keeps only what it must. */
+/** A pending `receive`. It is a large part of an idle process's memory, so it has as few fields as possible. */
 class Receiver {
   readonly promise: Promise<unknown>;
   readonly condition: ReceiveCondition | undefined;
@@ -44,7 +44,7 @@ class Receiver {
 class ReceiveCondition {
   readonly match: Match | undefined;
   timer: OneShotTimer | undefined = undefined;
-  /** Whether the mailbox has been searched for it once. */
+  /** Whether the first search of the mailbox has been made, so that later searches resume from there. */
   searching = false;
   expired = false;
 
@@ -55,7 +55,7 @@ class ReceiveCondition {
 
 /** A process that is an async function, and pulls its messages with `receive`. */
 export class FunctionProcess extends BaseProcess implements Self {
-  /** A bare body is let go when the process ends. A `Program` is kept, to describe late errors. */
+  /** A plain function is released when the process ends. A `Program` is kept, to describe late errors. */
   #program: Program | Body<unknown> | undefined;
   #started = false;
   #receiver: Receiver | undefined = undefined;
@@ -101,8 +101,8 @@ export class FunctionProcess extends BaseProcess implements Self {
 
   takeTurn(): boolean {
     if (!this.alive) return false;
-    if (!this.#started) return ownedApart(this, FunctionProcess.#start);
-    // Only a match is user code. The continuation of a promise has its owner already.
+    if (!this.#started) return ownedInNewScope(this, FunctionProcess.#start);
+    // Only `match` runs user code here. A promise's continuation already has its own async context.
     return this.#receiver?.condition?.match ? ownedBy(this, FunctionProcess.#resume) : FunctionProcess.#resume(this);
   }
 
@@ -184,7 +184,7 @@ export class FunctionProcess extends BaseProcess implements Self {
   }
 }
 
-/** Checked by hand, since a schema would cost more than the receive. */
+/** Validates the options without zod, since a schema would cost more than the receive itself. */
 function checkReceive(options: { match?: unknown; timeout?: unknown }): void {
   if (typeof options !== 'object') throw new OptionsError('receive() takes an object: { match, timeout }');
   for (const key in options) {

@@ -32,7 +32,7 @@ export class LateWaits {
     };
     settled.then(forget);
     this.#current = Promise.reject(this.#process.exitError());
-    // The end of a process is no fault of a wait that nobody awaits.
+    // A wait that nobody awaits must not become an unhandled rejection because its process has ended.
     this.#current.catch(() => {});
     return this.#current;
   }

@@ -3,7 +3,7 @@ export const NOTHING: unique symbol = Symbol('nothing');
 
 export type Match = (message: unknown) => boolean;
 
-/** A message that counts against its sender until it leaves the mailbox. This is how a source feels backpressure. */
+/** A message that counts against its sender until it leaves the mailbox. This gives the sender backpressure. */
 export abstract class MeteredMessage {
   abstract taken(): void;
 }
@@ -35,9 +35,9 @@ class Bookmark {
   }
 }
 
-/** Stands for the match that accepts what a capacity applies to. */
+/** Stands for a match that accepts the messages that have a meter, which are those that a capacity counts. */
 const METERED: unique symbol = Symbol('metered');
-/** A shorter mailbox is searched from its start each time, which is cheap and assumes nothing of the match. */
+/** A mailbox shorter than this is always searched from its start, which is cheap and works with any match. */
 const LONG = 64;
 const MAX_BOOKMARKS = 8;
 
@@ -46,7 +46,7 @@ export class Mailbox {
   size = 0;
   #first: Slot | undefined = undefined;
   #last: Slot | undefined = undefined;
-  /** The most recently used comes last. */
+  /** The most recently used bookmark comes last. */
   #bookmarks: Bookmark[] | undefined = undefined;
 
   push(message: unknown, meter?: Meter): void {
@@ -70,11 +70,11 @@ export class Mailbox {
   /** Takes the oldest message that `match` accepts. */
   search(match: Match): unknown {
     const bookmark = this.#bookmark(match);
-    if (this.size < LONG || hasChangedItsMind(bookmark, match)) bookmark.passed = undefined;
+    if (this.size < LONG || isBookmarkStale(bookmark, match)) bookmark.passed = undefined;
     return this.#scan(bookmark);
   }
 
-  /** Goes on with a search that found nothing. */
+  /** Resumes a search that found nothing. */
   resumeSearch(match: Match): unknown {
     return this.#scan(this.#bookmark(match));
   }
@@ -129,10 +129,10 @@ export class Mailbox {
 }
 
 /**
- * A bookmark holds only if the match still gives the answers it gave. One that closes over a changing value, as
- * `(m) => m.id === wanted` does, gives itself away by refusing what it last accepted.
+ * A bookmark is valid only while its match gives the same answers. A match that closes over a changing value, such as
+ * `(m) => m.id === wanted`, is detected when it refuses the message that it last accepted.
  */
-function hasChangedItsMind({ lastTaken }: Bookmark, match: Match): boolean {
+function isBookmarkStale({ lastTaken }: Bookmark, match: Match): boolean {
   try {
     return lastTaken !== NOTHING && !match(lastTaken);
   } catch {

@@ -14,7 +14,7 @@ export function unwatch(target: Process, watcher: Watcher): void {
   target.watchers = removing(target.watchers, watcher);
 }
 
-/** One process's monitor on another. The monitoring process owns it, so it ends with either. */
+/** One process's monitor on another. The monitoring process owns it, so it ends when either process does. */
 export class Monitor implements MonitorRef, Watcher, Disposable {
   readonly target: Process;
   readonly #owner: Process;

@@ -45,7 +45,7 @@ export const nameSchema = z.custom<Name>(
   "expected a name made by name('…'), or by an actor's named('…')",
 );
 
-/** Called before the process is made, so that a refusal leaves nothing behind. */
+/** Called before the process is registered, so that nothing needs undoing if the name is taken. */
 export function assertFree({ key }: Name): void {
   const holder = holders.get(key);
   if (holder === undefined) return;

@@ -1,10 +1,10 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Process, SocketOrigin } from './process.js';
 
-/** One turn of a process, and with it every callback and promise that the turn leaves behind. */
+/** One turn of a process. The callbacks and promises that the turn creates belong to it too. */
 export interface Turn {
   readonly process: Process;
-  /** Takes the turn's stray errors in place of the process, where one process serves several requests. */
+  /** Receives the turn's stray errors instead of the process. It is set where one process serves several requests. */
   readonly owner?: ErrorOwner;
 }
 
@@ -22,7 +22,7 @@ const RESOURCE = 'Remuda';
 
 /**
  * The async context at load, which belongs to no process and holds no request's own `AsyncLocalStorage` values. Code
- * runs only in copies of it: before Node 24, a store that is set in a scope is written on the scope's resource.
+ * runs only in copies of it, because before Node 24, setting a store inside a scope modifies the scope's resource.
  */
 const root = new AsyncResource(RESOURCE);
 
@@ -42,7 +42,8 @@ export function ownedBy<P extends Process, R>(process: P, step: (process: P) => 
   running = process;
   try {
     if (storage === undefined) return step(process);
-    // Unlike `storage.run`, a scope keeps in what the step enters, and on Node 24 it takes a quarter of the time.
+    // Unlike `storage.run`, a scope stops stores that the step enters from leaking out. On Node 24 it also takes a
+    // quarter of the time.
     return new AsyncResource(RESOURCE).runInAsyncScope(enterTurn<P, R>, storage, process, step);
   } finally {
     running = outer;
@@ -62,8 +63,11 @@ export function contextFor(turn: Turn): AsyncResource {
   });
 }
 
-/** `ownedBy`, in a scope of its own even without containment. For a start: at every turn it would cost too much. */
-export function ownedApart<P extends Process, R>(process: P, step: (process: P) => R): R {
+/**
+ * Like `ownedBy`, but in a new async scope even without containment. It is used only when a process starts, because it
+ * would cost too much on every turn.
+ */
+export function ownedInNewScope<P extends Process, R>(process: P, step: (process: P) => R): R {
   return storage === undefined ? unowned(() => ownedBy(process, step)) : ownedBy(process, step);
 }
 
@@ -77,7 +81,7 @@ export function actingProcess(): Process | undefined {
   return running ?? owningTurn()?.process;
 }
 
-/** Runs `step` as nobody's code. Whatever is shared between processes is made this way. */
+/** Runs `step` outside any process. Anything that is shared between processes is created this way. */
 export function unowned<R>(step: () => R): R {
   return root.runInAsyncScope(copyContext).runInAsyncScope(step);
 }

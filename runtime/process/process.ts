@@ -4,7 +4,7 @@ import type { Mailbox, Meter } from './mailbox.js';
 import type { SmallSet } from './small-set.js';
 import type { BaseSelf, Pid, Resource } from './types.js';
 
-/** A process as the rest of Remuda uses it: what its `Pid` and its `Self` offer, and what users are not shown. */
+/** The internal view of a process: its `Pid` and `Self` interfaces, plus the members that are hidden from users. */
 export interface Process extends Pid<unknown>, BaseSelf {
   readonly pid: Process;
   readonly parent: Process | undefined;
@@ -34,7 +34,7 @@ export interface Process extends Pid<unknown>, BaseSelf {
   exitError(): ExitError;
   /** The promise for a wait that is begun after the process has ended. */
   lateWait(): Promise<never>;
-  /** What a report should say about the work in hand, such as the request. */
+  /** Details of the current work, such as the request, for logs and inspection. */
   describe(): Record<string, unknown> | undefined;
 
   // Only the runtime uses the fields below.
@@ -48,12 +48,12 @@ export interface Process extends Pid<unknown>, BaseSelf {
   newer: Process | undefined;
 }
 
-/** Whatever is told when a process ends. It runs in the middle of that end, so it is never user code. */
+/** An object that is notified when a process ends. It runs during the exit, so it must never be user code. */
 export interface Watcher {
   down(reason: ExitReason): void;
 }
 
-/** The socket that an exception came out of, and that was destroyed for it. */
+/** The socket whose callback threw an exception, and which was destroyed as a result. */
 export interface SocketOrigin {
   /** The address of its other end. */
   readonly peer: string;

@@ -13,7 +13,7 @@ export function checkResource(resource: Resource): void {
   throw new OptionsError('own() takes a clean-up function, or an object with Symbol.dispose or Symbol.asyncDispose');
 }
 
-/** Releases one resource of an ended process. A failure is logged, and holds up neither the end nor the others. */
+/** Releases one resource of an ended process. A failure is logged, and blocks neither the exit nor other releases. */
 export function release(process: Process, resource: Resource, reason: ExitReason): void {
   try {
     const result = typeof resource === 'function' ? resource(reason) : dispose(resource);

@@ -2,13 +2,13 @@ import { Budget } from './budget.js';
 import { unowned } from './ownership.js';
 
 export interface Runnable {
-  /** The scheduler's own: the run queue is threaded through its members, so joining it allocates nothing. */
+  /** Used only by the scheduler. The run queue is an intrusive linked list, so joining it allocates nothing. */
   nextToRun: Runnable | undefined;
   /** Does one step of work. Returns true if it resolved a promise whose continuation must run next. */
   takeTurn(): boolean;
 }
 
-/** Output that is gathered while processes run, and leaves in one piece when they pause. */
+/** Output that is buffered while processes run, and written in one piece when they pause. */
 export interface Flushable {
   flush(): void;
 }
@@ -30,7 +30,7 @@ export function schedule(runnable: Runnable): void {
   wake();
 }
 
-/** Has `target` flushed when no process is left to run, or when the slice ends. */
+/** Schedules `target` to be flushed when no process is left to run, or when the time slice ends. */
 export function flushWhenIdle(target: Flushable): void {
   flushables.push(target);
   wake();
@@ -40,14 +40,14 @@ export function isIdle(): boolean {
   return !awake;
 }
 
-/** Accounts for a step that a process takes without a turn. If refused, the process must wait for one. */
+/** Charges the budget for a step taken outside a turn. If this returns false, the process must wait for a turn. */
 export function mayContinue(): boolean {
   return budget.spend();
 }
 
 /**
- * For I/O callbacks: holds back what they schedule until the event loop has polled every socket. One run then serves
- * them all, and no callback pays for a microtask of its own.
+ * Called from I/O callbacks to defer the processes they schedule until the event loop has polled every socket. One run
+ * then serves all of those processes, and no callback pays for a microtask of its own.
  */
 export function runAfterPoll(): void {
   awake = true;
@@ -77,7 +77,7 @@ function run(): void {
       runnable.nextToRun = undefined;
       if (first === undefined) last = undefined;
       if (runnable.takeTurn()) {
-        // Queued behind the continuation, so that no other turn can end a process between its wake-up and its code.
+        // Resume after the continuation, so that no other turn can end the process between its wake-up and its code.
         settled.then(run);
         return;
       }

@@ -1,7 +1,7 @@
 import type { ExitReason } from './exit-reason.js';
 import type { Down, Exit, MonitorRef, Pid } from './types.js';
 
-// Signals are told from messages by their class, which users cannot reach, and never by their shape.
+// Signals are distinguished from messages by their class, which users cannot access, and never by their shape.
 
 export class ExitMessage implements Exit {
   readonly type = 'EXIT';
@@ -42,7 +42,7 @@ export abstract class Envelope {
   /** How it appears in a trace or an event. */
   abstract describe(): object;
 
-  /** A full mailbox has dropped it. */
+  /** Called when a full mailbox drops the message. */
   dropped(_explain: () => Error): void {}
 }
 

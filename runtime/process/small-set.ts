@@ -1,10 +1,10 @@
 /**
- * An ordered set that is no `Set` until it has a fourth member. Most processes have at most three links, monitors or
- * resources, and an empty `Set` weighs as much as the process itself.
+ * An ordered set that allocates a `Set` only once it has a fourth member. Most processes have at most three links,
+ * monitors or resources, and an empty `Set` takes as much memory as the process itself.
  */
 export type SmallSet<T extends object> = undefined | T | InlineSet<T> | LargeSet<T>;
 
-/** Two or three. */
+/** A set of two or three members. */
 class InlineSet<T> {
   readonly first: T;
   readonly second: T;
@@ -17,7 +17,7 @@ class InlineSet<T> {
   }
 }
 
-/** It stays one until it is down to a single member, so that a set whose size wavers is not rebuilt each time. */
+/** A set stays large until it shrinks to one member, so that a set whose size fluctuates is not rebuilt each time. */
 class LargeSet<T> extends Set<T> {}
 
 export function adding<T extends object>(set: SmallSet<T>, member: T): SmallSet<T> {

@@ -18,7 +18,7 @@ export function started<P extends Process>(process: P, timeout = Infinity): Prom
   });
 }
 
-/** Calls back when a live process has started or has failed to. One that takes over `timeout` is ended. */
+/** Calls `onStart` when a live process has started or failed to. The process is ended if it exceeds `timeout`. */
 export function whenStarted(process: Process, timeout: number, onStart: (failure?: ExitReason) => void): void {
   if (process.hasStarted) {
     onStart();

@@ -1,7 +1,7 @@
 import type { Process } from './process.js';
 
-// The table of live processes is a list threaded through them: a request's process joins and leaves it with a few
-// stores, where a Set would hash and reallocate.
+// The table of live processes is an intrusive linked list. A request's process joins and leaves it with a few
+// assignments, whereas a Set would hash and reallocate.
 let newest: Process | undefined;
 let count = 0;
 

@@ -32,7 +32,7 @@ export class TaskHandle<T> implements Task<T>, Watcher, Disposable {
     this.#promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
-      // The first call settles the promise, so the task of an ended process behaves like any of its other waits.
+      // Only the first `resolve` counts, so a task started by an ended process behaves like its other late waits.
       if (owner?.alive === false) resolve(owner.lateWait());
     });
     this.#promise.catch(ignore);
@@ -68,7 +68,7 @@ export class TaskHandle<T> implements Task<T>, Watcher, Disposable {
   down(reason: ExitReason): void {
     this.#timer.cancel();
     this.#owner?.disown(this);
-    // An owner that traps exits hears through the result, and not a second time by a message.
+    // An owner that traps exits learns of the exit from the task's result, so it does not also get an `EXIT`.
     if (this.#isLinked && this.#owner?.trapExits) this.#owner.unlink(this.pid);
     if (!this.#hasResult) this.#reject(new ExitError(this.pid, reason));
   }

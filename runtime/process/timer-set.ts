@@ -6,9 +6,9 @@ export class TimerSet<Item> implements Disposable {
   readonly #deadline: Deadline;
   #next = Infinity;
 
-  /** `ring` is called when an item may be due, and should call `takeDue`. */
-  constructor(ring: () => void, keepsAlive = true) {
-    this.#deadline = new Deadline(ring, keepsAlive);
+  /** `onDue` is called when an item may be due, and should call `takeDue`. */
+  constructor(onDue: () => void, keepsAlive = true) {
+    this.#deadline = new Deadline(onDue, keepsAlive);
   }
 
   has(item: Item): boolean {
@@ -18,10 +18,10 @@ export class TimerSet<Item> implements Disposable {
   /** `due` is on the clock of `performance.now()`. */
   set(item: Item, due: number): void {
     this.#due.set(item, due);
-    this.#ringBy(due);
+    this.#fireBy(due);
   }
 
-  /** Sets an item, unless it is due sooner already. */
+  /** Sets an item's time, unless the item is already due sooner. */
   setBy(item: Item, due: number): void {
     if (due < (this.#due.get(item) ?? Infinity)) this.set(item, due);
   }
@@ -34,7 +34,7 @@ export class TimerSet<Item> implements Disposable {
     const taken: Item[] = [];
     this.#next = Infinity;
     for (const [item, due] of this.#due) {
-      if (due > now) this.#ringBy(due);
+      if (due > now) this.#fireBy(due);
       else if (this.#due.delete(item)) taken.push(item);
     }
     return taken;
@@ -45,7 +45,7 @@ export class TimerSet<Item> implements Disposable {
     this.#deadline[Symbol.dispose]();
   }
 
-  #ringBy(due: number): void {
+  #fireBy(due: number): void {
     if (due >= this.#next) return;
     this.#next = due;
     this.#deadline.set(Math.max(due - performance.now(), 0));

@@ -1,6 +1,6 @@
 import { OptionsError } from '../errors.js';
 
-/** Node fires a longer timer at once. */
+/** The longest delay that `setTimeout` takes. With a longer delay, Node fires the timer at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1;
 
 export function checkDelay(what: string, ms: unknown): void {
@@ -12,9 +12,9 @@ export function checkDelay(what: string, ms: unknown): void {
 export class OneShotTimer implements Disposable {
   #timeout: NodeJS.Timeout | undefined = undefined;
 
-  /** Unless it `keepsAlive`, Node may exit before it rings. */
-  constructor(ms: number, ring: () => void, keepsAlive = true) {
-    if (ms !== Infinity) this.#arm(ms, ring, keepsAlive);
+  /** If `keepsAlive` is false, Node may exit before the timer fires. */
+  constructor(ms: number, fire: () => void, keepsAlive = true) {
+    if (ms !== Infinity) this.#arm(ms, fire, keepsAlive);
   }
 
   cancel(): void {
@@ -25,8 +25,8 @@ export class OneShotTimer implements Disposable {
     this.cancel();
   }
 
-  #arm(ms: number, ring: () => void, keepsAlive: boolean): void {
-    const then = ms > LONGEST_DELAY ? () => this.#arm(ms - LONGEST_DELAY, ring, keepsAlive) : ring;
+  #arm(ms: number, fire: () => void, keepsAlive: boolean): void {
+    const then = ms > LONGEST_DELAY ? () => this.#arm(ms - LONGEST_DELAY, fire, keepsAlive) : fire;
     this.#timeout = setTimeout(then, Math.min(ms, LONGEST_DELAY));
     if (!keepsAlive) this.#timeout.unref();
   }

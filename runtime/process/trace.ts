@@ -16,7 +16,7 @@ export interface Tracer {
 
 const tracers = new Map<Process, Set<Tracer>>();
 
-/** Read on every send, so that tracing costs one load while it is off. */
+/** Checked on every send, so that tracing costs only one variable read while it is off. */
 export let isTracing = false;
 
 export function addTracer(process: Process, tracer: Tracer): void {
@@ -49,7 +49,7 @@ export function traceExit(process: Process, reason: ExitReason): void {
   isTracing = tracers.size > 0;
 }
 
-/** A listener runs later and as nobody's code, so that watching a process changes nothing about it. */
+/** Listeners run later and outside any process, so that tracing a process does not affect it. */
 function emit(process: Process, event: TraceEvent): void {
   for (const { listener } of tracers.get(process) ?? []) unowned(() => Promise.resolve(event).then(listener));
 }

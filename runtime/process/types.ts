@@ -4,9 +4,9 @@ import type { ExitReason } from './exit-reason.js';
 export interface Pid<in M = never> {
   /** Unique within this thread, and never reused. */
   readonly id: number;
-  /** What logs call the process. */
+  /** The process's label in logs. */
   readonly label: string;
-  /** The name of its node, if that is another. */
+  /** The name of the process's node, or undefined if it is on this node. */
   readonly node: string | undefined;
   readonly alive: boolean;
   /** Resolves with the reason when the process ends. It never rejects. */
@@ -57,7 +57,7 @@ export interface Name<in M = never> {
   readonly key: string;
   /** The process that holds the name now. */
   readonly pid: Pid<M> | undefined;
-  /** Sends to the holder. Throws `NOPROC` when there is none, so that the message is not lost in silence. */
+  /** Sends to the holder. Throws `NOPROC` when there is none, so that the message is not silently lost. */
   send(message: M): void | Promise<void>;
 }
 
@@ -85,7 +85,7 @@ export interface TaskOptions {
 export interface SpawnOptions<M> {
   /** Default: no bound. */
   mailbox?: MailboxOptions;
-  /** What logs call the process. Default: its name, or the name of its function. */
+  /** The process's label in logs. Default: its name, or the name of its function. */
   label?: string;
   /** A name to hold until the process ends. Starting throws `NAME_TAKEN` if another process holds it. */
   name?: Name<M>;
@@ -101,15 +101,15 @@ export interface BaseSelf<M = unknown> {
   /** Starts a function process that is linked to this one. */
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
   /**
-   * Runs a function in a linked process, which also ends when this one does. If the task crashes so does this process,
-   * unless it traps exits: then the task rejects with an `ExitError`.
+   * Runs a function in a linked process, which also ends when this one does. If the task crashes, this process ends
+   * too. If this process traps exits, the task rejects with an `ExitError` instead.
    * @example const [user, orders] = await Promise.all([self.task(loadUser), self.task(loadOrders)]);
    */
   task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>>;
-  /** Ties two processes: when one ends, the other gets an exit signal. An ended `pid` signals `noproc`. */
+  /** Links two processes: when one ends, the other gets an exit signal. If `pid` has ended, the reason is `noproc`. */
   link(pid: Pid): void;
   unlink(pid: Pid): void;
-  /** Asks for one `DOWN` message when `pid` ends. An ended `pid` gives `noproc`. */
+  /** Asks for one `DOWN` message when `pid` ends. If `pid` has already ended, the reason is `noproc`. */
   monitor(pid: Pid): MonitorRef;
   /** Ends a monitor, and takes its `DOWN` out of the mailbox if that has already arrived. */
   demonitor(ref: MonitorRef): void;
@@ -132,7 +132,7 @@ export interface BaseSelf<M = unknown> {
 
 /** An actor's handle on itself. */
 export interface ActorSelf<M = unknown> extends BaseSelf<M> {
-  /** Stops the actor once the callback in hand has returned: its reply is sent, then `terminate` runs. */
+  /** Stops the actor once the current callback has returned: its reply is sent, then `terminate` runs. */
   finish(reason?: ExitReason): void;
 }
 

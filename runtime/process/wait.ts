@@ -10,7 +10,7 @@ export class Wait<T> implements Disposable {
   #reject: (error: unknown) => void = ignore;
   #undo: (() => void) | undefined = undefined;
 
-  /** `begin` sets up whatever settles the wait, and may return how to undo that, which runs however the wait ends. */
+  /** `begin` sets up whatever settles the wait. It may return a clean-up function, which runs however the wait ends. */
   constructor(process: Process, begin?: (wait: Wait<T>) => (() => void) | void) {
     this.#process = process;
     if (!process.alive) {
@@ -36,7 +36,7 @@ export class Wait<T> implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    // The end of a process is no fault of a wait that nobody was awaiting.
+    // A wait that nobody awaits must not become an unhandled rejection because its process has ended.
     this.promise.catch(ignore);
     this.reject(this.#process.exitError());
   }

@@ -7,8 +7,9 @@ import { type ExpectOptions, ProbeBehaviour } from './probe.js';
 import { inRealTime, settle } from './real-time.js';
 
 /**
- * Notes which processes are alive, and returns the check that no other is. The check ends the probes, gives the rest
- * `timeout` (default: 1000) to end, and kills any that it then names in its error, so that the next test starts clean.
+ * Records which processes are alive, and returns a function that checks that no new process is left. The check ends the
+ * probes and gives other new processes `timeout` (default: 1000) to end. It then kills any that remain, so that the
+ * next test starts clean, and names them in its error.
  * @example beforeEach(() => watchForLeaks());   // vitest runs what beforeEach returns after the test
  */
 export function watchForLeaks({ timeout = 1000 }: ExpectOptions = {}): () => Promise<void> {

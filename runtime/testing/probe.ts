@@ -13,13 +13,13 @@ export interface ExpectOptions {
   timeout?: number;
 }
 
-/** A process that keeps what it is sent, for a test to check. It traps exits. A failed expectation rejects. */
+/** A process that records its messages for a test to check. It traps exits. A failed expectation rejects. */
 export interface Probe<M = unknown> extends Pick<BaseSelf<M>, 'pid' | 'link' | 'monitor'> {
   /** Resolves with the next message. */
   next(options?: ExpectOptions): Promise<M>;
   /** Resolves with the next message, which must deeply equal `expected`, or satisfy it if that is a function. */
   expect(expected: M | ((message: M) => boolean), options?: ExpectOptions): Promise<M>;
-  /** Checks that no message is here once every process has run, or, with a `timeout`, that none comes in that time. */
+  /** Checks that no message has arrived once every process has run. With a `timeout`, it waits that long first. */
   expectNothing(options?: ExpectOptions): Promise<void>;
   /** Resolves with the reason that `pid` ends with, which must be of this `kind` if one is given. */
   expectExit(pid: Pid, kind?: ExitReason['kind'], options?: ExpectOptions): Promise<ExitReason>;
@@ -39,7 +39,7 @@ export class ProbeBehaviour implements Behaviour {
     for (const wake of this.#waiters) wake();
   }
 
-  /** Whether a message is here within `ms`. */
+  /** Whether a message is queued, or arrives within `ms`. */
   async hasMessage(ms: number): Promise<boolean> {
     if (this.messages.length > 0) return true;
     let wake = (): void => {};
@@ -54,7 +54,7 @@ export class ProbeBehaviour implements Behaviour {
 }
 
 /**
- * Starts a probe. The leak check ends any that is left.
+ * Starts a probe. `watchForLeaks` ends any probe that is still running.
  * @example
  * const client = probe<string>();
  * room.send({ join: client.pid });

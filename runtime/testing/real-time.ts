@@ -1,10 +1,10 @@
 import * as timers from 'node:timers';
 import { isIdle } from '../process/scheduler.js';
 
-// Taken at load, so that under fake timers an expectation fails and does not hang.
+// Captured at load, so that under fake timers an expectation times out instead of hanging.
 const { setTimeout, clearTimeout, setImmediate } = timers;
 
-/** Processes that never rest must not hang the test. */
+/** Limits `settle`, so that processes that are never idle cannot hang the test. */
 const MAX_TURNS = 1000;
 
 /** Resolves when every process that can run has run. It waits for no timer and no socket. */

@@ -14,7 +14,7 @@ import {
 import { DataMessage } from '../../../transports/socket/inbox.js';
 import { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { SocketMessage } from '../../../transports/socket/types.js';
-import { type AskProxy, isLasting } from '../dial/dial.js';
+import { type AskProxy, isPermanent } from '../dial/dial.js';
 import { ClientError, type Failure } from '../errors.js';
 import type { ClientSettings, Destination } from '../options.js';
 import type { Origin } from '../origin.js';
@@ -26,9 +26,9 @@ import { makeRequest } from '../stream/request.js';
 import { ClientRequestStream } from '../stream/stream.js';
 import { Dialer, type DialerHost, type Dialled } from './dialer.js';
 import { RequestQueue } from './request-queue.js';
-import { SessionSet, STALL } from './session-set.js';
+import { SessionSet, STALL_TIMEOUT } from './session-set.js';
 
-/** Whoever hears how a connection stands: its handle, or its pool. */
+/** Observes the state of a connection. The observer is the connection's handle or its pool. */
 export interface ConnectionObserver {
   /** Whether to reconnect even with no request waiting. */
   readonly wantsUp: boolean;
@@ -39,7 +39,7 @@ export interface ConnectionObserver {
     killed: ClientRequestStream[],
     unprocessed: ClientRequestStream[],
   ): void;
-  /** An attempt has failed in a way that no other would mend, or the connection has ended. */
+  /** Called when connecting has failed in a way that a retry would not fix, or when the connection has ended. */
   onFailure(connection: Connection, failure: Failure): void;
   /** Called at the end of each turn. */
   onTurn?(connection: Connection): void;
@@ -51,13 +51,13 @@ const WAKE = Symbol('wake');
 const TIMERS = Symbol('timers');
 const GAVE_UP = shutdown('connect_failed');
 const OWNER_ENDED = shutdown('owner_ended');
-/** A session that is lost sooner than this, having served nothing, counts as an attempt that failed. */
-const PROOF_OF_LIFE = 1000;
+/** A session that is lost sooner than this, without having had a response, counts as a failed attempt to connect. */
+const MIN_HEALTHY_UPTIME = 1000;
 const SOCKET_LIMITS = { maxSendQueue: Infinity, lingerTimeout: 0, maxLingerTime: 0, handshakeTimeout: 0 };
 
 /**
- * The behaviour of a client connection's process. It keeps a session to one origin, gives it the requests that wait, and
- * dials another when that one is lost or spent.
+ * The behaviour of a client connection's process. It keeps a session to one origin and gives it the queued requests. It
+ * dials a new session when the current one is lost or can take no more streams.
  */
 export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, Disposable {
   readonly origin: Origin;
@@ -68,7 +68,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
   readonly dialer = new Dialer(this);
   now = 0;
   isUp = false;
-  /** Defined once it takes no more requests: what it will end with. */
+  /** The reason that the connection will exit with. It is set once the connection takes no more requests. */
   closing: ExitReason | undefined = undefined;
   owner: Process | undefined = undefined;
   readonly #observer: ConnectionObserver;
@@ -79,10 +79,10 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
   #connectedAt = 0;
   #killed: ClientRequestStream[] = [];
   #unprocessed: ClientRequestStream[] = [];
-  /** What has been dialled and is not yet a session, which must be closed should the process end first. */
+  /** A dialled stream that is not yet a session. It must be closed if the process ends first. */
   #unclaimed: Dialled | undefined = undefined;
   #lastFailure: Failure | undefined = undefined;
-  /** Carries the upgrades that a server will not take over HTTP/2. */
+  /** An HTTP/1 connection for the upgrades that the server does not accept over HTTP/2. */
   #sibling: Connection | undefined = undefined;
 
   constructor({ origin, settings }: Destination, observer: ConnectionObserver, parent?: Process, label = 'client') {
@@ -106,7 +106,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     return (this.process.reason ?? this.closing) === GAVE_UP;
   }
 
-  /** Why it takes no request, if it takes none. */
+  /** Why the connection refuses new requests, or undefined if it accepts them. */
   get refusal(): Failure | undefined {
     const { reason } = this.process;
     if (this.hasGivenUp)
@@ -129,7 +129,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     this.wake();
   }
 
-  /** Its owner has ended. */
+  /** Called when the owner ends. */
   down(): void {
     this.beginShutdown(OWNER_ENDED);
   }
@@ -181,7 +181,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     return true;
   }
 
-  /** Takes requests again, after it had given up on connecting. */
+  /** Accepts requests again, after the connection had given up on connecting. */
   cancelShutdown(): void {
     this.closing = undefined;
     this.dialer.failures = 0;
@@ -211,7 +211,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
       protocol === 'http2'
         ? new Http2ClientSession(this, { socket, hold })
         : new Http1ClientSession(this, { socket, hold }, protocol);
-    // The sessions are closed by this behaviour, which first has their last words to send.
+    // This behaviour closes the sockets itself, so that each session can first send its last bytes, such as GOAWAY.
     this.process.disown(socket);
     this.dialer.stop();
     this.sessions.add(session);
@@ -227,7 +227,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     this.dialer.stop();
     this.#lastFailure = failure;
     this.#isFirstAttempt = false;
-    if (mayRetry && !(error instanceof ClientError && isLasting(error))) return;
+    if (mayRetry && !(error instanceof ClientError && isPermanent(error))) return;
     this.waiting.failAll(failure);
     this.#observer.onFailure(this, failure);
     if (!mayRetry) this.beginShutdown(GAVE_UP);
@@ -275,7 +275,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     if (sessions.size > 0 && !this.#timers.has('ping'))
       this.#timers.set('ping', this.now + this.settings.pingInterval / 4);
 
-    // An attempt that nobody waits for keeps a script alive, so only the very first is made without cause.
+    // Dialling keeps a script alive, so only the very first attempt is made without a request or observer waiting.
     const isWanted =
       waiting.size > 0 || (this.closing === undefined && (this.#isFirstAttempt || this.#observer.wantsUp));
     if (!isWanted) this.dialer.stop();
@@ -307,7 +307,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     if (wasUp) publishPhase(this, 'down');
     if (wasUp) this.#observer.onDown(this, session, this.#killed.splice(0), this.#unprocessed.splice(0));
     const wasOurDoing = session.spent.code === 'CANCELLED' || session.spent.code === 'CLOSED';
-    if (session.hasServed || wasOurDoing || (wasUp && this.now - this.#connectedAt > PROOF_OF_LIFE))
+    if (session.hasServed || wasOurDoing || (wasUp && this.now - this.#connectedAt > MIN_HEALTHY_UPTIME))
       this.dialer.failures = 0;
     else this.#onFailure(session.spent);
   }
@@ -315,7 +315,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
   #dispatch(session: ClientSession): void {
     const { waiting, now } = this;
     const timers = this.#timers;
-    if (session.capacity === 0) timers.setBy('stall', now + STALL);
+    if (session.capacity === 0) timers.setBy('stall', now + STALL_TIMEOUT);
     else this.wake(session);
     while (session.capacity > 0 && waiting.size > 0) {
       const stream = waiting.shift() as ClientRequestStream;
@@ -324,7 +324,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
         continue;
       }
       stream.sender = session;
-      stream.movedAt = now;
+      stream.lastActiveAt = now;
       timers.setBy('sweep', now + stream.request.inactivityTimeout);
       try {
         session.send(stream);

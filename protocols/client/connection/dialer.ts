@@ -43,14 +43,14 @@ export class Dialer implements Disposable {
     else begin();
   }
 
-  /** The outcome has been dealt with, or is no longer wanted. */
+  /** Cancels the current attempt, once its outcome has been handled or is no longer wanted. */
   stop(): void {
     this.#wait?.cancel();
     this.#attempt?.abort();
     this.#attempt = undefined;
   }
 
-  /** Counts a failure, and returns false if it is one too many. */
+  /** Counts a failure, and returns false if the `retry` limit is exceeded. */
   noteFailure(): boolean {
     const { backoff, retry } = this.#host.settings;
     this.#notBefore = performance.now() + backoffDelay(backoff, this.failures, Math.random());

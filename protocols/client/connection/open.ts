@@ -170,11 +170,14 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
     return [options, {}];
   }
 
-  /** An outage ends the process, which its monitors hear. With no supervisor to bring it back, the next use does. */
+  /**
+   * A connection that gives up on connecting ends its process, so that monitors are told. If it has no supervisor to
+   * restart it, the next use restarts it.
+   */
   #revived(): Connection {
     const { hasGivenUp, process } = this.#connection;
     if (!hasGivenUp || process.parent !== undefined || this.#handle.isStopped) return this.#connection;
-    // It is still alive if responses are arriving on an earlier session.
+    // The process is still alive if responses are arriving on an earlier session.
     if (process.alive) this.#connection.cancelShutdown();
     else this.#handle.spawn();
     return this.#connection;

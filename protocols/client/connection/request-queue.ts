@@ -3,15 +3,15 @@ import type { Failure } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { ClientRequestStream, StreamSender } from '../stream/stream.js';
 
-/** The streams that wait for a place on a session, oldest first, but behind any that is being sent again. */
+/** The streams that wait for a session, oldest first. Retried streams go ahead of all the others. */
 export class RequestQueue implements StreamSender, Disposable {
-  readonly #again = new Set<ClientRequestStream>();
+  readonly #retries = new Set<ClientRequestStream>();
   readonly #streams = new Set<ClientRequestStream>();
   readonly #settings: ClientSettings;
   readonly #deadline: Deadline;
   readonly #onShorter: () => void;
 
-  /** `onShorter` is called when a stream has left other than by `shift`. */
+  /** `onShorter` is called when a stream leaves the queue other than by `shift`. */
   constructor(settings: ClientSettings, onShorter: () => void) {
     this.#settings = settings;
     this.#onShorter = onShorter;
@@ -19,35 +19,35 @@ export class RequestQueue implements StreamSender, Disposable {
   }
 
   get size(): number {
-    return this.#again.size + this.#streams.size;
+    return this.#retries.size + this.#streams.size;
   }
 
-  add(stream: ClientRequestStream, isAgain = false): void {
+  add(stream: ClientRequestStream, isRetry = false): void {
     const { maxQueued, maxQueueTime } = this.#settings;
     if (stream.isClosed) return;
-    if (!isAgain && this.size >= maxQueued) {
+    if (!isRetry && this.size >= maxQueued) {
       stream.fail({ code: 'QUEUE_FULL', message: `${maxQueued} requests are waiting already (maxQueued)` });
       return;
     }
-    (isAgain ? this.#again : this.#streams).add(stream);
+    (isRetry ? this.#retries : this.#streams).add(stream);
     stream.sender = this;
-    stream.movedAt = performance.now();
+    stream.lastActiveAt = performance.now();
     if (!this.#deadline.isSet) this.#deadline.set(maxQueueTime);
   }
 
   shift(): ClientRequestStream | undefined {
-    const from = this.#again.size > 0 ? this.#again : this.#streams;
+    const from = this.#retries.size > 0 ? this.#retries : this.#streams;
     const stream = from.values().next().value;
     if (stream !== undefined) from.delete(stream);
     return stream;
   }
 
   all(): ClientRequestStream[] {
-    return [...this.#again, ...this.#streams];
+    return [...this.#retries, ...this.#streams];
   }
 
   notify(stream: ClientRequestStream): void {
-    if (stream.isClosed && (this.#streams.delete(stream) || this.#again.delete(stream))) this.#onShorter();
+    if (stream.isClosed && (this.#streams.delete(stream) || this.#retries.delete(stream))) this.#onShorter();
   }
 
   failAll(failure: Failure): void {
@@ -63,12 +63,12 @@ export class RequestQueue implements StreamSender, Disposable {
     const now = performance.now();
     let soonest = Infinity;
     for (const stream of this.all()) {
-      const left = stream.movedAt + maxQueueTime - now;
+      const left = stream.lastActiveAt + maxQueueTime - now;
       if (left > 0) soonest = Math.min(soonest, left);
       else
         stream.fail({ code: 'QUEUE_TIMEOUT', message: `It waited ${maxQueueTime} ms for a connection (maxQueueTime)` });
     }
-    // However many expire one after another, the line is searched only so often.
+    // The minimum delay grows with the queue, so that a run of expiries does not rescan a long queue for each one.
     if (soonest !== Infinity) this.#deadline.set(Math.max(soonest, this.size / 100));
   }
 }

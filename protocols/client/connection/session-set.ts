@@ -4,13 +4,13 @@ import type { ClientSession } from '../session/session.js';
 import type { ClientRequestStream } from '../stream/stream.js';
 
 /** How long every stream of a session must have gone unread before the session counts as stalled, in milliseconds. */
-export const STALL = 100;
+export const STALL_TIMEOUT = 100;
 /** The most sessions that are kept open only for responses that nobody is reading. */
-const MOST_STALLED = 32;
+const MAX_STALLED = 32;
 
 const STALLED: Failure = { code: 'CLOSED', message: 'The connection is held up by a response that is not being read' };
 
-/** A connection's sessions: the one that takes new streams, and spent ones that are finishing theirs. */
+/** A connection's sessions: the current one, which takes new streams, and spent ones, which only finish theirs. */
 export class SessionSet {
   current: ClientSession | undefined = undefined;
   readonly #bySocket = new Map<unknown, ClientSession>();
@@ -40,12 +40,12 @@ export class SessionSet {
     return [...this].flatMap((session) => session.streams());
   }
 
-  /** Spends the current session if unread responses have taken all its room, so that what waits gets another. */
+  /** Retires the current session if unread responses use all its capacity, so that queued requests get a new one. */
   retireIfStalled(now: number): void {
     const session = this.current;
     if (session === undefined || session.capacity > 0 || session.size === 0 || !isStalled(session, now)) return;
     const stalled = [...this].filter((each) => each.spent === STALLED);
-    if (stalled.length >= MOST_STALLED) {
+    if (stalled.length >= MAX_STALLED) {
       const forgotten = stalled.find((each) => each.streams().every(({ incoming }) => !incoming.isBeingRead));
       if (forgotten === undefined) return;
       for (const stream of forgotten.streams())
@@ -54,12 +54,12 @@ export class SessionSet {
     session.spent = STALLED;
   }
 
-  /** Fails the streams that have been still for too long, and returns when the next may have been. */
+  /** Fails the streams that have been inactive for too long, and returns the earliest time another could time out. */
   sweep(now: number): number {
     let due = Infinity;
     for (const stream of this.streams()) {
       const limit = inactivityLimit(stream);
-      if (stream.movedAt + limit > now) due = Math.min(due, stream.movedAt + limit);
+      if (stream.lastActiveAt + limit > now) due = Math.min(due, stream.lastActiveAt + limit);
       else stream.fail({ code: 'INACTIVE', message: `Nothing moved for ${limit} ms (inactivityTimeout)` });
     }
     return due;
@@ -67,10 +67,12 @@ export class SessionSet {
 }
 
 function isStalled(session: ClientSession, now: number): boolean {
-  return session.streams().every(({ incoming, movedAt }) => incoming.isFull && now - movedAt >= STALL);
+  return session
+    .streams()
+    .every(({ incoming, lastActiveAt }) => incoming.isFull && now - lastActiveAt >= STALL_TIMEOUT);
 }
 
-/** A stream that has switched protocols may be silent for as long as both its ends are open. */
+/** A stream that has switched protocols has no inactivity timeout while both directions are open. */
 function inactivityLimit({ request, processed, incoming, outgoing }: ClientRequestStream): number {
   const isOpenBothWays = request.kind !== 'http' && processed === 'yes' && !incoming.hasArrived && !outgoing?.isStopped;
   return isOpenBothWays ? Infinity : request.inactivityTimeout;

@@ -6,36 +6,42 @@ import type { ClientStream, RequestOptions, Requests } from '../types.js';
 
 /** The options of `open`. */
 export interface ConnectionOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
-  /** The process that is sent `up` and `down`. The connection reconnects for it unasked, and shuts down when it ends. */
+  /**
+   * The process that is sent `up` and `down`. While it lives, the connection reconnects even with no request waiting.
+   * When it ends, the connection shuts down.
+   */
   owner?: Pid;
 }
 
-/** What a connection's owner is sent. The two take turns. */
+/** The messages sent to a connection's owner. `up` and `down` alternate. */
 export type ConnectionMessage = { readonly connection: ClientConnection; readonly protocol: ClientProtocol } & (
   | { readonly type: 'up' }
   | {
       readonly type: 'down';
       readonly reason: ClientError;
-      /** The streams that were cut, which the server may have acted on. */
+      /** The interrupted streams that the server may have processed. */
       readonly killed: readonly ClientStream[];
-      /** Those that it has said it did not. Each of either kind is then sent again, or gets its own error. */
+      /**
+       * The streams that the server said it did not process. Each stream in either list is then retried, or gets its
+       * own error.
+       */
       readonly unprocessed: readonly ClientStream[];
     }
 );
 
-/** How a connection stands. */
+/** The state of a connection. */
 export interface ConnectionInfo {
   readonly origin: string;
-  /** One that is `down` connects again at the next request. */
+  /** A connection that is `down` connects again at the next request. */
   readonly state: 'connecting' | 'up' | 'down' | 'closing' | 'ended';
-  /** These three are defined while it is up. Through a proxy there are no addresses. */
+  /** `protocol`, `peer` and `local` are defined while the connection is up. Through a proxy there are no addresses. */
   readonly protocol: ClientProtocol | undefined;
   readonly peer: Address | undefined;
   readonly local: Address | undefined;
-  /** The proxies that it passes, without their credentials. */
+  /** The URLs of the proxies that the connection goes through, without their credentials. */
   readonly proxies: readonly string[];
   readonly owner: Pid | undefined;
-  /** The requests on the wire, and those that wait. */
+  /** `active` counts the requests in flight, and `queued` those waiting to be sent. */
   readonly active: number;
   readonly queued: number;
 }
@@ -44,17 +50,17 @@ export interface ConnectionInfo {
 export interface ClientConnection extends Requests<string>, Child {
   /** The latest process, which may have ended. */
   readonly pid: Pid;
-  /** Resolves with the protocol once it is up, and rejects if it cannot be. */
+  /** Resolves with the protocol once the connection is up, and rejects if it cannot connect. */
   up(options?: { timeout?: number }): Promise<ClientProtocol>;
   info(): ConnectionInfo;
   setOwner(pid: Pid | undefined): void;
   /** Asks this origin, as a proxy, for a tunnel to `host:port`. */
   connect(endpoint: string, options?: RequestOptions): ClientStream;
-  /** The bytes of a connection whose `protocols` is `['raw']`, both ways. A further call connects anew. */
+  /** Opens a two-way byte stream on a connection whose `protocols` is `['raw']`. Each further call connects again. */
   raw(options?: RequestOptions): ClientStream;
   /** Takes every message of this connection and its streams out of a mailbox. Default: the owner's. */
   flush(pid?: Pid): void;
-  /** Takes no more requests, finishes those it has within `closeTimeout`, and ends. */
+  /** Refuses new requests, gives pending ones `closeTimeout` to finish, and ends. */
   shutdown(): Promise<ExitReason>;
   /** Ends at once. Its requests fail with `CLOSED`. */
   close(): void;

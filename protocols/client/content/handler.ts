@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { emptyRecord, type IncomingHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 
-/** Makes something else of a body. Buffers that it gives are `data` messages, and other values `content`. */
+/** Transforms a body. Buffers that it yields become `data` messages, and other values become `content` messages. */
 export type Transform = (body: AsyncIterable<Buffer>) => AsyncIterable<unknown>;
 
 /**
@@ -14,7 +14,7 @@ export type Transform = (body: AsyncIterable<Buffer>) => AsyncIterable<unknown>;
  * };
  */
 export interface ContentHandler {
-  /** Sent with each request that does not name them. */
+  /** Default headers. A request's own headers override them. */
   readonly headers?: OutgoingHeaders;
   /** Returns nothing to leave this body alone. It may change the `headers`, for later handlers and the reader. */
   open(response: {
@@ -37,7 +37,7 @@ export function transformsFor(
     try {
       return handler.open({ status: head.status, headers }) ?? [];
     } catch (error) {
-      // It fails the body, as it would have a moment later, and not the connection in whose turn this runs.
+      // Fail only the body, as an error in the transform would. Throwing here would crash the connection's process.
       return () => {
         throw error;
       };

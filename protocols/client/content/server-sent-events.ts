@@ -22,7 +22,7 @@ const sourceSchema = z.strictObject({
   maxEventSize,
 });
 
-/** A server may ask for any wait, but gets one between these. */
+/** The reconnection delay that a server asks for is clamped to this range. */
 const SHORTEST_DELAY = 100;
 const LONGEST_DELAY = 300_000;
 
@@ -47,7 +47,7 @@ export function serverSentEvents(options: { maxEventSize?: number } = {}): Conte
   };
 }
 
-/** `get` makes one attempt. */
+/** Reads an event stream, and reconnects when it ends. `get` makes the request for one attempt. */
 export function eventSource(
   get: (options: RequestOptions) => ClientRequestStream,
   options: EventOptions = {},
@@ -82,19 +82,19 @@ async function* resume(get: (options: RequestOptions) => ClientRequestStream, se
       yield* decode(body, decoder);
     } catch (error) {
       if (isShutDown) return;
-      if (!isPassing(error) || ++failures > retry) throw error;
+      if (!isTransient(error) || ++failures > retry) throw error;
     } finally {
       stream.cancel();
     }
     lastEventId = decoder.lastId;
     if (decoder.retry !== undefined) retryDelay = Math.min(Math.max(decoder.retry, SHORTEST_DELAY), LONGEST_DELAY);
-    // An abort is then reported by the next attempt.
+    // If the signal aborts the sleep, the next attempt reports the abort.
     await sleep(retryDelay, undefined, { signal }).catch(() => {});
   }
 }
 
-/** Whether trying again may help. A gateway's errors are what a server's restart looks like from behind one. */
-export function isPassing(error: unknown): boolean {
+/** Whether a retry may help. Behind a gateway, a server's restart shows up as a 502, 503 or 504. */
+export function isTransient(error: unknown): boolean {
   if (!(error instanceof ClientError)) return false;
   return (
     error.kind === 'connection' ||

@@ -13,19 +13,19 @@ import { socksConnect } from './socks.js';
 import { secure } from './tls.js';
 import { Tunnel } from './tunnel.js';
 
-/** A stream of bytes to somewhere. */
+/** A connected byte stream, direct or through proxies. */
 interface DialledStream {
   readonly stream: Duplex;
-  /** Sets whether it keeps the program alive. */
+  /** Sets whether the stream keeps the program alive, as `ref` and `unref` do. */
   hold(isHeld: boolean): void;
 }
 
-/** Sends a CONNECT on a new connection to a proxy of HTTP. That may have proxies of its own, which is how they chain. */
+/** Sends a CONNECT on a new connection to an HTTP proxy. That connection may use proxies too, which forms a chain. */
 export type AskProxy = (proxy: Destination, endpoint: string) => { stream: ClientRequestStream; close(): void };
 
 const ALPN = { http2: 'h2', http1: 'http/1.1', raw: [] } as const;
 
-/** What OpenSSL makes of an answer in plain text. */
+/** The errors that OpenSSL gives when the server answers in plain text. */
 const NOT_TLS = /^ERR_SSL_(?:WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/;
 
 const STEPS = {
@@ -62,7 +62,7 @@ async function reach(destination: Destination, askProxy: AskProxy, signal: Abort
   const { origin, settings } = destination;
   const proxy = settings.proxy.at(-1);
   if (proxy === undefined) return connectDirectly(destination, signal);
-  const hop = homeOfProxy(proxy, settings);
+  const hop = destinationOfProxy(proxy, settings);
   if (!proxy.isSocks) return connectThrough(destination, askProxy(hop, endpointOf(origin)), signal);
   const reached = await reach(hop, askProxy, signal);
   await closingOnFailure(reached, () =>
@@ -71,8 +71,8 @@ async function reach(destination: Destination, askProxy: AskProxy, signal: Abort
   return reached;
 }
 
-/** Of the origin's settings a proxy shares only the limits, and the proxies before it. */
-function homeOfProxy(
+/** A proxy inherits only the limits from the origin's settings, and is reached through the proxies listed before it. */
+function destinationOfProxy(
   { origin, credentials, protocols, headers, tls }: ProxySettings,
   settings: ClientSettings,
 ): Destination {
@@ -109,7 +109,7 @@ async function connectDirectly(destination: Destination, signal: AbortSignal): P
   });
 }
 
-/** Resolves with a lookup that has the answer, so that looking up and connecting are timed apart. */
+/** Resolves the host, and returns a lookup function that replays the result, so that connecting is timed separately. */
 function lookUp(
   { host }: Origin,
   { lookup = systemLookup }: ClientSettings,
@@ -154,7 +154,7 @@ async function closingOnFailure<T>({ stream }: DialledStream, work: () => Promis
   }
 }
 
-/** Times one step, tells of it, and names it in its failure. */
+/** Runs one step under its timeout, publishes its phase events, and names the step in any error. */
 async function step<T>(
   destination: Destination,
   name: keyof typeof STEPS,
@@ -162,7 +162,7 @@ async function step<T>(
   work: (timed: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const [code, option, doing] = STEPS[name];
-  const subject = `${doing} ${placeOf(destination, name)}`;
+  const subject = `${doing} ${addressOf(destination, name)}`;
   const timed = new AbortController();
   const abort = () => timed.abort();
   const timer = new OneShotTimer(destination.settings[option], abort);
@@ -190,16 +190,16 @@ async function step<T>(
   }
 }
 
-function placeOf({ origin, settings }: Destination, step: keyof typeof STEPS): string {
+function addressOf({ origin, settings }: Destination, step: keyof typeof STEPS): string {
   if (step === 'connect') return settings.socketPath ?? endpointOf(origin);
   return step === 'tunnel' ? `${origin.authority} through ${settings.proxy.at(-1)?.origin.url}` : origin.authority;
 }
 
-/** Whether another attempt would fail in the same way: a certificate or a password is wrong, and not the network. */
-export function isLasting({ code, status, cause }: ClientError): boolean {
+/** Whether a retry would fail in the same way, because the fault is a certificate or a password and not the network. */
+export function isPermanent({ code, status, cause }: ClientError): boolean {
   if (code === 'TLS_FAILED') return !/^E(?:CONNRESET|PIPE|TIMEDOUT)$/.test((cause as NodeJS.ErrnoException).code ?? '');
   if (code !== 'PROXY_FAILED') return false;
   if (!(cause instanceof ClientError)) return status !== undefined && status < 500;
-  // The proxy was not reached, and its own connection knows why.
-  return isLasting(cause.cause instanceof ClientError ? cause.cause : cause);
+  // The proxy was not reached, so the error from the connection to the proxy decides.
+  return isPermanent(cause.cause instanceof ClientError ? cause.cause : cause);
 }

@@ -9,10 +9,10 @@ import { type ClientTlsOptions, type ClientTlsSettings, clientTlsSchema } from '
 export interface ProxyOptions {
   /** `http://`, `https://` or `socks5://`, with `user:password@` if it needs them. */
   url: string | URL;
-  /** In place of those in the URL. */
+  /** `username` and `password` override the credentials in the URL. */
   username?: string;
   password?: string;
-  /** For the CONNECT request, as those of a connection. */
+  /** `protocols`, `headers` and `tls` work as they do for a connection, but apply to the CONNECT request. */
   protocols?: readonly ('http2' | 'http1')[];
   headers?: OutgoingHeaders;
   tls?: ClientTlsOptions;

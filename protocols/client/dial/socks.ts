@@ -9,7 +9,7 @@ const VERSION = 5;
 const Method = { NONE: 0, PASSWORD: 2 } as const;
 const Kind = { IPV4: 1, NAME: 3, IPV6: 4 } as const;
 
-/** RFC 1928 §6, from 1. */
+/** The meanings of the reply codes in RFC 1928 §6, starting from code 1. */
 const REFUSALS = [
   'it failed',
   'its rules forbid it',
@@ -22,8 +22,8 @@ const REFUSALS = [
 ];
 
 /**
- * Has a SOCKS5 proxy connect to `target`, whose name it looks up itself (RFC 1928 and 1929). Not a byte past the
- * proxy's answer is read, so a server that speaks first loses nothing.
+ * Asks a SOCKS5 proxy to connect to `target`, whose name the proxy resolves (RFC 1928 and 1929). Nothing past the
+ * proxy's reply is read, so no data is lost if the server speaks first.
  */
 export async function socksConnect(
   stream: Duplex,

@@ -14,20 +14,20 @@ import {
   version,
 } from '../../../transports/tls/options.js';
 
-/** The client's side of TLS. A `cert` and `key` are for a server that asks who we are. */
+/** The client's TLS options. `cert` and `key` are for a server that asks for a client certificate. */
 export interface ClientTlsOptions extends TlsIdentity, Pick<TlsOptions, 'minVersion' | 'maxVersion' | 'ciphers'> {
-  /** The authorities to trust, in place of the public ones. */
+  /** The certificate authorities to trust, in place of the public ones. */
   ca?: string | Uint8Array;
   caFile?: string | URL;
-  /** The name to ask for, and to check the certificate against. Default: the origin's host. */
+  /** The name to send by SNI, and to check the certificate against. Default: the origin's host. */
   servername?: string;
-  /** False accepts any certificate, and with it anyone who can get in between. Default: true. */
+  /** If false, any certificate is accepted, which allows man-in-the-middle attacks. Default: true. */
   verify?: boolean;
-  /** In place of Node's check of the name, as for pinning a key. It returns an error to refuse. */
+  /** Replaces Node's host name check, for example to pin a key. Return an error to refuse the certificate. */
   checkServerIdentity?: (host: string, certificate: PeerCertificate) => Error | undefined;
 }
 
-/** Files are read, and the context is made, once when the options are checked. */
+/** Files are read once, when the options are checked. The secure context is made once, on first use. */
 export const clientTlsSchema = z
   .strictObject({
     ...identitySchema.shape,
@@ -72,7 +72,7 @@ export async function secure(
   const socket = connect({
     socket: stream,
     host: servername,
-    // RFC 6066 §3: an address is never sent as a name, and a name has no closing dot.
+    // RFC 6066 §3: SNI never carries an IP address, and its host name has no trailing dot.
     servername: isIP(servername) ? undefined : servername.replace(/\.$/, ''),
     ALPNProtocols: alpn,
     secureContext: contextOf(),

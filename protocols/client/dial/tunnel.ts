@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import type { ClientRequestStream } from '../stream/stream.js';
 
-/** A CONNECT that a proxy has accepted, in the shape of a socket's own stream. */
+/** Wraps a CONNECT stream that a proxy has accepted as a `Duplex`, so that it can be used like a socket. */
 export class Tunnel extends Duplex {
   readonly #stream: ClientRequestStream;
   readonly #onClosed: () => void;

@@ -7,7 +7,7 @@ import { decompress } from '../content/decompress.js';
 import type { ContentHandler } from '../content/handler.js';
 import type { ClientResponse, RequestOptions, Requests } from '../types.js';
 
-const MOST_REDIRECTS = 20;
+const MAX_REDIRECTS = 20;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const DECOMPRESS = [decompress()];
 
@@ -24,7 +24,7 @@ interface Hop {
   readonly body: RequestOptions['body'];
 }
 
-/** `fetch` as the standard has it outside a browser. It fails with its signal's reason, or else with a `TypeError`. */
+/** The standard `fetch`, as it behaves outside a browser. It rejects with its signal's reason or a `TypeError`. */
 export async function fetchThrough(
   pool: Requests<URL>,
   poolsHandlers: readonly ContentHandler[],
@@ -33,7 +33,7 @@ export async function fetchThrough(
 ): Promise<Response> {
   const request = new Request(input, init);
   const contentHandlers = poolsHandlers.length > 0 ? poolsHandlers : DECOMPRESS;
-  // This holds both requests, each of which follows a signal only for as long as it is held.
+  // `source` keeps `request` and `input` reachable, because a `Request` stops following its signal once collected.
   const failure = (cause: unknown) =>
     request.signal.aborted
       ? request.signal.reason
@@ -56,7 +56,7 @@ export async function fetchThrough(
         return responseOf(response, hop, redirects > 0, source);
       response.cancel();
       if (request.redirect === 'error') throw new Error("It was redirected, and the option redirect is 'error'");
-      if (redirects === MOST_REDIRECTS) throw new Error(`It was redirected over ${MOST_REDIRECTS} times`);
+      if (redirects === MAX_REDIRECTS) throw new Error(`It was redirected over ${MAX_REDIRECTS} times`);
       hop = redirected(hop, response.status, new URL(decodeHeaderText(location), url));
     }
   } catch (cause) {
@@ -107,12 +107,12 @@ function responseOf(
     statusText: reasonPhrase(status),
     headers: headers as [string, string][],
   });
-  return withPlace(made, url.href.replace(/#.*/, ''), wasRedirected);
+  return withUrl(made, url.href.replace(/#.*/, ''), wasRedirected);
 }
 
-/** The constructor has no way to set these. */
-function withPlace(response: Response, url: string, wasRedirected: boolean): Response {
-  const clone = () => withPlace(Response.prototype.clone.call(response), url, wasRedirected);
+/** Sets `url` and `redirected`, which the `Response` constructor cannot set. */
+function withUrl(response: Response, url: string, wasRedirected: boolean): Response {
+  const clone = () => withUrl(Response.prototype.clone.call(response), url, wasRedirected);
   return Object.defineProperties(response, {
     url: { value: url },
     redirected: { value: wasRedirected },

@@ -4,13 +4,13 @@ import { duration, limit } from '../../../runtime/internal.js';
 import type { ClientOptions } from '../options.js';
 import { clientChildShape, clientShape } from '../options.js';
 
-/** The options of `clientPool`. The limits hold for each origin and scope. */
+/** The options of `clientPool`. The limits apply to each origin and scope separately. */
 export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
   /** Default: 64. */
   maxConnections?: number;
-  /** How many are kept up once the origin has been used. Default: 0. */
+  /** How many connections are kept open once the origin has been used. Default: 0. */
   minConnections?: number;
-  /** How long any other stays open unused. Default: 30,000. */
+  /** How long a connection beyond `minConnections` stays open while unused. Default: 30,000. */
   idleTimeout?: number;
 }
 

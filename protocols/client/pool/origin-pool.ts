@@ -2,19 +2,19 @@ import type { ExitReason } from '../../../runtime/index.js';
 import { Deadline, NORMAL, type Process } from '../../../runtime/internal.js';
 import { Connection, type ConnectionObserver } from '../connection/connection.js';
 import { RequestQueue } from '../connection/request-queue.js';
-import { STALL } from '../connection/session-set.js';
+import { STALL_TIMEOUT } from '../connection/session-set.js';
 import type { Failure } from '../errors.js';
 import type { Destination } from '../options.js';
 import type { Origin } from '../origin.js';
 import type { ClientRequestStream } from '../stream/stream.js';
 import type { PoolSettings } from './options.js';
 
-/** One connection of a group. */
+/** One connection of an `OriginPool`. */
 class PooledConnection implements ConnectionObserver {
   readonly connection: Connection;
   readonly #originPool: OriginPool;
   usedAt = performance.now();
-  /** Whether it has yet to come up for the first time. */
+  /** Whether the connection was started or woken for demand, and has not come up since. */
   isNew = true;
 
   constructor(originPool: OriginPool, parent: Process) {
@@ -26,14 +26,14 @@ class PooledConnection implements ConnectionObserver {
     return this.isNew || this.#originPool.isKept(this);
   }
 
-  /** How many more streams it can send at once. */
+  /** How many more streams the connection can send right now. */
   get spare(): number {
     const { isUp, closing, sessions, waiting } = this.connection;
     return isUp && closing === undefined ? (sessions.current?.capacity ?? 0) - waiting.size : 0;
   }
 
-  /** Whether it is on its way up, and will then have room. */
-  get isComing(): boolean {
+  /** Whether the connection is connecting, and so will soon have capacity. */
+  get isConnecting(): boolean {
     const { isUp, closing } = this.connection;
     return !isUp && closing === undefined && this.wantsUp;
   }
@@ -66,14 +66,14 @@ export class OriginPool implements Destination, Disposable {
   readonly settings: PoolSettings;
   readonly scope: string;
   readonly waiting: RequestQueue;
-  /** Oldest first. The oldest with room is chosen, so that the youngest fall idle and are closed. */
-  members: PooledConnection[] = [];
+  /** Oldest first. Requests go to the oldest connection with capacity, so the newest go idle and are closed. */
+  connections: PooledConnection[] = [];
   readonly #pool: Process;
   readonly #onEmpty: () => void;
   readonly #review: Deadline;
-  /** Whether a connection carries one stream at a time. Until one is up, that is not known. */
+  /** Whether each connection carries one stream at a time. This is not known until a connection is up. */
   #isSerial = false;
-  /** How long the next review was last put off for. */
+  /** The delay that was last computed for the review timer. */
   #pause = Infinity;
   #closing: ExitReason | undefined = undefined;
 
@@ -93,9 +93,9 @@ export class OriginPool implements Destination, Disposable {
   }
 
   submit(stream: ClientRequestStream): void {
-    const member = this.waiting.size === 0 ? this.members.find(({ spare }) => spare > 0) : undefined;
-    if (member !== undefined) {
-      this.#give(member, stream);
+    const pooled = this.waiting.size === 0 ? this.connections.find(({ spare }) => spare > 0) : undefined;
+    if (pooled !== undefined) {
+      this.#give(pooled, stream);
       return;
     }
     this.waiting.add(stream);
@@ -103,46 +103,46 @@ export class OriginPool implements Destination, Disposable {
     this.#settle();
   }
 
-  isKept(member: PooledConnection): boolean {
+  isKept(pooled: PooledConnection): boolean {
     return (
       this.#closing === undefined &&
       this.settings.minConnections > 0 &&
-      this.members.indexOf(member) < this.settings.minConnections
+      this.connections.indexOf(pooled) < this.settings.minConnections
     );
   }
 
-  /** Gives a member what it has room for. */
-  fill(member: PooledConnection): void {
+  /** Gives a connection as many queued requests as it has capacity for. */
+  fill(pooled: PooledConnection): void {
     if (this.waiting.size === 0) return;
-    for (let { spare } = member; spare > 0 && this.waiting.size > 0; spare--)
-      this.#give(member, this.waiting.shift() as ClientRequestStream);
-    if (!member.connection.isUp || !this.#isSerial) this.#grow();
+    for (let { spare } = pooled; spare > 0 && this.waiting.size > 0; spare--)
+      this.#give(pooled, this.waiting.shift() as ClientRequestStream);
+    if (!pooled.connection.isUp || !this.#isSerial) this.#grow();
     if (this.#closing !== undefined) this.#settle();
   }
 
   onUp(connection: Connection): void {
     this.#isSerial = connection.sessions.current?.protocol !== 'http2';
-    for (const member of this.members) if (member.connection === connection) this.fill(member);
+    for (const pooled of this.connections) if (pooled.connection === connection) this.fill(pooled);
     this.#grow();
   }
 
-  /** A member cannot connect, or, with no `failure`, has ended. */
-  onFailure(member: PooledConnection, failure: Failure | undefined): void {
+  /** Called when a connection cannot connect or, if `failure` is undefined, when it has ended. */
+  onFailure(pooled: PooledConnection, failure: Failure | undefined): void {
     if (failure === undefined) {
-      this.members = this.members.filter((each) => each !== member);
+      this.connections = this.connections.filter((each) => each !== pooled);
       if (this.#pool.alive) this.#grow();
     } else {
-      member.connection.beginShutdown(NORMAL);
-      if (!this.members.some(({ connection }) => connection.isUp)) this.waiting.failAll(failure);
+      pooled.connection.beginShutdown(NORMAL);
+      if (!this.connections.some(({ connection }) => connection.isUp)) this.waiting.failAll(failure);
     }
     this.#settle();
   }
 
-  /** Finishes what it has, and then has no connection. */
+  /** Finishes the pending requests, and then closes every connection. */
   close(reason: ExitReason): void {
     this.#closing = reason;
     for (const stream of this.waiting.all()) stream.onShutdown?.();
-    for (const { connection } of this.members)
+    for (const { connection } of this.connections)
       for (const stream of connection.sessions.streams()) stream.onShutdown?.();
     this.#settle();
   }
@@ -151,54 +151,55 @@ export class OriginPool implements Destination, Disposable {
     this.waiting.failAll({ code: 'CLOSED', message: 'The pool has ended' });
     this.waiting[Symbol.dispose]();
     this.#review[Symbol.dispose]();
-    for (const { connection } of this.members) connection.process.end(this.#pool.reason ?? NORMAL);
+    for (const { connection } of this.connections) connection.process.end(this.#pool.reason ?? NORMAL);
   }
 
-  #give(member: PooledConnection, stream: ClientRequestStream): void {
-    member.usedAt = member.connection.now;
-    member.connection.submit(stream);
+  #give(pooled: PooledConnection, stream: ClientRequestStream): void {
+    pooled.usedAt = pooled.connection.now;
+    pooled.connection.submit(stream);
   }
 
-  /** Starts the connections that the waiting requests call for. Of HTTP/2 one more at a time is enough. */
+  /** Starts the connections that the queued requests need. With HTTP/2, one new connection at a time is enough. */
   #grow(least = 0): void {
-    if (this.waiting.size === 0 && this.members.length >= least) return;
-    const coming = this.members.filter(({ isComing }) => isComing).length;
+    if (this.waiting.size === 0 && this.connections.length >= least) return;
+    const connecting = this.connections.filter(({ isConnecting }) => isConnecting).length;
     let wanted = Math.max(
-      (this.#isSerial ? this.waiting.size : Math.min(this.waiting.size, 1)) - coming,
-      least - this.members.length,
+      (this.#isSerial ? this.waiting.size : Math.min(this.waiting.size, 1)) - connecting,
+      least - this.connections.length,
     );
-    for (const member of this.members) {
-      const { isUp, closing } = member.connection;
-      if (wanted <= 0 || isUp || closing !== undefined || member.isComing) continue;
-      member.isNew = true;
-      member.connection.wake();
+    for (const pooled of this.connections) {
+      const { isUp, closing } = pooled.connection;
+      if (wanted <= 0 || isUp || closing !== undefined || pooled.isConnecting) continue;
+      pooled.isNew = true;
+      pooled.connection.wake();
       wanted--;
     }
-    for (; wanted > 0 && this.members.length < this.settings.maxConnections; wanted--)
-      this.members.push(new PooledConnection(this, this.#pool));
+    for (; wanted > 0 && this.connections.length < this.settings.maxConnections; wanted--)
+      this.connections.push(new PooledConnection(this, this.#pool));
   }
 
   #settle(): void {
     if (!this.#pool.alive) return;
     if (this.#closing !== undefined && this.waiting.size === 0) {
-      for (const { connection } of this.members) connection.beginShutdown(NORMAL);
+      for (const { connection } of this.connections) connection.beginShutdown(NORMAL);
     }
-    const isLasting = this.#closing === undefined && this.settings.minConnections > 0;
-    if (this.members.length === 0 && this.waiting.size === 0 && !isLasting) {
+    const keepsMinimum = this.#closing === undefined && this.settings.minConnections > 0;
+    if (this.connections.length === 0 && this.waiting.size === 0 && !keepsMinimum) {
       this.#onEmpty();
       return;
     }
-    const pause = this.waiting.size > 0 ? STALL : Math.min(this.settings.idleTimeout / 2, isLasting ? 1000 : Infinity);
+    const pause =
+      this.waiting.size > 0 ? STALL_TIMEOUT : Math.min(this.settings.idleTimeout / 2, keepsMinimum ? 1000 : Infinity);
     if (!this.#review.isSet || pause < this.#pause) this.#review.set(pause);
     this.#pause = pause;
   }
 
   #onReview(): void {
     const now = performance.now();
-    for (const member of this.members) {
-      const { connection } = member;
-      if (!member.isIdle) member.usedAt = now;
-      else if (now - member.usedAt >= this.settings.idleTimeout && !this.isKept(member))
+    for (const pooled of this.connections) {
+      const { connection } = pooled;
+      if (!pooled.isIdle) pooled.usedAt = now;
+      else if (now - pooled.usedAt >= this.settings.idleTimeout && !this.isKept(pooled))
         connection.beginShutdown(NORMAL);
       if (this.waiting.size === 0) continue;
       connection.sessions.retireIfStalled(now);

@@ -25,12 +25,12 @@ export interface Scoped {
   scope?: string;
 }
 
-/** How a pool stands with one origin and scope. */
+/** The state of a pool for one origin and scope. */
 export interface PoolInfo {
   readonly origin: string;
   readonly scope: string;
   readonly connections: readonly Pid[];
-  /** The requests on the wire, and those that wait. */
+  /** `active` counts the requests in flight, and `queued` those waiting to be sent. */
   readonly active: number;
   readonly queued: number;
 }
@@ -39,15 +39,18 @@ export interface PoolInfo {
 export interface ClientPool extends Requests<string | URL, Scoped>, Child {
   /** Undefined unless it is running. */
   readonly pid: Pid | undefined;
-  /** The standard `fetch`, with redirects, through this pool. It can be passed on by itself. */
+  /** The standard `fetch`, with redirects, through this pool. It is bound, so it can be passed as a function. */
   readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   info(): PoolInfo[];
   start(): Promise<this>;
-  /** Takes no more requests, finishes those it has within `closeTimeout`, and ends. */
+  /** Refuses new requests, gives pending ones `closeTimeout` to finish, and ends. */
   stop(): Promise<void>;
 }
 
-/** The behaviour of a pool's process: the parent of every connection. It hears of their ends through their groups. */
+/**
+ * The behaviour of a pool's process, which is the parent of every connection. Each `OriginPool` handles the exits of
+ * its own connections.
+ */
 class PoolBehaviour implements Behaviour, Disposable {
   readonly originPools = new Map<string, OriginPool>();
   readonly process: ActorProcess;
@@ -98,7 +101,9 @@ class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientP
   readonly #settings: PoolSettings;
   readonly #handle: ChildHandle;
   #pool: PoolBehaviour | undefined = undefined;
-  /** Requests mostly go where the last one went, and parsing a URL costs more than the rest of making one. */
+  /**
+   * A cache: most requests go to the same origin as the last, and parsing a URL costs more than the rest of a request.
+   */
   #lastOrigin: Origin | undefined = undefined;
 
   constructor(settings: PoolSettings) {
@@ -137,12 +142,12 @@ class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientP
 
   info(): PoolInfo[] {
     const originPools = this.pid === undefined ? [] : [...(this.#pool as PoolBehaviour).originPools.values()];
-    return originPools.map(({ origin, scope, members, waiting }) => ({
+    return originPools.map(({ origin, scope, connections, waiting }) => ({
       origin: origin.url,
       scope,
-      connections: members.map(({ connection }) => connection.process),
-      active: members.reduce((sum, { connection }) => sum + connection.sessions.streams().length, 0),
-      queued: members.reduce((sum, { connection }) => sum + connection.waiting.size, waiting.size),
+      connections: connections.map(({ connection }) => connection.process),
+      active: connections.reduce((sum, { connection }) => sum + connection.sessions.streams().length, 0),
+      queued: connections.reduce((sum, { connection }) => sum + connection.waiting.size, waiting.size),
     }));
   }
 
@@ -181,7 +186,7 @@ const NO_SCOPE: Scoped = {};
 const PLAIN_PATH = /^(?!.*\/\.)\/[\w/.~-]*(?:\?[\w=&.%+~-]+)?$/;
 
 /**
- * Defines a pool of connections, which grows and shrinks for each origin as requests call for.
+ * Defines a pool of connections, which grows and shrinks with the demand for each origin.
  * @example
  * const http = clientPool();
  * await startApplication({ children: [http, web] });

@@ -9,12 +9,15 @@ import { ClientSession, type DialledSocket, SERVER_CLOSED, type SessionHost, uns
 
 const NO_BYTES = Buffer.alloc(0);
 
-const GIVEN_UP: Failure = { code: 'CANCELLED', message: 'A request was given up, which HTTP/1 can do only by closing' };
-const TAKEN: Failure = { code: 'CLOSED', message: 'The connection has switched to another protocol' };
+const REQUEST_CANCELLED: Failure = {
+  code: 'CANCELLED',
+  message: 'A request was given up, which HTTP/1 can do only by closing',
+};
+const SWITCHED: Failure = { code: 'CLOSED', message: 'The connection has switched to another protocol' };
 
 /**
- * HTTP/1, or no protocol at all. It carries one stream at a time: a request that was pipelined behind one that failed
- * could be neither answered nor safely sent again. After a switch of protocols the bytes are that stream's, both ways.
+ * An HTTP/1 or raw session. It carries one stream at a time, because a request pipelined behind a failed one could be
+ * neither answered nor safely retried. After a protocol switch, all bytes in both directions belong to that stream.
  */
 export class Http1ClientSession extends ClientSession {
   readonly protocol: 'http1' | 'raw';
@@ -76,7 +79,7 @@ export class Http1ClientSession extends ClientSession {
   advance(): void {
     const stream = this.#stream;
     if (stream === undefined) {
-      // Whatever an idle server says, such as a 408, it says before closing.
+      // A server sends data on an idle connection, such as a 408, only when it is about to close.
       if (!this.#isRaw && (this.#peerEnded || this.#machine.input.size > 0)) this.close(SERVER_CLOSED);
     } else {
       if (!this.#isRaw && !stream.isClosed) this.#read(stream);
@@ -87,7 +90,7 @@ export class Http1ClientSession extends ClientSession {
     this.settle(this.#machine.input.size === 0 || this.#stream?.incoming.isFull === false);
   }
 
-  /** What came before the close is still the stream's, however full that is. */
+  /** Bytes that arrived before the close are still delivered to the stream, even if its buffer is full. */
   override close(failure: Failure): void {
     const stream = this.#stream;
     if (this.isClosed && stream !== undefined && !stream.isClosed && this.spent !== failure) {
@@ -110,12 +113,12 @@ export class Http1ClientSession extends ClientSession {
     while (!this.#isRaw && (regardless || machine.remote !== 'body' || !incoming.isFull)) {
       const event = machine.next();
       if (event === undefined) break;
-      if (event.type !== 'inform') stream.movedAt = this.host.now;
+      if (event.type !== 'inform') stream.lastActiveAt = this.host.now;
       if (event.type === 'fault') this.#onFault(stream, event);
       else if (event.type === 'inform') incoming.inform(event);
       else if (event.type === 'end') incoming.data(NO_BYTES, event.trailers);
       else if (event.type !== 'data') this.#onHead(stream, event);
-      // The end of a declared length is told with its last piece.
+      // When the length is declared, the last chunk also carries the end of the body.
       else incoming.data(event.data, machine.remoteRemaining === 0 && machine.next() ? NO_FIELDS : undefined);
     }
     if (this.#peerEnded && machine.remote === 'idle') this.close(SERVER_CLOSED);
@@ -151,7 +154,7 @@ export class Http1ClientSession extends ClientSession {
 
   #switch(stream: ClientRequestStream): void {
     this.#isRaw = true;
-    this.spent = TAKEN;
+    this.spent = SWITCHED;
     stream.processed = 'yes';
   }
 
@@ -159,7 +162,7 @@ export class Http1ClientSession extends ClientSession {
     const { input } = this.#machine;
     const { incoming } = stream;
     while (input.size > 0 && (regardless || !incoming.isFull)) {
-      stream.movedAt = this.host.now;
+      stream.lastActiveAt = this.host.now;
       incoming.data(input.readBytes(Infinity) as Buffer);
     }
     if (this.#peerEnded && input.size === 0 && !incoming.hasArrived) incoming.data(NO_BYTES, NO_FIELDS);
@@ -172,7 +175,7 @@ export class Http1ClientSession extends ClientSession {
     if (outgoing === undefined || !isOpen || this.socket.isCongested || this.isClosed) return;
     try {
       for (const piece of outgoing.take()) {
-        stream.movedAt = this.host.now;
+        stream.lastActiveAt = this.host.now;
         if (this.#isRaw) this.socket.write(piece);
         else machine.sendData(piece, false);
       }
@@ -188,7 +191,7 @@ export class Http1ClientSession extends ClientSession {
 
   #conclude(stream: ClientRequestStream): void {
     const machine = this.#machine;
-    // A server that has said yes may still want the rest of the request. One that has said no does not.
+    // After a 2xx the server may still want the rest of the request. After a status of 300 or more it does not.
     const isSent = this.#isRaw ? this.#hasEnded : machine.local === 'done';
     const isWanted = this.#isRaw || (this.#status < 300 && !this.#peerEnded);
     const isFlushing = this.socket.unsent > 0 && isWanted && !machine.keepAlive;
@@ -197,7 +200,7 @@ export class Http1ClientSession extends ClientSession {
     this.#stream = undefined;
     stream.close();
     if (this.#isRaw || machine.remote !== 'done' || !isSent) {
-      this.close(GIVEN_UP);
+      this.close(REQUEST_CANCELLED);
     } else if (!machine.keepAlive || this.#peerEnded || machine.input.size > 0) {
       this.close(SERVER_CLOSED);
     } else {

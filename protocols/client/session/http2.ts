@@ -11,39 +11,39 @@ import { ClientSession, type DialledSocket, SERVER_CLOSED, type SessionHost, uns
 
 type Wire = Http2Stream<Attempt>;
 
-/** One stream's time on this session. */
+/** One attempt to send a stream on this session. */
 interface Attempt {
   readonly stream: ClientRequestStream;
   readonly wire: Wire;
   readonly wasReused: boolean;
-  /** Bytes that have arrived, and that the server has not been allowed to replace. */
+  /** The bytes received for which the flow-control window has not yet been replenished. */
   owed: number;
   pushes: number;
-  /** Whether the rest of the request may be sent. An upgrade's waits for its answer. */
+  /** Whether the request's body may be sent. An upgrade or a tunnel must first wait for the response. */
   maySend: boolean;
   status: number;
 }
 
-/** How much of the bodies is cut into frames at a time, and how much of one may wait for that. */
+/** How many body bytes are framed at a time, and how many bytes of one body may be queued for framing. */
 const BATCH = 256 * 1024;
-/** Reading stops while this much is unsent, which only answers to a server that does not read can reach. */
+/** Reading stops while this much is unsent. Only our replies to a server that is not reading can build up this far. */
 const MAX_UNSENT = 1024 * 1024;
-const MOST_PUSHES = 100;
+const MAX_PUSHES = 100;
 const PING = Buffer.alloc(8);
 
-/** HTTP/2. A stream's window follows its reader, so one that is not read holds up no other. */
+/** An HTTP/2 session. A stream's window opens only as it is read, so an unread stream blocks no other. */
 export class Http2ClientSession extends ClientSession {
   readonly protocol = 'http2';
   readonly #machine: ClientMachine<Attempt>;
   readonly #attempts = new Map<ClientRequestStream, Attempt>();
-  /** Those that `advance` must look at. */
+  /** The attempts that `advance` must look at. */
   readonly #touched = new Set<Attempt>();
   #heardAt: number;
   #pingedAt: number | undefined = undefined;
 
   constructor(host: SessionHost, dialled: DialledSocket) {
     super(host, dialled);
-    // Without a timer to release it, data must not hold out for a larger window.
+    // The client has no timer to flush held data, so data must not be held back to wait for a larger window.
     this.#machine = new ClientMachine({ ...limitsOf(host.settings), streamWindowDataThreshold: 0 }, dialled.socket);
     this.#heardAt = host.now;
   }
@@ -186,7 +186,7 @@ export class Http2ClientSession extends ClientSession {
     if (event.type === 'data') {
       attempt.owed += event.data.length;
       stream.incoming.data(event.data, event.trailers);
-      this.#onMoved(attempt);
+      this.#onActivity(attempt);
     } else if (event.type === 'response' || event.type === 'inform') {
       const head: ResponseHead = {
         status: event.status,
@@ -218,18 +218,18 @@ export class Http2ClientSession extends ClientSession {
       if (!attempt.maySend) stream.outgoing?.stop();
       stream.incoming.respond(head, wire.remote === 'done');
     }
-    this.#onMoved(attempt);
+    this.#onActivity(attempt);
   }
 
-  #onMoved(attempt: Attempt): void {
-    attempt.stream.movedAt = this.host.now;
+  #onActivity(attempt: Attempt): void {
+    attempt.stream.lastActiveAt = this.host.now;
     this.#touched.add(attempt);
   }
 
-  /** RFC 9113 §8.4: a server may push only what it is the authority for. */
+  /** RFC 9113 §8.4: a server may push only resources for which it is authoritative. */
   #onPush({ stream: wire, parent, head }: Extract<ResponseEvent<Attempt>, { type: 'push' }>): void {
     const cause = parent.owner;
-    if (cause === undefined || head.authority !== cause.stream.request.headers.host || ++cause.pushes > MOST_PUSHES) {
+    if (cause === undefined || head.authority !== cause.stream.request.headers.host || ++cause.pushes > MAX_PUSHES) {
       this.#machine.sendReset(wire, 'CANCEL');
       return;
     }
@@ -242,13 +242,13 @@ export class Http2ClientSession extends ClientSession {
     });
     pushed.processed = 'yes';
     pushed.sender = this;
-    pushed.movedAt = this.host.now;
+    pushed.lastActiveAt = this.host.now;
     this.#touched.add(this.#begin(pushed, wire));
     cause.stream.incoming.push(pushed, head.headers);
   }
 
   #onSent(attempt: Attempt): void {
-    attempt.stream.movedAt = this.host.now;
+    attempt.stream.lastActiveAt = this.host.now;
     if (attempt.stream.outgoing !== undefined || attempt.wire.isClosed) this.#touched.add(attempt);
   }
 
@@ -256,14 +256,14 @@ export class Http2ClientSession extends ClientSession {
     const { stream, wire } = attempt;
     if (wire.owner === undefined) return;
     if (!stream.isClosed && attempt.maySend && wire.local === 'body' && wire.queued < BATCH) this.#write(attempt);
-    // A server that has said yes may still want the rest of the request. One that has said no does not.
+    // After a 2xx the server may still want the rest of the request. After a status of 300 or more it does not.
     const isRefused = wire.remote === 'done' && (attempt.status >= 300 || !attempt.maySend);
     if (stream.isClosed || wire.isClosed || isRefused) {
       this.#machine.sendReset(wire, 'CANCEL');
       this.#forget(attempt);
       stream.close();
     } else if (attempt.owed > 0 && !stream.incoming.isFull) {
-      stream.movedAt = this.host.now;
+      stream.lastActiveAt = this.host.now;
       this.#machine.want(wire, attempt.owed);
       attempt.owed = 0;
     }

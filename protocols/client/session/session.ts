@@ -7,30 +7,30 @@ import type { ClientRequestStream, StreamSender } from '../stream/stream.js';
 export interface SessionHost extends Destination {
   /** The time of this turn, on the clock of `performance.now()`. */
   readonly now: number;
-  /** Has the session's `advance` called soon, from outside the connection's turn. */
+  /** Schedules a call to the session's `advance`. It can be called from outside the connection's turn. */
   wake(session: ClientSession): void;
-  /** Takes back a stream that the session cannot finish: to send it again, or to fail it. */
+  /** Takes back a stream that the session cannot finish, and either retries it or fails it. */
   reclaim(stream: ClientRequestStream, failure: Failure, isUnprocessed: boolean, wasReused: boolean): void;
 }
 
-/** A transport that has been reached, through any proxies and TLS. */
+/** A connected socket, with any proxy tunnels and TLS already set up. */
 export interface DialledSocket {
   readonly socket: OwnedSocket;
-  /** Sets whether it keeps the program alive. */
+  /** Sets whether the socket keeps the program alive, as `ref` and `unref` do. */
   hold(isHeld: boolean): void;
 }
 
-/** One transport connection, and the protocol spoken on it. All but `notify` is called in the connection's turn. */
+/** One transport connection and the protocol spoken on it. Every method but `notify` runs in the connection's turn. */
 export abstract class ClientSession implements StreamSender {
   abstract readonly protocol: ClientProtocol;
   readonly dialled: DialledSocket;
   readonly socket: OwnedSocket;
-  /** Defined once it will take no more streams: why. Those that it has may still finish. */
+  /** Why the session takes no more streams. Once this is set the session is spent, but its streams may still finish. */
   spent: Failure | undefined = undefined;
-  /** Whether it has had a response, or has waited for a request. */
+  /** Whether the session has had a response, or has been idle while it waited for a request. */
   isReused = false;
   hasServed = false;
-  /** The connection's own: whether `advance` is due. */
+  /** Used only by the connection: whether a call to `advance` is scheduled. */
   isDue = false;
   protected readonly host: SessionHost;
   #awaitsSocket = false;
@@ -43,7 +43,7 @@ export abstract class ClientSession implements StreamSender {
     this.socket = dialled.socket;
   }
 
-  /** Whether its protocol has begun. */
+  /** Whether the session can carry streams. For HTTP/2, that is once the server's preface has arrived. */
   abstract readonly isReady: boolean;
   /** How many more streams it can take now. */
   abstract readonly capacity: number;
@@ -53,18 +53,18 @@ export abstract class ClientSession implements StreamSender {
   abstract receive(data: Buffer): void;
   /** The peer has closed its side. */
   abstract receiveEnd(): void;
-  /** Does whatever has become possible. */
+  /** Does all the reading and writing that is now possible. */
   abstract advance(): void;
   /** Whether a stream that would keep the program alive is waiting for the network. */
   protected abstract readonly isNeeded: boolean;
-  /** Lets go of every stream, and hands each to `reclaim`. */
+  /** Releases every stream, and hands each to `reclaim`. */
   protected abstract abandon(failure: Failure): void;
 
   get isClosed(): boolean {
     return this.socket.state === 'closed';
   }
 
-  /** A socket that has closed is spent only once that news has come through the mailbox, behind its last bytes. */
+  /** Checks the socket too: `spent` is set only when the `closed` message arrives, after the socket's last bytes. */
   protected get isUsable(): boolean {
     return this.isReady && this.spent === undefined && !this.isClosed;
   }
@@ -78,17 +78,17 @@ export abstract class ClientSession implements StreamSender {
     this.host.wake(this);
   }
 
-  /** Called now and then. `isWatched` is whether anyone would want to know of its loss even while it is idle. */
+  /** Called periodically. `isWatched` says whether anyone wants to know if the session is lost while it is idle. */
   tick(_isWatched: boolean): void {}
 
-  /** Closes it. Any stream that it still has meets `failure`. */
+  /** Closes the session. Each remaining stream is retried, or fails with `failure`. */
   close(failure: Failure): void {
     this.spent ??= failure;
     this.socket.cut();
     this.abandon(failure);
   }
 
-  /** The end of every `advance`. */
+  /** Ends every `advance`: pauses or resumes reading, and sets whether the socket keeps the program alive. */
   protected settle(wantsInput: boolean): void {
     const { socket } = this;
     if (this.isClosed) return;
@@ -112,7 +112,7 @@ export abstract class ClientSession implements StreamSender {
 
 export const SERVER_CLOSED: Failure = { code: 'CONNECTION_LOST', message: 'The server closed the connection' };
 
-/** The request itself cannot be put on the wire. */
+/** The failure for a request that cannot be encoded for the wire. */
 export function unsendable(cause: unknown): Failure {
   return { code: 'BAD_REQUEST_BODY', message: (cause as Error).message, cause };
 }

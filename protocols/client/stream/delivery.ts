@@ -10,20 +10,20 @@ import {
 } from '../../../runtime/internal.js';
 import { ClientError } from '../errors.js';
 
-/** How much may wait for its reader, in a mailbox or here, before no more is taken from the network. */
+/** How many bytes may wait for the reader, in a mailbox or here, before reading from the network pauses. */
 const WINDOW = 64 * 1024;
-/** What a message weighs besides its bytes. */
+/** The size that each message counts as, in addition to its bytes. */
 const OVERHEAD = 128;
 
 const waitSchema = z.strictObject({ timeout: duration.default(Infinity) });
 
-/** Whoever fills a delivery. */
+/** The producer of a delivery's messages. */
 export interface Source {
-  /** A message has been read, or the flow has been raised. */
+  /** Called when a message has been read, or `updateFlow` has granted more credit. */
   onRead(): void;
 }
 
-/** One message on its way, which counts against the window until it is taken. */
+/** An undelivered or unread message. It counts against the window until the reader takes it. */
 class QueuedMessage<Message> implements Meter {
   readonly message: Message;
   next: QueuedMessage<Message> | undefined = undefined;
@@ -41,10 +41,10 @@ class QueuedMessage<Message> implements Meter {
   }
 }
 
-/** A stream's messages on their way to their reader: a process's mailbox, or code that awaits them. */
+/** Delivers a stream's messages to their reader, which is a process's mailbox or code that awaits them. */
 export class Delivery<Message> {
   readonly replyTo: Process | undefined;
-  /** Whether the last message has been given. */
+  /** Whether the last message has been pushed. */
   isEnded = false;
   readonly #source: Source;
   #credit: number;
@@ -64,24 +64,26 @@ export class Delivery<Message> {
     return this.#weight >= WINDOW || this.#credit <= 0;
   }
 
-  /** `size` is given for a message that carries part of a body, and spends flow. */
+  /** `size` is given for a message that carries part of a body. Such a message uses one unit of flow credit. */
   push(message: Message, size?: number): void {
     if (this.isEnded) return;
     const weight = OVERHEAD + (size ?? 0);
-    const parcel = new QueuedMessage(this, message, weight);
+    const queued = new QueuedMessage(this, message, weight);
     this.#weight += weight;
     if (size !== undefined) this.#credit--;
     if (this.replyTo !== undefined) {
-      this.replyTo.deliver(message, parcel);
+      this.replyTo.deliver(message, queued);
       return;
     }
-    if (this.#last === undefined) this.#first = parcel;
-    else this.#last.next = parcel;
-    this.#last = parcel;
+    if (this.#last === undefined) this.#first = queued;
+    else this.#last.next = queued;
+    this.#last = queued;
     this.#notify();
   }
 
-  /** The reader gets what is queued, and then the end, or `error`. A mailbox gets `message` for that. */
+  /**
+   * Ends the delivery after the queued messages. An awaiting reader then gets `error`, and a mailbox gets `message`.
+   */
   end(error?: ClientError, message?: Message): void {
     if (this.isEnded) return;
     if (this.replyTo !== undefined && message !== undefined) this.push(message);
@@ -90,7 +92,7 @@ export class Delivery<Message> {
     this.#notify();
   }
 
-  /** The reader gets nothing but `error`. */
+  /** Discards the queued messages, so that an awaiting reader gets only `error`. */
   abort(error: ClientError): void {
     this.#first = undefined;
     this.#last = undefined;
@@ -111,16 +113,16 @@ export class Delivery<Message> {
     this.#source.onRead();
   }
 
-  /** The next message if there is one. After the last it throws the error, if there is one. */
+  /** Takes the next message, if any. Once the queue is empty, it throws if the delivery ended with an error. */
   take(): Message | undefined {
-    const parcel = this.#first;
+    const queued = this.#first;
     if (this.replyTo !== undefined)
       throw new OptionsError('This stream has a replyTo, so its messages cannot be awaited');
-    if (parcel === undefined && this.#error !== undefined) throw this.#error;
-    this.#first = parcel?.next;
+    if (queued === undefined && this.#error !== undefined) throw this.#error;
+    this.#first = queued?.next;
     if (this.#first === undefined) this.#last = undefined;
-    parcel?.taken();
-    return parcel?.message;
+    queued?.taken();
+    return queued?.message;
   }
 
   /** Resolves when `take` may have something new. */
@@ -139,7 +141,7 @@ export class Delivery<Message> {
       await changed;
       timer.cancel();
     } else if (!mayContinue()) {
-      // A loop that reads on past the end must still give way to the rest of the program.
+      // Yield to the event loop, so that a loop that keeps reading past the end cannot starve the program.
       await new Promise(setImmediate);
     }
     const message = this.take();

@@ -25,14 +25,14 @@ export interface IncomingOwner extends ClientStream {
 /** A response, from the session that receives it, through its content handlers, to its delivery. */
 export class Incoming implements Source {
   readonly delivery: Delivery<StreamMessage>;
-  /** Whether the whole of it has arrived. */
+  /** Whether the whole response has arrived. */
   hasArrived = false;
   /** Whether its reader has taken any of the body. */
   isBeingRead = false;
   readonly #stream: IncomingOwner;
   /** Where the body goes: to the delivery, or first to the content handlers. */
   #target: Delivery<StreamMessage>;
-  /** What came while there was no room. Gathered here, a flood of tiny pieces costs no more than its bytes. */
+  /** Data that arrived while the target was full. Merging it here means that many tiny chunks cost only their bytes. */
   #held: ByteQueue | undefined = undefined;
   #heldTrailers: IncomingHeaders | undefined = undefined;
   #error: ClientError | undefined = undefined;
@@ -46,7 +46,7 @@ export class Incoming implements Source {
     this.#target = this.delivery;
   }
 
-  /** Whether the session should take no more for now. The stream is notified when that changes. */
+  /** Whether the session should pause reading for this stream. The stream is notified when there is room again. */
   get isFull(): boolean {
     this.#wasFull = this.#target.isFull && !this.#target.isEnded;
     return this.#wasFull;
@@ -101,7 +101,7 @@ export class Incoming implements Source {
     this.#heldTrailers = trailers;
   }
 
-  /** What has arrived is delivered first. A response that has all arrived is not spoiled by what follows it. */
+  /** Fails the response after delivering what has arrived. A response that has arrived in full is not affected. */
   fail(error: ClientError): void {
     if (this.hasArrived) return;
     this.#error ??= error;
@@ -181,7 +181,7 @@ export class Incoming implements Source {
   }
 }
 
-/** A guess that is right for text, and for events whose text is their `data`. */
+/** Estimates a value's size. The estimate is exact for a string, and for an event whose text is its `data`. */
 function sizeOfValue(value: unknown): number {
   const text = typeof value === 'string' ? value : (value as { data?: unknown } | null)?.data;
   return typeof text === 'string' ? text.length : 1024;

@@ -6,17 +6,17 @@ import type { ClientError } from '../errors.js';
 /** A writer waits while this much is queued. */
 const WINDOW = 64 * 1024;
 const OVERHEAD = 64;
-/** The most that writes which nobody awaits may queue. */
+/** The most bytes that can be queued by writes that are not awaited. */
 const MAX_QUEUED = 64 * 1024 * 1024;
 
 const SENT = Promise.resolve();
 
-/** A body that is written piece by piece, between its writer and the connection. */
+/** Buffers a streamed request body between its writer and the connection. */
 export class Outgoing {
   size = 0;
-  /** Defined once the writer has ended it. */
+  /** Defined once the writer has ended the body. */
   trailers: OutgoingHeaders | undefined = undefined;
-  /** Whether any of it has left, after which the request cannot be sent again. */
+  /** Whether any of the body has been sent, after which the request cannot be retried. */
   isBegun = false;
   readonly #notify: () => void;
   #pieces: Payload[] = [];
@@ -57,7 +57,7 @@ export class Outgoing {
     this.trailers = checked;
   }
 
-  /** All that is queued. */
+  /** Takes all the queued chunks. */
   take(): readonly Payload[] {
     const pieces = this.#pieces;
     if (pieces.length === 0) return pieces;
@@ -69,7 +69,7 @@ export class Outgoing {
     return pieces;
   }
 
-  /** No more will be sent: for an error, or because the server has answered without wanting it. */
+  /** Stops sending, because of `error` or because the server has responded and does not want the rest of the body. */
   stop(error?: ClientError): void {
     this.#stopped ??= error ?? 'unwanted';
     this.#pieces = [];
@@ -78,7 +78,10 @@ export class Outgoing {
     this.#room = undefined;
   }
 
-  /** It comes later, so that a loop of writes gives way. The stream's reader hears of an error too, so no writer need. */
+  /**
+   * The result of a write after a stop. It settles on a later turn, so that a loop of writes yields to the event loop.
+   * A writer need not handle the rejection, because the stream's reader gets the error too.
+   */
   #refusal(): Promise<void> {
     const stopped = this.#stopped;
     const refusal = new Promise<void>((resolve, reject) =>

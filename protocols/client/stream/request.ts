@@ -19,13 +19,13 @@ import type { RequestOptions } from '../types.js';
 
 /** A request, checked and ready to be sent any number of times. */
 export interface PreparedRequest {
-  /** All but `http` go on as a stream of bytes both ways. */
+  /** Every kind except `http` continues as a two-way byte stream. */
   readonly kind: 'http' | 'upgrade' | 'tunnel' | 'raw';
   readonly method: string;
   readonly path: string;
-  /** With `host`, and with `upgrade` if it is one. */
+  /** Always includes `host`, and includes `upgrade` for an upgrade. */
   readonly headers: OutgoingHeaders;
-  /** Undefined if the body is written by hand. */
+  /** Undefined if the body is sent with `write` and `end`. */
   readonly body: Payload | AsyncIterable<Payload> | undefined;
   readonly replyTo: Process | undefined;
   readonly flow: number | undefined;

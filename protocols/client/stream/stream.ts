@@ -11,7 +11,7 @@ import { Outgoing } from './outgoing.js';
 import { makeRequest, type PreparedRequest } from './request.js';
 import { ReceivedResponse } from './response.js';
 
-/** Where a stream is: in a queue, or on a session. */
+/** The current holder of a stream: a request queue or a session. */
 export interface StreamSender {
   /** The stream has more to send, has room for more, or has been closed. */
   notify(stream: ClientRequestStream): void;
@@ -20,7 +20,7 @@ export interface StreamSender {
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY']);
 
 /**
- * One request, from its making to the end of its response. It outlasts any one attempt to send it.
+ * One request, from its creation to the end of its response. It outlives any one attempt to send it.
  *
  * - Its reader gets one last message or one error, and nothing afterwards.
  * - It is sent again at most once, and never after a response has begun.
@@ -29,20 +29,20 @@ export class ClientRequestStream implements ClientStream, Watcher {
   readonly destination: Destination;
   readonly request: PreparedRequest;
   readonly incoming: Incoming;
-  /** Undefined if the body is whole. */
+  /** Undefined if the body was given whole. */
   readonly outgoing: Outgoing | undefined;
   sender: StreamSender | undefined = undefined;
   processed: Processed = 'no';
-  /** Whether nothing more will cross the network for it. */
+  /** Whether the stream has finished with the network in both directions. */
   isClosed = false;
-  /** When it last moved, on the clock of `performance.now()`. */
-  movedAt = 0;
-  /** False for a tunnel under a connection that is idle. */
+  /** When the stream was last queued or active, on the clock of `performance.now()`. */
+  lastActiveAt = 0;
+  /** Whether the stream keeps the program alive. It is false for a proxy tunnel that carries an idle connection. */
   keepsAlive = true;
   /** Called when its connection begins to shut down, for a stream that would not end by itself. */
   onShutdown: (() => void) | undefined = undefined;
   wasRetried = false;
-  /** How far the attempt before this one came. */
+  /** The value of `processed` before the current attempt. */
   #earlier: Processed = 'no';
   #isPulling = false;
   #timer: OneShotTimer | undefined = undefined;
@@ -58,14 +58,14 @@ export class ClientRequestStream implements ClientStream, Watcher {
       const expire = () => this.fail({ code: 'TIMEOUT', message: `It took over ${timeout} ms` });
       this.#timer = unowned(() => new OneShotTimer(timeout, expire, false));
     }
-    // One of Node's streams may fail before its turn to be read, and would throw that at the program.
+    // A Node stream may fail before it is read, and with no listener its error would be an uncaught exception.
     if (body instanceof Readable) body.on('error', (cause) => this.#onBodyError(cause));
     if (replyTo !== undefined) watch(replyTo, this);
     if (signal?.aborted) this.handleEvent();
     else if (!this.isClosed) signal?.addEventListener('abort', this);
   }
 
-  /** A user's request, once the hooks have heard of it. */
+  /** Creates the stream for a user's request, and calls the `onRequest` and `onEvent` hooks. */
   static begin(
     destination: Destination,
     method: string,
@@ -117,11 +117,11 @@ export class ClientRequestStream implements ClientStream, Watcher {
   }
 
   write(data: Payload): Promise<void> {
-    return this.#byHand.write(data);
+    return this.#writableBody.write(data);
   }
 
   end(data?: Payload, trailers?: OutgoingHeaders): void {
-    this.#byHand.end(data, trailers);
+    this.#writableBody.end(data, trailers);
   }
 
   updateFlow(messages: number): void {
@@ -137,12 +137,12 @@ export class ClientRequestStream implements ClientStream, Watcher {
     this.request.replyTo?.removeMessages((message) => (message as StreamMessage | null)?.stream === this);
   }
 
-  /** The process that its messages go to has ended. */
+  /** Called when the `replyTo` process ends. */
   down(): void {
     this.#cancel(undefined);
   }
 
-  /** Its signal has aborted. */
+  /** Called when the request's `signal` aborts. */
   handleEvent(): void {
     this.#cancel(this.request.signal?.reason);
     this.flush();
@@ -152,7 +152,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
     this.sender?.notify(this);
   }
 
-  /** The headers of one attempt, with the cookies of that moment. */
+  /** The headers for one attempt, with the cookie jar's current cookies. */
   headersToSend(): OutgoingHeaders {
     const { headers, kind } = this.request;
     const cookies = kind === 'tunnel' ? undefined : this.destination.settings.cookieJar?.getCookieStringSync(this.#url);
@@ -174,7 +174,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
     for (const cookie of head.setCookie) cookieJar.setCookieSync(cookie, this.#url, { ignoreError: true });
   }
 
-  /** Whether it may be sent once more, given that its session has failed. If so, it counts as retried. */
+  /** Whether the stream may be retried now that its session has failed. If so, this uses up its one retry. */
   takeRetry(isUnprocessed: boolean, wasReused: boolean): boolean {
     if (this.processed === 'yes' || this.isClosed) return false;
     if (isUnprocessed) this.processed = this.#earlier;
@@ -194,7 +194,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
     if (replyTo !== undefined) unwatch(replyTo, this);
     signal?.removeEventListener('abort', this);
     this.outgoing?.stop(error);
-    // A source that was never read, or that is silent, would otherwise stay open.
+    // A body stream that was never read, or that produces nothing, would otherwise stay open.
     if (body instanceof Readable && this.outgoing?.trailers === undefined) body.destroy();
     publishPhase(this.destination, 'response_end', this, undefined, error);
   }
@@ -217,7 +217,7 @@ export class ClientRequestStream implements ClientStream, Watcher {
     return `${this.destination.origin.scheme}://${this.request.headers.host}${this.path === '*' ? '' : this.path}`;
   }
 
-  get #byHand(): Outgoing {
+  get #writableBody(): Outgoing {
     if (this.request.body === undefined) return this.outgoing as Outgoing;
     throw new OptionsError('This request has its body; to write one by hand, make it with { streaming: true }');
   }

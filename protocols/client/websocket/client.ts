@@ -13,7 +13,7 @@ import {
 import { type IncomingHeaders, isPayload, type Payload } from '../../wire/http/fields.js';
 import { CloseCode, encodeClose } from '../../wire/websocket/close.js';
 import type { Frame } from '../../wire/websocket/frames.js';
-import { isPassing } from '../content/server-sent-events.js';
+import { isTransient } from '../content/server-sent-events.js';
 import { ClientError } from '../errors.js';
 import type { Destination } from '../options.js';
 import { Delivery, type Source } from '../stream/delivery.js';
@@ -23,16 +23,16 @@ import { WebSocketConnection } from './connection.js';
 import { checkHandshake, offer, type WebSocketSettings, webSocketSchema } from './handshake.js';
 import type { ClientWebSocket, WebSocketMessage, WebSocketOptions } from './types.js';
 
-/** The closes that say nothing against coming back. */
-const PASSING = new Set([1001, 1006, 1011, 1012, 1013, 1014]);
+/** The close codes after which reconnecting is reasonable. */
+const TRANSIENT_CLOSE_CODES = new Set([1001, 1006, 1011, 1012, 1013, 1014]);
 
-/** A WebSocket as its user sees it: one series of messages, over any number of sessions. */
+/** A WebSocket as its user sees it: one series of messages, over any number of successive connections. */
 export class WebSocketClient implements ClientWebSocket, Source, Watcher {
   readonly destination: Destination;
   protocol: string | undefined = undefined;
   readonly #settings: WebSocketSettings;
   readonly #delivery: Delivery<WebSocketMessage>;
-  /** Aborted when it is closed for good. */
+  /** Aborted when the WebSocket is closed permanently. */
   readonly #closing = new AbortController();
   readonly #done: Promise<void>;
   #stream: ClientRequestStream;
@@ -102,12 +102,12 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
     if (!this.#delivery.isFull) this.#notify();
   }
 
-  /** The process that its messages go to has ended. */
+  /** Called when the `replyTo` process ends. */
   down(): void {
     this.close(CloseCode.GOING_AWAY);
   }
 
-  /** Its signal has aborted. */
+  /** Called when the `signal` option aborts. */
   handleEvent(): void {
     this.down();
   }
@@ -120,12 +120,12 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
       this.#stream.onShutdown = () => this.down();
       try {
         const { code, reason } = await this.#serve();
-        const reconnects = reconnect !== undefined && !closing.aborted && PASSING.has(code);
+        const reconnects = reconnect !== undefined && !closing.aborted && TRANSIENT_CLOSE_CODES.has(code);
         this.#delivery.push({ type: 'close', websocket: this, code, reason, reconnects });
         if (!reconnects) break;
       } catch (error) {
         this.#stream.cancel();
-        if (reconnect === undefined || closing.aborted || !(this.#upgrades > 0 && isPassing(error))) {
+        if (reconnect === undefined || closing.aborted || !(this.#upgrades > 0 && isTransient(error))) {
           this.#error = error as ClientError;
           break;
         }
@@ -156,7 +156,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
       const take = this.#handlerOf(protocol, head.headers);
       return await connection.run((frame) => {
         if (frame.type === 'text' || frame.type === 'binary' || !settings.silencePings) {
-          // What a closing WebSocket has no room for, nobody is reading.
+          // If the WebSocket is closing and its delivery is full, nobody is reading, so the frame is dropped.
           if (!this.#delivery.isFull || !this.#closing.signal.aborted) take(frame);
         }
         return this.#delivery.isFull ? this.#room() : undefined;
@@ -186,7 +186,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
     };
   }
 
-  /** Once it is closing, a reader that has stopped must not keep it from reaching the server's close. */
+  /** Waits for room in the delivery, but not while closing: a stalled reader must not block the closing handshake. */
   async #room(): Promise<void> {
     while (this.#delivery.isFull && !this.#closing.signal.aborted) await this.#changed();
   }

@@ -7,19 +7,21 @@ import type { ClientRequestStream } from '../stream/stream.js';
 import type { WebSocketSettings } from './handshake.js';
 
 const LOST = { code: CloseCode.LOST, reason: '' };
-/** Reading stops while this much is unsent, or a server that pings and does not read could fill our memory with pongs. */
+/**
+ * Reading stops while this much is unsent. Otherwise a server that pings but never reads could fill memory with pongs.
+ */
 const MAX_UNSENT = 16 * 1024 * 1024;
 
-/** One upgraded stream, until it closes. */
+/** The WebSocket protocol on one upgraded stream, until that stream closes. */
 export class WebSocketConnection {
   readonly machine: Machine;
-  /** Settles when what was last sent has found room. */
+  /** The promise of the latest write. It settles when the send buffer has room. */
   sent: Promise<void> = Promise.resolve();
   readonly #stream: ClientRequestStream;
   readonly #settings: WebSocketSettings;
   #timer: OneShotTimer | undefined = undefined;
-  #isHeard = true;
-  #isListening = false;
+  #hasReceived = true;
+  #isReading = false;
 
   constructor(stream: ClientRequestStream, settings: WebSocketSettings, options: MachineOptions) {
     this.#stream = stream;
@@ -27,7 +29,7 @@ export class WebSocketConnection {
     this.machine = new Machine(options, { write: (data) => this.#write(data) });
   }
 
-  /** Gives each frame to `take`, and waits for what that returns. Resolves with how it closed. */
+  /** Passes each frame to `take`, and awaits any promise it returns. Resolves with the close code and reason. */
   async run(take: (frame: Frame) => Promise<void> | undefined): Promise<{ code: number; reason: string }> {
     const { machine } = this;
     this.#schedulePing();
@@ -49,7 +51,7 @@ export class WebSocketConnection {
   close(code: number, reason: string): void {
     if (this.machine.hasSentClose) return;
     this.machine.sendClose(code, reason);
-    this.#countDown();
+    this.#startCloseTimer();
   }
 
   #write(data: Payload): void {
@@ -58,22 +60,22 @@ export class WebSocketConnection {
 
   async #read(): Promise<Buffer | undefined> {
     if ((this.#stream.outgoing?.size ?? 0) > MAX_UNSENT) await this.sent.catch(ignore);
-    this.#isListening = true;
+    this.#isReading = true;
     const message = await this.#stream.next().catch(ignore);
-    this.#isListening = false;
-    this.#isHeard = true;
+    this.#isReading = false;
+    this.#hasReceived = true;
     return message?.type === 'data' ? message.data : undefined;
   }
 
-  /** Lets our close frame leave, and the server close first (RFC 6455 §7.1.1). */
+  /** Flushes our close frame, and waits for the server to close the connection first (RFC 6455 §7.1.1). */
   async #finish(): Promise<void> {
-    this.#countDown();
+    this.#startCloseTimer();
     this.#stream.end();
     while ((await this.#read()) !== undefined);
     this.#timer?.cancel();
   }
 
-  #countDown(): void {
+  #startCloseTimer(): void {
     this.#timer?.cancel();
     this.#timer = new OneShotTimer(this.#settings.closeTimeout, () => this.#stream.cancel());
   }
@@ -81,13 +83,13 @@ export class WebSocketConnection {
   #schedulePing(): void {
     const ping = () => {
       if (this.#timer !== timer) return;
-      // While we are not reading, the server cannot be heard.
-      if (!this.#isHeard && this.#isListening) return this.#stream.cancel();
-      this.#isHeard = false;
+      // Silence counts only while we are reading, because otherwise a pong could not have been seen.
+      if (!this.#hasReceived && this.#isReading) return this.#stream.cancel();
+      this.#hasReceived = false;
       this.machine.sendControl('ping', '');
       this.#schedulePing();
     };
-    // Timers run before sockets are polled. After a stall of our own, a pong that came in time must be read first.
+    // Timers run before sockets are polled. After an event loop stall, a pong that came in time must be read first.
     const timer = new OneShotTimer(this.#settings.pingInterval, () => setImmediate(() => setImmediate(ping)), false);
     this.#timer = timer;
   }

@@ -47,7 +47,7 @@ function nextKey(): number {
   return keys[keysUsed++] as number;
 }
 
-/** The request of one attempt. HTTP/2 has no use for the key, and its server ignores it. */
+/** The request for one handshake. HTTP/2 does not use the key, and an HTTP/2 server ignores it. */
 export function offer({ headers, protocols, compress }: WebSocketSettings): RequestOptions {
   const own = {
     'sec-websocket-version': '13',

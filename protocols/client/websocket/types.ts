@@ -5,8 +5,8 @@ import type { Frame } from '../../wire/websocket/frames.js';
 import type { ClientError } from '../errors.js';
 
 /**
- * Gives a sub-protocol its meaning. It is called at each upgrade, and what it returns is called with each message from
- * the server. Each value that it emits is delivered as `content`.
+ * Implements a sub-protocol. It is called at each upgrade, and returns the function to call with each message from the
+ * server. Each value that it passes to `emit` is delivered as a `content` message.
  */
 export type SubProtocol = (context: {
   readonly headers: IncomingHeaders;
@@ -19,36 +19,39 @@ export interface WebSocketOptions {
   headers?: OutgoingHeaders;
   /** The sub-protocols to offer, best first: names, or names with their handlers. */
   protocols?: readonly string[] | Readonly<Record<string, SubProtocol | undefined>>;
-  /** The handler for when the server chooses none. */
+  /** The handler to use when the server chooses no sub-protocol. */
   defaultProtocol?: SubProtocol;
   /** Offers permessage-deflate. Default: false. */
   compress?: boolean | DeflateOptions;
-  /** Whether to upgrade again after a loss, or a close with 1001 or 1011 to 1014, and with what waits. Default: false. */
+  /**
+   * Whether to reconnect after a lost connection, or after a close with code 1001 or 1011 to 1014. An object also sets
+   * the backoff. Default: false.
+   */
   reconnect?: boolean | BackoffOptions;
-  /** The process that gets the messages. Its end closes the WebSocket. Without one they are awaited. */
+  /** The process that gets the messages. If it ends, the WebSocket closes. Without it, read messages with `next`. */
   replyTo?: Pid;
   /** How many messages may be delivered before `updateFlow` allows more. Default: any number. */
   flow?: number;
-  /** Closes it with 1001. */
+  /** Aborting this signal closes the WebSocket with code 1001. */
   signal?: AbortSignal;
   /** Default: 1 MiB. */
   maxMessageSize?: number;
-  /** A server that sends nothing from one ping to the next is given up. Default: 30,000. */
+  /** The time between pings. If the server sends nothing from one to the next, it is disconnected. Default: 30,000. */
   pingInterval?: number;
-  /** How long a close waits for the server's. Default: 3000. */
+  /** How long `close` waits for the server to complete the closing handshake. Default: 3000. */
   closeTimeout?: number;
-  /** False delivers pings and pongs too. Default: true. */
+  /** Set this to false to have pings and pongs delivered too. Default: true. */
   silencePings?: boolean;
 }
 
-/** What happens on a WebSocket. The last is a `close` that does not reconnect, or an `error`. */
+/** The messages of a WebSocket. The last message is an `error`, or a `close` that does not reconnect. */
 export type WebSocketMessage = { readonly websocket: ClientWebSocket } & (
   | { readonly type: 'upgrade'; readonly protocol: string | undefined; readonly headers: IncomingHeaders }
   | { readonly type: 'ws'; readonly frame: Frame }
   | { readonly type: 'content'; readonly value: unknown }
   /** The code is 1006 if the connection was lost. */
   | { readonly type: 'close'; readonly code: number; readonly reason: string; readonly reconnects: boolean }
-  /** It could not be opened. */
+  /** The WebSocket could not be opened. */
   | { readonly type: 'error'; readonly error: ClientError }
 );
 
@@ -57,14 +60,16 @@ export interface ClientWebSocket extends AsyncIterable<WebSocketMessage> {
   readonly isOpen: boolean;
   /** The sub-protocol that was agreed. */
   readonly protocol: string | undefined;
-  /** Resolves when it is open, or is open again. */
+  /** Resolves when the WebSocket is open. During a reconnect, it waits for the new connection. */
   opened(): Promise<void>;
   /** The next message, or undefined after the last. An `error` is thrown. */
   next(options?: { timeout?: number }): Promise<WebSocketMessage | undefined>;
-  /** Await it to go no faster than the server reads. Throws a `ClientError` of `NOT_OPEN` while it is not open. */
+  /**
+   * Await the result for backpressure. Throws a `ClientError` with the code `NOT_OPEN` if the WebSocket is not open.
+   */
   send(data: Payload, options?: { compress?: boolean }): Promise<void>;
   ping(data?: Payload): void;
   updateFlow(messages: number): void;
-  /** Closes it for good, and resolves when it has closed. Default: 1000. */
+  /** Closes the WebSocket permanently, and resolves when it has closed. The default code is 1000. */
   close(code?: number, reason?: string): Promise<void>;
 }

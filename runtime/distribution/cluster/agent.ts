@@ -7,7 +7,7 @@ import type { Application, ApplicationStartedEvent } from '../../application/app
 import { stopAsReplaced } from '../../application/drainable.js';
 import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
 
-/** How long handles that nobody closed may keep a worker whose application has stopped, in milliseconds. */
+/** How long open handles may keep a worker alive after its application has stopped, in milliseconds. */
 const EXIT_GRACE = 500;
 
 function connectToPrimary(worker: NonNullable<typeof cluster.worker>): void {
@@ -29,14 +29,14 @@ function connectToPrimary(worker: NonNullable<typeof cluster.worker>): void {
     (replace ?? stop)();
   });
   worker.on('disconnect', () => {
-    // Node exits at once when the primary is lost, unless this says that the parting was agreed.
+    // Node exits at once when the primary disconnects, unless this flag says that the disconnect was intended.
     worker.exitedAfterDisconnect = true;
     stop();
   });
-  // A terminal sends it to every process of the group, and it is meant for the primary.
+  // A terminal sends SIGHUP to every process in the group, but it is meant for the primary.
   process.on('SIGHUP', () => {});
   setInterval(() => post(process, { remuda: 'beat' }), Number(process.env[HEARTBEAT_VARIABLE])).unref();
 }
 
-// A worker's own threads and forks inherit the flag that loads this.
+// A worker's own threads and forks inherit the flag that loads this file, and must not connect.
 if (isMainThread && cluster.worker) connectToPrimary(cluster.worker);

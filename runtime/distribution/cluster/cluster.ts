@@ -22,11 +22,14 @@ import { WorkerSlot } from './slot.js';
 export interface ClusterOptions
   extends Omit<RestartOptions, 'autoShutdown'>,
     Omit<ChildOptions, 'shutdown' | 'startTimeout'> {
-  /** The program that each worker runs, which calls `startApplication`. Default: this one, which then asks `isWorker`. */
+  /**
+   * The program that each worker runs, which must call `startApplication`. Default: the current program, which must
+   * then check `isWorker`.
+   */
   module?: string | URL;
   /** Default: one for each core. */
   workers?: number;
-  /** Default: those of this program. `env` is added to its environment. */
+  /** `args` and `execArgv` default to those of this program. `env` is added to this program's environment. */
   args?: readonly string[];
   execArgv?: readonly string[];
   env?: Readonly<Record<string, string | undefined>>;
@@ -40,7 +43,7 @@ export interface ClusterOptions
   rollOn?: readonly NodeJS.Signals[];
 }
 
-/** One worker, at one moment. */
+/** A snapshot of one worker. */
 export interface WorkerInfo {
   /** Also the name of its `clusterNode`. */
   readonly name: string;
@@ -55,8 +58,9 @@ export interface Cluster extends Child {
   readonly pid: Pid | undefined;
   workers(): WorkerInfo[];
   /**
-   * Replaces the workers one at a time: each is drained once its replacement is ready. If one fails to start, this rejects
-   * with `ROLL_FAILED` and the rest stay. A call during a roll has one more follow it.
+   * Replaces the workers one at a time, draining each once its replacement is ready. If a replacement fails to start,
+   * this rejects with `ROLL_FAILED` and the remaining workers keep running. Calling it during a rolling restart queues
+   * one more.
    */
   roll(): Promise<void>;
   /** Resolves when every worker's application has started. */
@@ -108,7 +112,7 @@ class ClusterHandle extends ChildHandle implements Cluster {
     return this.#rolling;
   }
 
-  /** Those that are starting are among them, which the supervisor does not yet list. */
+  /** Found through links, so that this includes slots that are starting, which the supervisor does not list yet. */
   get #slots(): ActorProcess[] {
     return (this.pid?.children() ?? []) as ActorProcess[];
   }
@@ -119,7 +123,7 @@ class ClusterHandle extends ChildHandle implements Cluster {
       try {
         await slot.request('replace', [], Infinity);
       } catch (cause) {
-        // One that has crashed in the meantime is restarted, and so is new anyway.
+        // A slot that has crashed in the meantime is restarted, so its worker is new anyway.
         if (!slot.alive && !process.isStopping) continue;
         throw new ClusterError('ROLL_FAILED', `The rolling restart has stopped: ${(cause as Error).message}`, {
           cause,
@@ -147,7 +151,7 @@ class ClusterHandle extends ChildHandle implements Cluster {
     const slot: ChildSpec = {
       kind: 'slot',
       type: 'worker',
-      // A slot enforces both deadlines on its worker itself.
+      // A slot enforces the start and shutdown timeouts on its worker itself.
       shutdown: 'infinity',
       startTimeout: Infinity,
       spawn: (start) => new ActorProcess(start, new WorkerSlot(settings, hub)),
@@ -165,7 +169,7 @@ class ClusterHandle extends ChildHandle implements Cluster {
 }
 
 /**
- * Defines a supervisor of processes of the operating system, each of which runs an application. They share its ports.
+ * Defines a supervisor of operating system processes. Each runs the same application, and they share its ports.
  * @example
  * await startApplication({ children: [cluster({ module: new URL('app.js', import.meta.url), workers: 4 })] });
  */

@@ -1,14 +1,14 @@
 import type { ChildProcess } from 'node:child_process';
 import { isMessage, type Message, post } from './messages.js';
 
-/** The primary's part in messages between workers: it passes packets on unread, and gives each lease to one worker. */
+/** The primary's side of messaging between workers. It forwards packets unread, and grants each lease to one worker. */
 export class Hub {
   readonly #nodes = new Map<string, ChildProcess>();
   readonly #leases = new Map<string, { readonly holder: ChildProcess; readonly ticket: number }>();
 
   attach(worker: ChildProcess): void {
     worker.on('message', (message) => isMessage(message) && this.#onMessage(worker, message));
-    // This comes behind the worker's last message, which its exit may not.
+    // `disconnect` always comes after the worker's last message, whereas `exit` may not.
     worker.on('disconnect', () => this.#forget(worker));
   }
 

@@ -1,16 +1,16 @@
-/** What passes between the primary and a worker. The field `remuda` sets it apart from a user's own messages. */
+/** An IPC message between the primary and a worker. The field `remuda` distinguishes it from a user's own messages. */
 export type Message =
-  /** From a worker: its application has started; its event loop is turning. */
+  /** From a worker. `ready` says that its application has started, and `beat` that its event loop is running. */
   | { readonly remuda: 'ready' | 'beat' }
   /** From the primary: drain and exit. */
   | { readonly remuda: 'stop'; readonly isReplaced: boolean }
-  /** From a worker: its node has opened or closed. From the primary: another worker's is gone. */
+  /** A worker sends `open` and `close` for its node. The primary sends `gone` when another worker's node is lost. */
   | { readonly remuda: 'open' | 'close' | 'gone'; readonly address: string }
   | { readonly remuda: 'packet'; readonly packet: string; readonly address?: string | undefined }
   | { readonly remuda: 'claim' | 'release'; readonly key: string; readonly ticket: number }
   | { readonly remuda: 'claimed'; readonly ticket: number; readonly isWon: boolean };
 
-/** Holds a worker's heartbeat, in milliseconds, and so tells it that it is one of ours. */
+/** The environment variable with a worker's heartbeat interval in milliseconds. It also marks a Remuda worker. */
 export const HEARTBEAT_VARIABLE = 'REMUDA_WORKER_HEARTBEAT';
 
 export function isMessage(message: unknown): message is Message {
@@ -22,7 +22,7 @@ interface IpcChannel {
   send?(message: Message, callback: (error: Error | null) => void): unknown;
 }
 
-/** A line that has closed drops it. Its closing is heard of in another way. */
-export function post(line: IpcChannel, message: Message): void {
-  if (line.connected) line.send?.(message, () => {});
+/** Drops the message if the IPC channel has closed. The `disconnect` event reports the closure. */
+export function post(channel: IpcChannel, message: Message): void {
+  if (channel.connected) channel.send?.(message, () => {});
 }

@@ -67,7 +67,7 @@ class WorkerCarrier implements Carrier {
   }
 }
 
-/** Outside a cluster there is nobody to reach, and nobody to compete with. */
+/** The carrier outside a cluster, where there is no other node to reach and every claim succeeds. */
 const ALONE: Carrier = {
   maxPacket: MAX_PACKET,
   send() {},
@@ -78,8 +78,8 @@ const ALONE: Carrier = {
 const schema = z.strictObject({ ...nodeShape, timeout: duration.default(60_000) });
 
 /**
- * Defines the node that joins a worker to the others of its cluster. In a program that is no worker it stands alone, so
- * one application serves both.
+ * Defines the node that connects a worker to the other workers of its cluster. Outside a cluster the node runs alone,
+ * so the same application works in both cases.
  * @example
  * const node = clusterNode({ expose: [audience, room] });
  * await startApplication({ children: [node, node.singleton(roomActor.child({ name: room })), web] });

@@ -17,17 +17,17 @@ export interface WorkerSettings {
 }
 
 const AGENT = new URL('agent.js', import.meta.url).href;
-/** A worker sends this many beats in the watchdog's time. */
+/** A worker sends this many heartbeats per `watchdog` period. */
 const BEATS = 4;
 
-/** One process of the operating system, from its fork to its exit. */
+/** One operating system process, from its fork to its exit. */
 export class OsWorker implements Disposable {
   readonly name: string;
   readonly osPid: number | undefined;
   readonly ports = new Set<number>();
   /** Resolves when its application has started, and rejects if it ends first. */
   readonly ready: Promise<void>;
-  /** Resolves with what its end would mean if nobody had asked for it. */
+  /** Resolves when the worker exits, with the error to report if the exit was not requested. */
   readonly exited: Promise<ClusterError>;
   status: 'starting' | 'ready' | 'draining' | 'exited' = 'starting';
   readonly #worker: Worker;
@@ -40,7 +40,7 @@ export class OsWorker implements Disposable {
   constructor(settings: WorkerSettings, hub: Hub) {
     const { module: exec, args, env, execArgv, startTimeout, watchdog } = settings;
     const heartbeat = Math.min(watchdog / BEATS, LONGEST_DELAY);
-    // With a shared socket, a worker that is stuck or gone takes no connection with it. Round robin may have sent it one.
+    // With a shared socket, a stuck or dead worker accepts no new connections. Round robin could still send it one.
     if (process.env.NODE_CLUSTER_SCHED_POLICY === undefined) cluster.schedulingPolicy = cluster.SCHED_NONE;
     cluster.setupPrimary({ exec, args: [...args], execArgv: [...execArgv, '--import', AGENT] });
     const worker = cluster.fork({ ...env, [HEARTBEAT_VARIABLE]: String(heartbeat) });
@@ -48,7 +48,7 @@ export class OsWorker implements Disposable {
     this.#settings = settings;
     this.name = `worker-${worker.id}`;
     this.osPid = worker.process.pid;
-    this.#watchdog = setInterval(() => this.#checkPulse(), heartbeat);
+    this.#watchdog = setInterval(() => this.#checkHeartbeat(), heartbeat);
     this.#deadline = new OneShotTimer(startTimeout, () =>
       this.#kill('WORKER_NOT_READY', `did not start its application within ${startTimeout} ms (startTimeout)`),
     );
@@ -65,11 +65,11 @@ export class OsWorker implements Disposable {
     hub.attach(worker.process);
   }
 
-  /** Has it drain and exit, and kills it if that takes too long. */
+  /** Tells the worker to drain and exit, and kills it if that takes too long. */
   async stop(isReplaced = false): Promise<void> {
     if (this.status === 'starting' || this.status === 'ready') {
       const { shutdown } = this.#settings;
-      // One that is starting may not yet be listening for a message.
+      // A worker that is still starting may not be listening for messages yet.
       if (this.status === 'starting') this.#worker.process.kill('SIGTERM');
       else post(this.#worker.process, { remuda: 'stop', isReplaced });
       this.status = 'draining';
@@ -93,8 +93,8 @@ export class OsWorker implements Disposable {
     onReady();
   }
 
-  /** Counted in our own beats, so that a primary which was itself stalled does not blame its workers. */
-  #checkPulse(): void {
+  /** Silence is counted in the primary's own ticks, so that a primary that was itself stalled does not kill workers. */
+  #checkHeartbeat(): void {
     if (this.status === 'starting' || ++this.#missedBeats <= BEATS) return;
     this.#kill('WORKER_STUCK', `has not turned its event loop for ${this.#settings.watchdog} ms (watchdog)`);
   }
@@ -102,7 +102,7 @@ export class OsWorker implements Disposable {
   #kill(code: ClusterError['code'], fault: string): void {
     if (this.#killedFor !== undefined) return;
     this.#killedFor = new ClusterError(code, `${this.#subject} ${fault}, and was killed`);
-    // The end of any other is reported by whoever waits for it.
+    // If the worker is not draining, whoever waits for it reports the error.
     if (this.status === 'draining') log('warn', { worker: this.name }, this.#killedFor.message);
     this[Symbol.dispose]();
   }

@@ -16,11 +16,12 @@ class WorkerEnded {
 }
 
 /**
- * The behaviour of the process that stands for one worker under the cluster's supervisor. It crashes when its worker ends
- * unasked, so the supervisor's rules decide what follows. A replacement is no restart, and counts against no limit.
+ * The behaviour of the process that represents one worker under the cluster's supervisor. It crashes when its worker
+ * exits unexpectedly, so the supervisor's restart rules apply. Replacing a worker is not a restart, and does not count
+ * towards `maxRestarts`.
  */
 export class WorkerSlot implements Behaviour {
-  /** Two while one replaces the other. */
+  /** Holds two workers while one is replacing the other. */
   readonly workers = new Set<OsWorker>();
   readonly #settings: WorkerSettings;
   readonly #hub: Hub;
@@ -50,7 +51,7 @@ export class WorkerSlot implements Behaviour {
     );
   }
 
-  /** A stop does not wait behind a start or a replacement. */
+  /** Stops the workers right away, so that a stop does not wait for a start or a replacement to finish. */
   onStopRequested(): void {
     this.#isStopping = true;
     for (const worker of this.workers) worker.stop();

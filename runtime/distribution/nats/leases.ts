@@ -5,7 +5,9 @@ import { OneShotTimer } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
 import type { Lease } from '../carrier.js';
 
-/** A holder trusts its lease for this share of its life, from when it asked. The rest allows for clocks that drift. */
+/**
+ * A holder trusts its lease for this fraction of the TTL, counted from its request. The rest allows for clock drift.
+ */
 const TRUSTED = 0.8;
 const RENEWALS = 4;
 /** JetStream's codes for a key whose revision is not the one expected. */
@@ -14,7 +16,7 @@ const WRONG_REVISION = [10_071, 10_164];
 interface Bucket {
   readonly kv: KV;
   /** How long a key outlives its last write, in milliseconds. */
-  readonly life: number;
+  readonly ttl: number;
 }
 
 interface Settings {
@@ -27,13 +29,13 @@ function isTaken(error: unknown): boolean {
   return WRONG_REVISION.includes((error as { code: number }).code);
 }
 
-/** Leases as keys of a JetStream bucket whose entries expire. The server alone decides who has one. */
+/** Leases, stored as keys of a JetStream bucket whose entries expire. Only the server decides who holds a lease. */
 export class Leases {
   readonly #nats: NatsConnection;
   readonly #settings: Settings;
   readonly #holder: string;
-  /** Each lease that is held, until it has been given back or lost. */
-  readonly #keeping = new Map<AbortController, Promise<void>>();
+  /** The renewal loop of each held lease, until the lease is released or lost. */
+  readonly #renewals = new Map<AbortController, Promise<void>>();
   #bucket: Promise<Bucket> | undefined = undefined;
 
   constructor(nats: NatsConnection, settings: Settings, holder: string) {
@@ -49,13 +51,13 @@ export class Leases {
       const bucket = await this.#bucket;
       const askedAt = performance.now();
       const revision = await bucket.kv.create(key, this.#holder);
-      // An answer can come too late to be trusted, as after a stall.
-      if (performance.now() - askedAt > bucket.life / 2) return undefined;
+      // A reply can arrive too late to be trusted, for example after a stall.
+      if (performance.now() - askedAt > bucket.ttl / 2) return undefined;
       const released = new AbortController();
-      const kept = this.#keep(bucket, key, revision, askedAt, released, onLost);
-      this.#keeping.set(
+      const renewing = this.#renew(bucket, key, revision, askedAt, released, onLost);
+      this.#renewals.set(
         released,
-        kept.finally(() => this.#keeping.delete(released)),
+        renewing.finally(() => this.#renewals.delete(released)),
       );
       return { release: () => released.abort() };
     } catch (error) {
@@ -66,9 +68,9 @@ export class Leases {
     }
   }
 
-  /** Resolves when the leases that have been released are free for others. Any that is still held runs out. */
+  /** Resolves when the released leases are free for other nodes. A lease that is still held is left to expire. */
   async close(): Promise<void> {
-    await Promise.all([...this.#keeping].flatMap(([{ signal }, kept]) => (signal.aborted ? kept : [])));
+    await Promise.all([...this.#renewals].flatMap(([{ signal }, renewing]) => (signal.aborted ? renewing : [])));
   }
 
   async #open(): Promise<Bucket> {
@@ -77,11 +79,11 @@ export class Leases {
     const kv = await new Kvm(this.#nats).create(`${namespace}-leases`, { ttl: lease, replicas, history: 1 });
     const { ttl } = await kv.status();
     if (ttl === 0) throw new Error(`The entries of the bucket ${namespace}-leases never expire; delete it`);
-    return { kv, life: ttl };
+    return { kv, ttl };
   }
 
-  async #keep(
-    { kv, life }: Bucket,
+  async #renew(
+    { kv, ttl }: Bucket,
     key: string,
     first: number,
     since: number,
@@ -90,13 +92,13 @@ export class Leases {
   ): Promise<void> {
     const { signal } = released;
     const lose = () => signal.aborted || onLost();
-    const trustFrom = (askedAt: number) => new OneShotTimer(askedAt + life * TRUSTED - performance.now(), lose, false);
+    const trustFrom = (askedAt: number) => new OneShotTimer(askedAt + ttl * TRUSTED - performance.now(), lose, false);
     let revision = first;
     let expiry = trustFrom(since);
-    while (await sleep(life / RENEWALS, true, { signal, ref: false }).catch(ignore)) {
+    while (await sleep(ttl / RENEWALS, true, { signal, ref: false }).catch(ignore)) {
       const askedAt = performance.now();
       try {
-        revision = await kv.update(key, this.#holder, revision, life / RENEWALS);
+        revision = await kv.update(key, this.#holder, revision, ttl / RENEWALS);
         expiry.cancel();
         expiry = trustFrom(askedAt);
       } catch (error) {

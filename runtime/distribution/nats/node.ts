@@ -14,9 +14,9 @@ import { Leases } from './leases.js';
 export interface NatsNodeOptions extends NodeOptions {
   /** Letters, digits, `_` and `-`. */
   name: string;
-  /** Given to the NATS client as it is: `servers`, credentials, `tls`. It reconnects for ever unless this says otherwise. */
+  /** Passed to the NATS client as it is: `servers`, credentials, `tls`. By default the client reconnects for ever. */
   connection?: { servers?: string | string[]; [option: string]: unknown };
-  /** The first word of every subject, and of the bucket's name. Nodes meet only within one. Default: `remuda`. */
+  /** The prefix of every subject and of the bucket's name. Only nodes with the same one connect. Default: `remuda`. */
   namespace?: string;
   /** How long a singleton's lease outlives its last renewal, if this node makes the bucket. Default: 10,000. */
   lease?: number;
@@ -36,7 +36,7 @@ const schema = z.strictObject({
 });
 
 /** How long a closing node waits for its last packets to reach the server, in milliseconds. */
-const FAREWELL = 1000;
+const FLUSH_TIMEOUT = 1000;
 
 async function openCarrier(settings: z.output<typeof schema>, address: string, sink: CarrierSink): Promise<Carrier> {
   const { namespace, name } = settings;
@@ -63,7 +63,7 @@ async function openCarrier(settings: z.output<typeof schema>, address: string, s
     claim: (key, onLost) => leases.claim(key, onLost),
     async close() {
       await within(
-        FAREWELL,
+        FLUSH_TIMEOUT,
         leases
           .close()
           .then(() => nats.flush())
@@ -74,7 +74,10 @@ async function openCarrier(settings: z.output<typeof schema>, address: string, s
   };
 }
 
-/** The client throws while it closes, or if a new server takes less than the last. Its peer then sees the gap. */
+/**
+ * The NATS client throws while it is closing, or if a new server has a smaller `max_payload`. The packet is then
+ * dropped, and the peer detects the gap.
+ */
 function publish(nats: NatsConnection, subject: string, packet: string): void {
   try {
     nats.publish(subject, Buffer.from(packet));
