@@ -38,6 +38,6 @@ export { ignore, isThenable, Wait } from './process/wait.js';
 export { backoffDelay, backoffSchema } from './supervisor/backoff.js';
 export { type ChildSpec, type ChildStart, childRules, childShape, childSpec, specOf } from './supervisor/child.js';
 export { ChildHandle, type HandleOptions } from './supervisor/child-handle.js';
-export { graceOf, shutDown } from './supervisor/shutdown.js';
+export { shutDown, shutdownTimeoutOf } from './supervisor/shutdown.js';
 export { Supervision, type SupervisionPlan } from './supervisor/supervision.js';
 export { supervisorSpec, type TreeOptions, treeShape } from './supervisor/supervisor.js';

@@ -22,6 +22,6 @@ export function inflaterFor(coding: ContentCoding, first: Buffer): Transform {
   return ((first[0] ?? 0) & 0x0f) === 8 ? createInflate() : createInflateRaw();
 }
 
-export function isTooInflated(received: number, produced: number, maxRatio: number): boolean {
+export function exceedsRatio(received: number, produced: number, maxRatio: number): boolean {
   return produced > MIN_CHECKED_SIZE && produced > received * maxRatio;
 }

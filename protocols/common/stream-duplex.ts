@@ -32,7 +32,7 @@ export class StreamDuplex<Owner> extends Duplex {
     this.#deliver();
   }
 
-  onMoved(): void {
+  onProgress(): void {
     const done = this.#onSent;
     if (done === undefined || this.#stream.queued > 0 || this.#stream.local === 'ending') return;
     this.#onSent = undefined;
@@ -78,7 +78,7 @@ export class StreamDuplex<Owner> extends Duplex {
   #await(done: () => void): void {
     this.#onSent = done;
     this.#wake();
-    this.onMoved();
+    this.onProgress();
   }
 
   #deliver(): void {

@@ -11,7 +11,7 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
  * within one turn of the event loop, it is returned as one buffer so that it can be sent with a `content-length`.
  * Otherwise it is returned as an iterable of chunks.
  */
-export async function wholeOrPieces(reader: Reader): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
+export async function bufferOrStream(reader: Reader): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
   const turn = nextTurn();
   const ready: Uint8Array[] = [];
   let reading = reader.read();

@@ -86,12 +86,12 @@ export class Channel implements Flushable {
 
   /**
    * Classifies an incoming packet. `next` is the expected packet, and `stale` belongs to a channel that has ended.
-   * `gap` means that a packet was lost, which ends this channel. `begun anew` means that the peer has opened a new
+   * `gap` means that a packet was lost, which ends this channel. `reopened` means that the peer has opened a new
    * channel, which also ends this one; the packet belongs to the new channel.
    */
-  accept({ epoch, toEpoch, seq, got }: SignalsPacket, length: number): 'next' | 'stale' | 'gap' | 'begun anew' {
+  accept({ epoch, toEpoch, seq, got }: SignalsPacket, length: number): 'next' | 'stale' | 'gap' | 'reopened' {
     if ((toEpoch !== 0 && toEpoch !== this.epoch) || epoch < this.#peerEpoch) return 'stale';
-    if (this.#peerEpoch !== 0 && epoch > this.#peerEpoch) return 'begun anew';
+    if (this.#peerEpoch !== 0 && epoch > this.#peerEpoch) return 'reopened';
     if (seq !== this.#nextIn) return this.#peerEpoch === 0 && toEpoch === 0 ? 'stale' : 'gap';
     this.#peerEpoch = epoch;
     this.#nextIn++;

@@ -191,9 +191,9 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     const isFirst = packet.seq === 0 && packet.toEpoch === 0;
     const peer = isFirst ? this.#peerAt(packet.from) : this.peers.get(packet.from);
     const verdict = peer?.channel.accept(packet, length) ?? 'stale';
-    if (verdict === 'gap' || verdict === 'begun anew') this.lose(peer as Peer, verdict === 'gap' ? 'gap' : 'reset');
+    if (verdict === 'gap' || verdict === 'reopened') this.lose(peer as Peer, verdict === 'gap' ? 'gap' : 'reset');
     if (verdict === 'next') this.#dispatchAll(peer as Peer, packet.orders);
-    else if (verdict === 'begun anew') this.#onSignals(packet, length);
+    else if (verdict === 'reopened') this.#onSignals(packet, length);
     else this.#send({ type: 'reset', epoch: packet.epoch }, packet.from);
   }
 

@@ -7,7 +7,7 @@ import { TaskHandle } from '../process/task.js';
 import { within } from '../process/timers.js';
 import { Wait } from '../process/wait.js';
 import type { Shutdown } from '../supervisor/child.js';
-import { graceOf } from '../supervisor/shutdown.js';
+import { shutdownTimeoutOf } from '../supervisor/shutdown.js';
 import { type ThreadSettings, Threads } from './threads.js';
 
 export interface DispatcherSettings extends ThreadSettings {
@@ -52,7 +52,8 @@ export class Dispatcher implements Behaviour {
 
   async terminate(reason: ExitReason): Promise<void> {
     const jobs = [...this.#running, ...this.#queued.keys()];
-    if (isOrderly(reason)) await within(graceOf(this.#settings.shutdown), Promise.all(jobs.map((job) => job.exited)));
+    if (isOrderly(reason))
+      await within(shutdownTimeoutOf(this.#settings.shutdown), Promise.all(jobs.map((job) => job.exited)));
     for (const job of jobs.reverse()) job.end(reason);
     await this.#threads?.[Symbol.asyncDispose]();
   }

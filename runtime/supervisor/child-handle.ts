@@ -10,11 +10,11 @@ export interface HandleOptions {
   /** Makes the error for a start while the handle is running. Default: a `ProcessError` with `START_FAILED`. */
   alreadyStarted?(message: string): Error;
   /**
-   * Whether a restart immediately ends a process whose supervisor has died, instead of waiting for it to end. This
-   * suits a process that only supervises: its children still stop at their own pace, and a listener below it reopens at
-   * once.
+   * What a restart does about an earlier process that is still ending because a supervisor above it was killed. It waits
+   * for that process by default. `kill` ends it at once. `replace` lets it end in its own time beside its successor, as
+   * OTP does with a supervisor, so that a listener below it need not wait to reopen its port.
    */
-  readonly endsOrphan?: boolean;
+  readonly orphan?: 'kill' | 'replace';
   /** Whether a supervisor takes over a process that was started alone, instead of failing to start. */
   readonly isAdoptable?: boolean;
 }
@@ -22,7 +22,7 @@ export interface HandleOptions {
 /**
  * The shared lifecycle of objects that are both a supervisor's child and the handle on that child's current process.
  *
- * - It has at most one live process, and `pid` is that process.
+ * - It has at most one process in service, and `pid` is that process. `stop` also waits for any that is still ending.
  * - After `stop`, no supervisor restarts it. Only an explicit start runs it again.
  * - Only the supervisor that started it last may restart it.
  */
@@ -33,6 +33,8 @@ export class ChildHandle implements Child {
   #latest: ActorProcess | undefined;
   /** The spec that made the latest process. Each supervisor that lists the handle has a spec of its own. */
   #startedBy: ChildSpec | undefined;
+  /** Replaced processes that have yet to end. */
+  readonly #orphans = new Set<ActorProcess>();
   #stops = 0;
   #isStopped = false;
 
@@ -73,6 +75,7 @@ export class ChildHandle implements Child {
   async stop(): Promise<void> {
     this.markStopped();
     await this.pid?.stop(SHUTDOWN);
+    for (const orphan of this.#orphans) await orphan.exited;
   }
 
   /** Cancels any pending restart and prevents later ones. The caller must end the process. */
@@ -105,7 +108,7 @@ export class ChildHandle implements Child {
   #predecessor(): ActorProcess | undefined {
     const { pid } = this;
     if (pid === undefined) return undefined;
-    if (isOrphaned(pid)) return this.#options.endsOrphan ? undefined : pid;
+    if (isOrphaned(pid)) return this.#options.orphan === undefined ? pid : undefined;
     return this.#isStopped || pid.isStopping ? pid : undefined;
   }
 
@@ -114,12 +117,18 @@ export class ChildHandle implements Child {
     const { pid } = this;
     const { isAdoptable, alreadyStarted } = this.#options;
     if (pid === undefined) return undefined;
-    if (isOrphaned(pid)) return void pid.end(SHUTDOWN);
+    if (isOrphaned(pid)) return void this.#dropOrphan(pid);
     if (isAdoptable && parent !== undefined && pid.parent === undefined && !this.#isStopped) {
       pid.setParent(parent, label);
       return pid;
     }
     const message = `The ${this.#kind} ${pid} is running already; stop it first`;
     throw alreadyStarted?.(message) ?? new ProcessError('START_FAILED', message);
+  }
+
+  #dropOrphan(orphan: ActorProcess): void {
+    this.#orphans.add(orphan);
+    orphan.own(() => this.#orphans.delete(orphan));
+    if (this.#options.orphan !== 'replace') orphan.kill();
   }
 }

@@ -82,7 +82,7 @@ export class ChildSetHandle extends ChildHandle {
         const spawn: ChildSpec['spawn'] = (start) => new ActorProcess(start, new DynamicSupervision(plan));
         return { ...childRules(settings), kind, type: 'supervisor', shutdown, spawn };
       },
-      { endsOrphan: true },
+      { orphan: 'replace' },
     );
   }
 

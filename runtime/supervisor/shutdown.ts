@@ -6,7 +6,7 @@ import { OneShotTimer } from '../process/timers.js';
 import { Wait } from '../process/wait.js';
 import type { Shutdown } from './child.js';
 
-export function graceOf(policy: Shutdown): number {
+export function shutdownTimeoutOf(policy: Shutdown): number {
   if (policy === 'brutal_kill') return 0;
   return policy === 'infinity' ? Infinity : policy;
 }
@@ -28,7 +28,7 @@ export function shutDown(
     }
     counter.down();
     if (left === 0) return undefined;
-    const timer = new OneShotTimer(graceOf(policy), () => killOverdue(supervisor, children, policy));
+    const timer = new OneShotTimer(shutdownTimeoutOf(policy), () => killOverdue(supervisor, children, policy));
     return () => timer.cancel();
   }).promise;
 }

@@ -10,7 +10,7 @@ import type { ChildSpec } from './child.js';
 import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
 import type { RestartSettings } from './restart-options.js';
 import { GAVE_UP, isDueRestart, RestartPolicy } from './restart-policy.js';
-import { graceOf, killOverdue, shutDown } from './shutdown.js';
+import { killOverdue, shutDown, shutdownTimeoutOf } from './shutdown.js';
 import { awaitPredecessor, reportFailedRestart, spawnChild, startFailure, startTimeoutOf } from './start-child.js';
 
 /** Which other children restart when a child ends: none, all, or those started after it. */
@@ -102,7 +102,9 @@ export class Supervision extends SupervisorBehaviour implements Behaviour {
     const starting = this.#starting;
     if (starting === undefined || starting.timer !== undefined) return;
     const { process, spec } = starting;
-    starting.timer = new OneShotTimer(graceOf(spec.shutdown), () => killOverdue(this.#self, [process], spec.shutdown));
+    starting.timer = new OneShotTimer(shutdownTimeoutOf(spec.shutdown), () =>
+      killOverdue(this.#self, [process], spec.shutdown),
+    );
     if (process instanceof ActorProcess) process.behaviour?.onStopRequested?.();
   }
 

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
 import { parseOptions } from '../options.js';
-import { SHUTDOWN } from '../process/exit-reason.js';
 import type { Pid } from '../process/types.js';
 import {
   type Child,
@@ -112,12 +111,12 @@ export function supervisor(options: SupervisorOptions): Supervisor {
       const specs = children.map(specOf);
       return { ...supervisorSpec('supervisor', { ...plan, children: specs }), ...childRules(plan), shutdown };
     },
-    { endsOrphan: true },
+    { orphan: 'replace' },
   );
   const start = async (): Promise<SupervisorHandle> => {
     if (handle.pid?.isStopping) await handle.pid.exited;
     const pid = (await startAlone(handle)) as ActorProcess;
-    return { ...requestsOf(() => pid), pid, stop: async () => void (await pid.stop(SHUTDOWN)) };
+    return { ...requestsOf(() => pid), pid, stop: async () => (handle.pid === pid ? handle.stop() : undefined) };
   };
   return Object.assign(
     handle,

@@ -14,7 +14,7 @@ import { Decoder } from '../../dist/protocols/wire/http2/hpack/decoder.js';
 import { Encoder } from '../../dist/protocols/wire/http2/hpack/encoder.js';
 import { upgradeSettings } from '../../dist/protocols/wire/http2/upgrade.js';
 import { Violation } from '../../dist/protocols/wire/http2/violation.js';
-import { acceptOffer, readAnswer } from '../../dist/protocols/wire/websocket/deflate-parameters.js';
+import { acceptOffer, parseExtensionResponse } from '../../dist/protocols/wire/websocket/deflate-parameters.js';
 import { peekServerName } from '../../dist/transports/tls/client-hello.js';
 import { pemBlocks } from '../../dist/transports/tls/pem.js';
 import { clientHello, fieldBlock, REQUEST_FIELDS } from './grammars.js';
@@ -67,7 +67,7 @@ function dispatch(text) {
 
 function agreeOnDeflate(text) {
   const offers = parseField('sec-websocket-extensions', text) ?? [];
-  return [acceptOffer(offers, TERMS), offers.map((offer) => readAnswer(offer, TERMS))];
+  return [acceptOffer(offers, TERMS), offers.map((offer) => parseExtensionResponse(offer, TERMS))];
 }
 
 function proxyHeader(random) {

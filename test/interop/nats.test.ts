@@ -1,9 +1,10 @@
 import { natsNode } from 'remuda/nats';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { browserPage } from '../support/browser.js';
 import { authority, localhost } from '../support/certificates.js';
 import { natsServer } from '../support/daemons.js';
 import { tempFile } from '../support/files.js';
+import { handleContract } from '../support/lifecycle-contract.js';
 import { nodeContract } from '../support/node-contract.js';
 import { controlPort, FIXTURE, meshed, signalsOn } from '../support/nodes.js';
 import { failureOf, opened } from '../support/peers.js';
@@ -130,3 +131,8 @@ test("in Chromium, the chat is one room across two nodes, and each node's observ
   there.send('still here');
   expect([(await there.next()).frame.data, await a.exited]).toMatchObject(['still here', { code: 0, stderr: '' }]);
 });
+
+describe('the lifecycle of a node', () =>
+  handleContract({
+    make: async () => natsNode({ name: 'a', connection: { servers: `127.0.0.1:${(await natsServer()).port}` } }),
+  }));

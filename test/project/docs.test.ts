@@ -1,53 +1,59 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { clientShape } from '../../protocols/client/options.js';
 import { serverSchema } from '../../protocols/server/options.js';
+import { page, pages } from '../support/manual.js';
 import { ROOT } from '../support/program.js';
-import { typeErrors } from '../support/typescript.js';
 
-const pages = [
-  'README.md',
-  'CONTRIBUTING.md',
-  ...readdirSync(join(ROOT, 'docs'))
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-].map((path) => ({
-  path,
-  text: readFileSync(join(ROOT, path), 'utf8'),
-}));
-
-test('every code sample compiles', async () => {
-  const samples = pages.flatMap(({ path, text }) =>
-    [...text.matchAll(/^```ts(?: title="([\w-]+)\.ts")?\n(.*?)^```/gms)].map(([, title, code], index) => [
-      title ?? `${basename(path, '.md')}-${index + 1}`,
-      code,
-    ]),
+test('every link leads to a file, and to a heading if it names one', () => {
+  const anchorsOf = (path) =>
+    Array.from(readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm), ([, heading]) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap(({ path, text }) =>
+    [...text.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].flatMap(([link, file, anchor]) => {
+      const target = file === '' ? join(ROOT, path) : join(ROOT, path, '..', file);
+      return existsSync(target) && (anchor === undefined || anchorsOf(target).includes(anchor))
+        ? []
+        : `${path}: ${link}`;
+    }),
   );
-  expect(samples.length).toBeGreaterThan(pages.length);
-  expect(await typeErrors(Object.fromEntries(samples))).toBe('');
+  expect(broken).toEqual([]);
 });
 
-test('every link leads somewhere, and the README lists every page', () => {
-  const links = pages.flatMap(({ path, text }) =>
-    [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) => join(ROOT, path, '..', target)),
-  );
-  expect(links.filter((link) => !existsSync(link))).toEqual([]);
-  expect(pages.slice(1).filter(({ path }) => !pages[0].text.includes(`(${path})`))).toEqual([]);
+test('the index lists every page', () => {
+  const paths = pages.flatMap(({ path }) => /^docs\/(\w.*\/.*)/.exec(path)?.[1] ?? []);
+  expect(paths.length).toBeGreaterThan(50);
+  expect(paths.filter((path) => !page('README').includes(`(${path})`))).toEqual([]);
 });
 
-test("every one of a server's and a client's options is documented", () => {
-  const manual = pages.map(({ text }) => text).join();
-  expect(
-    Object.keys({ ...serverSchema.shape, ...clientShape }).filter((option) => !manual.includes(`\`${option}\``)),
-  ).toEqual([]);
+/** The names in the first column of the tables of options in `text`. A mention anywhere else does not count. */
+function optionsIn(text) {
+  const tables = text.match(/^\| (?:Child o|O)ption.*\n(?:\|.*\n)+/gm) ?? [];
+  return tables.flatMap((table) => table.match(/^\|[^|]*/gm).flatMap((cell) => cell.match(/(?<=`)\w+/g) ?? []));
+}
+
+const [serverLimits, clientLimits] = page('limits').split('## The client');
+
+const [http2Guards] = /^## HTTP\/2's guards.*?^## /ms.exec(serverLimits);
+
+test.each([
+  ['a server', serverSchema.shape, [serverLimits, ...['handlers', 'http2', 'listeners', 'supervision'].map(page)]],
+  ['a client', clientShape, [clientLimits.split('\n## ')[0], http2Guards, page('client'), page('http2')]],
+])('each option of %s has a row in a table of its own pages', (_, shape, texts) => {
+  const documented = texts.flatMap(optionsIn);
+  expect(Object.keys(shape).filter((option) => !documented.includes(option))).toEqual([]);
 });
 
 test('every diagnostics channel is documented', () => {
   const sources = readdirSync(join(ROOT, 'dist'), { recursive: true }).filter((path) => path.endsWith('.js'));
   const code = sources.map((path) => readFileSync(join(ROOT, 'dist', path), 'utf8')).join();
   const channels = Array.from(code.matchAll(/(?:eventChannel\('|\bchannel\('remuda:)([\w:]+)'/g), ([, name]) => name);
-  const { text } = pages.find(({ path }) => path === 'docs/diagnostics.md');
+  const text = page('diagnostics');
   expect(channels.length).toBeGreaterThan(9);
   expect(channels.filter((name) => !text.includes(`\`remuda:${name}\``))).toEqual([]);
 });

@@ -1,4 +1,11 @@
-import { type ActorProcess, type Behaviour, descendsFrom, graceOf, shutDown, within } from '../../runtime/internal.js';
+import {
+  type ActorProcess,
+  type Behaviour,
+  descendsFrom,
+  shutDown,
+  shutdownTimeoutOf,
+  within,
+} from '../../runtime/internal.js';
 import type { ListenerState } from './listener-state.js';
 
 /**
@@ -35,7 +42,10 @@ export class ConnectionSupervision implements Behaviour {
       while (sockets[closed]?.state === 'closed') closed++;
       return closed === sockets.length;
     });
-    await Promise.all([shutDown(self, children, settings.shutdown), within(graceOf(settings.shutdown), allClosed)]);
+    await Promise.all([
+      shutDown(self, children, settings.shutdown),
+      within(shutdownTimeoutOf(settings.shutdown), allClosed),
+    ]);
     for (const socket of sockets) socket.abort(true);
     await allClosed;
   }

@@ -35,7 +35,8 @@ export function listeners(): Listener[] {
 
 const HANDLE_OPTIONS: HandleOptions = {
   alreadyStarted: (message) => new ListenError('ALREADY_STARTED', message),
-  endsOrphan: true,
+  // The port must open again at once. The processes below the killed one still end in order.
+  orphan: 'kill',
 };
 
 const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });

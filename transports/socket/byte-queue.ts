@@ -35,7 +35,7 @@ export class ByteQueue {
    * The number of bytes that `take` can return with little copying: the first piece if it is large, or else all the
    * small pieces before the next large one.
    */
-  get uncopied(): number {
+  get cheapTakeSize(): number {
     let length = 0;
     for (const piece of this.#pieces) {
       if (piece.length > BLOCK) return length || piece.length;

@@ -196,7 +196,7 @@ export class Inbox {
       else if (this.#state !== 'open') reader.wait.resolve(undefined);
     }
     const queue = this.#queue;
-    while (queue !== undefined && queue.size > 0 && this.#mayDeliver) this.#deliver(queue.take(queue.uncopied));
+    while (queue !== undefined && queue.size > 0 && this.#mayDeliver) this.#deliver(queue.take(queue.cheapTakeSize));
     if (this.#credit > 0 && this.#state === 'ended' && this.queued === 0) {
       this.#state = 'end delivered';
       this.#socket.owner.deliver({ type: 'end', socket: this.#socket });

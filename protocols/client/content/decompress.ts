@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream';
 import { z } from 'zod';
 import { ignore, limit, parseOptions } from '../../../runtime/internal.js';
-import { type ContentCoding, DEFAULT_RATIO, inflaterFor, isCoding, isTooInflated } from '../../common/inflation.js';
+import { type ContentCoding, DEFAULT_RATIO, exceedsRatio, inflaterFor, isCoding } from '../../common/inflation.js';
 import { ClientError } from '../errors.js';
 import type { ContentHandler } from './handler.js';
 
@@ -45,7 +45,7 @@ async function* inflate(
   pipeline(counted, zlib, ignore);
   for await (const data of zlib as AsyncIterable<Buffer>) {
     produced += data.length;
-    if (produced > maxSize || isTooInflated(received, produced, maxRatio)) {
+    if (produced > maxSize || exceedsRatio(received, produced, maxRatio)) {
       throw new ClientError(
         'TOO_LARGE',
         `The body grows too much when decompressed (${produced > maxSize ? 'maxSize' : 'maxRatio'})`,

@@ -1,5 +1,5 @@
 import { ignore } from '../../../runtime/internal.js';
-import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
+import { bufferOrStream, webStreamOf } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { isBodiless, reasonPhrase } from '../../wire/http/status.js';
 import { decodeHeaderText } from '../../wire/http/text.js';
@@ -42,7 +42,7 @@ export async function fetchThrough(
   const reader = isOneShot(input, init) ? request.body?.getReader() : undefined;
   try {
     if (request.integrity !== '') throw new Error('The option integrity is not supported');
-    const body = reader ? await wholeOrPieces(reader) : request.body && new Uint8Array(await request.arrayBuffer());
+    const body = reader ? await bufferOrStream(reader) : request.body && new Uint8Array(await request.arrayBuffer());
     const headers = { accept: '*/*', ...Object.fromEntries(request.headers) };
     let hop: Hop = { url: new URL(request.url), method: request.method, headers, body: body ?? undefined };
     for (let redirects = 0; ; redirects++) {

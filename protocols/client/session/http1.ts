@@ -34,7 +34,7 @@ export class Http1ClientSession extends ClientSession {
     this.protocol = protocol;
     this.#isRaw = protocol === 'raw';
     this.#machine = new ClientMachine(limitsOf(host.settings), dialled.socket);
-    this.#machine.spell = host.settings.transformHeaderName;
+    this.#machine.transformName = host.settings.transformHeaderName;
   }
 
   get capacity(): number {

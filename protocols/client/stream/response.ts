@@ -5,7 +5,7 @@ import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
-import { decodeText, knownCharset, stripMark } from '../../wire/http/text.js';
+import { decodeText, knownCharset, stripBom } from '../../wire/http/text.js';
 import type { ClientError } from '../errors.js';
 import type { ClientResponse, ResponseHead, StreamMessage } from '../types.js';
 import type { IncomingOwner } from './incoming.js';
@@ -61,7 +61,7 @@ export class ReceivedResponse implements ClientResponse {
       );
     }
     const label = (type?.includes(';') && parseField('content-type', type)?.params.charset) || 'utf-8';
-    const { bytes, charset = knownCharset(label) } = stripMark(whole);
+    const { bytes, charset = knownCharset(label) } = stripBom(whole);
     const text = charset === undefined ? undefined : decodeText(bytes, charset);
     if (text === undefined)
       throw this.#badContent(`The body is not text in ${JSON.stringify(charset ?? label)}; read it by bytes()`);

@@ -37,7 +37,7 @@ export class WebSocketConnection {
       for (let data = await this.#read(); data !== undefined; data = await this.#read()) {
         machine.receive(data);
         for (let event = machine.next(); event !== undefined; event = machine.next()) {
-          if (event.type === 'close' || event.type === 'breach') return event;
+          if (event.type === 'close' || event.type === 'violation') return event;
           const wait = take(event);
           if (wait !== undefined) await wait;
         }

@@ -5,7 +5,7 @@ import { DeflateCodec, deflateSchema } from '../../common/websocket-codec.js';
 import { acceptValue } from '../../common/websocket-key.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { isToken, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
-import { makeOffer, readAnswer } from '../../wire/websocket/deflate-parameters.js';
+import { makeOffer, parseExtensionResponse } from '../../wire/websocket/deflate-parameters.js';
 import type { MachineOptions } from '../../wire/websocket/machine.js';
 import { signalSchema } from '../stream/request.js';
 import type { ClientRequestStream } from '../stream/stream.js';
@@ -84,7 +84,7 @@ export async function checkHandshake(
 
   const extensions = parseField('sec-websocket-extensions', headers['sec-websocket-extensions'] ?? '');
   const [only] = extensions ?? [];
-  const terms = compress && only && readAnswer(only, compress);
+  const terms = compress && only && parseExtensionResponse(only, compress);
   if (extensions?.length !== (terms ? 1 : 0)) throw refuse('sec-websocket-extensions');
   const codec = terms && new DeflateCodec(compress, terms, 'client');
   return { head, protocol, options: { maxMessageSize, nextKey, codec } };

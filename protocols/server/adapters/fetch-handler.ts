@@ -1,6 +1,6 @@
 import { ExitError, OptionsError, type Self } from '../../../runtime/index.js';
 import { ignore, OneShotTimer } from '../../../runtime/internal.js';
-import { webStreamOf, wholeOrPieces } from '../../common/web-body.js';
+import { bufferOrStream, webStreamOf } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { replying } from '../handlers/replying.js';
 import type { RequestBody } from '../request/body/request-body.js';
@@ -81,7 +81,7 @@ async function send(response: Response, req: HttpRequest, self: Self): Promise<v
   const headers: OutgoingHeaders = { ...Object.fromEntries(response.headers), 'set-cookie': cookies[0] && cookies };
   const reader = response.body?.getReader();
   const cancel = self.own(() => reader?.cancel().catch(ignore));
-  const body = reader === undefined ? '' : await wholeOrPieces(reader);
+  const body = reader === undefined ? '' : await bufferOrStream(reader);
   if (isPayload(body)) return req.reply(status, headers, body);
   req.streamReply(status, headers);
   if (willReconnect(req, response)) req.whenDraining((after) => self.own(new OneShotTimer(after, cancel)));

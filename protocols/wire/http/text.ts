@@ -18,7 +18,7 @@ export function knownCharset(label: string): string | undefined {
 /**
  * Removes a byte-order mark, and returns the charset that it indicates. That charset overrides any declared charset.
  */
-export function stripMark(bytes: Buffer): { bytes: Buffer; charset: string | undefined } {
+export function stripBom(bytes: Buffer): { bytes: Buffer; charset: string | undefined } {
   const [mark, charset] = MARKS.find(([mark]) => mark.every((byte, index) => bytes[index] === byte)) ?? [];
   return { bytes: mark === undefined ? bytes : bytes.subarray(mark.length), charset };
 }

@@ -37,8 +37,8 @@ export class ClientMachine extends Machine<ResponseEvent> {
   #status = 0;
   #version: HttpVersion = 'HTTP/1.1';
 
-  set spell(spell: ((name: string) => string) | undefined) {
-    this.writer.spell = spell;
+  set transformName(transformName: ((name: string) => string) | undefined) {
+    this.writer.transformName = transformName;
   }
 
   /** Sends a whole request. */

@@ -50,7 +50,7 @@ export class ServerMachine extends Machine<RequestEvent> {
   /** Whether the client is holding its body back for a `100 Continue` that has not been sent. */
   owesContinue = false;
   /** Whether the client has said that it will send no request after this one. */
-  isPeersLast = false;
+  peerWillClose = false;
   #version: HttpVersion = 'HTTP/1.1';
 
   /** Sends an informational response. An HTTP/1.0 client gets none (RFC 9110 §15.2). */
@@ -120,8 +120,8 @@ export class ServerMachine extends Machine<RequestEvent> {
 
     const expectsContinue = version === 'HTTP/1.1' && expectsToContinue(headers) && framing !== 0;
     this.owesContinue = expectsContinue;
-    this.isPeersLast = !isPersistent(version, headers.connection);
-    this.keepAlive &&= !this.isPeersLast;
+    this.peerWillClose = !isPersistent(version, headers.connection);
+    this.keepAlive &&= !this.peerWillClose;
     this.expectBody(framing);
     return {
       type: 'request',

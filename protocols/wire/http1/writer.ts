@@ -17,7 +17,7 @@ function isManagedField(name: string): boolean {
 /** Serialises the local side's messages. A call that throws has written nothing. */
 export class Writer {
   /** Gives a header's name the case in which it is sent. */
-  spell: ((name: string) => string) | undefined = undefined;
+  transformName: ((name: string) => string) | undefined = undefined;
   readonly #output: Output;
   /** Undefined if the body must be dropped, as in a response to HEAD. */
   #framing: Framing | undefined = undefined;
@@ -34,7 +34,7 @@ export class Writer {
   /** `before` and `after` are the machine's own lines, around the caller's fields. */
   head(before: string, headers: OutgoingHeaders, after: string, framing: Framing | undefined): void {
     const block = `${before}${this.#encode(headers)}${after}\r\n`;
-    this.#writeBlock(this.spell === undefined ? block : respell(block, this.spell));
+    this.#writeBlock(this.transformName === undefined ? block : respell(block, this.transformName));
     this.#framing = framing;
   }
 
@@ -87,9 +87,9 @@ export class Writer {
   }
 }
 
-function respell(head: string, spell: (name: string) => string): string {
+function respell(head: string, transformName: (name: string) => string): string {
   return head.replace(/(?<=\r\n)[^:\r]+/g, (name) => {
-    const spelled = String(spell(name));
+    const spelled = String(transformName(name));
     if (fieldName(spelled) === name) return spelled;
     throw new WireError('INVALID_HEADER', `transformHeaderName may change only the case of "${name}"`);
   });

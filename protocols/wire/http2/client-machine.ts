@@ -48,7 +48,7 @@ export class ClientMachine<Owner> extends Machine<Owner, ResponseEvent<Owner>> {
 
   /** Whether no further stream can ever be opened. */
   get isSpent(): boolean {
-    return this.isPeerLeaving || this.hasFailed || this.streams.nextLocalId > MAX_STREAM_ID;
+    return this.hasReceivedGoaway || this.hasFailed || this.streams.nextLocalId > MAX_STREAM_ID;
   }
 
   /** How many more streams may be opened now. */

@@ -46,7 +46,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
   /** Whether the peer's first settings have arrived, and whether it has acknowledged ours. */
   hasPreface = false;
   isAcknowledged = false;
-  isPeerLeaving = false;
+  hasReceivedGoaway = false;
   hasFailed = false;
   /** The number of field blocks that have arrived whole. */
   blockCount = 0;
@@ -392,7 +392,7 @@ export abstract class Machine<Owner, HeadEvent> implements OutflowOwner<Http2Str
       this.#close(stream);
       this.streams.noteReset(stream.id);
     }
-    this.isPeerLeaving = true;
+    this.hasReceivedGoaway = true;
     return { type: 'goaway', code, reason: frame.payload(), unprocessed };
   }
 

@@ -115,7 +115,7 @@ export class ServerMachine<Owner> extends Machine<Owner, RequestEvent<Owner>> {
   #mayPush(parent: Http2Stream<Owner>): boolean {
     const { streams, remoteSettings } = this;
     const most = Math.min(remoteSettings.maxConcurrentStreams, this.options.maxConcurrentStreams);
-    const isWelcome = remoteSettings.enablePush === 1 && !this.isPeerLeaving && streams.localCount < most;
+    const isWelcome = remoteSettings.enablePush === 1 && !this.hasReceivedGoaway && streams.localCount < most;
     return isWelcome && parent.local !== 'done' && !streams.isLocal(parent.id) && streams.nextLocalId <= MAX_STREAM_ID;
   }
 

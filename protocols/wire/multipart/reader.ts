@@ -37,7 +37,7 @@ export class MultipartReader {
   }
 
   /** The fault to report if the body ends while `next` still needs more input. */
-  get shortfall(): Fault {
+  get truncationFault(): Fault {
     return new Fault(this.#state === 'preamble' ? 'NO_BOUNDARY' : 'UNFINISHED_MULTIPART');
   }
 

@@ -29,7 +29,7 @@ const VIOLATIONS = {
 
 /** What a peer did wrong. It holds none of the peer's text. */
 export class ProtocolViolation {
-  readonly type = 'breach';
+  readonly type = 'violation';
   readonly code: number;
   readonly reason: string;
 

@@ -87,7 +87,7 @@ export function makeOffer(wanted: DeflateParameters): string {
 }
 
 /** Returns the parameters agreed in a server's response to `makeOffer(wanted)`, or undefined if it is not valid. */
-export function readAnswer(answer: Extension, wanted: DeflateParameters): DeflateParameters | undefined {
+export function parseExtensionResponse(answer: Extension, wanted: DeflateParameters): DeflateParameters | undefined {
   const written = read(answer);
   if (written === undefined || written.client_max_window_bits === true) return undefined;
   const given = parametersOf(written);

@@ -55,7 +55,7 @@ export class Machine {
   next(): Frame | CloseEvent | ProtocolViolation | undefined {
     const event = this.isOver ? undefined : this.#read();
     if (event?.type === 'ping') this.sendControl('pong', event.data);
-    if (event?.type !== 'close' && event?.type !== 'breach') return event;
+    if (event?.type !== 'close' && event?.type !== 'violation') return event;
     this.isOver = true;
     if (event.code === CloseCode.NO_STATUS) this.#sendClose('');
     else this.sendClose(event.code, event.reason);

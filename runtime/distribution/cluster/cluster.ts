@@ -93,7 +93,7 @@ class ClusterHandle extends ChildHandle implements Cluster {
   #nextRoll: Promise<void> | undefined = undefined;
 
   constructor(options: ClusterOptions) {
-    super('cluster', () => this.#spec(options), { endsOrphan: true });
+    super('cluster', () => this.#spec(options), { orphan: 'replace' });
   }
 
   workers(): WorkerInfo[] {

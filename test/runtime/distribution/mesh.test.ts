@@ -56,7 +56,7 @@ test('a gap loses the node at once, delivers nothing from beyond it, and tells t
   expect(sent.at(-1)).toMatchObject({ type: 'reset', epoch: 1 });
 });
 
-test('a peer that has begun anew gets new pids, and a packet of its old channel is refused', async () => {
+test('a peer that has reopened gets new pids, and a packet of its old channel is refused', async () => {
   const { self, say, remote } = await scripted();
   say([{ op: 'named', key: 'inbox', pid: theirs(1) }, { op: 'hello' }], { epoch: 2, seq: 0 });
   say([{ op: 'bye' }], { epoch: 1, seq: 1 });

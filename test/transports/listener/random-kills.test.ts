@@ -16,7 +16,7 @@ test('the live tree is the one that the docs draw', async () => {
   (await rawClient(server)).send(head('GET /'));
   await begun;
   const drawing = /## The tree\s+```\n(.*?)```/s.exec(
-    readFileSync(new URL('../../../docs/listeners.md', import.meta.url), 'utf8'),
+    readFileSync(new URL('../../../docs/guides/listeners/listeners.md', import.meta.url), 'utf8'),
   )[1];
   const documented = [...drawing.matchAll(/^([^a-z\n]*)([a-z-]+)/gm)].map(([, indent, label]) => [
     indent.length / 3,

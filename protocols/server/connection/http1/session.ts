@@ -275,7 +275,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
    */
   get #expectsNoMoreInput(): boolean {
     const head = this.#stream?.head;
-    return head?.bodyLength === 0 && this.#machine.isPeersLast && this.#machine.input.size === 0;
+    return head?.bodyLength === 0 && this.#machine.peerWillClose && this.#machine.input.size === 0;
   }
 
   /**

@@ -91,7 +91,7 @@ export class Exchange implements StreamWire {
   start(head: RequestHead): void {
     this.#owesContinue = head.expectsContinue;
     this.#stream = this.#host.connection.openStream(this, head);
-    this.onMoved();
+    this.onProgress();
   }
 
   /** Answers a request that has not been started. */
@@ -121,7 +121,7 @@ export class Exchange implements StreamWire {
     }
   }
 
-  onMoved(): void {
+  onProgress(): void {
     this.#hasProgressed = true;
     this.#host.touch(this);
   }
@@ -138,7 +138,7 @@ export class Exchange implements StreamWire {
    */
   settle(now: number, isClosing: boolean): void {
     if (this.#tunnel !== undefined) {
-      this.#tunnel.onMoved();
+      this.#tunnel.onProgress();
       return;
     }
     const stream = this.#stream;
@@ -177,13 +177,13 @@ export class Exchange implements StreamWire {
   inform(status: number, headers: OutgoingHeaders): void {
     this.#host.machine.sendInform(this.#wire, status, headers);
     if (status === 100) this.#owesContinue = false;
-    this.onMoved();
+    this.onProgress();
   }
 
   respond(status: number, headers: OutgoingHeaders, body: Payload): void {
     this.#host.machine.sendResponse(this.#wire, status, headers, body, httpDate(Date.now()));
     this.#isSuccess = status < 300;
-    this.onMoved();
+    this.onProgress();
   }
 
   begin(status: number, headers: OutgoingHeaders): void {
@@ -191,7 +191,7 @@ export class Exchange implements StreamWire {
     if (this.#owesContinue && status < 300) this.inform(100, NO_FIELDS);
     this.#host.machine.sendHeaders(this.#wire, status, headers, httpDate(Date.now()));
     this.#isSuccess = status < 300;
-    this.onMoved();
+    this.onProgress();
   }
 
   data(data: Payload, fin: boolean): void {
@@ -226,7 +226,7 @@ export class Exchange implements StreamWire {
   }
 
   onOptions(): void {
-    this.onMoved();
+    this.onProgress();
   }
 
   flow(size: number): void {
@@ -257,7 +257,7 @@ export class Exchange implements StreamWire {
 
   #deliverHeld(stream: ServerStream, held: ByteQueue): void {
     while (this.#held === held && (stream.flow > 0 || held.size === 0)) {
-      const data = held.size === 0 ? NO_BYTES : held.take(Math.min(Math.ceil(stream.flow), held.uncopied));
+      const data = held.size === 0 ? NO_BYTES : held.take(Math.min(Math.ceil(stream.flow), held.cheapTakeSize));
       if (held.size === 0) this.#held = undefined;
       this.#deliver(stream, data, held.size === 0 ? this.#heldTrailers : undefined);
     }

@@ -206,7 +206,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   #sendBodies(now: number): void {
     if (!this.machine.canSend) return;
     this.lastSentAt = now;
-    for (const stream of this.machine.sendQueued(BATCH)) stream.owner?.onMoved();
+    for (const stream of this.machine.sendQueued(BATCH)) stream.owner?.onProgress();
   }
 
   #settleExchanges(now: number): void {
@@ -251,7 +251,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     if (this.#socket.isCongested) timers.clear('idle');
     else if (this.#peerEnded) timers.set('idle', now + settings.halfCloseTimeout);
     else if (machine.streams.size > 0) timers.clear('idle');
-    else timers.set('idle', now + (machine.isPeerLeaving ? settings.goawayInitialTimeout : settings.idleTimeout));
+    else timers.set('idle', now + (machine.hasReceivedGoaway ? settings.goawayInitialTimeout : settings.idleTimeout));
   }
 
   #onTimers(): void {
@@ -274,7 +274,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
         if (this.#timedBlock === machine.blockCount) this.#fail(new Violation('BLOCK_TIMEOUT'));
         break;
       case 'idle':
-        if (this.#peerEnded || (machine.isPeerLeaving && machine.streams.size === 0)) this.#close();
+        if (this.#peerEnded || (machine.hasReceivedGoaway && machine.streams.size === 0)) this.#close();
         else if (machine.streams.size === 0) this.#announce(this.connection.settings.goawayInitialTimeout);
         break;
       case 'hold':

@@ -135,7 +135,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
     while (!self.isEnding) {
       const frame = ws.machine.next();
       if (frame === undefined) return undefined;
-      if (frame.type === 'close' || frame.type === 'breach') {
+      if (frame.type === 'close' || frame.type === 'violation') {
         ws.onLastFrame(frame);
         return this.#finish();
       }

@@ -1,7 +1,7 @@
 import type { MediaType } from '../../../wire/headers/media-type.js';
 import { parseField } from '../../../wire/headers/parsed.js';
 import { type IncomingHeaders, listMembers, NO_FIELDS } from '../../../wire/http/fields.js';
-import { decodeText, knownCharset, stripMark } from '../../../wire/http/text.js';
+import { decodeText, knownCharset, stripBom } from '../../../wire/http/text.js';
 import { HttpError } from '../../stream/errors.js';
 import { quote } from '../matching.js';
 
@@ -32,7 +32,7 @@ export function expectCharset(subject: string, label = 'utf-8'): string {
 
 /** Decodes by the byte-order mark, or else by the charset `label`. Invalid bytes throw, and no charset is guessed. */
 export function expectText(subject: string, content: Buffer, label: string | undefined): string {
-  const { bytes, charset = expectCharset(subject, label) } = stripMark(content);
+  const { bytes, charset = expectCharset(subject, label) } = stripBom(content);
   const text = decodeText(bytes, charset);
   if (text === undefined) throw notText(subject, charset);
   return text;

@@ -1,6 +1,6 @@
 import type { MediaType } from '../../../wire/headers/media-type.js';
 import { Fault } from '../../../wire/http/fault.js';
-import { stripMark } from '../../../wire/http/text.js';
+import { stripBom } from '../../../wire/http/text.js';
 import { expectCharset, expectText, wrongType } from './content.js';
 import { Multipart } from './multipart.js';
 import type { RequestBody } from './request-body.js';
@@ -28,7 +28,7 @@ export async function readForm(body: RequestBody, type: MediaType, options?: Who
 
 function pairsOf(whole: Buffer, { params }: MediaType): Iterable<FormField> {
   // A form posted from a saved file may have a byte-order mark and trailing line breaks. Neither is part of a value.
-  const marked = stripMark(whole).charset && Buffer.from(expectText('The body', whole, undefined));
+  const marked = stripBom(whole).charset && Buffer.from(expectText('The body', whole, undefined));
   const text = (marked || whole).toString('latin1').replace(/(?<![\r\n])[\r\n]+$/, '');
   // A browser names its charset in a hidden field `_charset_`, where the form has one.
   const label = marked ? undefined : (params.charset ?? /(?:^|&)_charset_=([\w-]+)/.exec(text)?.[1]);

@@ -69,7 +69,7 @@ export class Multipart {
       for (;;) {
         const event = this.#reader.next();
         if (event !== undefined) return event;
-        if (!this.#more) throw this.#reader.shortfall;
+        if (!this.#more) throw this.#reader.truncationFault;
         const { data, more } = await this.#source();
         this.#reader.receive(data);
         this.#more = more;

@@ -155,7 +155,7 @@ export class RequestBody {
   }
 
   #take(most: number): Piece {
-    const data = this.#queue.take(most === Infinity ? this.#queue.uncopied : most);
+    const data = this.#queue.take(most === Infinity ? this.#queue.cheapTakeSize : most);
     this.#taken += data.length;
     // Refill the window only when half is used, since each refill costs the connection a message.
     if (this.#allowed - this.#taken <= BODY_WINDOW / 2) this.#allow(BODY_WINDOW);

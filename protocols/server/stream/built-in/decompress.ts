@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
 import { z } from 'zod';
 import { callback, limit, parseOptions, shutdown } from '../../../../runtime/internal.js';
-import { DEFAULT_RATIO, inflaterFor, isCoding, isTooInflated } from '../../../common/inflation.js';
+import { DEFAULT_RATIO, exceedsRatio, inflaterFor, isCoding } from '../../../common/inflation.js';
 import { Fault, type FaultCode } from '../../../wire/http/fault.js';
 import { emptyRecord, type IncomingHeaders } from '../../../wire/http/fields.js';
 import type { RequestHead } from '../../../wire/http/request-head.js';
@@ -142,7 +142,7 @@ class Decompression {
     this.#wanted -= data.length;
     this.#produced += data.length;
     if (this.#produced > stream.options.maxBodySize) return this.#refuse('BODY_TOO_LARGE');
-    if (isTooInflated(this.#received, this.#produced, this.#maxRatio)) return this.#refuse('INFLATES_TOO_FAR');
+    if (exceedsRatio(this.#received, this.#produced, this.#maxRatio)) return this.#refuse('INFLATES_TOO_FAR');
     return stream.next.data(data);
   }
 

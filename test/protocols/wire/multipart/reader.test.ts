@@ -15,7 +15,7 @@ function read(text, step) {
         else parts.at(-1).body += event.data.toString('latin1');
       }
     }
-    return [parts, reader.shortfall.code];
+    return [parts, reader.truncationFault.code];
   } catch (fault) {
     if (fault instanceof Fault) return [parts, fault.code];
     throw fault;

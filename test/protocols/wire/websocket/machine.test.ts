@@ -2,7 +2,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DeflateCodec } from '../../../../protocols/common/websocket-codec.js';
 import { parseField } from '../../../../protocols/wire/headers/parsed.js';
-import { acceptOffer, makeOffer, readAnswer } from '../../../../protocols/wire/websocket/deflate-parameters.js';
+import {
+  acceptOffer,
+  makeOffer,
+  parseExtensionResponse,
+} from '../../../../protocols/wire/websocket/deflate-parameters.js';
 import { Machine } from '../../../../protocols/wire/websocket/machine.js';
 import { wsFrame } from '../../../support/websocket.js';
 
@@ -49,7 +53,7 @@ test('two ends agree on any terms, and then understand each other however the by
       step,
       (ours, theirs, compresses, once, key, size) => {
         const { terms, header } = acceptOffer(extensions(makeOffer(theirs)), ours);
-        expect(readAnswer(extensions(header)[0], theirs)).toEqual(terms);
+        expect(parseExtensionResponse(extensions(header)[0], theirs)).toEqual(terms);
         const server = end({ codec: compresses ? new DeflateCodec(ours, terms, 'server') : undefined });
         const client = end({
           codec: compresses ? new DeflateCodec(theirs, terms, 'client') : undefined,

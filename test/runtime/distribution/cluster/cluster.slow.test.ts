@@ -1,9 +1,12 @@
+import nodeCluster from 'node:cluster';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { cluster } from 'remuda/cluster';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { HEARTBEAT_VARIABLE } from '../../../../runtime/distribution/cluster/messages.js';
 import { tempFile } from '../../../support/files.js';
+import { handleContract } from '../../../support/lifecycle-contract.js';
 import { opened } from '../../../support/peers.js';
 import { eventually } from '../../../support/processes.js';
 import { demo, listening, node, script } from '../../../support/program.js';
@@ -167,4 +170,30 @@ test("under WORKERS=2 the demo's chat is one room, also after a kill of it, and 
     stderr: '',
     stdout: expect.stringMatching(/^listening on .*\n(drained http .* 0 forced\n){2}$/),
   });
+});
+
+const FIXTURE = new URL('../../../fixtures/cluster.js', import.meta.url);
+
+/** A cluster in the test's own program. That runs the source, so its workers are pointed at the built agent. */
+function clusterFromSource() {
+  const { setupPrimary } = nodeCluster;
+  const execArgv = ['--import', './dist/runtime/distribution/cluster/agent.js'];
+  const spy = vi
+    .spyOn(nodeCluster, 'setupPrimary')
+    .mockImplementation((given) => setupPrimary({ ...given, execArgv, silent: true }));
+  onTestFinished(() => spy.mockRestore());
+  return cluster({ module: FIXTURE, workers: 1, args: [] });
+}
+
+describe('the lifecycle of a cluster', () => handleContract({ make: clusterFromSource }));
+
+test('a worker reports to a primary that loads the agent by its path in version 0.1.0', async () => {
+  const { stdout } = await script(`
+    import cluster from 'node:cluster';
+    cluster.setupPrimary({ exec: 'test/fixtures/cluster.js', execArgv: ['--import', './dist/runtime/cluster/agent.js'] });
+    const worker = cluster.fork({ ${HEARTBEAT_VARIABLE}: '60000' }).once('message', ({ remuda }) => {
+      console.log(remuda);
+      worker.send({ remuda: 'stop', isReplaced: true });
+    });`).exited;
+  expect(stdout).toBe('ready\ndrained\n');
 });
