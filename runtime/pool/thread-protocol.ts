@@ -1,4 +1,5 @@
 // What passes between a pool and its threads. This file runs in both, so it imports nothing of the runtime.
+import { listBuffers, restoreBuffers } from './buffers.js';
 
 /** A job, or, without a name, a request for the names of the module's jobs. */
 export interface ThreadRequest {
@@ -40,7 +41,7 @@ export function pack(thrown: unknown, depth = 0): Thrown {
 
 function cloneable(value: unknown): unknown {
   try {
-    return structuredClone(value);
+    return restoreBuffers(structuredClone(listBuffers(value)));
   } catch {
     return `[an uncloneable ${typeof value}]`;
   }

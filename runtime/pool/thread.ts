@@ -1,3 +1,5 @@
+import type { WithBuffers } from './buffers.js';
+import { listBuffers, restoreBuffers } from './buffers.js';
 import { pack, type ThreadReply, type ThreadRequest } from './thread-protocol.js';
 
 // A result that cannot be cloned throws a DOMException outside the job, and ends the thread. The DOMException cannot be
@@ -10,7 +12,11 @@ process.on('uncaughtExceptionMonitor', (error) => {
 });
 
 /** What each of a pool's threads runs: it calls an export of the user's module, and never throws. */
-export default async function serve({ module, name, args }: ThreadRequest): Promise<ThreadReply> {
+export default async function serve(request: WithBuffers<ThreadRequest>): Promise<WithBuffers<ThreadReply>> {
+  return listBuffers(await runJob(restoreBuffers(request)));
+}
+
+async function runJob({ module, name, args }: ThreadRequest): Promise<ThreadReply> {
   try {
     const jobs = await import(module);
     if (name !== undefined) return { ok: true, value: await jobs[name](...args) };

@@ -4,6 +4,7 @@ import { PoolError } from '../errors.js';
 import { log } from '../logger.js';
 import { describeError } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
+import { listBuffers, restoreBuffers } from './buffers.js';
 import { type ThreadReply, type ThreadRequest, unpack } from './thread-protocol.js';
 
 export interface ThreadSettings {
@@ -35,6 +36,7 @@ export class Threads implements AsyncDisposable {
     // Loaded here, so that a program with no pool does not pay for it.
     const { Piscina } = await import('piscina');
     const { threads, maxHeapMb } = settings;
+    if (maxHeapMb !== undefined) warnIfOverridden(maxHeapMb);
     const options = {
       filename: createRequire(import.meta.url).resolve('#pool-thread'),
       minThreads: threads,
@@ -60,7 +62,7 @@ export class Threads implements AsyncDisposable {
     const request: ThreadRequest = { module: this.#settings.module, name, args };
     let reply: ThreadReply;
     try {
-      reply = await unowned(() => this.#piscina.run(request, { signal }));
+      reply = restoreBuffers(await unowned(() => this.#piscina.run(listBuffers(request), { signal })));
     } catch (error) {
       throw signal.aborted
         ? signal.reason
@@ -76,6 +78,18 @@ export class Threads implements AsyncDisposable {
     this.#closed ??= this.#piscina.destroy();
     return this.#closed;
   }
+}
+
+/** V8's flags hold for every thread of the program, and win over a thread's own limit. */
+function warnIfOverridden(maxHeapMb: number): void {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
+  const flag = /--max[-_](?:old[-_]space|heap)[-_]size[^\s"]*/.exec(flags)?.[0];
+  if (flag === undefined) return;
+  log(
+    'warn',
+    { flag },
+    `A worker pool's maxHeapMb of ${maxHeapMb} has no effect, because Node was started with ${flag}`,
+  );
 }
 
 function explain(cause: unknown, job: string): PoolError {

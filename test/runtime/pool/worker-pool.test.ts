@@ -1,5 +1,5 @@
 import { isDown, supervisor, workerPool } from 'remuda';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { eventually, KILLED, NORMAL, puppet, running } from '../../support/processes.js';
 import { ask, head, rawClient } from '../../support/raw-client.js';
@@ -167,4 +167,21 @@ test('a job whose owner has already ended rejects, and never runs', async () => 
   owner.pid.kill();
   await expect(pool.runWith({ owner: owner.pid }, 'exit')).rejects.toMatchObject({ code: 'EXITED', reason: KILLED });
   expect(pool.running + pool.queued).toBe(0);
+});
+
+test('a Buffer stays a Buffer at any depth, in arguments, results and errors, and a Uint8Array does not become one', async () => {
+  const pool = await running(workerPool({ module, threads: 1 }));
+  const bytes = Buffer.from('ab');
+  const value = { list: [bytes], plain: new Uint8Array(1), map: new Map([[1, new Set([Buffer.from('c')])]]) };
+  value.self = value;
+  expect(await pool.run('hexOf', value)).toEqual(['6162', false]);
+  expect(await pool.run('echo', value)).toStrictEqual(value);
+  expect(await pool.run('failWith', bytes).catch(({ output }) => output)).toStrictEqual(bytes);
+});
+
+test("a flag of Node's that overrides maxHeapMb is warned of", async () => {
+  vi.stubEnv('NODE_OPTIONS', '--max_old_space_size=2048');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  await running(workerPool({ module, threads: 1, maxHeapMb: 64 }));
+  expect(takeLogs()).toMatchObject([{ level: 'warn', flag: '--max_old_space_size=2048' }]);
 });
