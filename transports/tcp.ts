@@ -23,7 +23,7 @@ export const tcp: Transport = {
         allowHalfOpen: true,
         noDelay,
         keepAlive: keepAlive !== Infinity,
-        keepAliveInitialDelay: keepAlive === Infinity ? 0 : keepAlive,
+        keepAliveInitialDelay: keepAliveDelay(keepAlive),
       },
       accept,
     );
@@ -41,6 +41,14 @@ export const tcp: Transport = {
     return { address: addressOf(server), server, singleUse: fd !== undefined, close: () => server.close() };
   },
 };
+
+/**
+ * The delay to give Node for TCP keep-alive. Node rounds it down to whole seconds and takes 0 for the system's default,
+ * which is two hours. Linux refuses more than 32,767 seconds.
+ */
+export function keepAliveDelay(ms: number): number {
+  return Math.min(Math.max(ms, 1000), 32_767_000);
+}
 
 async function bind(server: net.Server, { port, host, path, fd, backlog, ipv6Only }: ListenRequest): Promise<void> {
   if (fd !== undefined) server.listen({ fd }, backlog);

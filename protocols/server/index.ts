@@ -29,7 +29,7 @@ export type {
   WebSocketSession,
 } from './handlers/websocket/definition.js';
 export { websocket } from './handlers/websocket/websocket.js';
-export { httpServer } from './http-server.js';
+export { type HttpServer, httpServer } from './http-server.js';
 export type { HttpOptions, HttpServerOptions } from './options.js';
 export type { Part } from './request/body/types.js';
 export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';

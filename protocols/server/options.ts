@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { callback } from '../../runtime/internal.js';
+import { callback, limit } from '../../runtime/internal.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import type { Http1Limits } from '../wire/http1/limits.js';
 import { type Http2Options, http2Shape } from './connection/http2/options.js';
@@ -30,6 +30,10 @@ export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, 
   onResponse?: ResponseHook;
   /** Run in order in the connection's process, ahead of the built-in handler that starts the request's process. */
   streamHandlers?: readonly StreamHandler[];
+  /** The number of requests after which a connection is closed in an orderly way. Default: no limit. */
+  maxKeepalive?: number;
+  /** Changes the letter case of each response header's name in HTTP/1, for a client that minds it. */
+  transformHeaderName?: (name: string) => string;
 }
 
 export const serverSchema = z.strictObject({
@@ -45,6 +49,8 @@ export const serverSchema = z.strictObject({
     .default(['http2', 'http1']),
   middlewares: z.array(callback<Middleware>()).default([]),
   streamHandlers: z.array(streamHandlerSchema).default([]),
+  maxKeepalive: limit().default(Infinity),
+  transformHeaderName: callback<(name: string) => string>().optional(),
   ...limitsShape,
 });
 

@@ -70,7 +70,8 @@ function tellConnections(state: ListenerState, options: Required<DrainOptions>):
   const sockets = [...table.socketOwners().keys()].filter((socket) => !table.waiting.has(socket));
   for (const [index, socket] of sockets.entries()) {
     const endAfter = index === 0 ? 0 : (spread * index) / sockets.length;
-    socket.beginDrain({ idleGrace, endAfter, replyGrace: Math.min(idleGrace, (options.timeout - endAfter) / 2) });
+    const timeLeft = options.timeout === Infinity ? Infinity : options.timeout - endAfter;
+    socket.beginDrain({ idleGrace, endAfter, replyGrace: Math.min(idleGrace, timeLeft / 2) });
   }
   // Time in the queue counts against the grace. Otherwise each silent socket in turn would block the queue.
   const graceEnd = performance.now() + idleGrace;

@@ -15,6 +15,8 @@ export const CLIENT_LEFT = shutdown('closed');
 export interface ConnectionSettings extends StreamSettings, Http2Options {
   readonly protocols: readonly ('http2' | 'http1')[];
   readonly handshakeTimeout: number;
+  readonly maxKeepalive: number;
+  readonly transformHeaderName?: ((name: string) => string) | undefined;
 }
 
 /** What a session needs of its connection. */

@@ -52,28 +52,41 @@ export async function matchData(subject: string, schema: Schema, data: unknown, 
   return expectMatch(subject, result);
 }
 
+/** Stands for the value of a field that could not be decoded. That fails the request only if the field is asked for. */
+export class Unreadable {
+  readonly error: () => unknown;
+
+  constructor(error: () => unknown) {
+    this.error = error;
+  }
+}
+
 /**
  * Collects pairs into the object that `schema` expects. If the schema expects an array, the field is an array even when
  * it appears once. Any other repeated field also becomes an array, which the schema then rejects. With `repeats` set to
  * `'first'`, such a field keeps only its first value instead.
  */
-export function gatherFields<T>(
-  pairs: Iterable<readonly [string, T]>,
+export function gatherFields(
+  pairs: Iterable<readonly [string, unknown]>,
   schema: Schema,
   repeats: 'all' | 'first' = 'all',
-): Record<string, T | T[]> {
-  const lists = new Map<string, T[]>();
+): Record<string, unknown> {
+  const whole = innermost(schema);
+  const lists = new Map<string, unknown[]>();
   for (const [name, value] of pairs) {
+    if (value instanceof Unreadable) {
+      if (!ignores(whole, name)) throw value.error();
+      continue;
+    }
     const list = lists.get(name);
     if (list === undefined) lists.set(name, [value]);
     else list.push(value);
   }
-  const whole = innermost(schema);
-  const fields = emptyRecord<T | T[]>();
+  const fields = emptyRecord<unknown>();
   for (const [name, list] of lists) {
     const schemas = fieldSchemas(whole, name);
     const isArray = schemas.length > 0 && schemas.every((each) => innermost(each).type === 'array');
-    fields[name] = isArray || (list.length > 1 && repeats === 'all') ? list : (list[0] as T);
+    fields[name] = isArray || (list.length > 1 && repeats === 'all') ? list : list[0];
   }
   return { ...fields };
 }
@@ -85,6 +98,15 @@ function innermost(schema: Schema): Definition {
   const { def } = (schema as z.core.$ZodTypes)._zod;
   if ('innerType' in def) return innermost(def.innerType);
   return def.type === 'pipe' ? innermost(def.in) : def;
+}
+
+/** Whether a schema is sure to have no use for a field. One that is strict, or that we cannot see into, may have. */
+function ignores(whole: Definition, name: string): boolean {
+  const within = (schema: Schema) => ignores(innermost(schema), name);
+  if (whole.type === 'union') return whole.options.every(within);
+  if (whole.type === 'intersection') return [whole.left, whole.right].every(within);
+  if (whole.type !== 'object' || Object.hasOwn(whole.shape, name)) return false;
+  return whole.catchall === undefined || whole.catchall._zod.def.type === 'unknown';
 }
 
 function fieldSchemas(whole: Definition, name: string): Schema[] {

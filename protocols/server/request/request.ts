@@ -18,25 +18,26 @@ import {
   type Payload,
 } from '../../wire/http/fields.js';
 import { type HttpVersion, type RequestHead, splitAuthority } from '../../wire/http/request-head.js';
-import { encodeUri } from '../../wire/http/text.js';
+import { encodeUri, knownCharset } from '../../wire/http/text.js';
 import { encodeEvent, type ServerSentEvent } from '../../wire/sse/encode.js';
 import { type StreamOptions, streamOptionsSchema } from '../stream/commands.js';
 import { HttpError, RequestError } from '../stream/errors.js';
-import { bestOffer, type Dimension } from '../stream/negotiation.js';
+import { acceptedOffers, type Dimension } from '../stream/negotiation.js';
 import type { ServerStream } from '../stream/server-stream.js';
 import { expectJson, expectText, typeOfContent, wrongType } from './body/content.js';
 import { readForm } from './body/form.js';
 import { Multipart } from './body/multipart.js';
+import { partsSchema, wholeSettings } from './body/options.js';
 import { RequestBody } from './body/request-body.js';
-import type { Part, ReadOptions, WholeOptions } from './body/types.js';
-import { urlencodedPairs } from './body/urlencoded.js';
+import type { Part, PartsOptions, ReadOptions, TextOptions, WholeOptions } from './body/types.js';
+import { queryPairs, urlencodedPairs } from './body/urlencoded.js';
 import type { RequestKey } from './keys.js';
-import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema } from './matching.js';
+import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema, Unreadable } from './matching.js';
 import type { Middleware } from './middleware.js';
 import { PendingReplies, type PendingReply } from './pending-replies.js';
 import { replyFile } from './response/reply-file.js';
 import { checkPayload, Response } from './response/response.js';
-import type { FileOptions } from './response/types.js';
+import type { FileOptions, PushOptions } from './response/types.js';
 import type { AnyParams, Handler, HttpRequest } from './types.js';
 import { expectUpgrade } from './upgrade.js';
 import { buildUri, type UriParts } from './uri.js';
@@ -48,7 +49,12 @@ const switchSchema = z.strictObject({
   headers: z.custom<OutgoingHeaders>().optional(),
   options: z.unknown().optional(),
 });
-const pushSchema = z.strictObject({ method: z.enum(['GET', 'HEAD']).default('GET') });
+const pushSchema = z.strictObject({
+  method: z.enum(['GET', 'HEAD']).default('GET'),
+  scheme: z.enum(['http', 'https']).optional(),
+  host: z.string().optional(),
+  port: z.int().min(1).max(65_535).optional(),
+});
 const pieceSchema = z.strictObject({ fin: z.boolean().default(false) });
 
 /** What a request keeps of the route that the router chose. */
@@ -210,12 +216,13 @@ export class ServerRequest implements HttpRequest {
     return route.handler;
   }
 
-  header(name: string): string | undefined {
-    return this.headers[name.toLowerCase()];
+  header<Fallback = undefined>(name: string, fallback?: Fallback): string | Fallback {
+    return this.headers[name.toLowerCase()] ?? (fallback as Fallback);
   }
 
-  parseHeader<Name extends keyof ParsedHeaders>(name: Name): ParsedHeaders[Name] {
+  parseHeader<Name extends keyof ParsedHeaders>(name: Name, fallback?: unknown): ParsedHeaders[Name] {
     if (!isParsedHeader(name)) throw new OptionsError(`parseHeader does not know "${name}"; req.header gives its text`);
+    if (this.headers[name] === undefined && fallback !== undefined) return fallback as ParsedHeaders[Name];
     const text = this.headers[name] ?? (name === 'content-length' ? '0' : name === 'cookie' ? '' : undefined);
     const value = parseField(name, text);
     if (value === undefined && text !== undefined) throw new HttpError(400, `The header "${name}" is malformed`);
@@ -223,7 +230,11 @@ export class ServerRequest implements HttpRequest {
   }
 
   negotiate<T extends string>(header: Dimension, offers: readonly T[]): T | undefined {
-    return bestOffer(this.headers, header, offers);
+    return acceptedOffers(this.headers, header, offers)[0];
+  }
+
+  parseQs(): [name: string, value: string | true][] {
+    return queryPairs(this.qs);
   }
 
   matchQs<S extends Schema>(schema: S): z.output<S> {
@@ -262,39 +273,45 @@ export class ServerRequest implements HttpRequest {
     return this.body.read(options);
   }
 
-  bytes(options?: WholeOptions): Promise<Buffer> {
-    return this.body.whole(options);
+  async bytes(options?: WholeOptions): Promise<Buffer> {
+    return this.body.whole(wholeSettings(options));
   }
 
-  async text(options?: WholeOptions): Promise<string> {
-    const { charset } = typeOfContent('The body', this.headers).params;
-    return expectText('The body', await this.bytes(options), charset);
+  async text(options?: TextOptions): Promise<string> {
+    const settings = wholeSettings(options, 'text');
+    const { charset = settings.charset } = typeOfContent('The body', this.headers).params;
+    return expectText('The body', await this.body.whole(settings), charset);
   }
 
   async json(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
     const type = typeOfContent('The body', this.headers);
     if (!isJson(type.type)) throw wrongType(type, 'application/json');
-    const bytes = await this.bytes(isSchema(first) ? options : first);
-    const data = expectJson(expectText('The body', bytes, type.params.charset));
+    const bytes = await this.body.whole(wholeSettings(isSchema(first) ? options : first));
+    // JSON is UTF-8 (RFC 8259 §8.1), so a charset that we do not know can be ignored.
+    const data = expectJson(expectText('The body', bytes, knownCharset(type.params.charset ?? 'utf-8')));
     return (isSchema(first) ? matchData('The body', first, data, bytes.length) : data) as never;
   }
 
-  async form(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
+  async form(first?: Schema | TextOptions, options?: TextOptions): Promise<never> {
     const fields = await readForm(
       this.body,
       typeOfContent('The body', this.headers),
-      isSchema(first) ? options : first,
+      wholeSettings(isSchema(first) ? options : first, 'text'),
     );
     if (isSchema(first)) return matchData('The form', first, gatherFields(fields, first)) as never;
     const form = new FormData();
-    for (const [name, value] of fields) form.append(name, value);
+    for (const [name, value] of fields) {
+      if (value instanceof Unreadable) throw value.error();
+      form.append(name, value);
+    }
     return form as never;
   }
 
-  parts(): AsyncIterable<Part> {
+  parts(options: PartsOptions = {}): AsyncIterable<Part> {
+    const settings = parseOptions('parts', partsSchema, options);
     const type = typeOfContent('The body', this.headers);
     if (!type.type.startsWith('multipart/')) throw wrongType(type, 'multipart/form-data');
-    return this.body.asParts(() => new Multipart(this.body, type));
+    return this.body.asParts(() => new Multipart(this.body, type, settings));
   }
 
   setRespHeader(name: string, value: string | number | readonly string[]): void {
@@ -362,8 +379,8 @@ export class ServerRequest implements HttpRequest {
     this.#response.inform(status, headers);
   }
 
-  push(target: string, headers: OutgoingHeaders = NO_FIELDS, options: { method?: 'GET' | 'HEAD' } = {}): void {
-    this.#response.push(parseOptions('push', pushSchema, options).method, target, headers);
+  push(target: string, headers: OutgoingHeaders = NO_FIELDS, options: PushOptions = {}): void {
+    this.#response.push(target, headers, parseOptions('push', pushSchema, options));
   }
 
   streamReply(status: number, headers: OutgoingHeaders = NO_FIELDS): void {

@@ -55,8 +55,15 @@ export interface RequestFacts {
   /** The connection's process. */
   readonly connection: Pid;
 
+  /** A header, or `fallback` if the request does not have it. */
+  header<Fallback>(name: string, fallback: Fallback): string | Fallback;
   /** A header, by its name in any case. */
   header(name: string): string | undefined;
+  /** A parsed header, or `fallback` if the request does not have it. A malformed header still gives a 400. */
+  parseHeader<Name extends keyof ParsedHeaders, Fallback>(
+    name: Name,
+    fallback: Fallback,
+  ): ParsedHeaders[Name] | Fallback;
   /**
    * A header, parsed. A missing `content-length` is 0, and a missing `cookie` an empty list.
    * @example req.parseHeader('content-type')?.params.charset
@@ -64,6 +71,8 @@ export interface RequestFacts {
   parseHeader<Name extends keyof ParsedHeaders>(
     name: Name,
   ): ParsedHeaders[Name] | (Name extends 'content-length' | 'cookie' ? never : undefined);
+  /** The pairs of the query, in order. Unlike `query`, this gives `true` for `?flag` and an empty string for `?flag=`. */
+  parseQs(): [name: string, value: string | true][];
   /** The offer that the client prefers according to `header`, or undefined if it accepts none of them. */
   negotiate<T extends string>(
     header: 'accept' | 'accept-language' | 'accept-charset',

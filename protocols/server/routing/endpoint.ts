@@ -23,6 +23,12 @@ export class Endpoint {
     this.bindsNothing = names.length + this.#constraints.length === 0;
   }
 
+  /** Whether its path is only literals and a final `*`. */
+  get isPrefix(): boolean {
+    const { path } = this.variant;
+    return path.at(-1)?.kind === 'tail' && path.every(({ kind }) => kind !== 'param');
+  }
+
   /** The parameters, or undefined if one fails its constraint. */
   bind(labels: readonly string[], parts: readonly string[]): Record<string, unknown> | undefined {
     const params = emptyRecord<unknown>();

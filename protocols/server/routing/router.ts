@@ -43,17 +43,40 @@ export class Router {
     if (parts === undefined) return void req.response.sendError(400, 'The path is malformed');
     const labels = this.#hosts === undefined ? NO_LABELS : req.host.replace(/\.$/, '').split('.').reverse();
     const methods = methodsFor(req);
-    const handler = this.#search(labels, parts, (byMethod) => {
+    const handler = this.#enter(req, labels, parts, methods) ?? this.#enterWithoutEmpty(req, labels, parts, methods);
+    if (handler === undefined) this.#refuse(req, labels, parts, methods);
+    return handler;
+  }
+
+  #enter(
+    req: ServerRequest,
+    labels: readonly string[],
+    parts: string[],
+    methods: readonly string[],
+    onlyPrefixes = false,
+  ): Handler | undefined {
+    return this.#search(labels, parts, (byMethod) => {
       for (const method of methods) {
         for (const endpoint of byMethod.get(method) ?? []) {
-          const params = endpoint.bind(labels, parts);
+          const params = onlyPrefixes && !endpoint.isPrefix ? undefined : endpoint.bind(labels, parts);
           if (params !== undefined) return req.enter(endpoint.route, params);
         }
       }
       return undefined;
     });
-    if (handler === undefined) this.#refuse(req, labels, parts, methods);
-    return handler;
+  }
+
+  /**
+   * Lets `//assets/app.js` reach `/assets/*`. No other kind of route is tried, because an empty segment may be a missing
+   * parameter: `/users//posts` must not reach `/users/:id`.
+   */
+  #enterWithoutEmpty(
+    req: ServerRequest,
+    labels: readonly string[],
+    parts: string[],
+    methods: readonly string[],
+  ): Handler | undefined {
+    return parts.includes('') ? this.#enter(req, labels, parts.filter(Boolean), methods, true) : undefined;
   }
 
   #search<Found>(

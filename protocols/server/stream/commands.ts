@@ -3,7 +3,7 @@ import type { Exit, ExitReason, Pid } from '../../../runtime/index.js';
 import { duration } from '../../../runtime/internal.js';
 import type { AnyProtocol } from '../../../transports/listener/protocol.js';
 import type { OutgoingHeaders, Payload } from '../../wire/http/fields.js';
-import { isTarget } from '../../wire/http/request-head.js';
+import { bracketed, isAuthority, isTarget } from '../../wire/http/request-head.js';
 import { WireError } from '../../wire/wire-error.js';
 
 /** A whole response. An `errorResponse` is sent only if no response has begun. */
@@ -21,6 +21,10 @@ export interface PushCommand {
   readonly method: 'GET' | 'HEAD';
   /** The path and query, percent-encoded. */
   readonly target: string;
+  /** Each defaults to that of the request being answered. */
+  readonly scheme?: 'http' | 'https' | undefined;
+  readonly host?: string | undefined;
+  readonly port?: number | undefined;
   /** The headers of the promised request. */
   readonly requestHeaders: OutgoingHeaders;
 }
@@ -109,7 +113,10 @@ export function errorResponse(status: number, message: string): ResponseCommand 
   return { type: 'errorResponse', status, headers: PLAIN_TEXT, body: `${message}\n` };
 }
 
-export function checkPush({ method, target }: PushCommand): void {
+export function checkPush({ method, target, host, port }: PushCommand): void {
+  if (host === '' || !isAuthority(`${bracketed(host ?? 'host')}:${port ?? ''}`)) {
+    throw new WireError('INVALID_REQUEST', 'A push takes a host name or an address, and its port apart from that');
+  }
   if (method !== 'GET' && method !== 'HEAD') throw new WireError('INVALID_REQUEST', 'Only GET and HEAD can be pushed');
   if (typeof target === 'string' && target[0] === '/' && isTarget(target)) return;
   throw new WireError('INVALID_REQUEST', 'A push takes a path that begins with / and is percent-encoded');

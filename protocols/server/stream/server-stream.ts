@@ -127,6 +127,7 @@ export class ServerStream {
   straggler: PromiseLike<unknown> | undefined = undefined;
   /** The wrappers given to `stream.around`, composed. The request's middlewares and handler run inside them. */
   around: ((run: () => unknown) => unknown) | undefined = undefined;
+  #hasSentContinue = false;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
   /** The shutdown timeouts of the children whose `spawn` command gave one. */
@@ -256,7 +257,8 @@ export class ServerStream {
       case 'response':
         if (command.type === 'errorResponse' && this.response !== 'none') break;
         this.#expect('none', command);
-        wire.respond(command.status, command.headers, command.body);
+        if (command.status === 205) this.#resetContent(command.headers);
+        else wire.respond(command.status, command.headers, command.body);
         this.status = command.status;
         this.response = 'done';
         break;
@@ -291,13 +293,16 @@ export class ServerStream {
         if (this.response !== 'done') wire.push(this, command);
         break;
       case 'inform':
-        if (this.response === 'none') wire.inform(command.status, command.headers);
+        if (this.response !== 'none' || (command.status === 100 && this.#hasSentContinue)) break;
+        wire.inform(command.status, command.headers);
+        this.#hasSentContinue ||= command.status === 100;
         break;
       case 'headers':
         this.#expect('none', command);
-        wire.begin(command.status, command.headers);
+        if (command.status === 205) this.#resetContent(command.headers);
+        else wire.begin(command.status, command.headers);
         this.status = command.status;
-        this.response = isBodiless(this.head.method, command.status) ? 'done' : 'open';
+        this.response = isBodiless(this.head.method, command.status) || command.status === 205 ? 'done' : 'open';
         // Nobody would read the body, and without backpressure an endless body would be produced in a busy loop.
         if (this.response === 'done') this.end(NO_BODY_WANTED);
         break;
@@ -321,6 +326,11 @@ export class ServerStream {
       default:
         throw new OptionsError(`A stream handler returned the unknown command "${(command as Command).type}"`);
     }
+  }
+
+  /** RFC 9110 §15.3.6: a 205 has no content. Unlike a 204, it must say so by its length. */
+  #resetContent(headers: OutgoingHeaders): void {
+    this.#wire.respond(205, { ...headers, 'content-length': '0' }, '');
   }
 
   #setOptions(changes: StreamOptions): void {

@@ -11,11 +11,11 @@ export type Credentials =
 
 export function credentials(scanner: Scanner): Credentials {
   const scheme = scanner.word();
-  if (!scanner.isDone) scanner.take(/ +/y);
+  if (!scanner.isDone) scanner.take(/[ \t]+/y);
   if (scheme === 'bearer') return { scheme, token: scanner.take(/\S+/y) };
   if (scheme === 'digest') return { scheme, params: Object.fromEntries(scanner.list(parameter)) };
   if (scheme !== 'basic') return { scheme: 'other', name: scheme, value: scanner.take(/.*/y) };
-  const pair = decodeHeaderText(Buffer.from(scanner.take(/[A-Za-z0-9+/]+={0,2}/y), 'base64').toString('latin1'));
+  const pair = decodeHeaderText(Buffer.from(scanner.take(/[\w+/-]+={0,2}/y), 'base64').toString('latin1'));
   const colon = pair.indexOf(':');
   if (colon === -1) throw MALFORMED;
   return { scheme, username: pair.slice(0, colon), password: pair.slice(colon + 1) };

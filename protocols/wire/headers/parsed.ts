@@ -1,6 +1,7 @@
+import { withoutRepeats } from '../http/fields.js';
 import { cookiePairs } from './cookie.js';
 import { type Credentials, credentials } from './credentials.js';
-import { type MediaType, mediaRange, mediaType, type Preference, preference } from './media-type.js';
+import { contentType, type MediaType, mediaRange, type Preference, preference } from './media-type.js';
 import { type RangeRequest, rangeRequest } from './range.js';
 import { MALFORMED, type Scanner, scan } from './scanner.js';
 import { date, type EntityTag, entityTag, entityTags } from './validators.js';
@@ -52,13 +53,14 @@ const listOf =
   (scanner) =>
     scanner.list(member);
 const words = listOf((scanner) => scanner.word());
+const preferences: Grammar<Preference[]> = (scanner) => scanner.looseList(preference);
 const integer: Grammar<number> = (scanner) => scanner.integer();
 
 const GRAMMARS: { readonly [Name in keyof ParsedHeaders]: Grammar<ParsedHeaders[Name]> } = {
-  accept: listOf(mediaRange),
-  'accept-charset': listOf(preference),
-  'accept-encoding': listOf(preference),
-  'accept-language': listOf(preference),
+  accept: (scanner) => scanner.looseList(mediaRange),
+  'accept-charset': preferences,
+  'accept-encoding': preferences,
+  'accept-language': preferences,
   'access-control-request-headers': words,
   'access-control-request-method': (scanner) => scanner.token(),
   authorization: credentials,
@@ -66,7 +68,7 @@ const GRAMMARS: { readonly [Name in keyof ParsedHeaders]: Grammar<ParsedHeaders[
   'content-encoding': words,
   'content-language': words,
   'content-length': integer,
-  'content-type': mediaType,
+  'content-type': contentType,
   cookie: (scanner) => cookiePairs(scanner.take(/.*/y)),
   expect(scanner) {
     scanner.take(/100-continue/iy);
@@ -78,23 +80,47 @@ const GRAMMARS: { readonly [Name in keyof ParsedHeaders]: Grammar<ParsedHeaders[
   'if-range': (scanner) => (scanner.maybe(/(?="|W\/)/y) === undefined ? date(scanner) : entityTag(scanner)),
   'if-unmodified-since': date,
   'max-forwards': integer,
-  origin: (scanner) => scanner.take(/.+/y).toLowerCase().split(' ').map(origin),
+  origin: (scanner) =>
+    scanner
+      .take(/.+/y)
+      .toLowerCase()
+      .split(/[ \t]+/)
+      .map(origin),
   'proxy-authorization': credentials,
   range: rangeRequest,
-  'sec-websocket-extensions': listOf(extension),
-  'sec-websocket-protocol': listOf((scanner) => scanner.token()),
+  'sec-websocket-extensions': (scanner) => scanner.looseList(extension),
+  // Applications put credentials here, which are not always tokens.
+  'sec-websocket-protocol': listOf((scanner) => scanner.take(/[^,]+/y).trimEnd()),
   'sec-websocket-version': integer,
   trailer: words,
   upgrade: listOf((scanner) => scanner.word() + (scanner.skip('/') ? `/${scanner.word()}` : '')),
   'x-forwarded-for': listOf((scanner) => scanner.take(/[^\s,]+/y)),
 };
 
+/** The headers that take one value, and so mean the same when that value is repeated. */
+const SINGLETONS: ReadonlySet<string> = new Set<keyof ParsedHeaders>([
+  'access-control-request-method',
+  'authorization',
+  'expect',
+  'if-match',
+  'if-modified-since',
+  'if-none-match',
+  'if-range',
+  'if-unmodified-since',
+  'max-forwards',
+  'origin',
+  'proxy-authorization',
+  'range',
+  'sec-websocket-version',
+]);
+
 function malformed(): never {
   throw MALFORMED;
 }
 
 function origin(text: string): string {
-  return /^(?:null|[a-z][a-z0-9+.-]*:\/\/[^/?#,@]*)$/.test(text) ? text : malformed();
+  // Native applications add a slash, or leave out the scheme.
+  return /^((?:[a-z][a-z0-9+.-]*:\/\/[^/?#,@]*)|[^/?#,@]+)\/?$/.exec(text)?.[1] ?? malformed();
 }
 
 function extension(scanner: Scanner): Extension {
@@ -113,5 +139,6 @@ export function parseField<Name extends keyof ParsedHeaders>(
   name: Name,
   value: string | undefined,
 ): ParsedHeaders[Name] | undefined {
-  return value === undefined ? undefined : scan(value, GRAMMARS[name]);
+  if (value === undefined) return undefined;
+  return scan(SINGLETONS.has(name) ? withoutRepeats(value) : value, GRAMMARS[name]);
 }

@@ -1,4 +1,4 @@
-import { emptyRecord, TOKEN_CHARACTER } from '../http/fields.js';
+import { TOKEN_CHARACTER } from '../http/fields.js';
 
 /**
  * What a `Scanner` throws. It is a symbol and not an `Error`, because a peer can trigger it and a stack is of no use.
@@ -7,6 +7,9 @@ export const MALFORMED: unique symbol = Symbol('malformed');
 
 const TOKEN = new RegExp(`${TOKEN_CHARACTER}+`, 'y');
 const QUOTED = /"[^"\\]*(?:\\.[^"\\]*)*"/y;
+const REST_OF_PARAMETER = /[^;,]*/y;
+/** A member of a list, whose parameters may have commas inside their quotes. */
+const MEMBER = /(?:="(?:[^"\\]|\\.)*"|[^,])+/y;
 const SPACE = /[ \t]*/y;
 
 /** A cursor over a field's value, with the pieces of grammar that fields share (RFC 9110 §5.6). */
@@ -55,22 +58,26 @@ export class Scanner {
   }
 
   /** A token or a quoted string. */
-  value(unquoted = TOKEN): string {
-    return this.maybe(QUOTED)?.slice(1, -1).replace(/\\(.)/g, '$1') ?? this.take(unquoted);
+  value(): string {
+    const quoted = this.maybe(QUOTED);
+    return quoted === undefined ? this.token() : unquote(quoted);
   }
 
   integer(): number {
     return Math.min(Number(this.take(/[0-9]+/y)), Number.MAX_SAFE_INTEGER);
   }
 
-  /** Reads `; name=value` pairs, keyed by lower-case name. A repeated name is ambiguous, so it is rejected. */
-  parameters(unquoted = TOKEN): Record<string, string> {
-    const parameters = emptyRecord<string>();
+  /**
+   * Reads `; name=value` pairs up to a comma or the end, with names in lower case. As in a browser, a parameter with no
+   * name or no value is skipped, a value need not be a token, and a closing quote may be missing.
+   */
+  parameters(): [name: string, value: string][] {
+    const parameters: [string, string][] = [];
     while (this.skip(';')) {
       const name = this.maybe(TOKEN)?.toLowerCase();
-      if (name === undefined) continue;
-      if (name in parameters || !this.skip('=')) throw MALFORMED;
-      parameters[name] = this.value(unquoted);
+      const value = name !== undefined && this.skip('=') ? this.#looseValue() : undefined;
+      if (name !== undefined && value !== undefined) parameters.push([name, value]);
+      this.take(REST_OF_PARAMETER);
     }
     return parameters;
   }
@@ -85,6 +92,20 @@ export class Scanner {
       members.push(member(this));
     }
   }
+
+  /** Like `list`, but a malformed member is left out. The list is malformed only if all its members are. */
+  looseList<T>(member: (scanner: Scanner) => T): T[] {
+    const texts = this.list((scanner) => scanner.take(MEMBER).trimEnd());
+    const members = texts.flatMap((text) => scan(text, member) ?? []) as T[];
+    if (members.length === 0 && texts.length > 0) throw MALFORMED;
+    return members;
+  }
+
+  #looseValue(): string | undefined {
+    const quoted = this.maybe(QUOTED);
+    if (quoted !== undefined) return unquote(quoted);
+    return this.take(REST_OF_PARAMETER).trimEnd().replace(/^"/, '') || undefined;
+  }
 }
 
 /** Reads the whole of `text` by `grammar`. Undefined if it is malformed. */
@@ -97,4 +118,8 @@ export function scan<T>(text: string, grammar: (scanner: Scanner) => T): T | und
     if (thrown === MALFORMED) return undefined;
     throw thrown;
   }
+}
+
+function unquote(quoted: string): string {
+  return quoted.slice(1, -1).replace(/\\(.)/g, '$1');
 }

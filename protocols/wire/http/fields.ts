@@ -146,3 +146,15 @@ export function isPayload(value: unknown): value is Payload {
 export function sizeOf(payload: Payload): number {
   return typeof payload === 'string' ? Buffer.byteLength(payload) : payload.byteLength;
 }
+
+/**
+ * Undoes `joinField` for a field that takes one value and was sent several times with the same value, as happens when a
+ * library and its caller both set it. Any other value is returned as it is.
+ */
+export function withoutRepeats(value: string): string {
+  const joined = `${value}, `;
+  for (let end = joined.indexOf(', ') + 2; end * 2 <= joined.length; end = joined.indexOf(', ', end) + 2) {
+    if (joined.length % end === 0 && joined.startsWith(joined.slice(end))) return value.slice(0, end - 2);
+  }
+  return value;
+}

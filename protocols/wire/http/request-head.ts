@@ -1,6 +1,6 @@
 import { WireError } from '../wire-error.js';
 import { Fault } from './fault.js';
-import { type IncomingHeaders, isToken } from './fields.js';
+import { type IncomingHeaders, isToken, withoutRepeats } from './fields.js';
 
 /** The version of HTTP that a message is handled as. */
 export type HttpVersion = 'HTTP/1.0' | 'HTTP/1.1' | 'HTTP/2';
@@ -39,11 +39,22 @@ export function splitAuthority(authority: string): { host: string; port: number 
   return { host: authority.slice(0, colon).toLowerCase(), port: port === '' ? undefined : Number(port) };
 }
 
+/** Puts an IPv6 address in the brackets that it needs in an authority. */
+export function bracketed(host: string): string {
+  return /^[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*$/i.test(host) ? `[${host}]` : host;
+}
+
 const TARGET = /^[!"$-~]+$/;
 
 /** A target is visible ASCII, and has no fragment. */
 export function isTarget(text: string): boolean {
   return TARGET.test(text);
+}
+
+/** A client should not send a fragment, but some do. It is never part of what is asked for (RFC 3986 §3.5). */
+export function withoutFragment(target: string): string {
+  const mark = target.indexOf('#');
+  return mark === -1 ? target : target.slice(0, mark);
 }
 
 export function pathOf(target: string): string {
@@ -59,7 +70,7 @@ export function queryOf(target: string): string {
 /** Whether the request has `expect: 100-continue`. Throws a `Fault` for any other expectation. */
 export function expectsToContinue({ expect }: IncomingHeaders): boolean {
   if (expect === undefined || expect === '') return false;
-  if (expect.toLowerCase() === '100-continue') return true;
+  if (withoutRepeats(expect.toLowerCase()) === '100-continue') return true;
   throw new Fault('UNKNOWN_EXPECTATION');
 }
 

@@ -9,10 +9,21 @@ const MARKS: readonly (readonly [Buffer, string])[] = [
 /** The standard name of a charset, or undefined if this Node cannot decode it. */
 export function knownCharset(label: string): string | undefined {
   try {
-    return label === 'utf-8' ? label : new TextDecoder(label).encoding;
+    return label === 'utf-8' ? label : new TextDecoder(isSameCharset(label, 'utf-8') ? 'utf-8' : label).encoding;
   } catch {
     return undefined;
   }
+}
+
+/** Whether two labels name one charset. They may differ in case and punctuation, as `UTF8` and `utf-8` do. */
+export function isSameCharset(a: string, b: string): boolean {
+  const bare = (label: string) =>
+    label
+      .toLowerCase()
+      .replace(/[-_]/g, '')
+      .replace(/^latin1$/, 'iso88591')
+      .replace(/^ascii$/, 'usascii');
+  return a === b || bare(a) === bare(b);
 }
 
 /**

@@ -15,6 +15,7 @@ import {
   pathOf,
   queryOf,
   type RequestHead,
+  withoutFragment,
 } from '../http/request-head.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../http/status.js';
 import type { FieldReader } from './field-reader.js';
@@ -27,8 +28,8 @@ export interface RequestEvent extends RequestHead {
   readonly type: 'request';
 }
 
-/** RFC 9112 §3, with exactly one space between the parts. A target is visible ASCII, and has no fragment. */
-const REQUEST_LINE = new RegExp(String.raw`^${TOKEN_CHARACTER}+ [!"$-~]+ HTTP/[0-9]\.[0-9]\r\n$`);
+/** RFC 9112 §3, with exactly one space between the parts. A target is visible ASCII. */
+const REQUEST_LINE = new RegExp(String.raw`^${TOKEN_CHARACTER}+ [!-~]+ HTTP/[0-9]\.[0-9]\r\n$`);
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?]*)(.*)$/i;
 /** From the space before the version to the end of the line. */
 const VERSION_LENGTH = ' HTTP/1.1\r\n'.length;
@@ -89,6 +90,11 @@ export class ServerMachine extends Machine<RequestEvent> {
     this.local = 'done';
   }
 
+  /** Sets the function that gives each header's name the case in which it is sent. */
+  transformHeaderNames(transform: ((name: string) => string) | undefined): void {
+    this.writer.transformName = transform;
+  }
+
   override nextExchange(): void {
     super.nextExchange();
     this.method = '';
@@ -103,7 +109,7 @@ export class ServerMachine extends Machine<RequestEvent> {
     if (!REQUEST_LINE.test(line)) throw new Fault('MALFORMED_START_LINE');
     const space = line.indexOf(' ');
     this.method = line.slice(0, space);
-    this.target = line.slice(space + 1, -VERSION_LENGTH);
+    this.target = withoutFragment(line.slice(space + 1, -VERSION_LENGTH));
     if (line[line.length - 5] !== '1') throw new Fault(line === HTTP2_LINE ? 'HTTP2_PREFACE' : 'UNSUPPORTED_VERSION');
     // RFC 9110 §2.5: a later minor version is served as the latest that we know.
     this.#version = line[line.length - 3] === '0' ? 'HTTP/1.0' : 'HTTP/1.1';
@@ -158,8 +164,10 @@ export class ServerMachine extends Machine<RequestEvent> {
 
     let own = status === 204 ? '' : framingLine(framing);
     if (date !== undefined && headers.date === undefined) own += `date: ${date}\r\n`;
-    if (!keepAlive) own += 'connection: close\r\n';
-    else if (this.#version === 'HTTP/1.0') own += 'connection: keep-alive\r\n';
+    const persistence = !keepAlive ? 'close' : this.#version === 'HTTP/1.0' ? 'keep-alive' : '';
+    // RFC 9110 §7.8: whoever sends `upgrade` also names it in `connection`.
+    if (headers.upgrade !== undefined) own += `connection: upgrade${persistence && `, ${persistence}`}\r\n`;
+    else if (persistence !== '') own += `connection: ${persistence}\r\n`;
     this.writer.head(STATUS_LINES[status] as string, headers, own, bodiless ? undefined : framing);
     this.keepAlive = keepAlive;
     this.local = bodiless ? 'done' : 'body';

@@ -1,7 +1,15 @@
 import { Fault } from '../http/fault.js';
 import { type IncomingHeaders, parseLength } from '../http/fields.js';
 import type { FieldLimits } from '../http/limits.js';
-import { expectsToContinue, isAuthority, isTarget, pathOf, queryOf, type RequestHead } from '../http/request-head.js';
+import {
+  expectsToContinue,
+  isAuthority,
+  isTarget,
+  pathOf,
+  queryOf,
+  type RequestHead,
+  withoutFragment,
+} from '../http/request-head.js';
 import type { ReceivedFields } from './received-fields.js';
 import { Violation } from './violation.js';
 
@@ -20,11 +28,12 @@ export class RequestReader {
   /** Throws a `Violation` for a malformed request, and a `Fault` for one that HTTP/1.1 would answer with an error. */
   read(fields: ReceivedFields, hasEnded: boolean): RequestHead {
     if (fields.error !== undefined) throw fields.error;
-    const { method, path: target = '', protocol, headers } = fields;
+    const { method, path = '', protocol, headers } = fields;
+    const target = withoutFragment(path);
     if (method === undefined || !this.#hasRightPseudoFields(fields)) throw new Violation('BAD_PSEUDO_FIELD');
     const bodyLength = bodyLengthOf(headers, hasEnded);
     const authority = this.#authorityOf(fields);
-    if (target === '') throw new Fault('UNSUPPORTED_METHOD');
+    if (path === '') throw new Fault('UNSUPPORTED_METHOD');
     if (target.length > this.#limits.maxRequestLineLength) throw new Fault('START_LINE_TOO_LONG');
     const isRooted = target[0] === '/' || (target === '*' && method === 'OPTIONS');
     if (!isRooted || !isTarget(target)) throw new Fault('MALFORMED_TARGET');

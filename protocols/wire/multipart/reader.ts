@@ -119,8 +119,10 @@ function parseHead(lines: readonly string[]): IncomingHeaders {
   const headers = emptyRecord<string>();
   for (const line of lines) {
     const colon = line.indexOf(':');
-    const name = fieldName(line.slice(0, Math.max(colon, 0)));
-    if (name === undefined) throw new Fault('MALFORMED_PART');
+    // Such a line is content or a boundary, which means that the blank line after the headers is missing.
+    if (colon === -1 || line.startsWith('--')) throw new Fault('MALFORMED_PART');
+    const name = fieldName(trimWhitespace(line, 0, colon));
+    if (name === undefined) continue;
     headers[name] = joinField(name, headers[name], trimWhitespace(line, colon + 1, line.length));
   }
   return headers;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KV } from '@nats-io/kv';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { OneShotTimer } from '../../process/timers.js';
+import { LONGEST_DELAY, OneShotTimer } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
 import type { Lease } from '../carrier.js';
 
@@ -95,7 +95,7 @@ export class Leases {
     const trustFrom = (askedAt: number) => new OneShotTimer(askedAt + ttl * TRUSTED - performance.now(), lose, false);
     let revision = first;
     let expiry = trustFrom(since);
-    while (await sleep(ttl / RENEWALS, true, { signal, ref: false }).catch(ignore)) {
+    while (await sleep(Math.min(ttl / RENEWALS, LONGEST_DELAY), true, { signal, ref: false }).catch(ignore)) {
       const askedAt = performance.now();
       try {
         revision = await kv.update(key, this.#holder, revision, ttl / RENEWALS);

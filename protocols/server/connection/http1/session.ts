@@ -40,7 +40,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
   #bodySize = 0;
   #skipped = 0;
   #reading = false;
-  #hasServed = false;
+  #requests = 0;
   /** Whether another protocol has taken the connection over. */
   #hasSwitched = false;
   #isMidUpload = false;
@@ -57,6 +57,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     this.#connection = connection;
     this.#socket = socket;
     this.#machine = new ServerMachine(settings, socket);
+    this.#machine.transformHeaderNames(settings.transformHeaderName);
     this.#timer = new PhaseTimer(this.#onTimerFired.bind(this));
   }
 
@@ -189,7 +190,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
 
   #onRequest(head: RequestEvent): void {
     if (head.headers.upgrade !== undefined && this.#upgrade(head)) return;
-    this.#hasServed = true;
+    if (++this.#requests >= this.#connection.settings.maxKeepalive) this.#machine.keepAlive = false;
     this.#isMidUpload = head.bodyLength !== 0;
     this.#bodySize = 0;
     this.#skipped = 0;
@@ -316,7 +317,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
       if (this.#isHeldBack()) return 'inactivityTimeout';
       if (machine.remote === 'head') return 'requestTimeout';
       if (this.#drain !== undefined) return 'idleGrace';
-      return this.#hasServed ? 'idleTimeout' : 'requestTimeout';
+      return this.#requests > 0 ? 'idleTimeout' : 'requestTimeout';
     }
     if (this.#peerEnded) return 'halfCloseTimeout';
     const awaitsBody = machine.remote === 'body' && !machine.owesContinue && (stream.ended || stream.flow > 0);
@@ -334,6 +335,6 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     else if (phase === 'inactivityTimeout') this.#refuse(new Fault('INACTIVE'));
     else if (this.#machine.remote === 'head') this.#refuse(new Fault('HEAD_TIMEOUT'));
     else if (this.#stream?.response === 'open') this.cut();
-    else this.#close(phase === 'idleGrace' && this.#hasServed);
+    else this.#close(phase === 'idleGrace' && this.#requests > 0);
   }
 }

@@ -54,6 +54,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   /** The steps of a graceful close (RFC 9113 §6.8): `announced` follows the first GOAWAY, and `final` the second. */
   #state: 'open' | 'announced' | 'final' = 'open';
   #isStopping = false;
+  #requests = 0;
 
   constructor(connection: SessionHost) {
     const { socket, settings } = connection;
@@ -161,6 +162,8 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   }
 
   #admit(stream: Http2Stream<Exchange>, head: RequestHead): void {
+    const { maxKeepalive, goawayInitialTimeout } = this.connection.settings;
+    if (++this.#requests === maxKeepalive) this.#announce(goawayInitialTimeout);
     const exchange = new Exchange(this, stream);
     const isTooLarge = (head.bodyLength ?? 0) > this.connection.settings.maxBodySize;
     if (isTooLarge) exchange.refuse(new Fault('BODY_TOO_LARGE'), head.qs ? `${head.path}?${head.qs}` : head.path);

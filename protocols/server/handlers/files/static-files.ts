@@ -28,8 +28,11 @@ export interface StaticOptions {
   index?: readonly string[];
   /** Whether to serve names that begin with a dot, or a list of those allowed, as `['.well-known']`. Default: false. */
   dotFiles?: boolean | readonly string[];
-  /** Whether `name.br` or `name.gz` is sent in place of `name` to a client that accepts it. Default: true. */
-  precompressed?: boolean;
+  /**
+   * Whether `name.br` or `name.gz` is sent in place of `name` to a client that accepts it. A list chooses the codings and
+   * their order, and can add `zstd` for `name.zst`. Default: true.
+   */
+  precompressed?: boolean | readonly ('br' | 'zstd' | 'gzip')[];
   /** Default: `no-cache`, which makes a client revalidate its copy each time. */
   cacheControl?: PerFile<string>;
   /** Default: by the file's extension. */
@@ -50,7 +53,10 @@ const schema = z.strictObject({
   file: location.optional(),
   index: z.array(z.string()).default(['index.html']),
   dotFiles: z.union([z.boolean(), z.array(z.string())]).default(false),
-  precompressed: z.boolean().default(true),
+  precompressed: z
+    .union([z.boolean(), z.array(z.enum(['br', 'zstd', 'gzip']))])
+    .default(true)
+    .transform((given) => (given === true ? (['br', 'gzip'] as const) : given || [])),
   cacheControl: perFile(z.string()),
   mediaType: perFile(z.string()),
   charset: perFile(z.union([z.string(), z.literal(false)])),
@@ -59,7 +65,7 @@ const schema = z.strictObject({
 
 type Settings = z.output<typeof schema>;
 
-const EXTENSIONS = { br: '.br', gzip: '.gz' } as const;
+const EXTENSIONS = { br: '.br', zstd: '.zst', gzip: '.gz' } as const;
 
 /**
  * Makes a handler that serves a folder, or one file.
@@ -89,7 +95,8 @@ async function serveFolder(req: ServerRequest, settings: Settings, folder: strin
   const realPath = await realpath(folder).catch(unlessMissing);
   if (realPath === undefined) throw new HttpError(404);
   const root = new Root(realPath, settings.dotFiles, owner);
-  const wanted = req.params['*'] ?? '';
+  // A doubled slash, as from joining two parts of a URL, means the same as a single one.
+  const wanted = (req.params['*'] ?? '').split('/').filter(Boolean).join('/');
   const serve = (path: string) => serveFile(req, settings, path, (suffix) => root.open((path + suffix).split('/')));
   const indexes = settings.index.map((name) => (wanted === '' ? name : `${wanted}/${name}`));
 
@@ -116,7 +123,7 @@ async function serveFile(
 ): Promise<boolean> {
   const original = await open('');
   if (original === undefined) return false;
-  const { file, coding } = (settings.precompressed && (await findPrecompressed(req, open))) || { file: original };
+  const { file, coding } = (await findPrecompressed(req, settings.precompressed, open)) ?? { file: original };
   const choose = <T>(setting: PerFile<T>) => (setting instanceof Function ? setting(path) : setting);
   const charset = choose(settings.charset) ?? 'utf-8';
   const headers = {
@@ -124,7 +131,7 @@ async function serveFile(
     'content-encoding': coding,
     'cache-control': choose(settings.cacheControl) ?? req.respHeader('cache-control') ?? 'no-cache',
     'x-content-type-options': 'nosniff',
-    vary: settings.precompressed ? 'accept-encoding' : undefined,
+    vary: settings.precompressed.length > 0 ? 'accept-encoding' : undefined,
   };
   const { etag: tagging } = settings;
   const own = typeof tagging === 'function' ? toEntityTag(await tagging(path, file.stats)) : file.etag;
@@ -135,11 +142,12 @@ async function serveFile(
 
 async function findPrecompressed(
   req: ServerRequest,
+  codings: readonly (keyof typeof EXTENSIONS)[],
   open: (suffix: string) => Promise<OpenFile | undefined>,
 ): Promise<{ file: OpenFile; coding?: string } | undefined> {
   // Clients expect the offsets of a range to refer to the uncompressed file.
   if (req.headers.range !== undefined) return undefined;
-  for (const coding of acceptedCodings(req.headers, ['br', 'gzip'])) {
+  for (const coding of acceptedCodings(req.headers, codings)) {
     const file = await open(EXTENSIONS[coding]);
     if (file !== undefined) return { file, coding };
   }

@@ -1,6 +1,6 @@
 import { OptionsError } from '../../../../runtime/index.js';
 import { parseField } from '../../../wire/headers/parsed.js';
-import { encodeUri } from '../../../wire/http/text.js';
+import { encodeUri, isSameCharset } from '../../../wire/http/text.js';
 import { wrongType } from '../../request/body/content.js';
 import {
   failed,
@@ -87,7 +87,12 @@ async function acceptorOf(resource: Resource): Promise<AnyStep<Accepted>> {
   const matching = (range: string) =>
     Object.entries(acceptors).find(([key]) => {
       const { type, params = {} } = parseField('content-type', key) ?? {};
-      return type === range && Object.entries(params).every(([name, value]) => given.params[name] === value);
+      return (
+        type === range &&
+        Object.entries(params).every(([name, value = '']) =>
+          name === 'charset' ? isSameCharset(given.params[name] ?? '', value) : given.params[name] === value,
+        )
+      );
     })?.[1];
   const acceptor = matching(given.type) ?? matching(given.type.replace(/\/.*/, '/*')) ?? matching('*/*');
   if (acceptor === undefined)

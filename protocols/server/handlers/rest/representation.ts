@@ -5,7 +5,7 @@ import { type Validators, wantedRange } from '../../request/response/conditions.
 import { contentOf, replyWithContent, replyWithRangeParts, unsatisfiable } from '../../request/response/ranges.js';
 import { HttpError, RequestError } from '../../stream/errors.js';
 import type { Dimension } from '../../stream/negotiation.js';
-import { addToVary } from '../../stream/negotiation.js';
+import { acceptedOffers, addToVary } from '../../stream/negotiation.js';
 import type { AnyStep, RestRange } from './definition.js';
 import type { Resource } from './resource.js';
 
@@ -26,17 +26,22 @@ export class Representation {
     const resource = this.#resource;
     const { req } = resource;
     const providers = await resource.ask('contentTypesProvided');
-    req.mediaType = this.#choose('accept', providers && Object.keys(providers));
+    const types = providers && Object.keys(providers);
+    const chosen = types && (await this.#chooseWithCharset(types));
+    req.mediaType = chosen?.type ?? this.#choose('accept', types);
     this.#provide = providers?.[req.mediaType ?? ''];
     req.language = this.#choose('accept-language', await resource.ask('languagesProvided'));
     if (req.language !== undefined) req.setRespHeader('content-language', req.language);
-
-    const own = parseField('content-type', req.mediaType);
-    const needsCharset = own?.type.startsWith('text/') && own.params.charset === undefined;
-    const charsets = needsCharset ? await resource.ask('charsetsProvided') : undefined;
-    req.charset = needsCharset ? (this.#choose('accept-charset', charsets) ?? 'utf-8') : own?.params.charset;
-    this.type = needsCharset ? `${req.mediaType}; charset=${req.charset}` : req.mediaType;
-
+    req.charset = parseField('content-type', req.mediaType)?.params.charset;
+    this.type = req.mediaType;
+    if (needsCharset(req.mediaType)) {
+      const charsets = await resource.ask('charsetsProvided');
+      // The header `accept` can name a charset too.
+      if (charsets !== undefined && charsets.length > 1) this.#varyBy('accept');
+      const preferred = this.#choose('accept-charset', charsets);
+      req.charset = chosen?.charset ?? preferred ?? 'utf-8';
+      this.type = `${req.mediaType}; charset=${req.charset}`;
+    }
     const ranges = await resource.ask('rangesProvided');
     if (ranges !== undefined) req.setRespHeader('accept-ranges', Object.keys(ranges).join(', ') || 'none');
     this.#ranges = ranges ?? {};
@@ -87,6 +92,24 @@ export class Representation {
     return replyWithRangeParts(this.#resource.response, {}, parts);
   }
 
+  /** Chooses the type and the charset together, if `accept` names a charset (RFC 9110 §12.5.1). */
+  async #chooseWithCharset(types: readonly string[]): Promise<{ type: string; charset?: string } | undefined> {
+    const resource = this.#resource;
+    const { req } = resource;
+    if (!parseField('accept', req.headers.accept)?.some(({ params }) => params.charset !== undefined)) return undefined;
+    const variants = new Map<string, { type: string; charset?: string }>();
+    for (const type of types) {
+      req.mediaType = type;
+      const charsets = needsCharset(type) ? await resource.ask('charsetsProvided') : undefined;
+      if (charsets === undefined) variants.set(type, { type });
+      for (const charset of acceptedOffers(req.headers, 'accept-charset', charsets ?? [])) {
+        variants.set(`${type}; charset=${charset}`, { type, charset });
+      }
+    }
+    if (types.length > 1) this.#varyBy('accept');
+    return variants.get(this.#choose('accept', [...variants.keys()]) as string);
+  }
+
   #choose(header: Dimension, offers: readonly string[] | undefined): string | undefined {
     if (offers === undefined) return undefined;
     if (offers.length > 1) this.#varyBy(header);
@@ -107,6 +130,11 @@ export class Representation {
     if (body !== undefined && isJson(parseField('content-type', mediaType)?.type ?? '')) return JSON.stringify(body);
     throw new RequestError('INVALID_BODY', `rest: the provider of ${mediaType} must return its body, or reply`);
   }
+}
+
+function needsCharset(mediaType: string | undefined): boolean {
+  const parsed = parseField('content-type', mediaType);
+  return parsed?.type.startsWith('text/') === true && parsed.params.charset === undefined;
 }
 
 function encodeText(text: string, charset: string): Payload {

@@ -19,9 +19,9 @@ export interface WebSocketSession {
   /**
    * Sends a string as a text message, or bytes as a binary message. Do not modify the bytes afterwards. It returns a
    * promise only while the client is behind. The session waits for that promise between callbacks, so you need to await
-   * it only when you send in a loop.
+   * it only when you send in a loop. An array sends several messages, in one write.
    */
-  send(data: Payload, options?: { compress?: boolean }): void | Promise<void>;
+  send(data: Payload | readonly Payload[], options?: { compress?: boolean }): void | Promise<void>;
   /** Sends a ping of at most 125 bytes. The pong is passed to `control`. */
   ping(data?: Payload): void;
   /** Begins the close handshake. No further frame or message is handled. Default code: 1000. */

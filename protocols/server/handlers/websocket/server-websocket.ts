@@ -82,15 +82,25 @@ export class ServerWebSocket implements WebSocketSession, SocketWatcher, Watchdo
     return this.#room?.promise;
   }
 
-  send(data: Payload, options?: { compress?: boolean }): Promise<void> | undefined {
-    if (!isPayload(data))
-      throw new OptionsError('ws.send takes a string or a Uint8Array; use JSON.stringify for the rest');
+  send(data: Payload | readonly Payload[], options?: { compress?: boolean }): Promise<void> | undefined {
+    if (!isPayload(data) && !(Array.isArray(data) && data.every(isPayload))) {
+      throw new OptionsError(
+        'ws.send takes a string, a Uint8Array or an array of them; use JSON.stringify for the rest',
+      );
+    }
     // A loop that awaits its sends and never checks `isOpen` must still yield to the event loop.
     if (!this.isOpen) return this.#pause();
     if (this.socket.unsent > this.socket.maxUnsent) this.onOverflow();
-    else if (this.backlog.allowsWrite()) this.machine.sendMessage(data, options?.compress);
-    this.#graceful?.onSent();
+    // The backlog's policy drops all the messages of an array, or none of them.
+    const isAllowed = this.isOpen && this.backlog.allowsWrite();
+    if (isPayload(data)) this.#sendMessage(data, isAllowed, options?.compress);
+    else for (const message of data) this.#sendMessage(message, isAllowed, options?.compress);
     return this.room;
+  }
+
+  #sendMessage(data: Payload, isAllowed: boolean, compress: boolean | undefined): void {
+    if (isAllowed) this.machine.sendMessage(data, compress);
+    this.#graceful?.onSent();
   }
 
   ping(data: Payload = ''): void {

@@ -3,6 +3,8 @@ import { parseOptions } from '../../../../runtime/internal.js';
 import { BuiltInProtocol } from '../../../../transports/listener/protocol.js';
 import { DeflateCodec } from '../../../common/websocket-codec.js';
 import { acceptValue } from '../../../common/websocket-key.js';
+import { parseField } from '../../../wire/headers/parsed.js';
+import { withoutRepeats } from '../../../wire/http/fields.js';
 import { acceptOffer } from '../../../wire/websocket/deflate-parameters.js';
 import type { ServerRequest } from '../../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../../request/types.js';
@@ -36,7 +38,9 @@ async function upgrade(settings: WebSocketSettings, req: ServerRequest): Promise
   if (!isAllowed) throw new HttpError(403, 'Pages of this origin may not open this WebSocket');
   const offered = req.parseHeader('sec-websocket-protocol') ?? [];
   const { compress } = settings;
-  const deflate = compress && acceptOffer(req.parseHeader('sec-websocket-extensions') ?? [], compress);
+  const deflate =
+    compress &&
+    acceptOffer(parseField('sec-websocket-extensions', req.headers['sec-websocket-extensions']) ?? [], compress);
 
   const choice = await settings.upgrade?.(req);
   if (req.isAnswered(mark)) return;
@@ -59,7 +63,8 @@ async function upgrade(settings: WebSocketSettings, req: ServerRequest): Promise
 
 /** RFC 6455 §4.2.1 and RFC 8441 §5. Returns the value of `sec-websocket-accept`, which only HTTP/1.1 has. */
 function checkHandshake(req: HttpRequest): string | undefined {
-  const { 'sec-websocket-version': version, 'sec-websocket-key': key = '' } = req.headers;
+  const version = withoutRepeats(req.header('sec-websocket-version', ''));
+  const key = withoutRepeats(req.header('sec-websocket-key', ''));
   expectUpgrade(req, 'websocket');
   if (version !== '13') {
     const headers = { upgrade: 'websocket', 'sec-websocket-version': 13 };
@@ -73,9 +78,10 @@ function checkHandshake(req: HttpRequest): string | undefined {
 
 /** A browser sends the user's cookies whichever page opens a WebSocket, so by default only the same host is allowed. */
 function isAllowedOrigin({ origins }: WebSocketSettings, req: HttpRequest): boolean {
-  const origin = req.headers.origin?.toLowerCase();
-  if (origin === undefined || origins === '*') return true;
-  const authority = /^https?:\/\/(.+)$/.exec(origin)?.[1];
+  const origin = withoutRepeats(req.header('origin', '').toLowerCase()).replace(/(?<!\/)\/$/, '');
+  if (origin === '' || origins === '*') return true;
+  // Native libraries give the server's own address, with `ws://` or with no scheme. No page can have such an origin.
+  const authority = origin === 'null' ? undefined : /^(?:(?:http|ws)s?:\/\/)?([^/]+)$/.exec(origin)?.[1];
   const withoutDefault = (host: string) => host.toLowerCase().replace(/:(?:80|443)$/, '');
   if (authority !== undefined && withoutDefault(authority) === withoutDefault(req.headers.host ?? '')) return true;
   return typeof origins === 'function' ? origins(origin, req) === true : origins.includes(origin);

@@ -9,14 +9,19 @@ const UNTYPED: MediaType = { type: '', params: NO_FIELDS };
 
 /** The media type of content that is about to be decoded. `type` is empty if there is no `content-type`. */
 export function typeOfContent(subject: string, headers: IncomingHeaders): MediaType {
-  const coding = headers['content-encoding'];
-  if (coding !== undefined && listMembers(coding).some((each) => each !== 'identity')) {
-    throw new HttpError(415, `${subject} has the content-encoding ${quote(coding)}, which is not supported`);
-  }
+  expectNoCoding(subject, headers);
   const given = headers['content-type'];
   const type = given ? parseField('content-type', given) : UNTYPED;
   if (type === undefined) throw new HttpError(400, `${subject} has a malformed content-type`);
   return type;
+}
+
+export function expectNoCoding(subject: string, headers: IncomingHeaders): void {
+  const coding = headers['content-encoding'];
+  if (coding === undefined || listMembers(coding).every((each) => each === 'identity')) return;
+  const message = `${subject} has the content-encoding ${quote(coding)}, which is not supported`;
+  // RFC 9110 §12.5.3: this header tells the client that the 415 is about the coding, and not about the type.
+  throw new HttpError(415, message, { headers: { 'accept-encoding': 'identity' } });
 }
 
 export function wrongType({ type }: MediaType, wanted: string): HttpError {

@@ -1,13 +1,4 @@
-import { z } from 'zod';
-import {
-  duration,
-  limit,
-  mayContinue,
-  OneShotTimer,
-  type Process,
-  parseOptions,
-  Wait,
-} from '../../../../runtime/internal.js';
+import { mayContinue, OneShotTimer, type Process, parseOptions, Wait } from '../../../../runtime/internal.js';
 import { ByteQueue } from '../../../../transports/socket/byte-queue.js';
 import { Fault } from '../../../wire/http/fault.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../../wire/http/fields.js';
@@ -16,7 +7,9 @@ import { HttpError, RequestError } from '../../stream/errors.js';
 import { publishRefusal } from '../../stream/events.js';
 import type { StreamSettings } from '../../stream/limits.js';
 import type { ServerStream } from '../../stream/server-stream.js';
-import type { ReadOptions, WholeOptions } from './types.js';
+import type { WaitSettings, WholeSettings } from './options.js';
+import { NO_OPTIONS, readSchema } from './options.js';
+import type { ReadOptions } from './types.js';
 
 /** How much of a body is read ahead of the handler, in bytes. */
 const BODY_WINDOW = 64 * 1024;
@@ -25,9 +18,6 @@ const BODY_WINDOW = 64 * 1024;
 export function firstWindow(stream: ServerStream): number {
   return Math.min(BODY_WINDOW, stream.readAhead);
 }
-
-const wholeSchema = z.strictObject({ limit: limit(0).optional() });
-const readSchema = z.strictObject({ length: z.int().positive().optional(), period: duration.default(Infinity) });
 
 const END = { done: true, value: undefined } as const;
 
@@ -73,9 +63,19 @@ export class RequestBody {
   }
 
   read(options?: ReadOptions): Promise<Piece> {
-    if (options === undefined) return this.#read(1, Infinity, Infinity);
-    const { length = this.limits.maxBufferedBodySize, period } = parseOptions('readBody', readSchema, options);
-    return this.#read(length, length, period);
+    if (options === undefined) return this.readAny(NO_OPTIONS);
+    const {
+      length = this.limits.maxBufferedBodySize,
+      period,
+      timeout,
+      continue: sendsContinue,
+    } = parseOptions('readBody', readSchema, options);
+    return this.#read(length, length, period, { deadline: performance.now() + timeout, continue: sendsContinue });
+  }
+
+  /** Whatever has arrived, as soon as anything has. */
+  readAny(settings: WaitSettings): Promise<Piece> {
+    return this.#read(1, Infinity, Infinity, settings);
   }
 
   /** Not an async generator, which would create three times as many promises for each piece. */
@@ -89,9 +89,11 @@ export class RequestBody {
   }
 
   /** The whole body. It is kept, so that a middleware and the handler can both have it. */
-  async whole(options?: WholeOptions): Promise<Buffer> {
-    const limit = this.limitOf(options);
-    this.#whole ??= this.#gather(limit);
+  async whole(settings: WholeSettings): Promise<Buffer> {
+    const { limit = this.limits.maxBufferedBodySize } = settings;
+    // If an earlier read failed, it has put its bytes back. This one may have a higher limit or more time.
+    const gather = () => this.#gather(limit, settings);
+    this.#whole = this.#whole?.catch(gather) ?? gather();
     const body = await this.#whole;
     if (body.length > limit) throw this.#tooLarge();
     return body;
@@ -109,20 +111,16 @@ export class RequestBody {
     return this.#queue.take();
   }
 
-  limitOf(options: WholeOptions | undefined): number {
-    return (options && parseOptions('Reading a body', wholeSchema, options).limit) ?? this.limits.maxBufferedBodySize;
-  }
-
   /** Publishes a fault in the body, and returns the `HttpError` to answer with. */
   refusal(fault: Fault): HttpError {
     publishRefusal(fault, this.#stream.peer);
     return new HttpError(fault.status, fault.message);
   }
 
-  #read(least: number, most: number, period: number): Promise<Piece> {
+  #read(least: number, most: number, period: number, settings: WaitSettings): Promise<Piece> {
     if (!this.#process.alive) return this.#process.lateWait();
     if (this.#reader !== undefined) throw new RequestError('BAD_READ', 'The body is being read; await that read first');
-    if (this.#owesContinue && this.trailers === undefined) {
+    if (this.#owesContinue && settings.continue && this.trailers === undefined) {
       this.#owesContinue = false;
       this.#stream.post({ type: 'inform', status: 100, headers: NO_FIELDS });
     }
@@ -133,7 +131,9 @@ export class RequestBody {
     }
     this.#allow(Math.max(least, BODY_WINDOW));
     return new Wait<Piece>(this.#process, (wait) => {
-      const timer = new OneShotTimer(period, () => wait.resolve(this.#take(most)));
+      const timeout = Math.max(settings.deadline - performance.now(), 0);
+      const expire = () => (period <= timeout ? wait.resolve(this.#take(most)) : wait.reject(this.#timedOut()));
+      const timer = new OneShotTimer(Math.min(period, timeout), expire);
       this.#reader = { wait, least, most };
       return () => {
         this.#reader = undefined;
@@ -162,16 +162,27 @@ export class RequestBody {
     return { data, more: this.trailers === undefined || this.#queue.size > 0 };
   }
 
-  async #gather(limit: number): Promise<Buffer> {
+  async #gather(limit: number, settings: WaitSettings): Promise<Buffer> {
     this.#expectUnread();
     if ((this.#length ?? 0) > limit) throw this.#tooLarge();
     const gathered = new ByteQueue();
-    for (;;) {
-      const { data, more } = await this.read();
-      gathered.push(data);
-      if (gathered.size > limit) throw this.#tooLarge();
-      if (!more) return gathered.take();
+    try {
+      for (;;) {
+        const { data, more } = await this.readAny(settings);
+        gathered.push(data);
+        if (gathered.size > limit) throw this.#tooLarge();
+        if (!more) return gathered.take();
+      }
+    } catch (error) {
+      this.#taken -= gathered.size;
+      if (gathered.size > 0) this.#queue.unshift(gathered.take());
+      throw error;
     }
+  }
+
+  #timedOut(): HttpError {
+    // RFC 9110 §15.5.9: the server no longer waits for this request, so the connection should close.
+    return new HttpError(408, 'The body did not arrive in time', { headers: { connection: 'close' } });
   }
 
   #expectUnread(): void {

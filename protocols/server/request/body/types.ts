@@ -19,19 +19,19 @@ export interface BodyReading {
   /** The whole body. It is cached, so `bytes`, `text`, `json` and `form` can be called more than once. */
   bytes(options?: WholeOptions): Promise<Buffer>;
   /** The body as text, decoded by its byte-order mark, or else by its `charset`, or else as UTF-8. */
-  text(options?: WholeOptions): Promise<string>;
+  text(options?: TextOptions): Promise<string>;
   /** A body whose type is `application/json` or ends in `+json`. */
   json<S extends Schema>(schema: S, options?: WholeOptions): Promise<z.output<S>>;
   json(options?: WholeOptions): Promise<unknown>;
   /** A URL-encoded or multipart form, with its files in memory. A schema receives the fields as in `matchQs`. */
-  form<S extends Schema>(schema: S, options?: WholeOptions): Promise<z.output<S>>;
-  form(options?: WholeOptions): Promise<FormData>;
+  form<S extends Schema>(schema: S, options?: TextOptions): Promise<z.output<S>>;
+  form(options?: TextOptions): Promise<FormData>;
   /**
    * The parts of a multipart body, as they arrive.
    * @example
    * for await (const part of req.parts()) if (part.filename) await pipeline(part.body, createWriteStream(path));
    */
-  parts(): AsyncIterable<Part>;
+  parts(options?: PartsOptions): AsyncIterable<Part>;
 }
 
 /** One part of a multipart body. Read it before you ask for the next part, which skips whatever is left unread. */
@@ -46,22 +46,38 @@ export interface Part {
   /** Such as `image/png`. Default: `text/plain`. */
   readonly type: string;
   readonly headers: IncomingHeaders;
+  /** A `content-transfer-encoding` of base64 or quoted-printable is undone, and then removed from `headers`. */
   readonly body: AsyncIterable<Buffer>;
   /** `bytes` and `text` work like the request's methods of the same names. */
   bytes(options?: WholeOptions): Promise<Buffer>;
-  text(options?: WholeOptions): Promise<string>;
+  text(options?: TextOptions): Promise<string>;
 }
 
 /** How to read a body whole. */
-export interface WholeOptions {
+export interface WholeOptions extends WaitOptions {
   /** A larger body gets a 413. Default: the server's `maxBufferedBodySize`. */
   limit?: number;
 }
 
 /** How much of a body one read waits for. */
-export interface ReadOptions {
+export interface ReadOptions extends WaitOptions {
   /** The bytes to wait for, and the most to return. Default: the server's `maxBufferedBodySize`. */
   length?: number;
   /** After this many milliseconds the read returns whatever has arrived, which may be nothing. Default: no limit. */
   period?: number;
 }
+
+/** How any read waits for the client. */
+export interface WaitOptions {
+  /** If the read has not finished after this many milliseconds, it throws a 408. Default: no limit of its own. */
+  timeout?: number;
+  /** False keeps this read from sending `100 Continue`. Default: true. */
+  continue?: boolean;
+}
+
+export interface TextOptions extends WholeOptions {
+  /** The charset of content that declares none, such as `windows-1252`. Default: UTF-8. */
+  charset?: string;
+}
+
+export type PartsOptions = Pick<TextOptions, 'charset' | 'continue'>;

@@ -27,6 +27,15 @@ const LOOP_WINDOW = 64 * 1024;
 const PIECE_COST = 64;
 
 const OCTET_STREAM: OutgoingHeaders = Object.freeze({ 'content-type': 'application/octet-stream' });
+/**
+ * The header that RFC 9110 §15.5 requires with each of these statuses, for an error that does not give its own. A browser
+ * shows no dialog for the scheme `Bearer`, and an empty `allow` says that no method is allowed at the moment.
+ */
+const REQUIRED_HEADERS: Readonly<Record<number, Readonly<Record<string, string>>>> = {
+  401: { 'www-authenticate': 'Bearer' },
+  405: { allow: '' },
+  407: { 'proxy-authenticate': 'Bearer' },
+};
 const SENT = Promise.resolve();
 
 /** Where a handler's output waits for its client. */
@@ -120,12 +129,16 @@ export class Response implements OutputQueue {
     this.#finish();
   }
 
-  push(method: PushCommand['method'], target: string, headers: OutgoingHeaders): void {
+  push(
+    target: string,
+    headers: OutgoingHeaders,
+    options: Pick<PushCommand, 'method' | 'scheme' | 'host' | 'port'>,
+  ): void {
     if (!this.#process.alive) return;
     if (this.state === 'done') {
       throw new RequestError('ALREADY_REPLIED', `${this.#stream} has been answered already; push before replying`);
     }
-    const command: PushCommand = { type: 'push', method, target, requestHeaders: normalizeHeaders(headers) };
+    const command: PushCommand = { type: 'push', ...options, target, requestHeaders: normalizeHeaders(headers) };
     checkPush(command);
     this.#stream.post(command);
   }
@@ -135,6 +148,7 @@ export class Response implements OutputQueue {
     if (this.state !== 'none') return false;
     this.#presets?.deleteContentHeaders();
     const headers = Object.assign(this.#presets?.mergedWith(given) ?? normalizeHeaders(given), PLAIN_TEXT);
+    for (const [name, value] of Object.entries(REQUIRED_HEADERS[status] ?? NO_FIELDS)) headers[name] ??= value;
     this.#stream.post({ ...errorResponse(status, message), headers });
     this.#finish();
     return true;
@@ -156,7 +170,7 @@ export class Response implements OutputQueue {
     checkFinalStatus(status);
     const headers = this.#presets?.mergedWith(given) ?? normalizeHeaders(given);
     const length = declaredLength(headers);
-    this.#left = isBodiless(this.#stream.head.method, status) ? undefined : length;
+    this.#left = isBodiless(this.#stream.head.method, status) || status === 205 ? undefined : length;
     this.#stream.post({ type: 'headers', status, headers });
     this.state = 'open';
   }
@@ -234,7 +248,7 @@ export function checkPayload(value: unknown): void {
  */
 function withContentType(headers: OutgoingHeaders | undefined, body: Payload, status: number): OutgoingHeaders {
   const byKind = typeof body === 'string' ? PLAIN_TEXT : OCTET_STREAM;
-  const fallback = body.length === 0 || status === 204 || status === 304 ? NO_FIELDS : byKind;
+  const fallback = body.length === 0 || status === 204 || status === 205 || status === 304 ? NO_FIELDS : byKind;
   if (headers === undefined) return fallback;
   declaredLength(headers);
   return headers['content-type'] === undefined ? Object.assign(headers, fallback) : headers;

@@ -54,7 +54,7 @@ export interface Replying {
    * Pushes the response for `target`, a path and query, as if the client had requested it with `headers`. It does
    * nothing unless the client speaks HTTP/2 and accepts pushes. Call it before the response ends.
    */
-  push(target: string, headers?: OutgoingHeaders, options?: { method?: 'GET' | 'HEAD' }): void;
+  push(target: string, headers?: OutgoingHeaders, options?: PushOptions): void;
 
   /** Begins a response whose body follows. It ends when the handler returns, if nothing has ended it before. */
   streamReply(status: number, headers?: OutgoingHeaders): void;
@@ -77,4 +77,14 @@ export interface Replying {
     protocol: Protocol<M, NoInfer<Options>>,
     extras?: { headers?: OutgoingHeaders; options?: Options },
   ): void;
+}
+
+/** The parts of a pushed request besides its target. Each but `method` defaults to that of the request being answered. */
+export interface PushOptions {
+  /** Default: `GET`. */
+  method?: 'GET' | 'HEAD';
+  scheme?: 'http' | 'https';
+  /** A client refuses a push for a host that this server has no authority over. */
+  host?: string;
+  port?: number;
 }

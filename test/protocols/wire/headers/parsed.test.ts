@@ -108,7 +108,7 @@ test.each([
   ['content-length', '1e3'],
   ['content-type', 'text/plain; charset=a; charset=b'],
   ['content-type', 'text/plain, text/html'],
-  ['content-type', 'a/b; c="open'],
+  ['content-type', 'a/b; boundary=c; boundary=d'],
   ['if-match', '*, "a"'],
   ['if-modified-since', 'Mon, 31 Feb 2020 00:00:00 GMT'],
   ['if-modified-since', '2020-01-01'],

@@ -32,7 +32,7 @@ const REFUSED = [
   ['§3: a request line over the limit', head(`GET /${'a'.repeat(8000)}`), 414],
   ['§3.2: a control character in the target', head('GET /\x7f'), 400],
   ['§3.2: a byte above ASCII in the target', head('GET /\xe9'), 400],
-  ['§3.2: a fragment', head('GET /#a'), 400],
+  ['§3.2: only a fragment', head('GET #a'), 400],
   ['§3.2: a relative target', head('GET a/b'), 400],
   ['§3.2: no host', 'GET / HTTP/1.1\r\n\r\n', 400],
   ['§3.2: two hosts', head('GET /', 'host: a'), 400],

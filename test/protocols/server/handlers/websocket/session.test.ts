@@ -63,7 +63,6 @@ onBothVersions(({ version, clientOf }) => {
     [{ upgrade: (req) => req.reply(404) }, {}, 404],
     [{ upgrade: () => ({ protocol: 'b' }) }, { 'sec-websocket-protocol': 'a, b' }, true],
     [{}, { 'sec-websocket-version': '8' }, 426],
-    [{}, { 'sec-websocket-protocol': 'a b' }, 400],
   ])('with %o, a request with %o gets %s', async (definition, headers, outcome) => {
     const client = await session(definition, { headers });
     expect(client.isAccepted || client.status).toBe(outcome);

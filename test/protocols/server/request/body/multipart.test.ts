@@ -103,12 +103,9 @@ onBothVersions(({ start }) => {
     [whole(part('name=a', 'x')), 'text/plain', /^415 The content-type must be multipart/],
     [part('name=a', 'x'), TYPE, /^400 .* ends before its closing boundary/],
     [String(whole(part('name=a', 'x'))).replaceAll('\r', ''), TYPE, /^400 .* not followed by CR LF/],
-    [whole(part('filename=a', 'x')), TYPE, /^400 A part of the form has no name/],
-    [whole(part('name=a; name=b', 'x')), TYPE, /^400 The content-disposition .* is malformed/],
-    [whole(part('name=a; filename="\xe9"', 'x')), TYPE, /^400 The content-disposition .* is not UTF-8 text/],
+    [whole(part('name=a; name=b', 'x')), TYPE, /^400 The content-disposition .* two different names/],
     [whole(part('name=a', 'x', 'no colon')), TYPE, /^400 A header line of a part is malformed/],
     [whole(part('name=a', 'x', `x: ${'y'.repeat(70_000)}`)), TYPE, /^413 The headers of a part are too large/],
-    [whole(part('name=a', 'eA==', 'content-transfer-encoding: base64')), TYPE, /^415 The part "a" has/],
     [whole(part('name=a', '\xe9')), TYPE, /^400 The part "a" is not UTF-8 text/],
     [whole(part('name=a', 'x'.repeat(21))), TYPE, /^413 The part "a" is over 20 bytes/],
   ])('bad input is named, and is no crash: %#', async (body, type, expected) => {
