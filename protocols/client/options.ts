@@ -70,6 +70,11 @@ export interface ClientOptions extends Partial<Http2Limits> {
   version?: 'HTTP/1.1' | 'HTTP/1.0';
   /** Changes the case of each header name in HTTP/1, for a server that is case-sensitive. */
   transformHeaderName?: (name: string) => string;
+  /**
+   * Whether to read responses that two parsers could read differently, such as those with bare LF line endings or
+   * folded headers. Default: false.
+   */
+  lenient?: boolean;
   /** Whether an HTTP/2 server may push. Default: false. */
   enablePush?: boolean;
   /** Each response's body passes through these in order. */
@@ -109,6 +114,7 @@ export const clientShape = {
   headers: z.custom<OutgoingHeaders>().default(NO_FIELDS).transform(normalizeHeaders),
   version: z.enum(['HTTP/1.1', 'HTTP/1.0']).default('HTTP/1.1'),
   transformHeaderName: callback<(name: string) => string>().optional(),
+  lenient: z.boolean().default(false),
   enablePush: z.boolean().default(false),
   contentHandlers: z.array(contentHandlerSchema).default([]),
   cookieJar: z
@@ -131,7 +137,9 @@ export interface Destination {
 
 /** The settings in the form that the HTTP/1 and HTTP/2 state machines take. */
 export function limitsOf(settings: ClientSettings) {
-  return { ...DEFAULT_LIMITS, ...settings, maxHeaderValueLength: settings.maxHeadersSize, maxConcurrentStreams: 100 };
+  const { maxHeadersSize } = settings;
+  const fieldLimits = { maxHeaderNameLength: maxHeadersSize, maxHeaderValueLength: maxHeadersSize };
+  return { ...DEFAULT_LIMITS, ...settings, ...fieldLimits, maxConcurrentStreams: 100 };
 }
 
 /** Maps each deprecated option name to its current name. */

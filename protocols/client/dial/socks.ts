@@ -53,9 +53,14 @@ export async function socksConnect(
       ? [isIPv4(host) ? Kind.IPV4 : Kind.IPV6, ...ipToBytes(host)]
       : [Kind.NAME, ...counted(Buffer.from(host))];
   stream.write(Buffer.of(VERSION, 1, 0, ...address, port >> 8, port));
-  const [, reply = 0, , kind, first = 0] = await read(5);
+  // Some proxies close after the code of a refusal, so the code is read by itself.
+  const [, reply = 0] = await read(2);
   if (reply !== 0) throw new Error(REFUSALS[reply - 1] ?? `it answered ${reply}`);
-  await read((kind === Kind.IPV4 ? 3 : kind === Kind.IPV6 ? 15 : first) + 2);
+  const [, kind, first = 0] = await read(3);
+  const rest = kind === Kind.IPV4 ? 3 : kind === Kind.IPV6 ? 15 : kind === Kind.NAME ? first : undefined;
+  // Without the length of the address, there is no telling where the origin's bytes begin.
+  if (rest === undefined) throw new Error(`it answered with an unknown kind of address (${kind})`);
+  await read(rest + 2);
 }
 
 async function readExactly(stream: Duplex, length: number, signal: AbortSignal): Promise<Buffer> {

@@ -1,5 +1,6 @@
 import type { Fault } from '../../wire/http/fault.js';
 import { NO_FIELDS, type Payload } from '../../wire/http/fields.js';
+import { soleValue } from '../../wire/http/response-fields.js';
 import { ClientMachine, type ResponseEvent } from '../../wire/http1/client-machine.js';
 import type { Failure } from '../errors.js';
 import { limitsOf } from '../options.js';
@@ -125,12 +126,12 @@ export class Http1ClientSession extends ClientSession {
   }
 
   #onHead(stream: ClientRequestStream, head: ResponseEvent): void {
-    const { kind, headers } = stream.request;
+    const { kind } = stream.request;
     const { status } = head;
     stream.onHead(head);
     this.#status = status;
     this.hasServed = true;
-    if (status === 101 && head.headers.upgrade?.toLowerCase() !== (headers.upgrade?.toString().toLowerCase() ?? null)) {
+    if (status === 101 && !switchesAsAsked(stream, head)) {
       this.close({ code: 'PROTOCOL_ERROR', message: 'The server switched to a protocol that was not asked for' });
     } else if (status === 101 || (kind === 'tunnel' && status < 300)) {
       stream.incoming.upgrade(head);
@@ -208,4 +209,9 @@ export class Http1ClientSession extends ClientSession {
       this.isReused = true;
     }
   }
+}
+
+function switchesAsAsked({ request }: ClientRequestStream, { headers }: ResponseEvent): boolean {
+  const asked = request.headers.upgrade?.toString().toLowerCase();
+  return asked !== undefined && soleValue(headers.upgrade?.toLowerCase() ?? '') === asked;
 }

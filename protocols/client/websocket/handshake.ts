@@ -3,8 +3,9 @@ import { z } from 'zod';
 import { backoffSchema, callback, duration, limit, pidSchema } from '../../../runtime/internal.js';
 import { DeflateCodec, deflateSchema } from '../../common/websocket-codec.js';
 import { acceptValue } from '../../common/websocket-key.js';
-import { parseField } from '../../wire/headers/parsed.js';
-import { isToken, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
+import { type Extension, parseField } from '../../wire/headers/parsed.js';
+import { isToken, listMembers, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
+import { soleValue } from '../../wire/http/response-fields.js';
 import { makeOffer, parseExtensionResponse } from '../../wire/websocket/deflate-parameters.js';
 import type { MachineOptions } from '../../wire/websocket/machine.js';
 import { signalSchema } from '../stream/request.js';
@@ -77,15 +78,30 @@ export async function checkHandshake(
     stream.errorFor({ code: 'BAD_RESPONSE', message: `The ${header} does not answer the request` });
   const { headers } = head;
   const key = String(stream.request.headers['sec-websocket-key']);
-  if (head.version !== 'HTTP/2' && headers['sec-websocket-accept'] !== acceptValue(key))
+  if (head.version !== 'HTTP/2' && soleValue(headers['sec-websocket-accept'] ?? '') !== acceptValue(key))
     throw refuse('sec-websocket-accept');
-  const protocol = headers['sec-websocket-protocol'];
+  // An empty header chooses no sub-protocol.
+  const chosen = headers['sec-websocket-protocol'] ?? '';
+  const protocol = listMembers(chosen).length === 0 ? undefined : (soleValue(chosen) ?? chosen);
   if (protocol !== undefined && !Object.hasOwn(protocols, protocol)) throw refuse('sec-websocket-protocol');
 
-  const extensions = parseField('sec-websocket-extensions', headers['sec-websocket-extensions'] ?? '');
+  const extensions = distinctExtensions(headers['sec-websocket-extensions'] ?? '');
   const [only] = extensions ?? [];
   const terms = compress && only && parseExtensionResponse(only, compress);
   if (extensions?.length !== (terms ? 1 : 0)) throw refuse('sec-websocket-extensions');
   const codec = terms && new DeflateCodec(compress, terms, 'client');
   return { head, protocol, options: { maxMessageSize, nextKey, codec } };
+}
+
+/**
+ * An extension or a parameter that is repeated exactly counts once, and an empty parameter is skipped. Returns undefined
+ * if the header is malformed.
+ */
+function distinctExtensions(header: string): Extension[] | undefined {
+  const extensions = parseField('sec-websocket-extensions', header.replace(/;[ \t]*(?=[;,]|$)/g, ''));
+  return extensions && distinct(extensions.map(({ name, params }) => ({ name, params: distinct(params) })));
+}
+
+function distinct<T>(values: readonly T[]): T[] {
+  return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
 }

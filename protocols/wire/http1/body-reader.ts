@@ -1,7 +1,8 @@
 import { Fault } from '../http/fault.js';
-import { type IncomingHeaders, NO_FIELDS, TOKEN_CHARACTER } from '../http/fields.js';
-import { FieldReader } from './field-reader.js';
+import { type IncomingHeaders, NO_FIELDS } from '../http/fields.js';
+import type { FieldReader } from './field-reader.js';
 import type { Framing } from './framing.js';
+import type { Grammar } from './grammar.js';
 import { type Input, isWhole } from './input.js';
 import type { Http1Limits } from './limits.js';
 
@@ -10,22 +11,18 @@ export type BodyEvent =
 
 const END: BodyEvent = Object.freeze({ type: 'end', trailers: NO_FIELDS });
 
-const TOKEN = `${TOKEN_CHARACTER}+`;
-const QUOTED = String.raw`"(?:[\t !#-\[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"`;
-const EXTENSION = String.raw`[ \t]*;[ \t]*${TOKEN}(?:[ \t]*=[ \t]*(?:${TOKEN}|${QUOTED}))?`;
-/** RFC 9112 §7.1. Extensions are checked, then ignored. */
-const CHUNK_LINE = new RegExp(String.raw`^([0-9A-Fa-f]+)(?:${EXTENSION})*\r\n$`);
-
 /** Reads one body. */
 export class BodyReader {
   readonly #framing: Framing;
   readonly #limits: Http1Limits;
+  readonly #grammar: Grammar;
   /** Bytes left in the body or, if it is chunked, in the chunk. */
   #left: number;
   #chunkIsOpen = false;
   #trailers: FieldReader | undefined = undefined;
 
-  constructor(framing: Framing, limits: Http1Limits) {
+  constructor(framing: Framing, limits: Http1Limits, grammar: Grammar) {
+    this.#grammar = grammar;
     this.#framing = framing;
     this.#limits = limits;
     if (typeof framing === 'number') this.#left = framing;
@@ -56,17 +53,17 @@ export class BodyReader {
     if (this.#chunkIsOpen) {
       const ending = input.readLine(2);
       if (ending === undefined) return false;
-      if (ending !== '\r\n') throw new Fault('MALFORMED_CHUNK');
+      if (ending !== '\r\n' && !(ending === '\n' && this.#grammar.allowsBareLf)) throw new Fault('MALFORMED_CHUNK');
       this.#chunkIsOpen = false;
     }
     const line = input.readLine(this.#limits.maxChunkLineLength + 2);
     if (line === undefined) return false;
     if (!isWhole(line)) throw new Fault('CHUNK_LINE_TOO_LONG');
-    const size = Number.parseInt(CHUNK_LINE.exec(line)?.[1] ?? '', 16);
+    const size = Number.parseInt(this.#grammar.chunkLine.exec(line)?.[1] ?? '', 16);
     if (!Number.isSafeInteger(size)) throw new Fault('MALFORMED_CHUNK');
     this.#left = size;
     this.#chunkIsOpen = true;
-    if (size === 0) this.#trailers = new FieldReader(this.#limits);
+    if (size === 0) this.#trailers = this.#grammar.fieldReader(this.#limits);
     return true;
   }
 }

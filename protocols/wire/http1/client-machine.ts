@@ -1,11 +1,17 @@
 import { Fault } from '../http/fault.js';
 import { declaredLength, type IncomingHeaders, type OutgoingHeaders, type Payload, sizeOf } from '../http/fields.js';
+import type { Output } from '../http/output.js';
 import { checkRequestLine, declaresLength, type HttpVersion } from '../http/request-head.js';
+import { mergeLengths } from '../http/response-fields.js';
 import { isBodiless } from '../http/status.js';
 import { WireError } from '../wire-error.js';
 import type { FieldReader } from './field-reader.js';
-import { declaredFraming, type Framing, isPersistent } from './framing.js';
+import { type Framing, isPersistent } from './framing.js';
+import { LENIENT_GRAMMAR, RESPONSE_GRAMMAR } from './grammar.js';
+import type { Http1Limits } from './limits.js';
 import { Machine } from './machine.js';
+import { type ResponseFraming, responseFraming } from './response-framing.js';
+import { mayBeginStatusLine, parseStatusLine } from './status-line.js';
 import { framingLine } from './writer.js';
 
 export interface OutgoingRequest {
@@ -28,14 +34,24 @@ export interface ResponseEvent {
   readonly bodyLength: number | undefined;
 }
 
-/** RFC 9112 §4. The space before an empty reason phrase is often left out. */
-const STATUS_LINE = /^HTTP\/([0-9])\.([0-9]) ([1-9][0-9]{2})(?: [\t -~\x80-\xff]*)?\r\n$/;
+const NO_BODY: ResponseFraming = { framing: 0, isDoubtful: false };
+
+export interface ClientMachineOptions extends Http1Limits {
+  /** Whether to read responses that two parsers could read differently. Default: false. */
+  readonly lenient?: boolean;
+}
 
 /** The client side of an HTTP/1 connection: it writes requests and reads responses. */
 export class ClientMachine extends Machine<ResponseEvent> {
+  readonly #isLenient: boolean;
   #method = '';
   #status = 0;
   #version: HttpVersion = 'HTTP/1.1';
+
+  constructor(options: ClientMachineOptions, output: Output) {
+    super(options, output, options.lenient ? LENIENT_GRAMMAR : RESPONSE_GRAMMAR);
+    this.#isLenient = options.lenient === true;
+  }
 
   set transformName(transformName: ((name: string) => string) | undefined) {
     this.writer.transformName = transformName;
@@ -60,15 +76,13 @@ export class ClientMachine extends Machine<ResponseEvent> {
 
   protected mayBeginWith(byte: number): boolean {
     if (this.local === 'idle') throw new Fault('UNSOLICITED');
-    return byte === 0x48;
+    return mayBeginStatusLine(byte);
   }
 
   protected onStartLine(line: string): void {
-    const [, major, minor, status] = STATUS_LINE.exec(line) ?? [];
-    if (status === undefined) throw new Fault('MALFORMED_START_LINE');
-    if (major !== '1') throw new Fault('UNSUPPORTED_VERSION');
-    this.#version = minor === '0' ? 'HTTP/1.0' : 'HTTP/1.1';
-    this.#status = Number(status);
+    const { version, status } = parseStatusLine(line, this.#isLenient);
+    this.#version = version;
+    this.#status = status;
   }
 
   protected onHeaders({ fields: headers, setCookie = [] }: FieldReader): ResponseEvent {
@@ -78,8 +92,10 @@ export class ClientMachine extends Machine<ResponseEvent> {
 
     // RFC 9112 §6.3: the bytes after a 101 or a successful CONNECT are not HTTP, so they stay in `input`.
     const leavesHttp = status === 101 || (this.#method === 'CONNECT' && status < 300);
-    const framing = leavesHttp || isBodiless(this.#method, status) ? 0 : (declaredFraming(version, headers) ?? 'close');
-    this.keepAlive &&= !leavesHttp && isPersistent(version, headers.connection);
+    mergeLengths(headers, this.#isLenient);
+    const { framing, isDoubtful } =
+      leavesHttp || isBodiless(this.#method, status) ? NO_BODY : responseFraming(version, headers, this.#isLenient);
+    this.keepAlive &&= !leavesHttp && !isDoubtful && isPersistent(version, headers.connection);
     this.expectBody(framing);
     const bodyLength = typeof framing === 'number' ? framing : undefined;
     return { type: 'response', status, version, headers, setCookie, bodyLength };

@@ -11,32 +11,36 @@ export class FieldReader {
   readonly fields = emptyRecord<string>();
   /** The separate `set-cookie` values. This is the only field whose values cannot be joined (RFC 9110 §5.3). */
   setCookie: string[] | undefined = undefined;
-  readonly #limits: Http1Limits;
+  protected readonly limits: Http1Limits;
   #count = 0;
   #size = 0;
 
   constructor(limits: Http1Limits) {
-    this.#limits = limits;
+    this.limits = limits;
   }
 
   /** Reads what has arrived, and returns true once the block has ended. Throws a `Fault`. */
   read(input: Input): boolean {
-    const limits = this.#limits;
+    const { limits } = this;
     const longestLine = limits.maxHeaderNameLength + limits.maxHeaderValueLength + LINE_OVERHEAD;
     for (;;) {
       // The empty line that ends the block is not counted in its size.
       const line = input.readLine(Math.min(longestLine, limits.maxHeadersSize - this.#size + 2));
       if (line === undefined) return false;
-      if (line === '\r\n') return true;
+      if (this.endsBlock(line)) return true;
       this.#size += line.length;
       if (this.#size > limits.maxHeadersSize) throw new Fault('FIELDS_TOO_LARGE');
       if (++this.#count > limits.maxHeaders) throw new Fault('TOO_MANY_FIELDS');
-      this.#parse(line);
+      this.parse(line);
     }
   }
 
-  #parse(line: string): void {
-    const limits = this.#limits;
+  protected endsBlock(line: string): boolean {
+    return line === '\r\n';
+  }
+
+  protected parse(line: string): void {
+    const { limits } = this;
     const colon = line.indexOf(':');
     if (!isWhole(line) || colon > limits.maxHeaderNameLength) {
       const nameFits = colon !== -1 && colon <= limits.maxHeaderNameLength;
@@ -48,7 +52,10 @@ export class FieldReader {
     const value = trimWhitespace(line, colon + 1, line.length - 2);
     if (value.length > limits.maxHeaderValueLength) throw new Fault('FIELD_VALUE_TOO_LONG');
     if (!isFieldValue(value)) throw new Fault('MALFORMED_FIELD');
+    this.store(name, value);
+  }
 
+  protected store(name: string, value: string): void {
     this.fields[name] = joinField(name, this.fields[name], value);
     if (name === 'set-cookie') {
       this.setCookie ??= [];

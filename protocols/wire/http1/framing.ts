@@ -6,7 +6,7 @@ import type { HttpVersion } from '../http/request-head.js';
 export type Framing = number | 'chunked' | 'close';
 
 /**
- * Returns the framing that the headers declare, if any (RFC 9112 §6.3). Throws a `Fault` for anything that two parsers
+ * Returns the framing that a request's headers declare, if any (RFC 9112 §6.3). Throws a `Fault` for anything that two parsers
  * might read differently, because request smuggling relies on such differences.
  */
 export function declaredFraming(version: HttpVersion, headers: IncomingHeaders): Framing | undefined {

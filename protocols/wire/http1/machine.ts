@@ -3,8 +3,9 @@ import type { OutgoingHeaders, Payload } from '../http/fields.js';
 import type { Output } from '../http/output.js';
 import { WireError } from '../wire-error.js';
 import { type BodyEvent, BodyReader } from './body-reader.js';
-import { FieldReader } from './field-reader.js';
+import type { FieldReader } from './field-reader.js';
 import type { Framing } from './framing.js';
+import { type Grammar, REQUEST_GRAMMAR } from './grammar.js';
 import { Input, isWhole } from './input.js';
 import type { Http1Limits } from './limits.js';
 import { Writer } from './writer.js';
@@ -29,12 +30,14 @@ export abstract class Machine<HeadEvent> {
   readonly input = new Input();
   protected readonly limits: Http1Limits;
   protected readonly writer: Writer;
+  readonly #grammar: Grammar;
   #inputEnded = false;
   #emptyLines = 0;
   #fields: FieldReader | undefined = undefined;
   #body: BodyReader | undefined = undefined;
 
-  constructor(limits: Http1Limits, output: Output) {
+  constructor(limits: Http1Limits, output: Output, grammar = REQUEST_GRAMMAR) {
+    this.#grammar = grammar;
     this.limits = limits;
     this.writer = new Writer(output);
   }
@@ -111,7 +114,7 @@ export abstract class Machine<HeadEvent> {
 
   protected expectBody(framing: Framing): void {
     this.remote = framing === 0 ? 'done' : 'body';
-    this.#body = framing === 0 ? undefined : new BodyReader(framing, this.limits);
+    this.#body = framing === 0 ? undefined : new BodyReader(framing, this.limits, this.#grammar);
     if (framing === 'close') this.keepAlive = false;
   }
 
@@ -137,10 +140,11 @@ export abstract class Machine<HeadEvent> {
       this.remote = 'head';
       const line = input.readLine(limits.maxRequestLineLength + 2);
       if (line === undefined) return false;
-      if (line !== '\r\n') {
+      // A lone LF gets this far only if `mayBeginWith` allows it.
+      if (line !== '\r\n' && line !== '\n') {
         if (!isWhole(line)) throw new Fault('START_LINE_TOO_LONG');
         this.onStartLine(line);
-        this.#fields = new FieldReader(limits);
+        this.#fields = this.#grammar.fieldReader(limits);
         return true;
       }
       // RFC 9112 §2.2: some clients send an extra CRLF after a body. That empty line does not start a message.

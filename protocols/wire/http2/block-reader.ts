@@ -3,6 +3,7 @@ import type { FrameReader } from './frame-reader.js';
 import { Flag, FrameType } from './frames.js';
 import { Decoder } from './hpack/decoder.js';
 import { ReceivedFields } from './received-fields.js';
+import type { FieldRepair } from './response-repair.js';
 import { Violation } from './violation.js';
 
 /** Each fragment counts as at least this many bytes, so that a flood of empty CONTINUATION frames reaches the limit. */
@@ -17,6 +18,8 @@ export class BlockReader {
   endsStream = false;
   promisedId: number | undefined = undefined;
   dependsOnItself = false;
+  /** Set by a client, for the fields of responses and their trailers. */
+  repair: FieldRepair | undefined = undefined;
   readonly #limits: FieldLimits;
   #fragments: Buffer[] | undefined = undefined;
   #room = 0;
@@ -63,7 +66,7 @@ export class BlockReader {
   }
 
   #decode(bytes: Buffer, start: number, end: number): ReceivedFields {
-    const fields = new ReceivedFields(this.#limits);
+    const fields = new ReceivedFields(this.#limits, this.promisedId === undefined ? this.repair : undefined);
     this.decoder.decode(bytes, start, end, fields);
     return fields;
   }

@@ -2,6 +2,7 @@ import { Fault } from '../http/fault.js';
 import { declaredLength, type IncomingHeaders, type Payload, sizeOf } from '../http/fields.js';
 import type { Output } from '../http/output.js';
 import { declaresLength, type RequestHead } from '../http/request-head.js';
+import { mergeLengths } from '../http/response-fields.js';
 import { isBodiless } from '../http/status.js';
 import { WireError } from '../wire-error.js';
 import { MAX_STREAM_ID } from './frames.js';
@@ -9,6 +10,7 @@ import { Machine } from './machine.js';
 import { bodyLengthOf, RequestReader, statusOf } from './messages.js';
 import type { MachineOptions } from './options.js';
 import type { ReceivedFields } from './received-fields.js';
+import { responseRepair } from './response-repair.js';
 import { listRequest, type OutgoingRequest } from './sent-fields.js';
 import type { Settings } from './settings.js';
 import type { Http2Stream } from './stream.js';
@@ -35,15 +37,20 @@ export type ResponseEvent<Owner> =
 
 export interface ClientMachineOptions extends MachineOptions {
   readonly enablePush: boolean;
+  /** Whether to read fields that two parsers could read differently. Default: false. */
+  readonly lenient?: boolean;
 }
 
 /** The client side of an HTTP/2 connection: it writes requests and reads responses. */
 export class ClientMachine<Owner> extends Machine<Owner, ResponseEvent<Owner>> {
   readonly #promises: RequestReader | undefined;
+  readonly #isLenient: boolean;
 
   constructor(options: ClientMachineOptions, output: Output) {
     super(options, output, true, { enablePush: Number(options.enablePush) });
     this.#promises = options.enablePush ? new RequestReader(options, false) : undefined;
+    this.#isLenient = options.lenient === true;
+    this.block.repair = responseRepair(this.#isLenient);
   }
 
   /** Whether no further stream can ever be opened. */
@@ -81,6 +88,7 @@ export class ClientMachine<Owner> extends Machine<Owner, ResponseEvent<Owner>> {
       if (endsStream) throw new Violation('MISPLACED_FRAME');
       return { type: 'inform', stream, status, headers, setCookie, bodyLength: 0 };
     }
+    mergeLengths(headers, this.#isLenient);
     let bodyLength: number | undefined;
     if (stream.method === 'CONNECT' && status < 300) bodyLength = endsStream ? 0 : undefined;
     else bodyLength = isBodiless(stream.method, status) ? 0 : bodyLengthOf(headers, endsStream);

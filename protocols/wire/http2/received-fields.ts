@@ -3,6 +3,7 @@ import { emptyRecord, isFieldValue, isToken, joinField, trimWhitespace } from '.
 import type { FieldLimits } from '../http/limits.js';
 import type { FieldSink } from './hpack/decoder.js';
 import type { Field } from './hpack/dynamic-table.js';
+import type { FieldRepair } from './response-repair.js';
 import { isConnectionField } from './sent-fields.js';
 import { Violation } from './violation.js';
 
@@ -26,10 +27,13 @@ export class ReceivedFields implements FieldSink {
   /** The first error: a `Fault` if a limit was exceeded, which can get a response, or a `Violation` if malformed. */
   error: Fault | Violation | undefined = undefined;
   readonly #limits: FieldLimits;
+  readonly #repair: FieldRepair | undefined;
   #count = 0;
   #size = 0;
 
-  constructor(limits: FieldLimits) {
+  /** Without `repair`, any field that breaks a rule makes the block malformed. */
+  constructor(limits: FieldLimits, repair?: FieldRepair) {
+    this.#repair = repair;
     this.#limits = limits;
   }
 
@@ -44,14 +48,25 @@ export class ReceivedFields implements FieldSink {
   }
 
   #take(field: Field): Fault | Violation | undefined {
-    const { name, value } = field;
     this.#size += field.size;
     if (this.#size > this.#limits.maxHeadersSize) return new Fault('FIELDS_TOO_LARGE');
-    if (!field.isChecked) {
-      const violation = check(field);
-      if (violation !== undefined) return violation;
-      field.isChecked = true;
+    if (field.checkedValue === undefined) {
+      const value = trimWhitespace(field.value, 0, field.value.length);
+      const violation = check(field, value);
+      if (violation !== undefined) return this.#takeRepaired(field, violation);
+      field.checkedValue = value;
     }
+    return this.#store(field.name, field.checkedValue);
+  }
+
+  /** The field is not marked as checked, because clients and servers share the entries of the static table. */
+  #takeRepaired(field: Field, violation: Violation): Fault | Violation | undefined {
+    const repaired = this.#repair?.(field) ?? 'refuse';
+    if (repaired === 'refuse') return violation;
+    return repaired === 'drop' ? undefined : this.#store(repaired.name, repaired.value);
+  }
+
+  #store(name: string, value: string): Fault | Violation | undefined {
     if (name.charCodeAt(0) !== COLON) return this.#takeRegular(name, value);
     return this.#count === 0 && this.#takePseudo(name, value) ? undefined : new Violation('BAD_PSEUDO_FIELD');
   }
@@ -86,10 +101,12 @@ export class ReceivedFields implements FieldSink {
   }
 }
 
-/** Runs the checks that do not depend on the field's position in a block. */
-function check({ name, value }: Field): Violation | undefined {
+/** Runs the checks that do not depend on the field's position in a block. `value` is the trimmed value. */
+function check({ name, value: written }: Field, value: string): Violation | undefined {
   const isName = name.charCodeAt(0) === COLON || (isToken(name) && name === name.toLowerCase());
-  const isValue = isFieldValue(value) && trimWhitespace(value, 0, value.length).length === value.length;
+  // Padding is trimmed as in HTTP/1.1, except from the fields that route or frame a message.
+  const mayBePadded = name.charCodeAt(0) !== COLON && name !== 'content-length';
+  const isValue = isFieldValue(value) && (mayBePadded || value.length === written.length);
   if (!isName || !isValue) return new Violation('MALFORMED_FIELD');
   if (isConnectionField(name, value)) return new Violation('CONNECTION_FIELD');
   const needsToken = name === ':method' || name === ':scheme' || name === ':protocol';

@@ -53,6 +53,7 @@ export function listRequest({ method, scheme, authority, target, protocol, heade
 
 /** Whitespace around a value means nothing in HTTP/1.1, and is forbidden here (§8.2.1). */
 function addField(list: string[], name: string, given: unknown): void {
-  const value = outgoingValue(name, given);
-  if (!isConnectionField(name, value)) list.push(name, trimWhitespace(value, 0, value.length));
+  const padded = outgoingValue(name, given);
+  const value = trimWhitespace(padded, 0, padded.length);
+  if (!isConnectionField(name, value)) list.push(name, value);
 }

@@ -83,3 +83,26 @@ test('connect asks the origin itself for a tunnel', async () => {
   stream.end('echo');
   expect([(await stream.next()).type, String((await stream.next()).data)]).toEqual(['upgrade', 'echo']);
 });
+
+test.each([
+  [[5, 5], 'the connection was refused'],
+  [[5, 0, 0, 9, 0, 0, 0], 'unknown kind of address'],
+])('the SOCKS reply %j fails with its reason', async (reply, reason) => {
+  const { port } = await listen((socket) => socket.send(Buffer.of(5, 0, ...reply)).then(() => socket.close()));
+  const connection = opened('http://origin.invalid', { proxy: `socks5://127.0.0.1:${port}`, retry: 0 });
+  expect(await failureOf(connection.up())).toMatchObject({
+    code: 'PROXY_FAILED',
+    message: expect.stringContaining(reason),
+  });
+});
+
+test("lenient applies to a proxy's answer too", async () => {
+  const { port } = await listen(async (socket) => {
+    await socket.read();
+    await socket.send('HTTP/1.0 200 Connection established\n\n');
+    await socket.read();
+  });
+  const through = (lenient) =>
+    opened('http://origin.invalid', { proxy: `http://127.0.0.1:${port}`, retry: 0, lenient });
+  expect([(await failureOf(through(false).up())).code, await through(true).up()]).toEqual(['PROXY_FAILED', 'http1']);
+});

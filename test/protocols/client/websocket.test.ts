@@ -118,11 +118,36 @@ describe('against a server that is scripted', () => {
       upgrade: 'WebSocket',
       connection: 'upgrade',
       'sec-websocket-accept': accept,
-      ...lines,
+      ...(typeof lines === 'function' ? lines(accept) : lines),
     });
     peer.send(`HTTP/1.1 101 OK\r\n${fields.map((pair) => `${pair.join(': ')}\r\n`).join('')}\r\n`);
     return { ws, peer };
   }
+
+  test('headers that are repeated or padded have their one meaning', async () => {
+    const lines = (accept) => ({
+      Upgrade: 'websocket ',
+      'Sec-WebSocket-Accept': `\t${accept}`,
+      'sec-websocket-protocol': 'b, b',
+      'sec-websocket-extensions': 'permessage-deflate;, permessage-deflate',
+    });
+    const { ws } = await answered(lines, { protocols: ['a', 'b'], compress: true });
+    expect(await ws.next()).toMatchObject({ type: 'upgrade', protocol: 'b' });
+  });
+
+  test('an empty sec-websocket-protocol chooses none', async () => {
+    const { ws } = await answered({ 'sec-websocket-protocol': '' });
+    expect(await ws.next()).toMatchObject({ type: 'upgrade', protocol: undefined });
+  });
+
+  test.each([
+    [{ 'Sec-WebSocket-Accept': 'other' }, 'BAD_RESPONSE'],
+    [{ 'sec-websocket-protocol': 'a, b' }, 'BAD_RESPONSE'],
+    [{ Upgrade: 'h2c' }, 'PROTOCOL_ERROR'],
+  ])('two answers that differ, as with %j, fail the upgrade', async (lines, code) => {
+    const { ws } = await answered(lines, { protocols: ['a', 'b'] });
+    expect(await failureOf(ws.opened())).toMatchObject({ code });
+  });
 
   test.each(['accept', 'protocol', 'extensions'])('a wrong sec-websocket-%s fails the upgrade', async (name) => {
     const { ws } = await answered({ [`sec-websocket-${name}`]: 'permessage-deflate' });

@@ -8,8 +8,8 @@ export const FIRST_DYNAMIC_INDEX = STATIC_ENTRIES.length + 1;
 export class Field {
   readonly name: string;
   readonly value: string;
-  /** Set once the field has been validated, so that later references to its table entry skip validation. */
-  isChecked = false;
+  /** The trimmed value, set once the field has been validated, so that later references to its entry skip both steps. */
+  checkedValue: string | undefined = undefined;
 
   constructor(name: string, value: string) {
     this.name = name;

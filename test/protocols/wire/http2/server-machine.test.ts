@@ -96,7 +96,6 @@ test.each([
   ['§8.2.1: an upper-case name', get(1, '/', { X: 1 })],
   ['§8.2.1: an empty name', get(1, '/', { '': 1 })],
   ['§8.2.1: a line end in a value', get(1, '/', { x: 'a\r\nb: c' })],
-  ['§8.2.1: a space around a value', get(1, '/', { x: ' a' })],
   ['§8.2.2: transfer-encoding', get(1, '/', { 'transfer-encoding': 'chunked' })],
   ['§8.2.2: a te other than trailers', get(1, '/', { te: 'gzip' })],
   ['§8.3: an unknown pseudo-header', get(1, '/', { ':x': 1 })],
