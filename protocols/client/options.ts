@@ -8,6 +8,7 @@ import { DEFAULT_LIMITS } from '../wire/http1/limits.js';
 import type { Http2Limits } from '../wire/http2/options.js';
 import { type ContentHandler, contentHandlerSchema } from './content/handler.js';
 import { type ProxyOptions, proxySchema } from './dial/proxy-options.js';
+import { type TcpOptions, tcpShape } from './dial/tcp-options.js';
 import { type ClientTlsOptions, clientTlsSchema } from './dial/tls.js';
 import type { Origin } from './origin.js';
 import type { PhaseEvent } from './phases.js';
@@ -22,7 +23,7 @@ export interface CookieJar {
 }
 
 /** The options that a connection and a pool share. Times are in milliseconds, sizes in bytes. */
-export interface ClientOptions extends Partial<Http2Limits> {
+export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   /**
    * The protocols to offer. Over TLS the server chooses by ALPN. Without TLS, HTTP/2 is used only if it is the only
    * protocol listed. Default: `['http2', 'http1']`.
@@ -88,6 +89,7 @@ export interface ClientOptions extends Partial<Http2Limits> {
 
 export const clientShape = {
   ...http2LimitsShape,
+  ...tcpShape,
   protocols: z
     .array(z.enum(['http2', 'http1', 'raw']))
     .min(1)

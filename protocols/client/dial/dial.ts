@@ -1,15 +1,16 @@
-import { lookup as systemLookup } from 'node:dns';
-import { once } from 'node:events';
-import { connect, isIP, type LookupFunction } from 'node:net';
+import { connect, isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ignore, OneShotTimer } from '../../../runtime/internal.js';
 import { ClientError, type ClientErrorCode } from '../errors.js';
 import type { ClientProtocol, ClientSettings, Destination } from '../options.js';
-import { endpointOf, type Origin } from '../origin.js';
+import { endpointOf } from '../origin.js';
 import { publishPhase } from '../phases.js';
 import type { ClientRequestStream } from '../stream/stream.js';
+import { isUsable, lookUp } from './addresses.js';
 import type { ProxySettings } from './proxy-options.js';
+import { race } from './race.js';
 import { socksConnect } from './socks.js';
+import { keepAliveOptions } from './tcp-options.js';
 import { secure } from './tls.js';
 import { Tunnel } from './tunnel.js';
 
@@ -71,7 +72,7 @@ async function reach(destination: Destination, askProxy: AskProxy, signal: Abort
   return reached;
 }
 
-/** A proxy inherits only the limits from the origin's settings, and is reached through the proxies listed before it. */
+/** A proxy inherits only the limits, `lenient` and the TCP options from the origin's settings, and is reached through the proxies listed before it. */
 function destinationOfProxy(
   { origin, credentials, protocols, headers, tls }: ProxySettings,
   settings: ClientSettings,
@@ -90,39 +91,19 @@ function destinationOfProxy(
 
 async function connectDirectly(destination: Destination, signal: AbortSignal): Promise<DialledStream> {
   const { origin, settings } = destination;
-  const { socketPath: path, pingInterval } = settings;
-  const lookup =
+  const { socketPath: path, localAddress, localPort, noDelay, keepAlive = settings.pingInterval } = settings;
+  const addresses =
     path === undefined && !isIP(origin.host)
-      ? await step(destination, 'lookup', signal, (timed) => lookUp(origin, settings, timed))
-      : undefined;
-  return step(destination, 'connect', signal, async (timed) => {
-    const probes = {
-      keepAlive: pingInterval !== Infinity,
-      keepAliveInitialDelay: Math.min(Math.max(pingInterval, 1000), 3_600_000),
-    };
-    const place =
-      path === undefined ? { host: origin.host, port: origin.port, lookup, autoSelectFamily: true } : { path };
-    const stream = connect({ ...place, ...probes, allowHalfOpen: true, noDelay: true }).on('error', ignore);
-    const reached = { stream, hold: (isHeld: boolean) => void (isHeld ? stream.ref() : stream.unref()) };
-    await closingOnFailure(reached, () => once(stream, 'connect', { signal: timed }));
-    return reached;
-  });
-}
-
-/** Resolves the host, and returns a lookup function that replays the result, so that connecting is timed separately. */
-function lookUp(
-  { host }: Origin,
-  { lookup = systemLookup }: ClientSettings,
-  signal: AbortSignal,
-): Promise<LookupFunction> {
-  return new Promise((resolve, reject) => {
-    signal.addEventListener('abort', () => reject(signal.reason));
-    lookup(host, { all: true }, (error, found, family) => {
-      const all = typeof found === 'string' ? [{ address: found, family: family ?? isIP(found) }] : found;
-      if (error || all.length === 0) reject(error ?? new Error('it has no address'));
-      else resolve((_host, _options, answer) => process.nextTick(answer, null, all));
-    });
-  });
+      ? await step(destination, 'lookup', signal, (timed) => lookUp(origin.host, settings, timed))
+      : [origin.host];
+  const tcp = { port: origin.port, localAddress, localPort, noDelay, ...keepAliveOptions(keepAlive) };
+  const connectTo = (host: string) => {
+    if (path !== undefined) return connect({ path, allowHalfOpen: true });
+    if (!isUsable(host, settings)) throw new Error('it is not of the IP version that family or localAddress sets');
+    return connect({ ...tcp, host, allowHalfOpen: true });
+  };
+  const stream = await step(destination, 'connect', signal, (timed) => race(addresses, connectTo, timed));
+  return { stream, hold: (isHeld) => void (isHeld ? stream.ref() : stream.unref()) };
 }
 
 async function connectThrough(
