@@ -1,9 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { OptionsError } from '../../../runtime/index.js';
 import {
   backoffDelay,
   describeError,
-  ignore,
+  OneShotTimer,
   parseOptions,
   unowned,
   unwatch,
@@ -131,7 +130,7 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
         }
       }
       if (performance.now() - began > reconnect.max) failures = 0;
-      await sleep(backoffDelay(reconnect, failures, Math.random()), undefined, { signal: closing }).catch(ignore);
+      await this.#pause(backoffDelay(reconnect, failures, Math.random()));
       await this.#room();
       if (closing.aborted) break;
       this.#stream = get(offer(this.#settings));
@@ -189,6 +188,17 @@ export class WebSocketClient implements ClientWebSocket, Source, Watcher {
   /** Waits for room in the delivery, but not while closing: a stalled reader must not block the closing handshake. */
   async #room(): Promise<void> {
     while (this.#delivery.isFull && !this.#closing.signal.aborted) await this.#changed();
+  }
+
+  /** Waits for `ms`, which may be longer than `setTimeout` allows, or until the WebSocket is closed. */
+  async #pause(ms: number): Promise<void> {
+    let isOver = false;
+    const timer = new OneShotTimer(ms, () => {
+      isOver = true;
+      this.#notify();
+    });
+    while (!isOver && !this.#closing.signal.aborted) await this.#changed();
+    timer.cancel();
   }
 
   #changed(): Promise<void> {
