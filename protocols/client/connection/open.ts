@@ -19,7 +19,7 @@ import { ClientError, type Failure } from '../errors.js';
 import { type ClientProtocol, clientChildShape, clientShape, clientSpec, RENAMED_OPTIONS } from '../options.js';
 import { type Origin, originOf, parseUrl } from '../origin.js';
 import { RequestMethods } from '../request-methods.js';
-import type { ClientSession } from '../session/session.js';
+import { type ClientSession, SERVER_CLOSED } from '../session/session.js';
 import { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions } from '../types.js';
 import { Connection, type ConnectionObserver } from './connection.js';
@@ -27,6 +27,7 @@ import type { ClientConnection, ConnectionInfo, ConnectionOptions } from './type
 
 const schema = z.strictObject({ ...clientShape, ...clientChildShape, owner: pidSchema.optional() });
 const waitSchema = z.strictObject({ timeout: duration.default(Infinity) });
+const pingSchema = z.strictObject({ timeout: duration.default(30_000) });
 
 class ConnectionHandle extends RequestMethods<string, object> implements ClientConnection, ConnectionObserver {
   readonly origin: Origin;
@@ -85,6 +86,15 @@ class ConnectionHandle extends RequestMethods<string, object> implements ClientC
       this.#waiters.add(settle);
       this.#connection.wake();
     });
+  }
+
+  async ping(options = {}): Promise<number> {
+    const { timeout } = parseOptions('ping', pingSchema, options);
+    const began = performance.now();
+    await this.up({ timeout });
+    const { refusal, sessions, isUp } = this.#connection;
+    if (refusal !== undefined || !isUp) throw errorOf(refusal ?? SERVER_CLOSED);
+    return (sessions.current as ClientSession).ping(Math.max(timeout - (performance.now() - began), 0));
   }
 
   info(): ConnectionInfo {

@@ -52,6 +52,11 @@ export interface ClientConnection extends Requests<string>, Child {
   readonly pid: Pid;
   /** Resolves with the protocol once the connection is up, and rejects if it cannot connect. */
   up(options?: { timeout?: number }): Promise<ClientProtocol>;
+  /**
+   * Sends an HTTP/2 PING once the connection is up, and resolves with the round-trip time in milliseconds. Rejects with
+   * `UNSUPPORTED` in any other protocol. The `timeout`, 30,000 by default, includes the wait for the connection.
+   */
+  ping(options?: { timeout?: number }): Promise<number>;
   info(): ConnectionInfo;
   setOwner(pid: Pid | undefined): void;
   /** Asks this origin, as a proxy, for a tunnel to `host:port`. */

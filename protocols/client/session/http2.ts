@@ -7,6 +7,7 @@ import { limitsOf } from '../options.js';
 import { publishPhase } from '../phases.js';
 import { ClientRequestStream } from '../stream/stream.js';
 import type { ResponseHead } from '../types.js';
+import { Pings } from './pings.js';
 import { ClientSession, type DialledSocket, SERVER_CLOSED, type SessionHost, unsendable } from './session.js';
 
 type Wire = Http2Stream<Attempt>;
@@ -38,6 +39,7 @@ export class Http2ClientSession extends ClientSession {
   readonly #attempts = new Map<ClientRequestStream, Attempt>();
   /** The attempts that `advance` must look at. */
   readonly #touched = new Set<Attempt>();
+  readonly #pings = new Pings(() => this.host.wake(this));
   #heardAt: number;
   #pingedAt: number | undefined = undefined;
 
@@ -62,7 +64,7 @@ export class Http2ClientSession extends ClientSession {
 
   protected get isNeeded(): boolean {
     for (const { keepsAlive, incoming } of this.#attempts.keys()) if (keepsAlive && !incoming.isFull) return true;
-    return !this.isReady;
+    return !this.isReady || this.#pings.size > 0;
   }
 
   streams(): ClientRequestStream[] {
@@ -97,6 +99,10 @@ export class Http2ClientSession extends ClientSession {
     stream.onSent();
   }
 
+  override ping(timeout: number): Promise<number> {
+    return this.#pings.add(timeout);
+  }
+
   override notify(stream: ClientRequestStream): void {
     const attempt = this.#attempts.get(stream);
     if (attempt === undefined) return;
@@ -124,6 +130,7 @@ export class Http2ClientSession extends ClientSession {
     if (!socket.isCongested) {
       for (const { owner } of machine.sendQueued(BATCH)) if (owner !== undefined) this.#onSent(owner);
     }
+    if (this.#pings.size > 0) this.#pings.sendNew((payload) => machine.sendPing(payload));
     machine.flush();
     if (machine.canSend) this.awaitSocket();
     if (this.#touched.size > 0) this.host.wake(this);
@@ -138,7 +145,7 @@ export class Http2ClientSession extends ClientSession {
         code: 'CONNECTION_LOST',
         message: `The server did not answer a ping in ${settings.pingInterval} ms`,
       });
-    } else if ((isWatched || this.size > 0) && now - this.#heardAt >= settings.pingInterval) {
+    } else if ((isWatched || this.size + this.#pings.size > 0) && now - this.#heardAt >= settings.pingInterval) {
       this.#pingedAt = now;
       this.#machine.sendPing(PING);
     }
@@ -147,6 +154,7 @@ export class Http2ClientSession extends ClientSession {
   override close(failure: Failure): void {
     if (!this.#machine.hasFailed) this.#machine.sendGoaway();
     this.#machine.flush();
+    this.#pings.failAll(failure);
     super.close(failure);
   }
 
@@ -176,7 +184,9 @@ export class Http2ClientSession extends ClientSession {
       for (const { owner } of event.unprocessed) if (owner !== undefined) this.#giveBack(owner, failure, true);
     } else if (event.type === 'push') {
       this.#onPush(event);
-    } else if (event.type !== 'settings' && event.type !== 'pong' && event.stream?.owner !== undefined) {
+    } else if (event.type === 'pong') {
+      this.#pings.onPong(event.payload);
+    } else if (event.type !== 'settings' && event.stream?.owner !== undefined) {
       this.#onStreamEvent(event.stream.owner, event);
     }
   }

@@ -1,5 +1,5 @@
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
-import type { Failure } from '../errors.js';
+import { ClientError, type Failure } from '../errors.js';
 import type { ClientProtocol, Destination } from '../options.js';
 import type { ClientRequestStream, StreamSender } from '../stream/stream.js';
 
@@ -72,6 +72,12 @@ export abstract class ClientSession implements StreamSender {
   /** Whether it can carry a stream of this kind. */
   takes(_stream: ClientRequestStream): boolean {
     return true;
+  }
+
+  /** Resolves with the round-trip time in milliseconds. Like `notify`, it can be called outside the connection's turn. */
+  ping(_timeout: number): Promise<number> {
+    const message = `Only HTTP/2 has pings, and the connection to ${this.host.origin.url} speaks ${this.protocol}`;
+    return Promise.reject(new ClientError('UNSUPPORTED', message));
   }
 
   notify(_stream: ClientRequestStream): void {
