@@ -69,6 +69,11 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   headers?: OutgoingHeaders;
   /** The version of HTTP/1. Default: `HTTP/1.1`. */
   version?: 'HTTP/1.1' | 'HTTP/1.0';
+  /**
+   * How many HTTP/1.1 requests may be in flight on one connection. Only idempotent requests are pipelined. Default: 1,
+   * which turns pipelining off.
+   */
+  pipelining?: number;
   /** Changes the case of each header name in HTTP/1, for a server that is case-sensitive. */
   transformHeaderName?: (name: string) => string;
   /**
@@ -86,6 +91,8 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   /** Called for each phase of each connection and request. */
   onEvent?: (event: PhaseEvent) => void;
 }
+
+const MAX_PIPELINING = 1000;
 
 export const clientShape = {
   ...http2LimitsShape,
@@ -115,6 +122,7 @@ export const clientShape = {
   maxHeadersSize: z.int().positive().default(DEFAULT_LIMITS.maxHeadersSize),
   headers: z.custom<OutgoingHeaders>().default(NO_FIELDS).transform(normalizeHeaders),
   version: z.enum(['HTTP/1.1', 'HTTP/1.0']).default('HTTP/1.1'),
+  pipelining: z.int().min(1).max(MAX_PIPELINING).default(1),
   transformHeaderName: callback<(name: string) => string>().optional(),
   lenient: z.boolean().default(false),
   enablePush: z.boolean().default(false),

@@ -48,6 +48,27 @@ describe.each([
   });
 });
 
+describe.each([
+  ['', opened],
+  ['ssl', secure],
+])('nginx, pipelined with "%s"', (listen, connect) => {
+  test('answers a whole pipeline on one connection', async () => {
+    const rules = 'return 200 "$uri $connection_requests $pipe";';
+    const connection = connect(await nginx(FILES, { listen, rules }), { protocols: ['http1'], pipelining: 8 });
+    const answers = await many(8, (_, index) => connection.get(`/${index}`).body());
+    expect(answers.map(String)).toEqual(answers.map((_, index) => `/${index} ${index + 1} ${index ? 'p' : '.'}`));
+  });
+
+  test('ends a connection in the middle of each pipeline, and loses no request', async () => {
+    const server = await nginx(FILES, { listen, rules: 'keepalive_requests 7;' });
+    const connection = connect(server, { protocols: ['http1'], pipelining: 10 });
+    const answers = await many(100, (_, index) =>
+      connection.request(index % 9 ? 'GET' : 'HEAD', '/large', { headers: { range: `bytes=${index}-99999` } }).body(),
+    );
+    expect(answers.filter((body, index) => !body.equals(LARGE.subarray(index, index % 9 ? 100_000 : 0)))).toEqual([]);
+  });
+});
+
 describe('nghttpd', () => {
   test('echoes uploads through small windows and padding, more at once than it allows', async () => {
     const flags = ['--echo-upload', '--window-bits=12', '--padding=100', '--max-concurrent-streams=3', '-c', '0'];

@@ -2,6 +2,7 @@ import type { ExitReason } from '../../../runtime/index.js';
 import {
   ActorProcess,
   type Behaviour,
+  Deadline,
   describeReason,
   NORMAL,
   type Process,
@@ -72,7 +73,9 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
   closing: ExitReason | undefined = undefined;
   owner: Process | undefined = undefined;
   readonly #observer: ConnectionObserver;
-  readonly #timers: TimerSet<'settings' | 'sweep' | 'ping' | 'stall' | 'closing'>;
+  readonly #timers: TimerSet<'settings' | 'sweep' | 'ping' | 'closing'>;
+  /** Runs while requests wait behind others. It keeps the program alive, which a socket that is not read does not. */
+  readonly #stall = new Deadline(() => this.process.deliver(() => this.sessions.retireIfStalled(this.now)));
   #due: ClientSession[] = [];
   #isWakeDue = false;
   #isFirstAttempt = true;
@@ -120,6 +123,13 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     if (refusal !== undefined) stream.fail(refusal);
     else this.waiting.add(stream);
     this.wake();
+  }
+
+  /** Whether a stream that is submitted now would be pipelined, rather than wait in the queue. */
+  canPipeline(stream: ClientRequestStream): boolean {
+    const { isUp, closing, sessions, waiting, settings } = this;
+    if (!isUp || closing !== undefined || waiting.size >= settings.pipelining) return false;
+    return sessions.current?.canPipeline([...waiting.all(), stream]) === true;
   }
 
   setOwner(owner: Process | undefined): void {
@@ -194,7 +204,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
 
   [Symbol.dispose](): void {
     const failure = this.refusal as Failure;
-    for (const part of [this.dialer, this.waiting, this.#timers]) part[Symbol.dispose]();
+    for (const part of [this.dialer, this.waiting, this.#timers, this.#stall]) part[Symbol.dispose]();
     this.#unclaimed?.stream.destroy();
     this.#sibling?.process.end(NORMAL);
     if (this.owner !== undefined) unwatch(this.owner, this);
@@ -249,7 +259,6 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
       if (timer === 'closing') this.process.end(this.closing as ExitReason);
       else if (timer === 'sweep') this.#timers.set('sweep', Math.max(sessions.sweep(now), now + sessions.size));
       else if (timer === 'ping') for (const session of sessions) session.tick(this.#observer.wantsUp);
-      else if (timer === 'stall') sessions.retireIfStalled(now);
       else if (sessions.current?.isReady === false) {
         sessions.current.close({
           code: 'CONNECT_TIMEOUT',
@@ -272,6 +281,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     if (sessions.current !== undefined) this.#review(sessions.current);
     this.#observer.onTurn?.(this);
     if (sessions.current !== undefined && waiting.size > 0) this.#dispatch(sessions.current);
+    this.#watchForStall();
     if (sessions.size > 0 && !this.#timers.has('ping'))
       this.#timers.set('ping', this.now + this.settings.pingInterval / 4);
 
@@ -315,10 +325,9 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
   #dispatch(session: ClientSession): void {
     const { waiting, now } = this;
     const timers = this.#timers;
-    if (session.capacity === 0) timers.setBy('stall', now + STALL_TIMEOUT);
-    else this.wake(session);
-    while (session.capacity > 0 && waiting.size > 0) {
+    while (waiting.size > 0 && (session.capacity > 0 || this.#canPipelineNext(session))) {
       const stream = waiting.shift() as ClientRequestStream;
+      this.wake(session);
       if (!session.takes(stream)) {
         this.#divert(stream);
         continue;
@@ -332,6 +341,17 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
         stream.fail(unsendable(error));
       }
     }
+  }
+
+  #watchForStall(): void {
+    const session = this.sessions.current;
+    const isBlocking = session !== undefined && (this.waiting.size > 0 || session.hasPipelined);
+    if (isBlocking && !this.#stall.isSet) this.#stall.set(STALL_TIMEOUT);
+    else if (!isBlocking && this.#stall.isSet) this.#stall[Symbol.dispose]();
+  }
+
+  #canPipelineNext(session: ClientSession): boolean {
+    return this.settings.pipelining > 1 && session.canPipeline([this.waiting.peek() as ClientRequestStream]);
   }
 
   #divert(stream: ClientRequestStream): void {

@@ -35,6 +35,11 @@ export class RequestQueue implements StreamSender, Disposable {
     if (!this.#deadline.isSet) this.#deadline.set(maxQueueTime);
   }
 
+  /** The stream that `shift` would take. */
+  peek(): ClientRequestStream | undefined {
+    return (this.#retries.size > 0 ? this.#retries : this.#streams).values().next().value;
+  }
+
   shift(): ClientRequestStream | undefined {
     const from = this.#retries.size > 0 ? this.#retries : this.#streams;
     const stream = from.values().next().value;

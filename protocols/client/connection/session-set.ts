@@ -40,7 +40,7 @@ export class SessionSet {
     return [...this].flatMap((session) => session.streams());
   }
 
-  /** Retires the current session if unread responses use all its capacity, so that queued requests get a new one. */
+  /** Retires the current session if unread responses use all its capacity, so that waiting requests get a new one. */
   retireIfStalled(now: number): void {
     const session = this.current;
     if (session === undefined || session.capacity > 0 || session.size === 0 || !isStalled(session, now)) return;
@@ -51,7 +51,7 @@ export class SessionSet {
       for (const stream of forgotten.streams())
         stream.fail({ code: 'ABANDONED', message: 'Its body was not read, and its place was needed' });
     }
-    session.spent = STALLED;
+    session.retire(STALLED);
   }
 
   /** Fails the streams that have been inactive for too long, and returns the earliest time another could time out. */
@@ -68,7 +68,7 @@ export class SessionSet {
 
 function isStalled(session: ClientSession, now: number): boolean {
   return session
-    .streams()
+    .receivers()
     .every(({ incoming, lastActiveAt }) => incoming.isFull && now - lastActiveAt >= STALL_TIMEOUT);
 }
 

@@ -6,6 +6,7 @@ import type { Failure } from '../errors.js';
 import { limitsOf } from '../options.js';
 import { publishPhase } from '../phases.js';
 import type { ClientRequestStream } from '../stream/stream.js';
+import { mayBeFollowed, mayFollow } from './pipelining.js';
 import { ClientSession, type DialledSocket, SERVER_CLOSED, type SessionHost, unsendable } from './session.js';
 
 const NO_BYTES = Buffer.alloc(0);
@@ -14,17 +15,22 @@ const REQUEST_CANCELLED: Failure = {
   code: 'CANCELLED',
   message: 'A request was given up, which HTTP/1 can do only by closing',
 };
+const SURPLUS_FAULTS = new Set<Fault['code']>(['MALFORMED_START_LINE', 'START_LINE_TOO_LONG']);
 const SWITCHED: Failure = { code: 'CLOSED', message: 'The connection has switched to another protocol' };
 
 /**
- * An HTTP/1 or raw session. It carries one stream at a time, because a request pipelined behind a failed one could be
- * neither answered nor safely retried. After a protocol switch, all bytes in both directions belong to that stream.
+ * An HTTP/1 or raw session. It reads the response of one stream at a time, and may have pipelined others behind it.
+ * After a protocol switch, all bytes in both directions belong to the one stream.
  */
 export class Http1ClientSession extends ClientSession {
   readonly protocol: 'http1' | 'raw';
   readonly isReady = true;
   readonly #machine: ClientMachine;
   #stream: ClientRequestStream | undefined = undefined;
+  /** The streams sent behind `#stream`, oldest first. A cancelled one keeps its place, since its response will come. */
+  readonly #pipelined: ClientRequestStream[] = [];
+  /** Whether `#stream` was sent before the previous response had ended. */
+  #hasFollowed = false;
   #isRaw: boolean;
   #status = 0;
   #peerEnded = false;
@@ -43,7 +49,11 @@ export class Http1ClientSession extends ClientSession {
   }
 
   get size(): number {
-    return this.#stream === undefined ? 0 : 1;
+    return this.#stream === undefined ? 0 : 1 + this.#pipelined.length;
+  }
+
+  override get hasPipelined(): boolean {
+    return this.#pipelined.length > 0;
   }
 
   protected get isNeeded(): boolean {
@@ -51,20 +61,51 @@ export class Http1ClientSession extends ClientSession {
   }
 
   streams(): ClientRequestStream[] {
+    return [...this.receivers(), ...this.#pipelined.filter(({ isClosed }) => !isClosed)];
+  }
+
+  override receivers(): ClientRequestStream[] {
     return this.#stream === undefined ? [] : [this.#stream];
+  }
+
+  override canPipeline(streams: readonly ClientRequestStream[]): boolean {
+    const { pipelining, version } = this.host.settings;
+    if (this.size + streams.length > pipelining || version !== 'HTTP/1.1' || !this.isUsable) return false;
+    if (!this.#machine.keepAlive || this.#peerEnded || this.socket.isCongested) return false;
+    if (this.#stream?.incoming.isFull || this.#stream?.isClosed) return false;
+    let ahead = this.#pipelined.at(-1) ?? this.#stream;
+    for (const stream of streams) {
+      if (ahead !== undefined && !(mayBeFollowed(ahead) && mayFollow(stream))) return false;
+      ahead = stream;
+    }
+    return true;
+  }
+
+  override retire(failure: Failure): void {
+    super.retire(failure);
+    // The responses to the pipelined requests are still to come, so nothing after the current one may be read.
+    this.#machine.keepAlive = false;
+    this.#giveBack(this.#pipelined.splice(0), failure);
   }
 
   send(stream: ClientRequestStream): void {
     const { kind, method, path: target, body } = stream.request;
+    const current = this.#stream;
     if (kind === 'raw') {
       this.#switch(stream);
     } else {
       const request = { method, target, headers: stream.headersToSend(), version: this.host.settings.version };
-      if (kind === 'http' && stream.outgoing !== undefined) this.#machine.sendHeaders(request);
+      if (current !== undefined) this.#machine.sendPipelined(request, body as Payload);
+      else if (kind === 'http' && stream.outgoing !== undefined) this.#machine.sendHeaders(request);
       else this.#machine.sendRequest(request, (body as Payload | undefined) ?? '');
     }
-    this.#stream = stream;
-    this.#status = 0;
+    if (current === undefined) {
+      this.#begin(stream, false);
+    } else {
+      current.isPipelined = true;
+      stream.isPipelined = true;
+      this.#pipelined.push(stream);
+    }
     stream.onSent();
   }
 
@@ -78,15 +119,16 @@ export class Http1ClientSession extends ClientSession {
   }
 
   advance(): void {
-    const stream = this.#stream;
-    if (stream === undefined) {
-      // A server sends data on an idle connection, such as a 408, only when it is about to close.
-      if (!this.#isRaw && (this.#peerEnded || this.#machine.input.size > 0)) this.close(SERVER_CLOSED);
-    } else {
+    // A server sends data on an idle connection, such as a 408, only when it is about to close.
+    if (this.#stream === undefined && !this.#isRaw && (this.#peerEnded || this.#machine.input.size > 0)) {
+      this.close(SERVER_CLOSED);
+    }
+    for (let stream = this.#stream; stream !== undefined; stream = this.#stream) {
       if (!this.#isRaw && !stream.isClosed) this.#read(stream);
       if (this.#isRaw && !stream.isClosed) this.#readRaw(stream);
       if (stream.outgoing !== undefined && !stream.isClosed) this.#write(stream);
       if (this.#stream === stream) this.#conclude(stream);
+      if (this.#stream === stream) break;
     }
     this.settle(this.#machine.input.size === 0 || this.#stream?.incoming.isFull === false);
   }
@@ -103,9 +145,20 @@ export class Http1ClientSession extends ClientSession {
   }
 
   protected abandon(failure: Failure): void {
-    const stream = this.#stream;
+    const streams = [...this.receivers(), ...this.#pipelined.splice(0)];
     this.#stream = undefined;
-    if (stream !== undefined) this.host.reclaim(stream, failure, false, this.isReused);
+    this.#giveBack(streams, failure);
+  }
+
+  #giveBack(streams: readonly ClientRequestStream[], failure: Failure): void {
+    for (const stream of streams) this.host.reclaim(stream, failure, false, this.isReused);
+  }
+
+  #begin(stream: ClientRequestStream, hasFollowed: boolean): void {
+    this.#stream = stream;
+    this.#hasFollowed = hasFollowed;
+    this.#status = 0;
+    stream.lastActiveAt = this.host.now;
   }
 
   #read(stream: ClientRequestStream, regardless = false): void {
@@ -143,7 +196,9 @@ export class Http1ClientSession extends ClientSession {
   }
 
   #onFault(stream: ClientRequestStream, { code, message, limit }: Fault): void {
-    stream.processed = 'yes';
+    // What is no status line may be the surplus of the previous response, and then this request has had no answer.
+    const isSurplus = this.#hasFollowed && this.#status === 0 && SURPLUS_FAULTS.has(code);
+    if (!isSurplus) stream.processed = 'yes';
     if (code === 'TRUNCATED')
       this.close({ ...SERVER_CLOSED, message: 'The server closed before the response was whole' });
     else
@@ -202,11 +257,13 @@ export class Http1ClientSession extends ClientSession {
     stream.close();
     if (this.#isRaw || machine.remote !== 'done' || !isSent) {
       this.close(REQUEST_CANCELLED);
-    } else if (!machine.keepAlive || this.#peerEnded || machine.input.size > 0) {
+    } else if (!machine.keepAlive || (!this.hasPipelined && (this.#peerEnded || machine.input.size > 0))) {
       this.close(SERVER_CLOSED);
     } else {
       machine.nextExchange();
       this.isReused = true;
+      const next = this.#pipelined.shift();
+      if (next !== undefined) this.#begin(next, true);
     }
   }
 }

@@ -45,7 +45,7 @@ export abstract class ClientSession implements StreamSender {
 
   /** Whether the session can carry streams. For HTTP/2, that is once the server's preface has arrived. */
   abstract readonly isReady: boolean;
-  /** How many more streams it can take now. */
+  /** How many more streams of any kind it can take now. */
   abstract readonly capacity: number;
   abstract readonly size: number;
   abstract streams(): ClientRequestStream[];
@@ -67,6 +67,26 @@ export abstract class ClientSession implements StreamSender {
   /** Checks the socket too: `spent` is set only when the `closed` message arrives, after the socket's last bytes. */
   protected get isUsable(): boolean {
     return this.isReady && this.spent === undefined && !this.isClosed;
+  }
+
+  /** Whether streams are waiting behind another one, whose response must be read first. */
+  get hasPipelined(): boolean {
+    return false;
+  }
+
+  /** The streams whose responses can arrive now. */
+  receivers(): ClientRequestStream[] {
+    return this.streams();
+  }
+
+  /** Whether it can send all of these streams, in this order, although it has no `capacity` for them. */
+  canPipeline(_streams: readonly ClientRequestStream[]): boolean {
+    return false;
+  }
+
+  /** Takes no more streams, and keeps only its `receivers`. */
+  retire(failure: Failure): void {
+    this.spent = failure;
   }
 
   /** Whether it can carry a stream of this kind. */

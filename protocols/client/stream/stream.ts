@@ -23,7 +23,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 
  * One request, from its creation to the end of its response. It outlives any one attempt to send it.
  *
  * - Its reader gets one last message or one error, and nothing afterwards.
- * - It is sent again at most once, and never after a response has begun.
+ * - It is retried at most once, and never after a response has begun. Losing a pipelined attempt is not counted.
  */
 export class ClientRequestStream implements ClientStream, Watcher {
   readonly destination: Destination;
@@ -42,6 +42,10 @@ export class ClientRequestStream implements ClientStream, Watcher {
   /** Called when its connection begins to shut down, for a stream that would not end by itself. */
   onShutdown: (() => void) | undefined = undefined;
   wasRetried = false;
+  /** Whether the current attempt has been in flight together with another request on an HTTP/1.1 connection. */
+  isPipelined = false;
+  /** Set once the stream has been sent again, after which it is not pipelined. */
+  mustGoAlone = false;
   /** The value of `processed` before the current attempt. */
   #earlier: Processed = 'no';
   #isPulling = false;
@@ -178,8 +182,14 @@ export class ClientRequestStream implements ClientStream, Watcher {
   takeRetry(isUnprocessed: boolean, wasReused: boolean): boolean {
     if (this.processed === 'yes' || this.isClosed) return false;
     if (isUnprocessed) this.processed = this.#earlier;
-    if (this.wasRetried || this.outgoing?.isBegun || !(isUnprocessed || (wasReused && this.isIdempotent))) return false;
-    this.wasRetried = true;
+    // A pipelined request may have been lost through no fault of its own, so it keeps its retry.
+    if (!this.isPipelined) {
+      const isSafe = isUnprocessed || (wasReused && this.isIdempotent);
+      if (this.wasRetried || this.outgoing?.isBegun || !isSafe) return false;
+      this.wasRetried = true;
+    }
+    this.isPipelined = false;
+    this.mustGoAlone = true;
     this.#earlier = this.processed;
     publishPhase(this.destination, 'request_retry', this);
     return true;

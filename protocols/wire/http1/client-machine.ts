@@ -34,8 +34,6 @@ export interface ResponseEvent {
   readonly bodyLength: number | undefined;
 }
 
-const NO_BODY: ResponseFraming = { framing: 0, isDoubtful: false };
-
 export interface ClientMachineOptions extends Http1Limits {
   /** Whether to read responses that two parsers could read differently. Default: false. */
   readonly lenient?: boolean;
@@ -44,6 +42,8 @@ export interface ClientMachineOptions extends Http1Limits {
 /** The client side of an HTTP/1 connection: it writes requests and reads responses. */
 export class ClientMachine extends Machine<ResponseEvent> {
   readonly #isLenient: boolean;
+  /** The methods of the requests that were sent behind the current one, oldest first. */
+  readonly #pipelined: string[] = [];
   #method = '';
   #status = 0;
   #version: HttpVersion = 'HTTP/1.1';
@@ -74,6 +74,26 @@ export class ClientMachine extends Machine<ResponseEvent> {
     this.#sendHead(request, length ?? 'chunked');
   }
 
+  /** Sends a whole request behind the current one, without waiting for its response (RFC 9112 §9.3.2). */
+  sendPipelined(request: OutgoingRequest, body: Payload): void {
+    if (this.local !== 'done' || !this.keepAlive) {
+      throw new WireError('OUT_OF_ORDER', 'The current request is unfinished, or is the last on this connection');
+    }
+    const size = sizeOf(body);
+    this.#writeHead(request, declaresLength(request.method, size) ? size : undefined, true);
+    this.writer.data(body, true, size);
+    this.#pipelined.push(request.method);
+  }
+
+  /** If a request was pipelined, the next exchange is its own, and only its response is left to read. */
+  override nextExchange(): void {
+    super.nextExchange();
+    const method = this.#pipelined.shift();
+    if (method === undefined) return;
+    this.#method = method;
+    this.local = 'done';
+  }
+
   protected mayBeginWith(byte: number): boolean {
     if (this.local === 'idle') throw new Fault('UNSOLICITED');
     return mayBeginStatusLine(byte);
@@ -94,24 +114,37 @@ export class ClientMachine extends Machine<ResponseEvent> {
     const leavesHttp = status === 101 || (this.#method === 'CONNECT' && status < 300);
     mergeLengths(headers, this.#isLenient);
     const { framing, isDoubtful } =
-      leavesHttp || isBodiless(this.#method, status) ? NO_BODY : responseFraming(version, headers, this.#isLenient);
+      leavesHttp || isBodiless(this.#method, status)
+        ? this.#noBody(headers)
+        : responseFraming(version, headers, this.#isLenient);
     this.keepAlive &&= !leavesHttp && !isDoubtful && isPersistent(version, headers.connection);
     this.expectBody(framing);
     const bodyLength = typeof framing === 'number' ? framing : undefined;
     return { type: 'response', status, version, headers, setCookie, bodyLength };
   }
 
-  #sendHead({ method, target, headers, version = 'HTTP/1.1' }: OutgoingRequest, framing: Framing | undefined): void {
+  /** A server that announces a body where none is allowed may send it too, in the place of a pipelined response. */
+  #noBody(headers: IncomingHeaders): ResponseFraming {
+    const announcesBody = headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0';
+    return { framing: 0, isDoubtful: announcesBody && this.#pipelined.length > 0 };
+  }
+
+  #sendHead(request: OutgoingRequest, framing: Framing | undefined): void {
     this.expectLocal('idle');
+    const keepAlive = this.keepAlive && isPersistent('HTTP/1.1', request.headers.connection?.toString());
+    this.#writeHead(request, framing, keepAlive);
+    this.keepAlive = keepAlive;
+    this.#method = request.method;
+    this.local = 'body';
+  }
+
+  #writeHead(request: OutgoingRequest, framing: Framing | undefined, keepAlive: boolean): void {
+    const { method, target, headers, version = 'HTTP/1.1' } = request;
     checkRequestLine(method, target);
-    const keepAlive = this.keepAlive && isPersistent('HTTP/1.1', headers.connection?.toString());
     let own = framingLine(framing);
     if (headers.upgrade !== undefined) own += 'connection: upgrade\r\n';
     else if (!keepAlive) own += 'connection: close\r\n';
     else if (version === 'HTTP/1.0') own += 'connection: keep-alive\r\n';
     this.writer.head(`${method} ${target} ${version}\r\n`, headers, own, framing);
-    this.keepAlive = keepAlive;
-    this.#method = method;
-    this.local = 'body';
   }
 }
