@@ -38,6 +38,10 @@ class PooledConnection implements ConnectionObserver {
     return !isUp && closing === undefined && this.wantsUp;
   }
 
+  get load(): number {
+    return (this.connection.sessions.current?.size ?? 0) + this.connection.waiting.size;
+  }
+
   get isIdle(): boolean {
     return this.connection.waiting.size === 0 && this.connection.sessions.streams().length === 0;
   }
@@ -100,6 +104,7 @@ export class OriginPool implements Destination, Disposable {
     }
     this.waiting.add(stream);
     this.#grow();
+    this.#pipeline();
     this.#settle();
   }
 
@@ -117,6 +122,7 @@ export class OriginPool implements Destination, Disposable {
     for (let { spare } = pooled; spare > 0 && this.waiting.size > 0; spare--)
       this.#give(pooled, this.waiting.shift() as ClientRequestStream);
     if (!pooled.connection.isUp || !this.#isSerial) this.#grow();
+    this.#pipeline();
     if (this.#closing !== undefined) this.#settle();
   }
 
@@ -157,6 +163,20 @@ export class OriginPool implements Destination, Disposable {
   #give(pooled: PooledConnection, stream: ClientRequestStream): void {
     pooled.usedAt = pooled.connection.now;
     pooled.connection.submit(stream);
+  }
+
+  /** A pipelined request waits for those ahead of it, so the pool pipelines only once it can open no more connections. */
+  #pipeline(): void {
+    const { connections, waiting, settings } = this;
+    if (settings.pipelining === 1 || connections.length < settings.maxConnections) return;
+    const connecting = connections.filter(({ isConnecting }) => isConnecting).length;
+    while (waiting.size > connecting) {
+      const stream = waiting.peek() as ClientRequestStream;
+      const able = connections.filter(({ connection }) => connection.canPipeline(stream));
+      if (able.length === 0) return;
+      const leastLoaded = able.reduce((best, each) => (each.load < best.load ? each : best));
+      this.#give(leastLoaded, waiting.shift() as ClientRequestStream);
+    }
   }
 
   /** Starts the connections that the queued requests need. With HTTP/2, one new connection at a time is enough. */
