@@ -57,8 +57,8 @@ export function parseRequests(pieces) {
   });
 }
 
-function parseResponses(pieces) {
-  const machine = new http1Client.ClientMachine(DEFAULT_LIMITS, NOWHERE);
+function parseResponses(pieces, lenient = false) {
+  const machine = new http1Client.ClientMachine({ ...DEFAULT_LIMITS, lenient }, NOWHERE);
   machine.sendRequest(GET, '');
   return drive(machine, pieces, () => {
     if (machine.remote !== 'done' || !machine.keepAlive) return;
@@ -100,6 +100,10 @@ function webSocket(local) {
 export const MACHINES = {
   'HTTP/1 requests': { make: (random) => grammars.http1Messages(random, grammars.requestLine), parse: parseRequests },
   'HTTP/1 responses': { make: (random) => grammars.http1Messages(random, grammars.statusLine), parse: parseResponses },
+  'HTTP/1 responses, lenient': {
+    make: (random) => grammars.http1Messages(random, grammars.statusLine),
+    parse: (pieces) => parseResponses(pieces, true),
+  },
   'HTTP/2 from a client': {
     make: (random) => bytes(PREFACE, grammars.http2Frames(random, 'client')),
     parse: parseAsHttp2Server,
