@@ -1,56 +1,59 @@
-import { pipeline } from 'node:stream';
 import { z } from 'zod';
-import { ignore, limit, parseOptions } from '../../../runtime/internal.js';
-import { type ContentCoding, DEFAULT_RATIO, exceedsRatio, inflaterFor, isCoding } from '../../common/inflation.js';
+import { limit, parseOptions } from '../../../runtime/internal.js';
+import { DEFAULT_RATIO, decodeContent } from '../../common/codings/decode.js';
+import { CorruptContent, ExcessiveRatio } from '../../common/codings/errors.js';
+import { type ContentCoding, decodableCodings, isSupported } from '../../common/codings/names.js';
 import { ClientError } from '../errors.js';
 import type { ContentHandler } from './handler.js';
 
-const schema = z.strictObject({ maxRatio: limit().default(DEFAULT_RATIO), maxSize: limit(0).default(Infinity) });
+const schema = z.strictObject({
+  maxRatio: limit().default(DEFAULT_RATIO),
+  maxSize: limit(0).default(Infinity),
+  encodings: z.array(z.enum(['br', 'gzip', 'deflate', 'zstd'])).default(['br', 'gzip', 'deflate']),
+});
 
 /**
- * Makes a content handler that asks for gzip, deflate or Brotli, and decodes it. A body fails with `TOO_LARGE` once it
- * has passed `maxSize` (default: none), or has passed 1 MiB and grown more than `maxRatio` (200) times.
+ * Makes a content handler that decodes gzip, deflate, Brotli and, where Node has it, zstd. It asks for `encodings`
+ * (default: all but zstd). A body fails with `TOO_LARGE` once it has passed `maxSize` (default: none), or has passed
+ * 1 MiB and grown more than `maxRatio` (200) times.
  */
-export function decompress(options: { maxRatio?: number; maxSize?: number } = {}): ContentHandler {
-  const limits = parseOptions('decompress', schema, options);
+export function decompress(
+  options: { maxRatio?: number; maxSize?: number; encodings?: readonly ('br' | 'gzip' | 'deflate' | 'zstd')[] } = {},
+): ContentHandler {
+  const settings = parseOptions('decompress', schema, options);
   return {
-    headers: { 'accept-encoding': 'br, gzip, deflate' },
+    headers: { 'accept-encoding': settings.encodings.filter(isSupported).join(', ') || 'identity' },
     open({ status, headers }) {
-      const coding = headers['content-encoding']?.toLowerCase();
+      const codings = decodableCodings(headers['content-encoding']);
       // A range of compressed bytes cannot be decoded on its own.
-      if (!isCoding(coding) || status === 206) return undefined;
+      if (codings.length === 0 || status === 206) return undefined;
       for (const name of ['content-encoding', 'content-length']) delete headers[name];
-      return (body) => inflate(body, coding, limits);
+      return (body) => decodeResponse(body, codings, settings);
     },
   };
 }
 
-async function* inflate(
+/** Decodes a response's body, and reports its faults as `ClientError`s. */
+export async function* decodeResponse(
   body: AsyncIterable<Buffer>,
-  coding: ContentCoding,
-  { maxRatio, maxSize }: z.output<typeof schema>,
-) {
-  const pieces = body[Symbol.asyncIterator]();
-  const first = await pieces.next();
-  if (first.done) return;
-  let received = 0;
+  codings: readonly ContentCoding[],
+  { maxRatio = DEFAULT_RATIO, maxSize = Infinity } = {},
+): AsyncGenerator<Buffer> {
   let produced = 0;
-  async function* counted(): AsyncGenerator<Buffer> {
-    for (let piece: IteratorResult<Buffer> = first; !piece.done; piece = await pieces.next()) {
-      received += piece.value.length;
-      yield piece.value;
+  try {
+    for await (const data of decodeContent(body, codings, { maxRatio, isStrict: false })) {
+      produced += data.length;
+      if (produced > maxSize) throw tooLarge('maxSize');
+      yield data;
     }
+  } catch (cause) {
+    if (cause instanceof ExcessiveRatio) throw tooLarge('maxRatio');
+    if (cause instanceof CorruptContent)
+      throw new ClientError('BAD_CONTENT', cause.message, { processed: 'yes', cause });
+    throw cause;
   }
-  const zlib = inflaterFor(coding, first.value);
-  pipeline(counted, zlib, ignore);
-  for await (const data of zlib as AsyncIterable<Buffer>) {
-    produced += data.length;
-    if (produced > maxSize || exceedsRatio(received, produced, maxRatio)) {
-      throw new ClientError(
-        'TOO_LARGE',
-        `The body grows too much when decompressed (${produced > maxSize ? 'maxSize' : 'maxRatio'})`,
-      );
-    }
-    yield data;
-  }
+}
+
+function tooLarge(option: string): ClientError {
+  return new ClientError('TOO_LARGE', `The body grows too much when decompressed (${option})`, { processed: 'yes' });
 }

@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
 import { limit, parseOptions } from '../../../runtime/internal.js';
 import { ByteQueue } from '../../../transports/socket/byte-queue.js';
+import { isRealCoding, isSupported, labelsOf } from '../../common/codings/names.js';
 import { parseField } from '../../wire/headers/parsed.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../wire/http/fields.js';
 import type { HttpVersion } from '../../wire/http/request-head.js';
@@ -53,12 +55,13 @@ export class ReceivedResponse implements ClientResponse {
   }
 
   async text(options?: { limit?: number }): Promise<string> {
-    const { 'content-type': type, 'content-encoding': coding = 'identity' } = this.headers;
+    const { 'content-type': type, 'content-encoding': coding } = this.headers;
     const whole = await this.bytes(options);
-    if (coding !== 'identity' && whole.length > 0) {
-      throw this.#badContent(
-        `The body is in the coding ${JSON.stringify(coding)}; add the content handler decompress()`,
-      );
+    const labels = labelsOf(coding);
+    // A label that nobody knows is taken for a mistake if the body is text, which compressed bytes are not.
+    if (labels.length > 0 && whole.length > 0 && (labels.some(isRealCoding) || !isUtf8(whole))) {
+      const advice = labels.every(isSupported) ? 'add the content handler decompress()' : 'read it by bytes()';
+      throw this.#badContent(`The body is in the coding ${JSON.stringify(coding)}; ${advice}`);
     }
     const label = (type?.includes(';') && parseField('content-type', type)?.params.charset) || 'utf-8';
     const { bytes, charset = knownCharset(label) } = stripBom(whole);

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { brotliCompressSync, deflateRawSync, gzipSync } from 'node:zlib';
+import zlib, { brotliCompressSync, deflateRawSync, gzipSync } from 'node:zlib';
 import { decompress, serverSentEvents } from 'remuda/client';
 import { expect, test } from 'vitest';
 import { failureOf, onBothProtocols } from '../../support/peers.js';
@@ -17,6 +17,7 @@ onBothProtocols(({ start }) => {
   test.each([
     ['gzip', gzipSync(TEXT)],
     ['deflate', deflateRawSync(TEXT)],
+    ['deflate, GZIP, aws-chunked', Buffer.concat([gzipSync(deflateRawSync(TEXT)), Buffer.from('junk')])],
     ['br', brotliCompressSync(TEXT, { params: { 1: 2 } })],
   ])('a body in %s is asked for, and decoded', async (coding, body) => {
     const response = await (await coded(coding, body)).get('/').response();
@@ -36,6 +37,31 @@ onBothProtocols(({ start }) => {
     expect(await failureOf(connection.get('/').body())).toMatchObject({ code, processed: 'yes' });
     expect(await connection.get('/', { contentHandlers: [] }).body()).toHaveLength(body.length);
   });
+
+  test('zstd is asked for on request, and decoded, where Node has it', async () => {
+    const body = zlib.zstdCompressSync?.('text') ?? 'bytes';
+    const response = await (await coded('zstd', body, { encodings: ['zstd', 'gzip'] })).get('/').response();
+    expect([response.headers.asked, await response.text().catch(({ code }) => code)]).toEqual(
+      zlib.zstdCompressSync ? ['zstd, gzip', 'text'] : ['gzip', 'BAD_CONTENT'],
+    );
+  });
+
+  test.each([
+    ['', 'é', 'é'],
+    ['Identity, UTF-8', 'é', 'é'],
+    ['mystery', 'é', 'é'],
+    ['mystery', gzipSync('é'), 'BAD_CONTENT'],
+    ['gzip, base64', 'w6k=', 'BAD_CONTENT'],
+  ])(
+    'the coding %j stays in the headers, and text() reads only a body that is plain: %#',
+    async (coding, body, text) => {
+      const response = await (await coded(coding, body)).get('/').response();
+      expect([response.headers['content-encoding'], await response.text().catch(({ code }) => code)]).toEqual([
+        coding,
+        text,
+      ]);
+    },
+  );
 
   test('handlers chain, and their values reach a mailbox', async () => {
     const self = await puppet();

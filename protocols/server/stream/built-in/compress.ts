@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { callback, limit, parseOptions } from '../../../../runtime/internal.js';
+import { isSupported } from '../../../common/codings/names.js';
 import { parseField } from '../../../wire/headers/parsed.js';
 import { declaredLength, type OutgoingHeaders, type Payload, sizeOf } from '../../../wire/http/fields.js';
 import type { RequestHead } from '../../../wire/http/request-head.js';
@@ -10,7 +11,7 @@ import { type Coding, Compressor, compressNow } from './compressor.js';
 
 /** The options of `compress`. */
 export interface CompressOptions {
-  /** In the server's order of preference. Default: `['br', 'gzip']`. */
+  /** In the server's order of preference. `zstd` is left out if Node lacks it. Default: `['br', 'gzip', 'zstd']`. */
   encodings?: readonly Coding[];
   /** A body that is known to be smaller is sent as it is. Default: 1024 bytes. */
   threshold?: number;
@@ -22,18 +23,24 @@ export interface CompressOptions {
   gzipLevel?: number;
   /** From 0 to 11. Default: 4. */
   brotliQuality?: number;
+  /** From 1 to 19. Default: 3. */
+  zstdLevel?: number;
 }
 
 const COMPRESSIBLE =
   /^text\/|[/+](?:json|xml|yaml)$|^application\/(?:javascript|wasm|(?:x-)?ndjson|jsonl)$|^font\/[ot]tf$/;
 
 const schema = z.strictObject({
-  encodings: z.array(z.enum(['br', 'gzip'])).default(['br', 'gzip']),
+  encodings: z
+    .array(z.enum(['br', 'gzip', 'zstd']))
+    .default(['br', 'gzip', 'zstd'])
+    .transform((codings) => codings.filter(isSupported)),
   threshold: limit(0).default(1024),
   types: callback<(type: string) => boolean>().optional(),
   buffering: z.boolean().default(false),
   gzipLevel: z.int().min(1).max(9).default(6),
   brotliQuality: z.int().min(0).max(11).default(4),
+  zstdLevel: z.int().min(1).max(19).default(3),
 });
 
 type Settings = z.output<typeof schema>;
@@ -41,10 +48,10 @@ type Head = Extract<Command, { status: number }>;
 
 /** A body up to this size is cheaper to compress synchronously than on the thread pool. */
 const SMALL = 16 * 1024;
-const CODING_IN_TAG = /\+(?:br|gzip)"/g;
+const CODING_IN_TAG = /\+(?:br|gzip|zstd)"/g;
 
 /**
- * Makes a stream handler that compresses responses with Brotli or gzip.
+ * Makes a stream handler that compresses responses with Brotli, gzip or zstd.
  * @example httpServer({ port: 8080, routes, streamHandlers: [compress()] })
  */
 export function compress(options: CompressOptions = {}): StreamHandler {

@@ -1,22 +1,55 @@
 import { brotliCompressSync, constants, createBrotliCompress, createGzip, type Gzip, gzipSync } from 'node:zlib';
+import { zstd } from '../../../common/codings/node-zstd.js';
 import type { Payload } from '../../../wire/http/fields.js';
 
-export type Coding = 'br' | 'gzip';
+export type Coding = 'br' | 'gzip' | 'zstd';
 
 interface Levels {
   readonly gzipLevel: number;
   readonly brotliQuality: number;
+  readonly zstdLevel: number;
 }
 
-/** Uses a 256 KiB window. Brotli's default is 4 MiB, which an event stream would hold for as long as it is open. */
-function brotliOptions({ brotliQuality }: Levels) {
-  return { params: { [constants.BROTLI_PARAM_QUALITY]: brotliQuality, [constants.BROTLI_PARAM_LGWIN]: 18 } };
+/** A 256 KiB window. The defaults are 2 MiB and more, which an event stream would hold for as long as it is open. */
+const WINDOW_LOG = 18;
+
+interface Encoder {
+  now(body: Payload, levels: Levels): Buffer;
+  open(levels: Levels): Gzip;
+  readonly flush: number;
 }
+
+function brotliOptions({ brotliQuality }: Levels) {
+  return { params: { [constants.BROTLI_PARAM_QUALITY]: brotliQuality, [constants.BROTLI_PARAM_LGWIN]: WINDOW_LOG } };
+}
+
+function zstdEncoder(node: NonNullable<typeof zstd>): Encoder {
+  const { ZSTD_c_compressionLevel: level, ZSTD_c_windowLog: window, ZSTD_e_flush: flush } = node.constants;
+  const options = ({ zstdLevel }: Levels) => ({ params: { [level]: zstdLevel, [window]: WINDOW_LOG } });
+  return {
+    now: (body, levels) => node.zstdCompressSync(body, options(levels)),
+    open: (levels) => node.createZstdCompress(options(levels)),
+    flush,
+  };
+}
+
+/** `compress` never chooses a coding that Node lacks. */
+const ENCODERS = {
+  br: {
+    now: (body, levels) => brotliCompressSync(body, brotliOptions(levels)),
+    open: (levels) => createBrotliCompress(brotliOptions(levels)),
+    flush: constants.BROTLI_OPERATION_FLUSH,
+  },
+  gzip: {
+    now: (body, { gzipLevel }) => gzipSync(body, { level: gzipLevel }),
+    open: ({ gzipLevel }) => createGzip({ level: gzipLevel }),
+    flush: constants.Z_SYNC_FLUSH,
+  },
+  zstd: zstd && zstdEncoder(zstd),
+} as Record<Coding, Encoder>;
 
 export function compressNow(coding: Coding, levels: Levels, body: Payload): Buffer {
-  return coding === 'br'
-    ? brotliCompressSync(body, brotliOptions(levels))
-    : gzipSync(body, { level: levels.gzipLevel });
+  return ENCODERS[coding].now(body, levels);
 }
 
 /** Compresses one body on Node's thread pool, a batch at a time. */
@@ -27,9 +60,8 @@ export class Compressor {
   #done: ((result: Buffer | Error) => void) | undefined = undefined;
 
   constructor(coding: Coding, levels: Levels) {
-    this.#zlib =
-      coding === 'br' ? createBrotliCompress(brotliOptions(levels)) : createGzip({ level: levels.gzipLevel });
-    this.#flush = coding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH;
+    this.#zlib = ENCODERS[coding].open(levels);
+    this.#flush = ENCODERS[coding].flush;
     this.#zlib.on('data', (data) => this.#output.push(data));
     this.#zlib.on('end', () => this.#finish()).on('error', (error) => this.#finish(error));
   }

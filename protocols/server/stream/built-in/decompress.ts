@@ -1,7 +1,9 @@
-import type { Transform } from 'node:stream';
 import { z } from 'zod';
-import { callback, limit, parseOptions, shutdown } from '../../../../runtime/internal.js';
-import { DEFAULT_RATIO, exceedsRatio, inflaterFor, isCoding } from '../../../common/inflation.js';
+import { callback, ignore, limit, parseOptions, shutdown } from '../../../../runtime/internal.js';
+import { ByteQueue } from '../../../../transports/socket/byte-queue.js';
+import { DEFAULT_RATIO, decodeContent } from '../../../common/codings/decode.js';
+import { ExcessiveRatio } from '../../../common/codings/errors.js';
+import { type ContentCoding, isSupported, requestLabelsOf } from '../../../common/codings/names.js';
 import { Fault, type FaultCode } from '../../../wire/http/fault.js';
 import { emptyRecord, type IncomingHeaders } from '../../../wire/http/fields.js';
 import type { RequestHead } from '../../../wire/http/request-head.js';
@@ -22,25 +24,26 @@ const schema = z.strictObject({
   when: callback<(request: RequestHead) => boolean>().optional(),
 });
 
-/** How much compressed input may wait for zlib. */
+/** How much compressed input may wait for the decoder. */
 const WINDOW = 32 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
 /**
- * Makes a stream handler that decompresses request bodies in gzip, deflate or Brotli, no faster than they are read. The
- * server's limits on a body apply to the decompressed bytes.
+ * Makes a stream handler that decompresses request bodies in gzip, deflate, Brotli or zstd, no faster than they are
+ * read. The server's limits on a body apply to the decompressed bytes.
  * @example httpServer({ port: 8080, routes, streamHandlers: [decompress()] })
  */
 export function decompress(options: DecompressOptions = {}): StreamHandler {
   const { maxRatio, when } = parseOptions('decompress', schema, options);
   const handler: StreamHandler<Decompression | undefined> = {
     init(stream, request) {
-      const coding = request.headers['content-encoding']?.toLowerCase();
-      if (!isCoding(coding) || when?.(request) === false) return stream.next.init(request);
+      const codings = requestLabelsOf(request.headers['content-encoding']);
+      if (codings.length === 0 || !codings.every(isSupported) || when?.(request) === false)
+        return stream.next.init(request);
       const headers = Object.assign(emptyRecord<string>(), request.headers);
       for (const name of ['content-encoding', 'content-length']) delete headers[name];
       if (request.bodyLength === 0) return stream.next.init({ ...request, headers });
-      stream.state = new Decompression(stream, (first) => inflaterFor(coding, first), maxRatio);
+      stream.state = new Decompression(stream, codings, maxRatio);
       return stream.state.pass(stream.next.init({ ...request, headers, bodyLength: undefined }));
     },
     data: (stream, data, trailers) => stream.state?.receive(data, trailers) ?? stream.next.data(data, trailers),
@@ -58,39 +61,30 @@ export function decompress(options: DecompressOptions = {}): StreamHandler {
  */
 class Decompression {
   readonly #stream: Stream;
-  readonly #make: (first: Buffer) => Transform;
-  readonly #maxRatio: number;
-  #zlib: Transform | undefined = undefined;
+  readonly #plain: AsyncGenerator<Buffer>;
+  readonly #input = new ByteQueue();
+  #onInput: () => void = ignore;
+  /** What the decoder has given, until it is delivered. */
+  #output: Buffer | 'end' | FaultCode | undefined = undefined;
   #wanted = 0;
-  /** Counts of compressed bytes: allowed by `flow`, received, and consumed by zlib. */
+  /** Counts of compressed bytes: allowed by `flow`, and taken by the decoder. */
   #allowed = 0;
-  #received = 0;
   #consumed = 0;
   #produced = 0;
   #trailers: IncomingHeaders | undefined = undefined;
-  #state: 'open' | 'inflated' | 'corrupt' | 'done' = 'open';
+  #isDone = false;
 
-  constructor(stream: Stream, make: (first: Buffer) => Transform, maxRatio: number) {
+  constructor(stream: Stream, codings: readonly ContentCoding[], maxRatio: number) {
     this.#stream = stream;
-    this.#make = make;
-    this.#maxRatio = maxRatio;
+    // Dropping part of an upload and then acknowledging it would lose data, so signs of damage are refused.
+    this.#plain = decodeContent(this.#compressed(), codings, { maxRatio, isStrict: true });
+    this.#decodeNext();
   }
 
   receive(data: Buffer, trailers: IncomingHeaders | undefined): Commands {
-    this.#received += data.length;
+    if (!this.#isDone && data.length > 0) this.#input.push(data);
     this.#trailers = trailers;
-    if (data.length > 0) this.#zlib ??= this.#open(data);
-    if (this.#zlib === undefined) {
-      if (trailers !== undefined) this.#state = 'inflated';
-    } else if (this.#state === 'open') {
-      this.#zlib.write(data, () => {
-        this.#consumed += data.length;
-        this.#stream.send(this);
-      });
-      if (trailers !== undefined) this.#zlib.end();
-    } else if (this.#state === 'inflated' && data.length > 0) {
-      this.#state = 'corrupt';
-    }
+    this.#onInput();
     return this.pass(NO_COMMANDS);
   }
 
@@ -110,45 +104,59 @@ class Decompression {
   }
 
   close(): void {
-    this.#zlib?.destroy();
+    this.#isDone = true;
+    this.#onInput();
+    this.#plain.return(undefined).catch(ignore);
   }
 
-  #open(first: Buffer): Transform {
-    const zlib = this.#make(first) as Transform & { bytesWritten: number };
-    return (
-      zlib
-        .on('readable', () => this.#stream.send(this))
-        .on('error', () => this.#settle('corrupt'))
-        // Bytes after the end of the compressed data are an error. They would otherwise be dropped silently.
-        .on('end', () => this.#settle(zlib.bytesWritten < this.#received ? 'corrupt' : 'inflated'))
-    );
+  async *#compressed(): AsyncGenerator<Buffer> {
+    while (!this.#isDone) {
+      if (this.#input.size > 0) {
+        this.#consumed += this.#input.size;
+        this.#stream.send(this);
+        yield this.#input.take();
+      } else if (this.#trailers !== undefined) {
+        return;
+      } else {
+        await new Promise<void>((resolve) => {
+          this.#onInput = resolve;
+        });
+      }
+    }
   }
 
-  #settle(state: 'inflated' | 'corrupt'): void {
-    if (this.#state === 'open') this.#state = state;
-    this.#stream.send(this);
+  /** The decoder runs one chunk ahead of the reader. */
+  async #decodeNext(): Promise<void> {
+    this.#output = undefined;
+    try {
+      const next = await this.#plain.next();
+      this.#output = next.done ? 'end' : next.value;
+    } catch (error) {
+      this.#output = error instanceof ExcessiveRatio ? 'INFLATES_TOO_FAR' : 'BAD_CONTENT_CODING';
+    }
+    if (!this.#isDone) this.#stream.send(this);
   }
 
   #deliver(): Commands | undefined {
     const stream = this.#stream;
-    if (this.#state === 'done') return undefined;
-    if (this.#state === 'corrupt') return this.#refuse('BAD_CONTENT_CODING');
-    if (this.#state === 'inflated' && this.#trailers !== undefined) {
-      this.#state = 'done';
+    const output = this.#output;
+    if (this.#isDone || output === undefined) return undefined;
+    if (output === 'end') {
+      this.#isDone = true;
       return stream.next.data(NO_BYTES, this.#trailers);
     }
-    const data: Buffer | null | undefined = this.#wanted > 0 ? this.#zlib?.read() : undefined;
-    if (!data) return undefined;
-    this.#wanted -= data.length;
-    this.#produced += data.length;
+    if (typeof output === 'string') return this.#refuse(output);
+    if (this.#wanted <= 0) return undefined;
+    this.#wanted -= output.length;
+    this.#produced += output.length;
     if (this.#produced > stream.options.maxBodySize) return this.#refuse('BODY_TOO_LARGE');
-    if (exceedsRatio(this.#received, this.#produced, this.#maxRatio)) return this.#refuse('INFLATES_TOO_FAR');
-    return stream.next.data(data);
+    this.#decodeNext();
+    return stream.next.data(output);
   }
 
   #refuse(code: FaultCode): Commands {
     const fault = new Fault(code);
-    this.#state = 'done';
+    this.#isDone = true;
     this.#wanted = 0;
     publishRefusal(fault, this.#stream.peer);
     return [

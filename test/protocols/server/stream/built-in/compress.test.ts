@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { brotliDecompressSync, createBrotliDecompress, createGunzip, gunzipSync } from 'node:zlib';
+import zlib, { brotliDecompressSync, createBrotliDecompress, createGunzip, gunzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { group } from 'remuda';
 import { compress, loop, rest } from 'remuda/server';
@@ -17,6 +17,42 @@ const decoded = ({ headers, bytes }) =>
 
 onBothVersions(({ start }) => {
   const compressing = (handler, options?) => start(handler, { streamHandlers: [compress(options)] });
+
+  test('zstd is chosen only where Node has it, and only if the client or the options prefer it', async () => {
+    const chosen = async (accepted, options?) => {
+      const client = await compressing((req) => req.reply(200, PLAIN, TEXT), options);
+      return (await client.ask('GET /', { 'accept-encoding': accepted })).headers['content-encoding'];
+    };
+    expect([
+      await chosen('zstd, gzip'),
+      await chosen('zstd'),
+      await chosen('gzip, zstd', { encodings: ['zstd', 'gzip'] }),
+    ]).toEqual(zlib.zstdCompressSync ? ['gzip', 'zstd', 'zstd'] : ['gzip', undefined, 'gzip']);
+  });
+
+  test.runIf(zlib.zstdCompressSync)(
+    'zstd carries small, large and streamed bodies, and flushes each piece',
+    async () => {
+      const ZSTD = { 'accept-encoding': 'zstd' };
+      for (const text of [TEXT, TEXT.repeat(500)]) {
+        const { bytes } = await (await compressing((req) => req.reply(200, PLAIN, text))).ask('GET /', ZSTD);
+        expect(String(zlib.zstdDecompressSync(bytes)) === text).toBe(true);
+      }
+      const isRead = gate();
+      const client = await compressing(async (req) => {
+        req.streamReply(200, PLAIN);
+        await req.streamBody('one');
+        await isRead;
+        await req.streamBody('two');
+      });
+      const exchange = client.open('GET /', ZSTD, false);
+      exchange.out.end();
+      const first = await exchange.read();
+      expect(String(first)).toContain('one');
+      isRead.open();
+      expect(String(zlib.zstdDecompressSync(Buffer.concat([first, (await exchange.response()).bytes])))).toBe('onetwo');
+    },
+  );
 
   test.each([
     ['gzip, deflate, br', 'br'],

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
+import zlib, { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { decompress } from 'remuda/server';
 import { expect, test } from 'vitest';
@@ -28,6 +28,10 @@ onBothVersions(({ start }) => {
   test.each([
     ['gzip', gzipSync(TEXT)],
     ['X-Gzip', Buffer.concat([gzipSync(TEXT.slice(0, 9)), gzipSync(TEXT.slice(9))])],
+    ['gzip', gzipSync(TEXT).subarray(0, -8)],
+    ['deflate, identity, gzip', gzipSync(deflateSync(TEXT))],
+    ['deflate', Buffer.concat([deflateSync(TEXT), Buffer.from('\0\r\n')])],
+    ...(zlib.zstdCompressSync ? [['zstd', zlib.zstdCompressSync(TEXT)]] : []),
     ['deflate', deflateSync(TEXT)],
     ['deflate', deflateRawSync(TEXT)],
     ['br', brotliCompressSync(TEXT, { params: { [constants.BROTLI_PARAM_QUALITY]: 2 } })],
@@ -36,12 +40,14 @@ onBothVersions(({ start }) => {
   });
 
   test('another coding, or a request that is passed over, is left as it is', async () => {
-    expect((await post('zstd', 'abc')).body).toBe(`zstd 3 ${sha1('abc')}`);
+    for (const coding of ['compress', 'gzip, compress', 'gzip, aws-chunked', 'none'])
+      expect((await post(coding, 'abc')).body).toBe(`${coding} 3 ${sha1('abc')}`);
     expect((await post('gzip', 'abc', { when: () => false })).body).toBe(`gzip 3 ${sha1('abc')}`);
   });
 
   test.each([
     ['not gzip', 'gzip', Buffer.from('plain text')],
+    ['in six codings', 'br,br,br,br,br,br', Buffer.from('a')],
     ['cut short', 'gzip', gzipSync(TEXT).subarray(0, -5)],
     ['followed by more', 'deflate', Buffer.concat([deflateSync('a'), Buffer.from('more')])],
   ])('a body that is %s gets a 400', async (_, coding, body) => {
@@ -58,6 +64,14 @@ onBothVersions(({ start }) => {
       [{ limit }],
     ]);
   });
+
+  test.each(['', 'Identity', 'UTF-8', 'none'])(
+    'a body with the content-encoding %j is read as text',
+    async (coding) => {
+      const client = await start(async (req) => req.reply(200, await req.text()));
+      expect((await client.ask('POST /', { 'content-encoding': coding }, 'text')).body).toBe('text');
+    },
+  );
 
   test('no more is decompressed than the handler asks for', async () => {
     let delivered = 0;
