@@ -1,6 +1,7 @@
+import { requestLabelsOf } from '../../../common/codings/names.js';
 import type { MediaType } from '../../../wire/headers/media-type.js';
 import { parseField } from '../../../wire/headers/parsed.js';
-import { type IncomingHeaders, listMembers, NO_FIELDS } from '../../../wire/http/fields.js';
+import { type IncomingHeaders, NO_FIELDS } from '../../../wire/http/fields.js';
 import { decodeText, knownCharset, stripBom } from '../../../wire/http/text.js';
 import { HttpError } from '../../stream/errors.js';
 import { quote } from '../matching.js';
@@ -18,7 +19,7 @@ export function typeOfContent(subject: string, headers: IncomingHeaders): MediaT
 
 export function expectNoCoding(subject: string, headers: IncomingHeaders): void {
   const coding = headers['content-encoding'];
-  if (coding === undefined || listMembers(coding).every((each) => each === 'identity')) return;
+  if (coding === undefined || requestLabelsOf(coding).length === 0) return;
   const message = `${subject} has the content-encoding ${quote(coding)}, which is not supported`;
   // RFC 9110 §12.5.3: this header tells the client that the 415 is about the coding, and not about the type.
   throw new HttpError(415, message, { headers: { 'accept-encoding': 'identity' } });
