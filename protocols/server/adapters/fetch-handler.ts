@@ -1,6 +1,6 @@
 import { ExitError, OptionsError, type Self } from '../../../runtime/index.js';
 import { ignore, OneShotTimer } from '../../../runtime/internal.js';
-import { bufferOrStream, webStreamOf } from '../../common/web-body.js';
+import { bufferOrStream, isByteStream, webStreamOf } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { replying } from '../handlers/replying.js';
 import type { RequestBody } from '../request/body/request-body.js';
@@ -8,6 +8,7 @@ import type { ServerRequest } from '../request/request.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { HttpError, RequestError } from '../stream/errors.js';
 import { NO_BODY_WANTED } from '../stream/server-stream.js';
+import { withTrueCoding } from './fetched-response.js';
 
 /** The second argument of a Fetch-style application. In Hono it is `c.env`. */
 export interface FetchContext {
@@ -78,13 +79,18 @@ async function* piecesOf(body: RequestBody, self: Self): AsyncGenerator<Buffer> 
 async function send(response: Response, req: HttpRequest, self: Self): Promise<void> {
   const { status } = response;
   const cookies = response.headers.getSetCookie();
-  const headers: OutgoingHeaders = { ...Object.fromEntries(response.headers), 'set-cookie': cookies[0] && cookies };
+  const given: OutgoingHeaders = { ...Object.fromEntries(response.headers), 'set-cookie': cookies[0] && cookies };
+  const isCoded = given['content-encoding'] !== undefined;
+  const mayBeFetched = isCoded && isByteStream(response.body);
   const reader = response.body?.getReader();
   const cancel = self.own(() => reader?.cancel().catch(ignore));
-  const body = reader === undefined ? '' : await bufferOrStream(reader);
+  const ready = reader === undefined ? '' : await bufferOrStream(reader);
+  if (!isPayload(ready) && willReconnect(req, response))
+    req.whenDraining((after) => self.own(new OneShotTimer(after, cancel)));
+  const content = { headers: given, body: ready };
+  const { headers, body } = isCoded ? await withTrueCoding(response, content, mayBeFetched) : content;
   if (isPayload(body)) return req.reply(status, headers, body);
   req.streamReply(status, headers);
-  if (willReconnect(req, response)) req.whenDraining((after) => self.own(new OneShotTimer(after, cancel)));
   for await (const data of body) await req.streamBody(data);
 }
 
