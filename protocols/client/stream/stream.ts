@@ -46,6 +46,8 @@ export class ClientRequestStream implements ClientStream, Watcher {
   isPipelined = false;
   /** Set once the stream has been sent again, after which it is not pipelined. */
   mustGoAlone = false;
+  /** The text after the response's status, which only HTTP/1 has. */
+  reasonPhrase: string | undefined = undefined;
   /** The value of `processed` before the current attempt. */
   #earlier: Processed = 'no';
   #isPulling = false;
@@ -171,9 +173,10 @@ export class ClientRequestStream implements ClientStream, Watcher {
     else if (body !== undefined && !this.#isPulling) unowned(() => this.#pull(body as AsyncIterable<Payload>));
   }
 
-  onHead(head: ResponseHead): void {
+  onHead(head: ResponseHead & { readonly reason?: string }): void {
     const { cookieJar } = this.destination.settings;
     this.processed = 'yes';
+    this.reasonPhrase = head.reason;
     if (cookieJar === undefined || this.request.kind === 'tunnel') return;
     for (const cookie of head.setCookie) cookieJar.setCookieSync(cookie, this.#url, { ignoreError: true });
   }

@@ -27,6 +27,7 @@ export interface OutgoingRequest {
 export interface ResponseEvent {
   readonly type: 'inform' | 'response';
   readonly status: number;
+  readonly reason?: string;
   readonly version: HttpVersion;
   readonly headers: IncomingHeaders;
   readonly setCookie: readonly string[];
@@ -46,6 +47,7 @@ export class ClientMachine extends Machine<ResponseEvent> {
   readonly #pipelined: string[] = [];
   #method = '';
   #status = 0;
+  #reason = '';
   #version: HttpVersion = 'HTTP/1.1';
 
   constructor(options: ClientMachineOptions, output: Output) {
@@ -103,6 +105,7 @@ export class ClientMachine extends Machine<ResponseEvent> {
     const { version, status } = parseStatusLine(line, this.#isLenient);
     this.#version = version;
     this.#status = status;
+    this.#reason = line.slice(line.indexOf(String(status)) + 3).replace(/^[ \t]|\r?\n$/g, '');
   }
 
   protected onHeaders({ fields: headers, setCookie = [] }: FieldReader): ResponseEvent {
@@ -120,7 +123,7 @@ export class ClientMachine extends Machine<ResponseEvent> {
     this.keepAlive &&= !leavesHttp && !isDoubtful && isPersistent(version, headers.connection);
     this.expectBody(framing);
     const bodyLength = typeof framing === 'number' ? framing : undefined;
-    return { type: 'response', status, version, headers, setCookie, bodyLength };
+    return { type: 'response', status, reason: this.#reason, version, headers, setCookie, bodyLength };
   }
 
   /** A server that announces a body where none is allowed may send it too, in the place of a pipelined response. */
