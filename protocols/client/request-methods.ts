@@ -1,5 +1,6 @@
+import type { Pid } from '../../runtime/index.js';
 import type { ReceivedEvent } from '../wire/sse/decode.js';
-import { eventSource } from './content/server-sent-events.js';
+import { eventSource } from './content/event-source.js';
 import type { ClientRequestStream } from './stream/stream.js';
 import type { EventOptions, RequestOptions, Requests } from './types.js';
 import { WebSocketClient } from './websocket/client.js';
@@ -7,6 +8,10 @@ import type { ClientWebSocket, WebSocketOptions } from './websocket/types.js';
 
 /** Implements every request method in terms of `request`. `Extra` is the options that only the subclass knows. */
 export abstract class RequestMethods<Target, Extra extends object> implements Requests<Target, Extra> {
+  abstract readonly pid: Pid | undefined;
+  /** Whether a target is a whole URL. Otherwise it is a path on the one origin. */
+  protected readonly takesUrls: boolean = false;
+
   abstract request(method: string, target: Target, options?: RequestOptions & Extra): ClientRequestStream;
   /** Separates the subclass's own options from the rest. */
   protected abstract split<Options extends object>(options: Options & Extra): [Options, Extra];
@@ -46,6 +51,9 @@ export abstract class RequestMethods<Target, Extra extends object> implements Re
 
   events(target: Target, options = {} as EventOptions & Extra): AsyncIterable<ReceivedEvent> {
     const [own, extra] = this.split<EventOptions>(options);
-    return eventSource((attempt) => this.get(target, { ...attempt, ...extra }), own);
+    const targetOf = (url: URL) => (this.takesUrls ? url : url.pathname + url.search) as Target;
+    const get = (url: URL | undefined, attempt: RequestOptions) =>
+      this.get(url === undefined ? target : targetOf(url), { ...attempt, ...extra });
+    return eventSource({ get, pid: () => this.pid, reachesAnyOrigin: this.takesUrls }, own);
   }
 }
