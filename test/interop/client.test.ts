@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { createSecureServer } from 'node:http2';
 import { Readable } from 'node:stream';
 import { clientPool, decompress } from 'remuda/client';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { authority, localhost } from '../support/certificates.js';
 import { microsocks, nghttpd, nginx, tinyproxy } from '../support/daemons.js';
@@ -101,6 +101,27 @@ describe('tinyproxy and microsocks', () => {
     const response = await connection.get('/large').response();
     expect([response.version, response.headers['x-seen']]).toEqual(['HTTP/2', '[]']);
     expect((await response.bytes()).equals(LARGE)).toBe(true);
+  });
+
+  test('a pool finds tinyproxy in the environment, and passes it by for the hosts in NO_PROXY', async () => {
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const [plain, secured] = [await serve(hello), await serve(hello, { tls: localhost })];
+    const outcomes = async (password, exempt) => {
+      const proxy = await through('http', password);
+      for (const name of ['http_proxy', 'https_proxy', 'no_proxy']) vi.stubEnv(name, undefined);
+      for (const [name, value] of Object.entries({ HTTP_PROXY: proxy, HTTPS_PROXY: proxy, NO_PROXY: exempt }))
+        vi.stubEnv(name, value);
+      const pool = await running(clientPool({ proxyFromEnv: true, tls, closeTimeout: 0 }));
+      const outcome = (url) =>
+        pool.fetch(url).then(
+          ({ status }) => status,
+          ({ cause }) => cause.code,
+        );
+      return [await outcome(`http://127.0.0.1:${plain.port}`), await outcome(`https://localhost:${secured.port}`)];
+    };
+    expect(await outcomes('secret', '')).toEqual([200, 200]);
+    expect(await outcomes('wrong', '127.0.0.0/8')).toEqual([200, 'PROXY_FAILED']);
+    expect(await outcomes('wrong', 'localhost')).toEqual(['PROXY_FAILED', 200]);
   });
 
   test.each(['http', 'socks5'])('%s refuses a wrong password, and the error keeps it secret', async (scheme) => {

@@ -1,20 +1,19 @@
 import { ignore } from '../../../runtime/internal.js';
-import { bufferOrStream, webStreamOf } from '../../common/web-body.js';
+import { bufferOrStream, readAhead } from '../../common/web-body.js';
 import { isPayload, type OutgoingHeaders } from '../../wire/http/fields.js';
-import { isBodiless, reasonPhrase } from '../../wire/http/status.js';
-import { decodeHeaderText } from '../../wire/http/text.js';
 import { decompress } from '../content/decompress.js';
-import type { ContentHandler } from '../content/handler.js';
-import type { ClientResponse, RequestOptions, Requests } from '../types.js';
+import { headersAfterRedirect, isRedirect, locationOf, MAX_REDIRECTS, without } from '../content/redirects.js';
+import type { ClientSettings } from '../options.js';
+import type { ClientRequestStream } from '../stream/stream.js';
+import type { RequestOptions } from '../types.js';
+import { headersOf, policyAfterRedirect, refererFor } from './fetch-headers.js';
+import { responseOf } from './fetch-response.js';
 
-const MAX_REDIRECTS = 20;
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const DECOMPRESS = [decompress()];
-
-/** A header with no values is not sent, even if the pool has a default for it. */
-const without = (...names: string[]): OutgoingHeaders => Object.fromEntries(names.map((name) => [name, []]));
-const NO_CREDENTIALS = without('authorization', 'cookie', 'proxy-authorization');
 const NO_CONTENT = without('content-encoding', 'content-language', 'content-location', 'content-type');
+
+/** Taken now, because a program may replace the global with a pool's `fetch`. */
+const nodesFetch = globalThis.fetch;
 
 /** One request of a series of redirects. */
 interface Hop {
@@ -26,38 +25,54 @@ interface Hop {
 
 /** The standard `fetch`, as it behaves outside a browser. It rejects with its signal's reason or a `TypeError`. */
 export async function fetchThrough(
-  pool: Requests<URL>,
-  poolsHandlers: readonly ContentHandler[],
+  pool: { request(method: string, url: URL, options: RequestOptions): ClientRequestStream },
+  settings: ClientSettings,
   input: string | URL | Request,
   init: RequestInit | undefined,
 ): Promise<Response> {
   const request = new Request(input, init);
-  const contentHandlers = poolsHandlers.length > 0 ? poolsHandlers : DECOMPRESS;
+  // These URLs are read from memory, so there is nothing for a pool to do.
+  if (/^(?:data|blob):/.test(request.url)) return nodesFetch(request);
+  const contentHandlers = settings.contentHandlers.length > 0 ? settings.contentHandlers : DECOMPRESS;
   // `source` keeps `request` and `input` reachable, because a `Request` stops following its signal once collected.
   const failure = (cause: unknown) =>
     request.signal.aborted
       ? request.signal.reason
-      : new TypeError(`fetch failed: ${(cause as Error).message}`, { cause });
+      : new TypeError(`fetch failed: ${(cause as Error)?.message ?? cause}`, { cause });
   const source = { request, input, failure };
-  const reader = isOneShot(input, init) ? request.body?.getReader() : undefined;
+  const whole = request.body === null ? undefined : withWholeBody(request);
+  const reader = (whole ?? request).body?.getReader();
   try {
-    if (request.integrity !== '') throw new Error('The option integrity is not supported');
-    const body = reader ? await bufferOrStream(reader) : request.body && new Uint8Array(await request.arrayBuffer());
-    const headers = { accept: '*/*', ...Object.fromEntries(request.headers) };
-    let hop: Hop = { url: new URL(request.url), method: request.method, headers, body: body ?? undefined };
+    request.signal.throwIfAborted();
+    // A `Request` may hold a file of any size, and does not tell which. Past the limit it is sent as a stream.
+    const most = init?.body == null ? settings.maxBufferedBodySize : Infinity;
+    const body = reader && (await (whole === undefined ? bufferOrStream(reader) : readAhead(reader, most)));
+    const first = new URL(request.url);
+    if (!/^https?:$/.test(first.protocol)) throw new Error('Only http:, https:, data: and blob: can be fetched');
+    let hop: Hop = { url: first, method: request.method, headers: headersOf(request), body };
+    let referer: string | undefined = request.referrer;
+    let policy: string = request.referrerPolicy;
+    let isCrossOrigin = false;
     for (let redirects = 0; ; redirects++) {
-      const { url, method, ...content } = hop;
-      if (!/^https?:$/.test(url.protocol)) throw new Error('Only http: and https: can be fetched');
-      const response = await pool
-        .request(method, url, { ...content, contentHandlers, signal: request.signal })
-        .response();
-      const location = REDIRECTS.has(response.status) ? response.headers.location : undefined;
-      if (location === undefined || request.redirect === 'manual')
-        return responseOf(response, hop, redirects > 0, source);
+      const { url, method, body } = hop;
+      referer = refererFor(referer, policy, url);
+      const headers = { referer, ...hop.headers };
+      const stream = pool.request(method, url, { headers, body, contentHandlers, signal: request.signal });
+      const response = await stream.response();
+      const isFollowed = request.redirect === 'error' || response.headers.location !== undefined;
+      if (!isRedirect(response.status) || request.redirect === 'manual' || !isFollowed)
+        return await responseOf(stream, response, { url, wasRedirected: redirects > 0, isCrossOrigin }, source);
       response.cancel();
       if (request.redirect === 'error') throw new Error("It was redirected, and the option redirect is 'error'");
       if (redirects === MAX_REDIRECTS) throw new Error(`It was redirected over ${MAX_REDIRECTS} times`);
-      hop = redirected(hop, response.status, new URL(decodeHeaderText(location), url));
+      const location = locationOf(response.headers, url);
+      if (location === undefined)
+        throw new Error('Only http: and https: URLs without credentials can be redirected to');
+      isCrossOrigin ||= location.origin !== first.origin;
+      if (isCrossOrigin && request.mode === 'same-origin')
+        throw new Error("It was redirected to another origin, and the option mode is 'same-origin'");
+      policy = policyAfterRedirect(policy, response.headers);
+      hop = redirected(hop, response.status, location);
     }
   } catch (cause) {
     reader?.cancel().catch(ignore);
@@ -65,57 +80,24 @@ export async function fetchThrough(
   }
 }
 
-/** Whether the body may be a stream, which cannot be read ahead to its end. */
-function isOneShot(input: unknown, init: RequestInit | undefined): boolean {
-  return init?.body == null ? input instanceof Request : Symbol.asyncIterator in Object(init.body);
+/**
+ * Moves the body to a new `Request`, unless it was given as a stream, which cannot be read ahead to its end. The standard
+ * shows that difference in one place only: the mode `no-cors` refuses a stream, and leaves it unread.
+ */
+function withWholeBody(request: Request): Request | undefined {
+  try {
+    return new Request(request, { method: 'POST', mode: 'no-cors', cache: 'default', signal: null } as RequestInit);
+  } catch {
+    return undefined;
+  }
 }
 
 /** WHATWG Fetch, "HTTP-redirect fetch". */
 function redirected({ url: from, method, headers, body }: Hop, status: number, url: URL): Hop {
-  const becomesGet = status === 303 ? method !== 'HEAD' : status <= 302 && method === 'POST';
+  const becomesGet = status === 303 ? method !== 'HEAD' && method !== 'GET' : status <= 302 && method === 'POST';
   if (!becomesGet && body !== undefined && !isPayload(body))
     throw new Error('A streamed body cannot follow a redirect');
-  const kept = url.origin === from.origin ? headers : { ...headers, ...NO_CREDENTIALS, host: undefined };
+  const kept = headersAfterRedirect(headers, from, url);
   if (!becomesGet) return { url, method, headers: kept, body };
   return { url, method: 'GET', headers: { ...kept, ...NO_CONTENT, 'content-length': undefined }, body: undefined };
-}
-
-function responseOf(
-  response: ClientResponse,
-  { url, method }: Hop,
-  wasRedirected: boolean,
-  source: { failure(cause: unknown): unknown },
-): Response {
-  async function* pieces(): AsyncGenerator<Buffer> {
-    try {
-      yield* response.body;
-    } catch (cause) {
-      throw source.failure(cause);
-    }
-  }
-  const { status } = response;
-  if (status > 599) {
-    response.cancel();
-    throw new Error(`A Response cannot have the status ${status}`);
-  }
-  const { 'set-cookie': _joined, ...fields } = response.headers;
-  const headers = [...Object.entries(fields), ...response.setCookie.map((cookie) => ['set-cookie', cookie])];
-  const hasBody = status !== 205 && !isBodiless(method, status);
-  if (status === 205) response.cancel();
-  const made = new Response(hasBody ? webStreamOf(pieces(), () => response.cancel()) : null, {
-    status,
-    statusText: reasonPhrase(status),
-    headers: headers as [string, string][],
-  });
-  return withUrl(made, url.href.replace(/#.*/, ''), wasRedirected);
-}
-
-/** Sets `url` and `redirected`, which the `Response` constructor cannot set. */
-function withUrl(response: Response, url: string, wasRedirected: boolean): Response {
-  const clone = () => withUrl(Response.prototype.clone.call(response), url, wasRedirected);
-  return Object.defineProperties(response, {
-    url: { value: url },
-    redirected: { value: wasRedirected },
-    clone: { value: clone },
-  });
 }

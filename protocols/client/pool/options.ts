@@ -12,6 +12,8 @@ export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown
   minConnections?: number;
   /** How long a connection beyond `minConnections` stays open while unused. Default: 30,000. */
   idleTimeout?: number;
+  /** Whether to take the proxy from `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY` if `proxy` is not given. Default: false. */
+  proxyFromEnv?: boolean;
 }
 
 export const poolSchema = z
@@ -21,6 +23,7 @@ export const poolSchema = z
     maxConnections: limit().default(64),
     minConnections: z.int().min(0).default(0),
     idleTimeout: duration.default(30_000),
+    proxyFromEnv: z.boolean().default(false),
   })
   .refine(
     ({ minConnections, maxConnections }) => minConnections <= maxConnections,

@@ -15,6 +15,7 @@ import { type Origin, originOf, parseUrl } from '../origin.js';
 import { RequestMethods } from '../request-methods.js';
 import { ClientRequestStream } from '../stream/stream.js';
 import type { RequestOptions, Requests } from '../types.js';
+import { settingsByOrigin } from './env-proxy.js';
 import { fetchThrough } from './fetch.js';
 import type { PoolOptions, PoolSettings } from './options.js';
 import { poolSchema } from './options.js';
@@ -56,9 +57,11 @@ class PoolBehaviour implements Behaviour, Disposable {
   readonly process: ActorProcess;
   closing: ExitReason | undefined = undefined;
   readonly #settings: PoolSettings;
+  readonly #settingsFor: (origin: Origin) => PoolSettings;
 
-  constructor(settings: PoolSettings, options: ChildStart) {
+  constructor(settings: PoolSettings, settingsFor: (origin: Origin) => PoolSettings, options: ChildStart) {
     this.#settings = settings;
+    this.#settingsFor = settingsFor;
     this.process = new ActorProcess(options, this);
     this.process.trapExits = true;
     this.process.own(this);
@@ -74,7 +77,7 @@ class PoolBehaviour implements Behaviour, Disposable {
     const key = scope === '' ? origin.url : `${origin.url} ${scope}`;
     let originPool = this.originPools.get(key);
     if (originPool !== undefined) return originPool;
-    originPool = new OriginPool({ origin, settings: this.#settings }, scope, this.process, () => {
+    originPool = new OriginPool({ origin, settings: this.#settingsFor(origin) }, scope, this.process, () => {
       if (this.originPools.get(key) === originPool) this.originPools.delete(key);
       originPool?.[Symbol.dispose]();
       if (this.closing !== undefined) this.process.deliver('emptied');
@@ -98,6 +101,7 @@ class PoolBehaviour implements Behaviour, Disposable {
 }
 
 class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientPool {
+  protected override readonly takesUrls = true;
   readonly #settings: PoolSettings;
   readonly #handle: ChildHandle;
   #pool: PoolBehaviour | undefined = undefined;
@@ -108,8 +112,9 @@ class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientP
 
   constructor(settings: PoolSettings) {
     super();
+    const settingsFor = settingsByOrigin(settings);
     const spawn: ChildSpec['spawn'] = (start) => {
-      this.#pool = new PoolBehaviour(settings, start);
+      this.#pool = new PoolBehaviour(settings, settingsFor, start);
       return this.#pool.process;
     };
     const spec: ChildSpec = { ...clientSpec(settings), kind: 'clientPool', type: 'supervisor', spawn };
@@ -117,8 +122,7 @@ class PoolHandle extends RequestMethods<string | URL, Scoped> implements ClientP
     this.#handle = new ChildHandle('clientPool', () => spec);
   }
 
-  readonly fetch: ClientPool['fetch'] = (input, init) =>
-    fetchThrough(this, this.#settings.contentHandlers, input, init);
+  readonly fetch: ClientPool['fetch'] = (input, init) => fetchThrough(this, this.#settings, input, init);
 
   get pid(): Pid | undefined {
     return this.#handle.pid;
