@@ -4,6 +4,7 @@ import * as net from 'node:net';
 import { log } from '../runtime/internal.js';
 import type { Address } from './address.js';
 import { ListenError } from './errors.js';
+import { keepAliveOptions } from './keep-alive.js';
 import type { ListenRequest, Transport } from './transport.js';
 
 /** The size of `sun_path`, minus its NUL. Node would silently truncate a longer path. */
@@ -22,8 +23,7 @@ export const tcp: Transport = {
         pauseOnConnect: true,
         allowHalfOpen: true,
         noDelay,
-        keepAlive: keepAlive !== Infinity,
-        keepAliveInitialDelay: keepAliveDelay(keepAlive),
+        ...keepAliveOptions(keepAlive),
       },
       accept,
     );
@@ -41,14 +41,6 @@ export const tcp: Transport = {
     return { address: addressOf(server), server, singleUse: fd !== undefined, close: () => server.close() };
   },
 };
-
-/**
- * The delay to give Node for TCP keep-alive. Node rounds it down to whole seconds and takes 0 for the system's default,
- * which is two hours. Linux refuses more than 32,767 seconds.
- */
-export function keepAliveDelay(ms: number): number {
-  return Math.min(Math.max(ms, 1000), 32_767_000);
-}
 
 async function bind(server: net.Server, { port, host, path, fd, backlog, ipv6Only }: ListenRequest): Promise<void> {
   if (fd !== undefined) server.listen({ fd }, backlog);

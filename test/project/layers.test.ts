@@ -67,7 +67,18 @@ test.each([
   ],
   [
     'transports',
-    ['index.ts', 'listener', 'socket', 'tls', 'proxy', 'tcp.ts', 'transport.ts', 'address.ts', 'errors.ts'],
+    [
+      'index.ts',
+      'listener',
+      'socket',
+      'tls',
+      'proxy',
+      'tcp.ts',
+      'keep-alive.ts',
+      'transport.ts',
+      'address.ts',
+      'errors.ts',
+    ],
   ],
   [
     'runtime',

@@ -1,6 +1,7 @@
 import { connect, isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ignore, OneShotTimer } from '../../../runtime/internal.js';
+import { keepAliveOptions } from '../../../transports/keep-alive.js';
 import { ClientError, type ClientErrorCode } from '../errors.js';
 import type { ClientProtocol, ClientSettings, Destination } from '../options.js';
 import { endpointOf } from '../origin.js';
@@ -10,7 +11,6 @@ import { isUsable, lookUp } from './addresses.js';
 import type { ProxySettings } from './proxy-options.js';
 import { race } from './race.js';
 import { socksConnect } from './socks.js';
-import { keepAliveOptions } from './tcp-options.js';
 import { secure } from './tls.js';
 import { Tunnel } from './tunnel.js';
 

@@ -29,13 +29,3 @@ export const tcpShape = {
   noDelay: z.boolean().default(true),
   keepAlive: duration.optional(),
 };
-
-/** Linux refuses a longer delay. */
-const MAX_KEEP_ALIVE_SECONDS = 32_767;
-
-/** Node rounds the delay down to whole seconds, and takes 0 to mean the system's delay, which is usually two hours. */
-export function keepAliveOptions(delay: number): { keepAlive: boolean; keepAliveInitialDelay?: number } {
-  if (delay === Infinity) return { keepAlive: false };
-  const seconds = Math.min(Math.max(Math.ceil(delay / 1000), 1), MAX_KEEP_ALIVE_SECONDS);
-  return { keepAlive: true, keepAliveInitialDelay: seconds * 1000 };
-}

@@ -75,6 +75,8 @@ export class OriginPool implements Destination, Disposable {
   readonly #pool: Process;
   readonly #onEmpty: () => void;
   readonly #review: Deadline;
+  /** Keeps the program alive while requests wait, which a socket with an unread body does not. */
+  readonly #hold: Deadline = new Deadline(() => this.waiting.size > 0 && this.#hold.set(STALL_TIMEOUT));
   /** Whether each connection carries one stream at a time. This is not known until a connection is up. */
   #isSerial = false;
   /** The delay that was last computed for the review timer. */
@@ -157,6 +159,7 @@ export class OriginPool implements Destination, Disposable {
     this.waiting.failAll({ code: 'CLOSED', message: 'The pool has ended' });
     this.waiting[Symbol.dispose]();
     this.#review[Symbol.dispose]();
+    this.#hold[Symbol.dispose]();
     for (const { connection } of this.connections) connection.process.end(this.#pool.reason ?? NORMAL);
   }
 
@@ -212,6 +215,7 @@ export class OriginPool implements Destination, Disposable {
       this.waiting.size > 0 ? STALL_TIMEOUT : Math.min(this.settings.idleTimeout / 2, keepsMinimum ? 1000 : Infinity);
     if (!this.#review.isSet || pause < this.#pause) this.#review.set(pause);
     this.#pause = pause;
+    if (this.waiting.size > 0 && !this.#hold.isSet) this.#hold.set(STALL_TIMEOUT);
   }
 
   #onReview(): void {

@@ -5,7 +5,7 @@ import { open } from 'remuda/client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { interleave } from '../../../protocols/client/dial/addresses.js';
 import { race } from '../../../protocols/client/dial/race.js';
-import { keepAliveOptions } from '../../../protocols/client/dial/tcp-options.js';
+import { keepAliveOptions } from '../../../transports/keep-alive.js';
 import { closedPort, failureOf, listening, opened } from '../../support/peers.js';
 
 const resolving =

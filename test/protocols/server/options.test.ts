@@ -6,7 +6,7 @@ import { staticFiles, websocket } from 'remuda/server';
 import { expect, onTestFinished, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { serverSchema } from '../../../protocols/server/options.js';
-import { keepAliveDelay } from '../../../transports/tcp.js';
+import { keepAliveOptions } from '../../../transports/keep-alive.js';
 import { httpClient, onBothVersions } from '../../support/client.js';
 import { tempFile } from '../../support/files.js';
 import { ask, head, rawClient } from '../../support/raw-client.js';
@@ -120,7 +120,9 @@ test.each([
 });
 
 test('the delay of TCP keep-alive is one that Node and Linux take', () => {
-  expect([0, 500, 1500, 2 ** 31].map(keepAliveDelay)).toEqual([1000, 1000, 1500, 32_767_000]);
+  expect([0, 500, 1500, 2 ** 31].map((ms) => keepAliveOptions(ms).keepAliveInitialDelay)).toEqual([
+    1000, 1000, 2000, 32_767_000,
+  ]);
 });
 
 onBothVersions(({ start }) => {
