@@ -1,7 +1,16 @@
 /// <reference types="node" preserve="true" />
 
 import { subscribe } from 'node:diagnostics_channel';
-import { context, propagation, ROOT_CONTEXT, type Span, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import {
+  type Context,
+  context,
+  propagation,
+  ROOT_CONTEXT,
+  type Span,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+} from '@opentelemetry/api';
 import type { ClientError } from '../protocols/client/errors.js';
 import type { ClientOptions } from '../protocols/client/options.js';
 import type { PhaseEvent } from '../protocols/client/phases.js';
@@ -9,7 +18,8 @@ import type { ClientStream } from '../protocols/client/types.js';
 import { splitPattern } from '../protocols/server/routing/pattern.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { pathOf, splitAuthority } from '../protocols/wire/http/request-head.js';
-import { describeError } from '../runtime/internal.js';
+import type { CallTracer } from '../runtime/internal.js';
+import { describeError, setCallTracer } from '../runtime/internal.js';
 import { knownMethod } from './methods.js';
 
 const tracer = () => trace.getTracer('remuda');
@@ -65,6 +75,41 @@ export function serverSpans(): StreamHandler {
   };
   return handler as StreamHandler;
 }
+
+/** Gives each call that is made within a trace a span of its own, which is active while the actor handles the call. */
+const CALL_SPANS: CallTracer<Context> = {
+  capture() {
+    const active = context.active();
+    return trace.getSpanContext(active) && active;
+  },
+  encode(parent) {
+    const headers = {};
+    propagation.inject(parent, headers);
+    return headers;
+  },
+  decode: (headers) => propagation.extract(ROOT_CONTEXT, headers),
+  run(parent, name, actor, handle) {
+    const attributes = { 'remuda.actor': actor.label, 'remuda.call': name, 'remuda.pid': String(actor) };
+    const span = tracer().startSpan(`${actor.label} ${name}`, { attributes }, parent);
+    return context.with(trace.setSpan(parent, span), () =>
+      handle((failure) => {
+        if (failure !== undefined)
+          fail(span, String(Object(failure.error).code ?? Object(failure.error).name ?? 'Error'));
+        span.end();
+      }),
+    );
+  },
+};
+
+/**
+ * Turns the tracing of calls to actors on or off. Importing this module turns it on. A call that is made outside any
+ * trace never gets a span.
+ */
+export function traceCalls(isOn: boolean): void {
+  setCallTracer(isOn ? CALL_SPANS : undefined);
+}
+
+traceCalls(true);
 
 let spans: WeakMap<ClientStream, Span> | undefined;
 

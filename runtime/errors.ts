@@ -64,3 +64,13 @@ export class ExitError extends RemudaError<'EXITED'> {
     this.reason = reason;
   }
 }
+
+/**
+ * Whether an error means that work was turned away because something was full: an actor's mailbox, an actor
+ * that drops expired calls, or a worker pool's queue. The same work may succeed later.
+ */
+export function isOverload(error: unknown): boolean {
+  if (error instanceof PoolError) return error.code === 'QUEUE_FULL';
+  const cause = error instanceof ExitError ? error.cause : error;
+  return cause instanceof ProcessError && (cause.code === 'MAILBOX_FULL' || 'isOverload' in cause);
+}

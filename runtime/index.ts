@@ -1,8 +1,8 @@
 /// <reference types="node" preserve="true" />
 
 export { actor } from './actor/actor.js';
-export { type Deferred, defer } from './actor/deferred.js';
-export type { Actor, ActorChild, ActorDefinition, ActorName, ActorPid } from './actor/types.js';
+export { type Deferred, defer, refuse } from './actor/deferred.js';
+export type { Actor, ActorChild, ActorDefinition, ActorMailboxOptions, ActorName, ActorPid } from './actor/types.js';
 export {
   type Application,
   type ApplicationOptions,
@@ -15,13 +15,23 @@ export type { DrainOptions, DrainReport, ForcedConnection } from './application/
 export { type SharedResource, type SharedResourceOptions, sharedResource } from './application/shared-resource.js';
 export type { Accepts, Exposure } from './distribution/exposure.js';
 export type { NodeEvent, NodeOptions, NodeRefusedEvent, RemudaNode } from './distribution/types.js';
-export { ExitError, NodeError, OptionsError, PoolError, ProcessError, RemudaError, SupervisorError } from './errors.js';
+export {
+  ExitError,
+  isOverload,
+  NodeError,
+  OptionsError,
+  PoolError,
+  ProcessError,
+  RemudaError,
+  SupervisorError,
+} from './errors.js';
 export { type Group, group } from './groups/group.js';
 export type { Key } from './groups/key.js';
 export type { GroupChange } from './groups/membership.js';
 export { type Registry, registry } from './groups/registry.js';
 export { type ProcessInfo, processInfo } from './inspection/process-info.js';
 export { formatTree, type ProcessNode, processTree } from './inspection/process-tree.js';
+export { getState, replaceState, resume, type SystemOptions, suspend } from './inspection/system.js';
 export { trace } from './inspection/trace.js';
 export { type Logger, setLogger } from './logger.js';
 export { type JobOptions, type WorkerPool, type WorkerPoolOptions, workerPool } from './pool/worker-pool.js';
@@ -51,7 +61,7 @@ export type {
   Timer,
 } from './process/types.js';
 export type { BackoffOptions } from './supervisor/backoff.js';
-export type { Child, ChildOptions, Restart, Shutdown } from './supervisor/child.js';
+export type { Child, ChildOptions, PidOf, Restart, Shutdown } from './supervisor/child.js';
 export type { ChildCounts, ChildInfo } from './supervisor/child-record.js';
 export {
   type DynamicSupervisor,

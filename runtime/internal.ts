@@ -1,7 +1,9 @@
 // What the layers above the runtime may use besides its public exports. Users cannot import this module.
 
-export { ActorKind } from './actor/actor.js';
+export { ActorKind } from './actor/actor-kind.js';
 export { ActorProcess, type Behaviour } from './actor/actor-process.js';
+export { type CallTracer, setCallTracer } from './actor/call-tracer.js';
+export type { MessageOf } from './actor/types.js';
 export { type Drainable, drainSchema, drainWithApplication } from './application/drainable.js';
 export { eventChannel } from './events.js';
 export { infoOf, supervisionOf } from './inspection/process-info.js';
@@ -10,7 +12,7 @@ export { log } from './logger.js';
 export { callback, duration, limit, parseOptions, renameOptions } from './options.js';
 export { descendsFrom } from './process/ancestry.js';
 export { asProcess, pidSchema, SendFilter } from './process/base-process.js';
-export { reportCrash } from './process/crash-report.js';
+export { detailsOf, reportCrash } from './process/crash-report.js';
 export { Deadline } from './process/deadline.js';
 export { distributionHooks } from './process/distribution-hooks.js';
 export {

@@ -1,7 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
 import type { CrashEvent } from '../../runtime/index.js';
-import { asProcess, describeError, isReadable } from '../../runtime/internal.js';
+import { asProcess, describeError, detailsOf, isReadable } from '../../runtime/internal.js';
 import { clip, describeWork } from './text.js';
 
 export interface Crash {
@@ -25,7 +25,7 @@ function record(event: unknown): void {
     serial: (crashes[0]?.serial ?? 0) + 1,
     time: Date.now(),
     process: clip(String(pid)),
-    work: describeWork(asProcess(pid).describe() ?? {}),
+    work: describeWork(detailsOf(asProcess(pid))),
     message: clip(describeError(error)),
     stack: clip(stackOf(error), 8000),
   });

@@ -14,17 +14,17 @@ export function killById(id: unknown, by: string): boolean {
 }
 
 const agent = actor({
-  init(self, allowKill: boolean) {
+  init(self, settings: { allowKill: boolean; showState: boolean }) {
     recordCrashes();
-    const state = { allowKill, meter: undefined as DelayMeter | undefined };
+    const state = { ...settings, meter: undefined as DelayMeter | undefined };
     self.own(() => state.meter?.[Symbol.dispose]());
     return state;
   },
   calls: {
-    snapshot(state, view: unknown) {
+    snapshot(state, view: unknown, wantsState?: unknown) {
       state.meter ??= new DelayMeter();
       return {
-        ...snapshot(viewSchema.safeParse(view).data ?? viewSchema.parse({})),
+        ...snapshot(viewSchema.safeParse(view).data ?? viewSchema.parse({}), state.showState && wantsState === true),
         delay: state.meter.take(),
         allowKill: state.allowKill,
       };
@@ -55,17 +55,17 @@ export function nodes(): { name: string; isObservable: boolean }[] {
   );
 }
 
-const schema = z.strictObject({ allowKill: z.boolean().default(false) });
+const schema = z.strictObject({ allowKill: z.boolean().default(false), showState: z.boolean().default(false) });
 
 /**
- * Makes a child that lets the observer on any other node inspect this node. Killing a process requires `allowKill` on
- * both nodes.
+ * Makes a child that lets the observer on any other node inspect this node. The options `allowKill` and
+ * `showState` take effect only if both nodes set them.
  * @example startApplication({ children: [node, observable(), web] })
  */
-export function observable(options: { allowKill?: boolean } = {}): Child {
+export function observable(options: { allowKill?: boolean; showState?: boolean } = {}): Child {
   return agent.child({
     id: 'observable',
     name: agentName,
-    args: [parseOptions('observable', schema, options).allowKill],
+    args: [parseOptions('observable', schema, options)],
   });
 }

@@ -21,6 +21,8 @@ export interface ObserverOptions {
   localOnly?: boolean;
   /** Gives the page a button that kills a process. Default: false. */
   allowKill?: boolean;
+  /** Shows the state of the selected actor. An actor's `formatState` can hide parts of it. Default: false. */
+  showState?: boolean;
 }
 
 const schema = z
@@ -28,11 +30,14 @@ const schema = z
     authorize: callback<NonNullable<ObserverOptions['authorize']>>().optional(),
     localOnly: z.boolean().default(false),
     allowKill: z.boolean().default(false),
+    showState: z.boolean().default(false),
   })
   .refine(
     ({ authorize, localOnly }) => authorize !== undefined || localOnly,
     'it shows the inside of the program, so give it authorize(req), or localOnly: true',
   );
+
+type Permissions = Readonly<Record<'allowKill' | 'showState', boolean>>;
 
 const INTERVAL = 500;
 /** After a snapshot, a page pauses for this many times as long as the snapshot took, if that exceeds `INTERVAL`. */
@@ -49,7 +54,7 @@ const openPages = new Set<HttpRequest>();
  * @example route('/observer', observer({ localOnly: true }))
  */
 export function observer(options: ObserverOptions): Handler {
-  const { authorize, localOnly, allowKill } = parseOptions('observer', schema, options ?? {});
+  const { authorize, localOnly, allowKill, showState } = parseOptions('observer', schema, options ?? {});
   recordCrashes();
   return replying(async (req, self) => {
     req.setRespHeaders({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
@@ -64,7 +69,9 @@ export function observer(options: ObserverOptions): Handler {
       throw new HttpError(405, undefined, { headers: { allow: allowKill ? 'DELETE, GET, HEAD' : 'GET, HEAD' } });
     }
     const view = req.query.get('view');
-    return view === null ? req.reply(200, PAGE_HEADERS, PAGE) : streamSnapshots(parseView(view), allowKill, req, self);
+    return view === null
+      ? req.reply(200, PAGE_HEADERS, PAGE)
+      : streamSnapshots(parseView(view), { allowKill, showState }, req, self);
   });
 }
 
@@ -88,14 +95,18 @@ async function kill(req: HttpRequest): Promise<void> {
 }
 
 /** Takes a snapshot of the node that `view` names. Returns undefined if that node does not answer. */
-async function takeSnapshot(view: View, allowKill: boolean, meter: DelayMeter): Promise<object | undefined> {
-  if (isThisNode(view.node)) return { ...snapshot(view), delay: meter.take(), allowKill };
-  const remote = await observableOn(view.node)?.callWith(CALL_OPTIONS, 'snapshot', view).catch(ignore);
+async function takeSnapshot(
+  view: View,
+  { allowKill, showState }: Permissions,
+  meter: DelayMeter,
+): Promise<object | undefined> {
+  if (isThisNode(view.node)) return { ...snapshot(view, showState), delay: meter.take(), allowKill };
+  const remote = await observableOn(view.node)?.callWith(CALL_OPTIONS, 'snapshot', view, showState).catch(ignore);
   return remote ? { ...remote, allowKill: allowKill && remote.allowKill } : undefined;
 }
 
 /** Sends snapshots until the page closes. During a drain the stream stays open to show progress, and ends last. */
-async function streamSnapshots(view: View, allowKill: boolean, req: HttpRequest, self: Self): Promise<void> {
+async function streamSnapshots(view: View, permissions: Permissions, req: HttpRequest, self: Self): Promise<void> {
   if (openPages.size >= MAX_PAGES) throw new HttpError(503, `${MAX_PAGES} observers are open already`);
   const meter = self.own(new DelayMeter());
   let isDraining = false;
@@ -107,7 +118,7 @@ async function streamSnapshots(view: View, allowKill: boolean, req: HttpRequest,
   });
   for (;;) {
     const began = performance.now();
-    const state = await takeSnapshot(view, allowKill, meter);
+    const state = await takeSnapshot(view, permissions, meter);
     const pause = Math.min((performance.now() - began) * PAUSE_FACTOR, MAX_PAUSE);
     await req.streamEvents({
       data: JSON.stringify({ ...state, node: view.node ?? distributionHooks?.nodeName, nodes: nodes() }),

@@ -76,7 +76,7 @@ export const SCRIPT = `
     return h('details', {}, h('summary', {}, h('b', {}, message), h('small', {}, where)), h('pre', {}, stack));
   }
 
-  function details({ id, label, facts, relations, allowKill }) {
+  function details({ id, label, facts, relations, state, allowKill }) {
     const words = (name) => name.replace(/[A-Z]/g, (letter) => ' ' + letter.toLowerCase());
     const entry = (name, ...values) => [h('dt', {}, words(name)), h('dd', {}, ...values)];
     const related = ([name, { count: total, first }]) =>
@@ -85,6 +85,7 @@ export const SCRIPT = `
     return h('div', {},
       h('div.bar', {}, h('h2', {}, label ?? 'Process', h('small', {}, ' #' + id)), h('button', { ariaLabel: 'Close', onclick: () => look({ selected: undefined }) }, '✕')),
       facts ? h('dl', {}, facts.flatMap(([name, text]) => (text === '' ? [] : entry(name, text))), Object.entries(relations).flatMap(related)) : 'It has ended.',
+      state !== undefined && h('pre', { ariaLabel: 'State' }, state),
       facts && allowKill && h('button.action.kill', { onclick: kill }, 'Kill'));
   }
 

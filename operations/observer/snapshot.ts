@@ -3,6 +3,7 @@ import type { Pid } from '../../runtime/index.js';
 import {
   asProcess,
   byParent,
+  detailsOf,
   infoOf,
   inOrder,
   liveProcesses,
@@ -12,6 +13,7 @@ import {
 import { formatAddress } from '../../transports/address.js';
 import { listeners } from '../../transports/listener/handle.js';
 import { crashes } from './crashes.js';
+import { stateText } from './state.js';
 import { clip, describeWork } from './text.js';
 
 /** However many processes there are, the page is sent no more rows than this. */
@@ -45,14 +47,16 @@ function rowOf(process: Process) {
     isSupervisor: supervisionOf(process) !== undefined,
     mailbox: process.mailboxSize,
     restarts: supervisionOf(process.parent)?.childWith(process)?.restarts ?? 0,
-    work: describeWork(process.describe() ?? {}),
+    work: describeWork(detailsOf(process)),
   };
 }
 
 function treeOf(all: Process[], { toggled, offsets, find }: View): object[] {
   const wanted = find.toLowerCase();
   const isWanted = (process: Process) =>
-    `${process.label}#${process.id} ${process.name ?? ''}`.toLowerCase().includes(wanted);
+    `${process.label}#${process.id} ${process.name ?? ''} ${process.parent?.describeChild?.(process)?.key ?? ''}`
+      .toLowerCase()
+      .includes(wanted);
   const childrenByParent = find === '' ? byParent(all) : new Map([[undefined, all.filter(isWanted)]]);
   const rows: object[] = [];
 
@@ -75,7 +79,7 @@ function treeOf(all: Process[], { toggled, offsets, find }: View): object[] {
   return rows;
 }
 
-function detailsOf(process: Process) {
+function panelOf(process: Process, showState: boolean) {
   const { pid, parent, links, monitors, monitoredBy, details, ...facts } = infoOf(process);
   const some = (pids: readonly Pid[]) => ({ count: pids.length, first: pids.slice(0, PAGE_SIZE).map(brief) });
   const relations = {
@@ -88,13 +92,13 @@ function detailsOf(process: Process) {
     name,
     clip(String(value ?? ''), 1000),
   ]);
-  return { ...brief(pid), facts: texts, relations };
+  return { ...brief(pid), facts: texts, relations, state: showState ? stateText(process) : undefined };
 }
 
 /** What a page shows of this program, as plain data of bounded size. It takes one pass over the processes. */
-export function snapshot(view: View) {
+export function snapshot(view: View, showState: boolean) {
   const all = liveProcesses();
-  const lengthOf = ({ mailbox }: Process) => mailbox?.size ?? 0;
+  const lengthOf = ({ mailboxSize }: Process) => mailboxSize;
   const selected = view.selected === undefined ? undefined : all.find(({ id }) => id === view.selected);
   return {
     processes: all.length,
@@ -121,6 +125,6 @@ export function snapshot(view: View) {
       };
     }),
     crashes,
-    selected: selected && detailsOf(selected),
+    selected: selected && panelOf(selected, showState),
   };
 }

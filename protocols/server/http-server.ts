@@ -4,6 +4,7 @@ import { ListenerHandle } from '../../transports/listener/handle.js';
 import type { Listener } from '../../transports/listener/types.js';
 import { HttpConnection } from './connection/connection.js';
 import { buildPipeline } from './middleware/build-pipeline.js';
+import { LoadShedder } from './middleware/load-shedder.js';
 import { type HttpOptions, type HttpServerOptions, type ServerSettings, serverSchema } from './options.js';
 import type { Environment } from './request/middleware.js';
 import type { Pipeline } from './request/pipeline.js';
@@ -38,6 +39,7 @@ const ALPN = { http2: ['h2'], http1: ['http/1.1', 'http/1.0'] };
 function httpKind(): ListenerKind<ServerSettings> {
   // A connection keeps the limits that it began with, but each request gets the latest routes.
   let pipeline: Pipeline;
+  const shedder = new LoadShedder();
   return {
     component: 'httpServer',
     id: 'http',
@@ -47,7 +49,7 @@ function httpKind(): ListenerKind<ServerSettings> {
     protocolChanges: (changes) => changes as Record<string, unknown>,
 
     serve(settings) {
-      pipeline = buildPipeline(settings);
+      pipeline = buildPipeline(settings, shedder);
       const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
       return { behaviour: (socket) => new HttpConnection(socket, settings, chain) };
     },

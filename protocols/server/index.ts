@@ -30,6 +30,7 @@ export type {
 } from './handlers/websocket/definition.js';
 export { websocket } from './handlers/websocket/websocket.js';
 export { type HttpServer, httpServer } from './http-server.js';
+export type { RequestShedEvent, ShedOptions } from './middleware/load-shedder.js';
 export type { HttpOptions, HttpServerOptions } from './options.js';
 export type { Part } from './request/body/types.js';
 export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';

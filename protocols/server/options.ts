@@ -3,6 +3,8 @@ import { callback, limit } from '../../runtime/internal.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import type { Http1Limits } from '../wire/http1/limits.js';
 import { type Http2Options, http2Shape } from './connection/http2/options.js';
+import type { ShedOptions } from './middleware/load-shedder.js';
+import { shedSchema } from './middleware/load-shedder.js';
 import type { ResponseHook } from './request/hooks.js';
 import type { Environment, Middleware } from './request/middleware.js';
 import type { Handler } from './request/types.js';
@@ -30,6 +32,8 @@ export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, 
   onResponse?: ResponseHook;
   /** Run in order in the connection's process, ahead of the built-in handler that starts the request's process. */
   streamHandlers?: readonly StreamHandler[];
+  /** Answers 503 at once while the server has more work than it can do. Default: never. */
+  shed?: ShedOptions;
   /** The number of requests after which a connection is closed in an orderly way. Default: no limit. */
   maxKeepalive?: number;
   /** Changes the letter case of each response header's name in HTTP/1, for a client that minds it. */
@@ -49,6 +53,7 @@ export const serverSchema = z.strictObject({
     .default(['http2', 'http1']),
   middlewares: z.array(callback<Middleware>()).default([]),
   streamHandlers: z.array(streamHandlerSchema).default([]),
+  shed: shedSchema.optional(),
   maxKeepalive: limit().default(Infinity),
   transformHeaderName: callback<(name: string) => string>().optional(),
   ...limitsShape,

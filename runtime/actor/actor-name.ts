@@ -12,8 +12,8 @@ export class NamedActor extends ProcessName<unknown> {
     return this.holder().callWith(options, name, ...args);
   }
 
-  cast(name: string, ...args: unknown[]): void {
-    this.holder().cast(name, ...args);
+  cast(name: string, ...args: unknown[]): Promise<void> | undefined {
+    return this.holder().cast(name, ...args);
   }
 
   protected override holder(): ActorProcess {

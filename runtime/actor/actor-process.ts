@@ -1,7 +1,7 @@
 import { ExitError, ProcessError } from '../errors.js';
 import { log } from '../logger.js';
 import { BaseProcess, checkReason, type ProcessOptions } from '../process/base-process.js';
-import { reportCrash } from '../process/crash-report.js';
+import { detailsOf, reportCrash } from '../process/crash-report.js';
 import { type ExitReason, NORMAL } from '../process/exit-reason.js';
 import { spawnFunction, spawnTask } from '../process/function-process.js';
 import { NOTHING } from '../process/mailbox.js';
@@ -13,6 +13,9 @@ import { OneShotTimer } from '../process/timers.js';
 import type { ActorSelf, Body, Pid, Self, SpawnOptions, Task, TaskOptions } from '../process/types.js';
 import { isThenable } from '../process/wait.js';
 import { CALL_TIMEOUT, Call, Cast, timeoutOf } from './call.js';
+import type { CallShedder } from './call-shedder.js';
+import { callTracer } from './call-tracer.js';
+import { SystemCall, serveSystemCall } from './system-call.js';
 
 /** The callbacks that drive an actor. Each may return a promise, and the next message waits for that promise. */
 export interface Behaviour {
@@ -32,6 +35,16 @@ export interface Behaviour {
   /** Called whenever the actor has emptied its mailbox. */
   onIdle?(self: ActorProcess): void;
   describe?(): Record<string, unknown>;
+  /** What reports should say about one of this supervisor's children, such as its key. */
+  describeChild?(child: Process): Record<string, unknown> | undefined;
+  /** Work that runs after the start has succeeded, and before any message. */
+  readonly continuation?: ((self: ActorProcess) => unknown) | undefined;
+  /** Defined if the actor drops expired calls. */
+  readonly shedder?: CallShedder | undefined;
+  /** A behaviour that holds a user's state has these three. `formatState` gives what the observer may show. */
+  getState?(): unknown;
+  setState?(state: unknown): void;
+  formatState?(): unknown;
 }
 
 export interface ActorOptions extends ProcessOptions {
@@ -53,6 +66,9 @@ class StopRequest extends Envelope {
   }
 }
 
+/** Stands for the message in hand while the continuation runs. */
+const CONTINUE = Symbol('continue');
+
 /** The reason of an actor that took too long to stop. Only its identity distinguishes it from an ordinary kill. */
 const OVERDUE: ExitReason = Object.freeze({ kind: 'killed' });
 
@@ -67,7 +83,7 @@ interface Pending {
 /** A process that is driven by callbacks, one message at a time. A synchronous callback costs no promise. */
 export class ActorProcess extends BaseProcess implements ActorSelf {
   #behaviour: Behaviour | undefined;
-  #phase: 'new' | 'starting' | 'idle' | 'busy' | 'terminating' = 'new';
+  #phase: 'new' | 'starting' | 'continuing' | 'idle' | 'busy' | 'suspended' | 'terminating' = 'new';
   #pending: Pending | undefined = undefined;
   /** Set once a request to stop is in the mailbox. */
   #requestedStop: ExitReason | undefined = undefined;
@@ -119,18 +135,39 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return this.request(name, args, timeoutOf(options));
   }
 
-  cast(name: string, ...args: unknown[]): void {
+  cast(name: string, ...args: unknown[]): Promise<void> | undefined {
     const refusal = this.#refuse(name);
     if (refusal !== undefined) throw refusal;
-    this.send(new Cast(name, args));
+    const room = this.send(new Cast(name, args));
+    // An actor that waited for room in its own mailbox would never make any.
+    return room !== undefined && this.#isOwnCallback ? undefined : room;
   }
 
   request(name: string, args: readonly unknown[], timeout: number): Promise<unknown> {
     const refusal = this.refusalOf(name);
     if (refusal !== undefined) return Promise.reject(refusal);
-    const call = new Call(this, name, args, timeout);
+    return this.submit(new Call(this, name, args, timeout));
+  }
+
+  submit(call: Call): Promise<unknown> {
+    if (this.#behaviour?.shedder !== undefined) call.deadline = performance.now() + call.timeout;
     this.send(call);
     return call.reply;
+  }
+
+  /** Has `run` called between two messages, after those already queued, whatever the mailbox's capacity. */
+  systemCall(name: string, timeout: number, run: () => unknown): Promise<unknown> {
+    const refusal = this.#refuseCall(name);
+    if (refusal !== undefined) return Promise.reject(refusal);
+    const call = new SystemCall(this, name, timeout, run);
+    this.deliver(call);
+    if (this.#phase === 'suspended') schedule(this);
+    return call.reply;
+  }
+
+  /** Only a system call may do this. An actor that has been asked to stop is not suspended, so that it can. */
+  setSuspended(isSuspended: boolean): void {
+    this.#phase = isSuspended && !this.isStopping ? 'suspended' : 'busy';
   }
 
   /** The error for a call of this name that could never be answered if it were made now. */
@@ -152,7 +189,15 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (this.isEnding) return;
     if (reason.kind === 'error') reportCrash(this, reason.error);
     this.#ending = reason;
+    if (this.#phase === 'suspended') this.#phase = 'idle';
     this.onMessage();
+  }
+
+  /** Unlike a crash, this runs no `terminate`, even if the reason is an error. */
+  override exit(reason: ExitReason = NORMAL): void {
+    checkReason(reason);
+    if (reason.kind === 'error' && this.alive) super.crash(reason.error);
+    else this.end(reason);
   }
 
   task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>> {
@@ -163,8 +208,18 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return spawnFunction(this, body, options);
   }
 
+  describeChild(child: Process): Record<string, unknown> | undefined {
+    return this.#behaviour?.describeChild?.(child);
+  }
+
   describe(): Record<string, unknown> | undefined {
-    return this.#behaviour?.describe?.();
+    const details = this.#behaviour?.describe?.();
+    const message = this.#pending?.message;
+    if (this.#phase === 'suspended') return { ...details, suspended: true };
+    // The arguments are left out, since they may hold a credential.
+    return message instanceof Cast
+      ? { ...details, [message instanceof Call ? 'call' : 'cast']: message.name }
+      : details;
   }
 
   /** A parent's `shutdown` is a request to stop whether or not exits are trapped, so `terminate` needs no opt-in. */
@@ -179,7 +234,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   }
 
   override crash(error: unknown, socket?: SocketOrigin): void {
-    if (!this.alive || (this.#phase !== 'idle' && this.#phase !== 'busy')) {
+    if (!this.alive || !this.hasStarted || this.#phase === 'terminating') {
       super.crash(error, socket);
       return;
     }
@@ -188,7 +243,10 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   }
 
   takeTurn(): boolean {
-    if (this.alive && (this.#phase === 'idle' || this.#phase === 'new')) ownedBy(this, ActorProcess.#step);
+    const phase = this.#phase;
+    if (!this.alive) return false;
+    if (phase === 'idle' || phase === 'new' || phase === 'continuing') ownedBy(this, ActorProcess.#step);
+    else if (phase === 'suspended') ownedBy(this, ActorProcess.#stepSuspended);
     return false;
   }
 
@@ -207,7 +265,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
       actor.#terminate(actor.#ending);
       return;
     }
-    const message = isNew ? undefined : actor.#take();
+    const message = isNew ? undefined : actor.#phase === 'continuing' ? CONTINUE : actor.#take();
     if (message === NOTHING) return;
     try {
       const result = isNew ? actor.#init() : actor.#handle(message);
@@ -227,6 +285,14 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     }
   }
 
+  static #stepSuspended(actor: ActorProcess): void {
+    const call = actor.mailbox?.remove((message) => message instanceof SystemCall);
+    if (!(call instanceof SystemCall)) return;
+    serveSystemCall(call);
+    if (actor.#phase === 'suspended') schedule(actor);
+    else actor.#becomeIdle();
+  }
+
   /**
    * Whether the running code is the actor's current callback. After an `await`, this is known only while stray-error
    * containment is on.
@@ -238,6 +304,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
 
   #requestStop(reason: ExitReason): void {
     this.#requestedStop ??= reason;
+    if (this.#phase === 'suspended') this.#phase = 'idle';
     this.deliver(new StopRequest(reason));
     this.#behaviour?.onStopRequested?.();
   }
@@ -251,7 +318,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (timeout === undefined || !this.alive) return undefined;
     const kill = (): void => {
       const message = `${this} was killed, because its ${callback} held up its stop for over ${timeout} ms (shutdown)`;
-      log('warn', { process: String(this), ...this.describe() }, message);
+      log('warn', { process: String(this), ...detailsOf(this) }, message);
       this.end(OVERDUE);
     };
     return this.own(new OneShotTimer(timeout, kill));
@@ -268,18 +335,47 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
 
   #handle(message: unknown): unknown {
     this.#phase = 'busy';
-    if (!(message instanceof StopRequest)) return this.#behaviour?.handle(message, this);
-    return this.#behaviour?.beginShutdown?.(message.reason) ? undefined : this.#terminate(message.reason);
+    const behaviour = this.#behaviour as Behaviour;
+    if (!(message instanceof Envelope))
+      return message === CONTINUE ? behaviour.continuation?.(this) : behaviour.handle(message, this);
+    if (message instanceof Call)
+      return message instanceof SystemCall ? serveSystemCall(message) : this.#handleCall(message, behaviour);
+    if (!(message instanceof StopRequest)) return behaviour.handle(message, this);
+    return behaviour.beginShutdown?.(message.reason) ? undefined : this.#terminate(message.reason);
+  }
+
+  #handleCall(call: Call, behaviour: Behaviour): unknown {
+    const { shedder } = behaviour;
+    if (shedder === undefined) return this.#traceCall(call, behaviour);
+    if (shedder.shouldSkip(call, this.mailboxSize)) return call.isOpen ? call.expire() : undefined;
+    call.deadline = Infinity;
+    return shedder.measure(call, () => this.#traceCall(call, behaviour));
+  }
+
+  #traceCall(call: Call, behaviour: Behaviour): unknown {
+    if (call.trace === undefined || callTracer === undefined) return behaviour.handle(call, this);
+    return callTracer.run(call.trace, call.name, this, (onAnswer) => {
+      if (call.isOpen) call.onAnswer = onAnswer;
+      else onAnswer({ error: new ProcessError('CALL_TIMEOUT', 'The caller had stopped waiting') });
+      return behaviour.handle(call, this);
+    });
   }
 
   #becomeIdle(): void {
     if (!this.alive || this.#phase === 'terminating') return;
+    if (this.#phase === 'suspended') {
+      // More system calls may be waiting.
+      schedule(this);
+      return;
+    }
     const wasStarting = this.#phase === 'starting';
-    this.#phase = 'idle';
+    const continues = wasStarting && this.#behaviour?.continuation !== undefined;
+    this.#phase = continues ? 'continuing' : 'idle';
     if (wasStarting) this.#pending?.timer?.cancel();
     this.#pending = undefined;
     if (wasStarting) this.settleStart();
-    if (this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0)) schedule(this);
+    if (continues || this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0))
+      schedule(this);
     else this.#behaviour?.onIdle?.(this);
   }
 

@@ -6,6 +6,7 @@ import { unwatch, watch } from '../process/monitor.js';
 import type { Process, Watcher } from '../process/process.js';
 import { Envelope } from '../process/signals.js';
 import { OneShotTimer } from '../process/timers.js';
+import { callTracer } from './call-tracer.js';
 
 export const CALL_TIMEOUT = 5000;
 const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
@@ -38,6 +39,12 @@ export class Call extends Cast implements Watcher {
   readonly reply: Promise<unknown>;
   /** False once the caller has its answer, or has given up. */
   isOpen = true;
+  readonly timeout: number;
+  /** Set while the call waits for an actor that drops expired calls: when it expires, by `performance.now()`. */
+  deadline = Infinity;
+  trace: unknown = callTracer?.capture();
+  /** Called once, when the call has been answered or has failed. */
+  onAnswer: ((failure?: { error: unknown }) => void) | undefined = undefined;
   readonly #target: Process;
   readonly #timer: OneShotTimer | undefined;
   #resolve!: (value: unknown) => void;
@@ -46,11 +53,12 @@ export class Call extends Cast implements Watcher {
   constructor(target: Process, name: string, args: readonly unknown[], timeout: number) {
     super(name, args);
     this.#target = target;
+    this.timeout = timeout;
     this.reply = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.#timer = timeout === Infinity ? undefined : new OneShotTimer(timeout, () => this.#expire(timeout));
+    this.#timer = timeout === Infinity ? undefined : new OneShotTimer(timeout, () => this.expire());
     watch(target, this);
   }
 
@@ -60,7 +68,7 @@ export class Call extends Cast implements Watcher {
   }
 
   reject(error: unknown): void {
-    this.#finish();
+    this.#finish({ error });
     this.#reject(error);
   }
 
@@ -72,12 +80,19 @@ export class Call extends Cast implements Watcher {
     this.reject(explain());
   }
 
-  #expire(timeout: number): void {
+  expire(): void {
+    const { timeout } = this;
+    if (this.deadline !== Infinity) {
+      const skipped = `${this.#target} is overloaded, and could not begin "${this.name}" in time to answer within ${timeout} ms`;
+      this.reject(Object.assign(new ProcessError('CALL_TIMEOUT', skipped), { isOverload: true }));
+      return;
+    }
     const message = `${this.#target} did not answer "${this.name}" within ${timeout} ms; it is busy, or waits for its caller`;
     this.reject(new ProcessError('CALL_TIMEOUT', message));
   }
 
-  #finish(): void {
+  #finish(failure?: { error: unknown }): void {
+    if (this.isOpen) this.onAnswer?.(failure);
     this.isOpen = false;
     this.#timer?.cancel();
     unwatch(this.#target, this);

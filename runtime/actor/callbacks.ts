@@ -1,33 +1,68 @@
 import { z } from 'zod';
 import { log } from '../logger.js';
-import { callback, duration } from '../options.js';
-import { mailboxSchema } from '../process/capacity.js';
+import { callback, duration, parseOptions } from '../options.js';
 import { Deadline } from '../process/deadline.js';
 import type { ExitReason } from '../process/exit-reason.js';
 import { Envelope } from '../process/signals.js';
 import { isThenable } from '../process/wait.js';
+import type { CheckedDefinition } from './actor-kind.js';
 import type { ActorProcess, Behaviour } from './actor-process.js';
 import { Call, Cast } from './call.js';
-import { DeferredReply } from './deferred.js';
+import { actorMailboxSchema, type CallShedder } from './call-shedder.js';
+import { answer, answerThrown } from './deferred.js';
 
 type Callback = (...args: unknown[]) => unknown;
 
 const handlers = z.record(z.string(), callback<Callback>()).default({});
 
-export const definitionSchema = z.strictObject({
+const definitionSchema = z.strictObject({
   label: z.string().default('actor'),
   init: callback<Callback>(),
+  continue: callback<Callback>().optional(),
   calls: handlers,
   casts: handlers,
   info: callback<Callback>().optional(),
   terminate: callback<Callback>().optional(),
   idle: callback<Callback>().optional(),
   idleTimeout: duration.default(Infinity),
-  mailbox: mailboxSchema.optional(),
+  mailbox: actorMailboxSchema,
+  formatState: callback<Callback>().optional(),
 });
 
 /** A user's actor definition, after validation. */
-export type Callbacks = z.output<typeof definitionSchema>;
+type Callbacks = z.output<typeof definitionSchema> & Record<'callsThis' | 'castsThis' | 'ownThis', MakeThis>;
+
+type MakeThis = (self: ActorProcess) => object;
+
+/** A callback's `this` has `self`, and inherits from the object that the callback is a method of. */
+function thisMaker(owner: object): MakeThis {
+  // A handler that is itself named `self` keeps its place.
+  if (Object.hasOwn(owner, 'self')) return () => owner;
+  class This {
+    readonly self: ActorProcess;
+
+    constructor(self: ActorProcess) {
+      this.self = self;
+    }
+  }
+  Object.setPrototypeOf(This.prototype, owner);
+  return (self) => new This(self);
+}
+
+export function defineCallbacks(definition: unknown): CheckedDefinition {
+  const given = parseOptions('actor', definitionSchema, definition);
+  const callbacks = {
+    ...given,
+    callsThis: thisMaker(given.calls),
+    castsThis: thisMaker(given.casts),
+    ownThis: thisMaker(given),
+  };
+  return {
+    label: given.label,
+    mailbox: given.mailbox.bound,
+    behaviourFor: (args) => new CallbackBehaviour(callbacks, args),
+  };
+}
 
 class IdleNotice extends Envelope {
   describe(): object {
@@ -36,7 +71,7 @@ class IdleNotice extends Envelope {
 }
 
 /** The behaviour of a user's actor: it holds the state, and picks the callback for each message. */
-export class CallbackBehaviour implements Behaviour {
+class CallbackBehaviour implements Behaviour {
   readonly #callbacks: Callbacks;
   /** Holds the arguments of `init` until `init` has run, and the actor's state from then on. */
   #state: unknown;
@@ -48,7 +83,7 @@ export class CallbackBehaviour implements Behaviour {
   }
 
   init(self: ActorProcess): unknown {
-    const state = this.#callbacks.init(self, ...(this.#state as unknown[]));
+    const state = this.#callbacks.init.call(this.#callbacks.ownThis(self), self, ...(this.#state as unknown[]));
     this.#state = state;
     if (!isThenable(state)) return undefined;
     return state.then((resolved) => {
@@ -56,15 +91,38 @@ export class CallbackBehaviour implements Behaviour {
     });
   }
 
+  get continuation(): ((self: ActorProcess) => unknown) | undefined {
+    const { continue: run, ownThis } = this.#callbacks;
+    return run && ((self) => run.call(ownThis(self), this.#state, self));
+  }
+
+  get shedder(): CallShedder | undefined {
+    return this.#callbacks.mailbox.shedder;
+  }
+
+  getState(): unknown {
+    return this.#state;
+  }
+
+  setState(state: unknown): void {
+    this.#state = state;
+  }
+
+  formatState(): unknown {
+    const { formatState } = this.#callbacks;
+    return formatState === undefined ? this.#state : formatState(this.#state);
+  }
+
   answers(name: string): boolean {
     return Object.hasOwn(this.#callbacks.calls, name) || Object.hasOwn(this.#callbacks.casts, name);
   }
 
   handle(message: unknown, self: ActorProcess): unknown {
-    if (message instanceof Envelope) return message instanceof Cast ? this.#serve(message) : this.#onIdleTimeout(self);
+    if (message instanceof Envelope)
+      return message instanceof Cast ? this.#serve(message, self) : this.#onIdleTimeout(self);
     this.#idle?.clear();
-    const { info } = this.#callbacks;
-    if (info !== undefined) return info(this.#state, message, self);
+    const { info, ownThis } = this.#callbacks;
+    if (info !== undefined) return info.call(ownThis(self), this.#state, message, self);
     log('warn', { process: String(self), message }, `Actor ${self} dropped a message, as it has no info callback`);
     return undefined;
   }
@@ -77,29 +135,32 @@ export class CallbackBehaviour implements Behaviour {
   }
 
   terminate(reason: ExitReason, self: ActorProcess): unknown {
-    return this.#callbacks.terminate?.(this.#state, reason, self);
+    return this.#callbacks.terminate?.call(this.#callbacks.ownThis(self), this.#state, reason, self);
   }
 
   #onIdleTimeout(self: ActorProcess): unknown {
     // If a message arrived just after the idle notice, the actor is no longer idle.
     if (self.mailbox?.size !== 0) return undefined;
-    const { idle } = this.#callbacks;
-    return idle === undefined ? self.finish() : idle(this.#state, self);
+    const { idle, ownThis } = this.#callbacks;
+    return idle === undefined ? self.finish() : idle.call(ownThis(self), this.#state, self);
   }
 
-  #serve(request: Cast): unknown {
+  #serve(request: Cast, self: ActorProcess): unknown {
     this.#idle?.clear();
-    const { calls, casts } = this.#callbacks;
-    const { name } = request;
+    const { calls, casts, callsThis, castsThis } = this.#callbacks;
+    const { name, args } = request;
     const isCall = request instanceof Call;
-    const table = (isCall ? Object.hasOwn(calls, name) : !Object.hasOwn(casts, name)) ? calls : casts;
-    const result = table[name]?.(this.#state, ...request.args);
-    if (!isCall) return result;
-    return isThenable(result) ? result.then((reply) => answer(request, reply)) : answer(request, result);
+    const isInCalls = isCall ? Object.hasOwn(calls, name) : !Object.hasOwn(casts, name);
+    try {
+      const result = isInCalls
+        ? calls[name]?.call(callsThis(self), this.#state, ...args)
+        : casts[name]?.call(castsThis(self), this.#state, ...args);
+      if (!isThenable(result)) return isCall ? answer(request, result) : undefined;
+      return result.then(isCall ? (reply) => answer(request, reply) : undefined, (thrown) =>
+        answerThrown(request, thrown),
+      );
+    } catch (thrown) {
+      return answerThrown(request, thrown);
+    }
   }
-}
-
-function answer(call: Call, reply: unknown): void {
-  if (reply instanceof DeferredReply) reply.attach(call);
-  else call.resolve(reply);
 }

@@ -1,4 +1,4 @@
-import type { Call } from './call.js';
+import { Call, type Cast } from './call.js';
 
 declare const replyType: unique symbol;
 
@@ -55,4 +55,34 @@ export class DeferredReply<T> implements Deferred<T> {
  */
 export function defer<T>(): Deferred<T> {
   return new DeferredReply<T>();
+}
+
+/**
+ * Makes the answer of a call that says no. The caller's promise rejects with `error`, and the actor goes on. A handler
+ * can return it, or throw it from any depth.
+ * @example
+ * calls: { bid: (lot, amount: number) => amount > lot.price ? (lot.price = amount) : refuse(new HttpError(409)) }
+ */
+export function refuse(error: unknown): Deferred<never> {
+  const reply = new Refusal();
+  reply.reject(error);
+  return reply;
+}
+
+class Refusal extends DeferredReply<never> {
+  override toString(): string {
+    return 'refuse() was thrown outside the handler of a call';
+  }
+}
+
+/** Gives a call the reply that its handler returned. */
+export function answer(call: Call, reply: unknown): void {
+  if (reply instanceof DeferredReply) reply.attach(call);
+  else call.resolve(reply);
+}
+
+/** Deals with what the handler of a request threw. Anything but a refusal is thrown on, and crashes the actor. */
+export function answerThrown(request: Cast, thrown: unknown): void {
+  if (!(thrown instanceof Refusal)) throw thrown;
+  if (request instanceof Call) thrown.attach(request);
 }

@@ -13,26 +13,69 @@ type Arguments<Handler> = Handler extends (state: never, ...args: infer Rest) =>
 type Reply<Handler> = Handler extends (...args: never) => infer Result ? Settled<Awaited<Result>> : never;
 type Settled<Result> = Result extends Deferred<infer T> ? T : Result;
 
+/**
+ * The type of a mailbox: the one that `self` is annotated with, or else the one that `info` takes. They are two type
+ * parameters because TypeScript settles the first as soon as it meets a `self` with no annotation.
+ */
+export type MessageOf<M, Info> = unknown extends M ? Info : M;
+
 /** The callbacks of an actor. Each may be async, and the next message waits until it has finished. */
-export interface ActorDefinition<State, Args extends unknown[], Calls, Casts, M> {
+export interface ActorDefinition<
+  State,
+  Args extends unknown[],
+  Calls,
+  Casts,
+  M,
+  Info = M,
+  This extends ThisTypes = ThisTypes<Calls, Casts, MessageOf<M, Info>>,
+> {
   /** The actor's label in logs, and its default id under a supervisor. */
   label?: string;
   /** Makes the state from the arguments of `start`. If it throws, the start fails with that error. */
   init(self: ActorSelf<M>, ...args: Args): State | Promise<State>;
-  /** Handlers whose result is the reply. If one throws, the actor crashes and the caller gets an `ExitError`. */
-  calls?: Calls & Handlers<State>;
+  /** Runs after `init`, when the start has succeeded, and before any message. It is OTP's `handle_continue`. */
+  continue?(state: State, self: ActorSelf<M>): unknown;
+  /**
+   * Handlers whose result is the reply. If one throws, the actor crashes and the caller gets an `ExitError`. To say no
+   * without a crash, return `refuse(error)`. A handler that is written as a method has its process in `this.self`.
+   */
+  calls?: Calls & Handlers<State> & ThisType<This['calls'] & Handlers<State> & ActorThis<This['message']>>;
   /** Requests with no reply. */
-  casts?: Casts & Handlers<State>;
+  casts?: Casts & Handlers<State> & ThisType<This['casts'] & Handlers<State> & ActorThis<This['message']>>;
   /** Takes every other message, `EXIT` and `DOWN` included. */
-  info?(state: State, message: M, self: ActorSelf<M>): unknown;
+  info?: (state: State, message: MessageOf<M, Info>, self: ActorSelf<MessageOf<M, Info>>) => unknown;
   /** Runs before a stop or a shutdown, and after a crash. A kill skips it; use `self.own` to clean up after a kill. */
   terminate?(state: State, reason: ExitReason, self: ActorSelf<M>): unknown;
   /** After this many milliseconds with no message, `idle` runs. If there is no `idle`, the actor stops normally. */
   idleTimeout?: number;
   idle?(state: State, self: ActorSelf<M>): unknown;
   /** Default: no bound. */
-  mailbox?: MailboxOptions;
+  mailbox?: ActorMailboxOptions;
+  /** Gives what the observer shows in place of the state, so that you can leave secrets out. */
+  formatState?(state: State): unknown;
 }
+
+/** What `this` is in an actor's callbacks, unless they are arrow functions. */
+export interface ActorThis<M> {
+  /** The actor's own process. */
+  readonly self: ActorSelf<M>;
+}
+
+/**
+ * The types that `this` is made of. TypeScript settles every type parameter in `this` as soon as a callback's result
+ * depends on `this`. These copies take that in place of the real parameters, which later callbacks may still add to.
+ */
+export interface ThisTypes<Calls = unknown, Casts = unknown, M = unknown> {
+  calls: Calls;
+  casts: Casts;
+  message: M;
+}
+
+/** An actor's mailbox can have a capacity, can drop expired calls, or both. */
+export type ActorMailboxOptions = (MailboxOptions | { capacity?: undefined; overflow?: undefined }) & {
+  /** Whether to skip a call whose caller has stopped waiting, or would stop before the reply came. Default: false. */
+  readonly dropExpired?: boolean;
+};
 
 /** The requests that an actor takes, by pid or by name. */
 export interface ActorRequests<Calls, Casts> {
@@ -47,8 +90,11 @@ export interface ActorRequests<Calls, Casts> {
     name: K,
     ...args: Arguments<Calls[K]>
   ): Promise<Reply<Calls[K]>>;
-  /** Sends a request and does not wait for it. The name may come from `casts` or from `calls`. */
-  cast<K extends keyof (Calls & Casts)>(name: K, ...args: Arguments<(Calls & Casts)[K]>): void;
+  /**
+   * Sends a request and does not wait for it. The name may come from `casts` or from `calls`. If the mailbox is full and
+   * its `overflow` is `wait`, this returns a promise that resolves when there is room.
+   */
+  cast<K extends keyof (Calls & Casts)>(name: K, ...args: Arguments<(Calls & Casts)[K]>): void | Promise<void>;
 }
 
 /** The address of a running actor. */
@@ -88,6 +134,11 @@ export interface ActorFactory<Args extends unknown[], Calls, Casts, M> {
       ? [options?: ActorChildOptions<M> & { args?: Args }]
       : [options: ActorChildOptions<M> & { args: Args }]
   ): ActorChild<Calls, Casts, M>;
+  /**
+   * Gives an actor of this kind its own pid, with the types of its calls and casts.
+   * @example casts: { start() { counter.pidOf(this.self).cast('add', 1); } }
+   */
+  pidOf(self: { readonly pid: Pid; finish(): void }): ActorPid<Calls, Casts, M>;
   /** Makes a name that is typed by this actor's calls, casts and messages. */
   named(key: string): ActorName<Calls, Casts, M>;
 }

@@ -56,8 +56,8 @@ export class RemotePid extends BaseProcess {
     return this.#request(name, args, timeoutOf(options));
   }
 
-  cast(name: string, ...args: unknown[]): void {
-    this.#livePeer?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
+  cast(name: string, ...args: unknown[]): Promise<void> | undefined {
+    return this.#livePeer?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
   }
 
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {

@@ -56,7 +56,7 @@ export interface RemudaNode extends Child {
    */
   resolve<N extends Name>(name: N, options?: { timeout?: number }): Promise<HolderOf<N>>;
   /** Sets what other nodes may send to one process of this node, once they have its pid. */
-  accept(pid: Pid, accepts: Accepts): void;
+  accept<P extends Pid, Given extends Accepts>(pid: P, accepts: Given & KnownCalls<P, Given>): void;
   /**
    * Wraps a child so that it runs on only one node at a time: the node that holds its lease.
    * @example children: [node, node.singleton(roomActor.child({ name: room }))]
@@ -64,4 +64,18 @@ export interface RemudaNode extends Child {
   singleton(child: Child): Child;
   start(): Promise<this>;
   stop(): Promise<void>;
+}
+
+/** Makes a key of `Given`'s `calls` a type error unless `Target` has a call or a cast of that name. */
+export type KnownCalls<Target, Given> = Target extends { cast(name: infer Known, ...args: never): unknown }
+  ? Given extends { calls: infer Calls }
+    ? string extends keyof Calls
+      ? unknown
+      : { calls: { [Name in keyof Calls]: Name extends Known ? unknown : 'the actor has no such call or cast' } }
+    : unknown
+  : unknown;
+
+/** The option `expose`, with the calls of each entry checked against the actor that its `name` is for. */
+export interface CheckedExposures<List extends readonly Exposure[]> {
+  expose?: List & { [I in keyof List]: List[I] extends { name: infer Target } ? KnownCalls<Target, List[I]> : unknown };
 }

@@ -1,5 +1,6 @@
 import { ActorProcess } from '../actor/actor-process.js';
 import { asProcess } from '../process/base-process.js';
+import { detailsOf } from '../process/crash-report.js';
 import { Monitor } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
 import { members } from '../process/small-set.js';
@@ -53,7 +54,7 @@ export function infoOf(process: Process): ProcessInfo {
     monitors: members(process.resources).flatMap((each) => (each instanceof Monitor ? each.target : [])),
     monitoredBy: members(process.watchers).flatMap((each) => (each instanceof Monitor ? each.owner : [])),
     restarts: supervisionOf(process.parent)?.childWith(process)?.restarts ?? 0,
-    details: process.describe() ?? {},
+    details: detailsOf(process),
   };
 }
 

@@ -15,8 +15,13 @@ export interface CrashEvent {
 
 const publishCrash = eventChannel<CrashEvent>('process:crash');
 
+/** What a report says about a process: what its supervisor knows it by, and the work that it has in hand. */
+export function detailsOf(process: Process): Record<string, unknown> {
+  return { ...process.parent?.describeChild?.(process), ...process.describe() };
+}
+
 function fields(process: Process, error: unknown): Record<string, unknown> {
-  return { process: String(process), ...process.describe(), err: error };
+  return { process: String(process), ...detailsOf(process), err: error };
 }
 
 /** Logs and publishes a crash. Processes that end because they were linked to the crashed one are not reported. */

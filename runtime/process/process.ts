@@ -36,6 +36,8 @@ export interface Process extends Pid<unknown>, BaseSelf {
   lateWait(): Promise<never>;
   /** Details of the current work, such as the request, for logs and inspection. */
   describe(): Record<string, unknown> | undefined;
+  /** What a report should say about one of its children, such as the child's key in a registry. */
+  describeChild?(child: Process): Record<string, unknown> | undefined;
 
   // Only the runtime uses the fields below.
   readonly mailbox: Mailbox | undefined;

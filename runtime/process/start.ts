@@ -1,5 +1,6 @@
 import { ExitError, ProcessError } from '../errors.js';
 import { log } from '../logger.js';
+import { detailsOf } from './crash-report.js';
 import type { ExitReason } from './exit-reason.js';
 import type { Process } from './process.js';
 import { OneShotTimer } from './timers.js';
@@ -35,7 +36,7 @@ export function whenStarted(process: Process, timeout: number, onStart: (failure
 
 function endOverdue(process: Process, timeout: number): void {
   const message = `${process} took over ${timeout} ms to start, and was ended; raise its startTimeout if it needs longer`;
-  log('warn', { process: String(process), ...process.describe() }, message);
+  log('warn', { process: String(process), ...detailsOf(process) }, message);
   process.end({ kind: 'error', error: new ProcessError('START_FAILED', message) });
 }
 

@@ -35,7 +35,10 @@ export interface Child {
   [childSpec](): ChildSpec;
 }
 
-/** The type of a child's pid. */
+/**
+ * The type of the pid of an actor, a state machine or a worker.
+ * @example const followers: PidOf<typeof bidder>[] = [];
+ */
 export type PidOf<C> = C extends { start(...args: never): Promise<infer P extends Pid> } ? P : Pid;
 
 /** The arguments for spawning a child's process. They can be passed on as that process's options. */

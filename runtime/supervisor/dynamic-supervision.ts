@@ -77,6 +77,12 @@ export class DynamicSupervision extends SupervisorBehaviour implements Behaviour
     return this.#byProcess.get(process);
   }
 
+  describeChild(process: Process): Record<string, unknown> | undefined {
+    const child = this.childWith(process);
+    const key = child?.args?.[0];
+    return child?.key === undefined ? undefined : { key: typeof key === 'string' ? key : child.key };
+  }
+
   init(self: ActorProcess): void {
     this.#self = self;
     self.trapExits = true;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ActorKind } from '../actor/actor.js';
+import { ActorKind } from '../actor/actor-kind.js';
 import { ActorProcess } from '../actor/actor-process.js';
 import { limit, parseOptions } from '../options.js';
 import { asProcess } from '../process/base-process.js';

@@ -1,4 +1,5 @@
 import { log } from '../logger.js';
+import { detailsOf } from '../process/crash-report.js';
 import { SHUTDOWN } from '../process/exit-reason.js';
 import { watch } from '../process/monitor.js';
 import type { Process } from '../process/process.js';
@@ -37,7 +38,7 @@ const NAMED_IN_LOG = 10;
 
 export function killOverdue(supervisor: Process, children: readonly Process[], policy: Shutdown): void {
   const late = children.filter((child) => child.alive);
-  const killed = late.slice(0, NAMED_IN_LOG).map((child) => ({ process: String(child), ...child.describe() }));
+  const killed = late.slice(0, NAMED_IN_LOG).map((child) => ({ process: String(child), ...detailsOf(child) }));
   log('warn', { killed }, `${supervisor} killed ${late.length} of its children, which took over ${policy} ms to stop`);
   for (const child of late) child.kill();
 }

@@ -64,7 +64,7 @@ export function serveOf(protocol: AnyProtocol, options: unknown): Serve {
   const sample = kind.behaviourFor([]);
   return {
     behaviour: (socket) => kind.behaviourFor([socket, options]),
-    answers: (name) => sample.answers(name),
+    answers: (name) => sample.answers?.(name) === true,
     mailbox: kind.mailbox,
   };
 }

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { callback, duration, log, parseOptions, within } from '../../../runtime/internal.js';
 import { ListenerHandle, listeners } from '../../../transports/listener/handle.js';
 import type { Listener } from '../../../transports/listener/types.js';
+import { healthChecks } from '../middleware/load-shedder.js';
 import type { Handler, HttpRequest } from '../request/types.js';
 import { replying } from './replying.js';
 
@@ -41,6 +42,13 @@ function checker({ check, timeout }: z.output<typeof livenessSchema>): () => Pro
   };
 }
 
+/** A server that sheds load still answers its health checks, or it would be restarted for being busy. */
+function healthCheck(serve: (req: HttpRequest) => Promise<void>): Handler {
+  const handler = replying(serve);
+  healthChecks.add(handler);
+  return handler;
+}
+
 function isReplaced(listener: Listener): boolean {
   return listener instanceof ListenerHandle && listener.isReplaced;
 }
@@ -56,7 +64,7 @@ function answer(req: HttpRequest, fault: string | undefined): void {
 export function readiness(options: ReadinessOptions = {}): Handler {
   const settings = parseOptions('readiness', readinessSchema, options);
   const passes = checker(settings);
-  return replying(async (req) => {
+  return healthCheck(async (req) => {
     const hasPassed = await passes();
     const unready = (settings.of ?? listeners()).find((each) => !each.ready && !isReplaced(each));
     answer(req, unready?.status.replace('running', 'restarting') ?? (hasPassed ? undefined : 'the check failed'));
@@ -66,5 +74,5 @@ export function readiness(options: ReadinessOptions = {}): Handler {
 /** Makes a handler that answers 200 for as long as the server serves requests, including during a drain. */
 export function liveness(options: LivenessOptions = {}): Handler {
   const passes = checker(parseOptions('liveness', livenessSchema, options));
-  return replying(async (req) => answer(req, (await passes()) ? undefined : 'the check failed'));
+  return healthCheck(async (req) => answer(req, (await passes()) ? undefined : 'the check failed'));
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type BaseSelf, type ExitReason, isExit } from '../../../runtime/index.js';
+import type { MessageOf } from '../../../runtime/internal.js';
 import { callback, type FunctionProcess, NORMAL, parseOptions, shutdown } from '../../../runtime/internal.js';
 import type { ServerRequest } from '../request/request.js';
 import type { AnyParams, Handler, HttpRequest } from '../request/types.js';
@@ -8,11 +9,16 @@ import { replying } from './replying.js';
 import { withTerminate } from './terminate.js';
 
 /** The callbacks of a loop handler. Each may be async, and the next message waits until it has finished. */
-export interface LoopDefinition<State, M, Params> {
+export interface LoopDefinition<State, M, Params, Info = M> {
   /** Makes the state. This is the place to begin a response, and to subscribe `self.pid` to something. */
   init(req: HttpRequest<Params>, self: BaseSelf<M>): State | Promise<State>;
   /** Handles each message. The loop ends when the response ends. */
-  info(state: State, message: M, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
+  info: (
+    state: State,
+    message: MessageOf<M, Info>,
+    req: HttpRequest<Params>,
+    self: BaseSelf<MessageOf<M, Info>>,
+  ) => unknown;
   /** The server is draining, and will end the loop soon. */
   drain?(state: State, req: HttpRequest<Params>, self: BaseSelf<M>): unknown;
   /** Runs exactly once after `init` has finished, however the loop ends. It can still write to a connected client. */
@@ -52,8 +58,8 @@ const OVERFLOWED = shutdown('overflow');
  *   },
  * }));
  */
-export function loop<State, M = unknown, Params = AnyParams>(
-  definition: LoopDefinition<State, M, Params>,
+export function loop<State, M = unknown, Params = AnyParams, Info = M>(
+  definition: LoopDefinition<State, M, Params, Info>,
 ): Handler<Params, M> {
   const callbacks = parseOptions('loop', schema, definition);
   return replying<Params, M>((req, self) => run(callbacks, req, self as FunctionProcess));
@@ -61,6 +67,7 @@ export function loop<State, M = unknown, Params = AnyParams>(
 
 async function run(callbacks: Settings, req: ServerRequest, self: FunctionProcess): Promise<void> {
   const { response, body } = req;
+  req.onLongLived?.();
   const backlog = new Backlog(self, response, callbacks.backlog, body.limits, {
     onOverflow: () => self.end(OVERFLOWED),
   });

@@ -3,7 +3,7 @@ import { FunctionProcess, isThenable, ownedBy, owningTurn, type Program } from '
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
 import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
-import { HttpError } from '../stream/errors.js';
+import { answerFor } from '../stream/errors.js';
 import type { Layer, ServerStream } from '../stream/server-stream.js';
 import { firstWindow } from './body/request-body.js';
 import { applyHook } from './hooks.js';
@@ -82,9 +82,9 @@ export class RequestStream implements Layer, Program {
 
   /** An `HttpError` becomes the response instead of a crash, provided that no response has begun. */
   recover(error: unknown): boolean {
+    const answer = answerFor(error);
     return (
-      error instanceof HttpError &&
-      this.#request?.response.sendError(error.status, error.message, error.headers) === true
+      answer !== undefined && this.#request?.response.sendError(answer.status, answer.message, answer.headers) === true
     );
   }
 

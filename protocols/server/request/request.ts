@@ -74,6 +74,8 @@ export class ServerRequest implements HttpRequest {
   readonly qs: string;
   readonly headers: IncomingHeaders;
   params: AnyParams = NO_FIELDS;
+  /** Called when a handler begins that mostly waits, and may do so for hours. */
+  onLongLived: (() => void) | undefined = undefined;
   readonly #head: RequestHead;
   readonly #stream: ServerStream;
   readonly #process: Process;

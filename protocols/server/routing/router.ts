@@ -41,11 +41,25 @@ export class Router {
 
     const parts = normalize(req.path);
     if (parts === undefined) return void req.response.sendError(400, 'The path is malformed');
-    const labels = this.#hosts === undefined ? NO_LABELS : req.host.replace(/\.$/, '').split('.').reverse();
+    const labels = this.#labelsOf(req);
     const methods = methodsFor(req);
     const handler = this.#enter(req, labels, parts, methods) ?? this.#enterWithoutEmpty(req, labels, parts, methods);
     if (handler === undefined) this.#refuse(req, labels, parts, methods);
     return handler;
+  }
+
+  /** The handler that a request would get. This changes nothing about the request, and answers nothing. */
+  find(req: ServerRequest): Handler | undefined {
+    const [labels, parts] = [this.#labelsOf(req), normalize(req.path)];
+    const pick = (byMethod: EndpointsByMethod) =>
+      methodsFor(req)
+        .flatMap((method) => byMethod.get(method) ?? [])
+        .find((endpoint) => parts && endpoint.bind(labels, parts));
+    return parts && this.#search(labels, parts, pick)?.route.handler;
+  }
+
+  #labelsOf(req: ServerRequest): readonly string[] {
+    return this.#hosts === undefined ? NO_LABELS : req.host.replace(/\.$/, '').split('.').reverse();
   }
 
   #enter(

@@ -1,4 +1,4 @@
-import { OptionsError, RemudaError } from '../../../runtime/index.js';
+import { isOverload, OptionsError, RemudaError } from '../../../runtime/index.js';
 import { NO_FIELDS, normalizeHeaders, type OutgoingHeaders } from '../../wire/http/fields.js';
 import { reasonPhrase } from '../../wire/http/status.js';
 
@@ -28,3 +28,22 @@ export class HttpError extends RemudaError<'HTTP_ERROR'> {
 export class RequestError extends RemudaError<
   'ALREADY_REPLIED' | 'NOT_STREAMING' | 'INVALID_BODY' | 'BAD_READ' | 'NO_VALUE'
 > {}
+
+/** What the client is told when its request is turned away for lack of capacity. */
+export function overloaded(retryAfter = 1): Pick<HttpError, 'status' | 'message' | 'headers'> {
+  return { status: 503, message: 'The server is overloaded', headers: { 'retry-after': retryAfter } };
+}
+
+/** The answer to a request whose handler threw `error`, or undefined if the error is a crash. */
+export function answerFor(error: unknown): Pick<HttpError, 'status' | 'message' | 'headers'> | undefined {
+  if (error instanceof HttpError) return error;
+  if (isOverload(error)) return overloaded();
+  // An `HttpError` from another node has its fields, but not its class.
+  const { name, code, status, message, headers } = Object(error) as HttpError;
+  if (name !== 'HttpError' || code !== 'HTTP_ERROR') return undefined;
+  try {
+    return new HttpError(status, message, { headers });
+  } catch {
+    return undefined;
+  }
+}

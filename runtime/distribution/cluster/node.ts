@@ -2,8 +2,9 @@ import cluster from 'node:cluster';
 import { z } from 'zod';
 import { duration, parseOptions } from '../../options.js';
 import type { Carrier, CarrierSink, Lease } from '../carrier.js';
+import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
-import type { NodeOptions, RemudaNode } from '../types.js';
+import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
 import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
 
 /** Whether this program is a worker that `cluster` has started. */
@@ -84,7 +85,9 @@ const schema = z.strictObject({ ...nodeShape, timeout: duration.default(60_000) 
  * const node = clusterNode({ expose: [audience, room] });
  * await startApplication({ children: [node, node.singleton(roomActor.child({ name: room })), web] });
  */
-export function clusterNode(options: NodeOptions = {}): RemudaNode {
+export function clusterNode<const List extends readonly Exposure[]>(
+  options: NodeOptions & CheckedExposures<List> = {},
+): RemudaNode {
   const name = isWorker ? `worker-${cluster.worker?.id}` : 'main';
   const open = async (address: string, sink: CarrierSink) => (isWorker ? new WorkerCarrier(address, sink) : ALONE);
   return new NodeHandle({ ...parseOptions('clusterNode', schema, options), name }, open);

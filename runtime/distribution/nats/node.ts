@@ -5,9 +5,10 @@ import { parseOptions } from '../../options.js';
 import { within } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
 import type { Carrier, CarrierSink } from '../carrier.js';
+import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
 import { NODE_NAME } from '../packets.js';
-import type { NodeOptions, RemudaNode } from '../types.js';
+import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
 import { Leases } from './leases.js';
 
 /** The options of `natsNode`. */
@@ -90,7 +91,9 @@ function publish(nats: NatsConnection, subject: string, packet: string): void {
  * const node = natsNode({ name: 'web-1', connection: { servers: 'nats.example:4222' }, expose: [audience] });
  * await startApplication({ children: [node, web] });
  */
-export function natsNode(options: NatsNodeOptions): RemudaNode {
+export function natsNode<const List extends readonly Exposure[]>(
+  options: NatsNodeOptions & CheckedExposures<List>,
+): RemudaNode {
   const settings = parseOptions('natsNode', schema, options);
   return new NodeHandle(settings, (address, sink) => openCarrier(settings, address, sink));
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { ActorSelf, ExitReason } from '../../../../runtime/index.js';
+import type { MessageOf } from '../../../../runtime/internal.js';
 import { callback, duration, limit } from '../../../../runtime/internal.js';
 import type { Address } from '../../../../transports/address.js';
 import { type DeflateOptions, deflateSchema } from '../../../common/websocket-codec.js';
@@ -54,7 +55,7 @@ export type UpgradedRequest<Params> = Omit<
 >;
 
 /** The callbacks and options of a WebSocket handler. A callback may be async, and the next one waits until it ends. */
-export interface WebSocketDefinition<State, M, Params> {
+export interface WebSocketDefinition<State, M, Params, Info = M> {
   /** Runs before the upgrade, in the request's process. To refuse, reply or throw an `HttpError`. */
   upgrade?(req: HttpRequest<Params>): void | { protocol?: string } | Promise<void | { protocol?: string }>;
   /** Makes the state, in the session's process. This is the place to join groups. */
@@ -69,7 +70,12 @@ export interface WebSocketDefinition<State, M, Params> {
     self: ActorSelf<M>,
   ): unknown;
   /** Handles each message from another process. Without this callback, strings and bytes are sent to the client. */
-  info?(state: State, message: M, ws: WebSocketSession, self: ActorSelf<M>): unknown;
+  info?: (
+    state: State,
+    message: MessageOf<M, Info>,
+    ws: WebSocketSession,
+    self: ActorSelf<MessageOf<M, Info>>,
+  ) => unknown;
   /** The server is draining or stopping, and will close the session soon. */
   drain?(state: State, ws: WebSocketSession, self: ActorSelf<M>): unknown;
   /** Runs exactly once after `init` has finished, however the session ends. */

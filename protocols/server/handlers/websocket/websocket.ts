@@ -23,8 +23,8 @@ import { definitionSchema, type WebSocketDefinition, type WebSocketSettings } fr
  *   frame: (state, { data }) => room.broadcast(String(data)),
  * }));
  */
-export function websocket<State = undefined, M = unknown, Params = AnyParams>(
-  definition: WebSocketDefinition<State, M, Params>,
+export function websocket<State = undefined, M = unknown, Params = AnyParams, Info = M>(
+  definition: WebSocketDefinition<State, M, Params, Info>,
 ): Handler<Params> {
   const settings = parseOptions('websocket', definitionSchema, definition);
   return replying<Params>((req) => upgrade(settings, req));
