@@ -43,13 +43,15 @@ class Receiver {
 /** The match and timeout of a `receive` that has either. */
 class ReceiveCondition {
   readonly match: Match | undefined;
+  readonly isCached: boolean;
   timer: OneShotTimer | undefined = undefined;
   /** Whether the first search of the mailbox has been made, so that later searches resume from there. */
   searching = false;
   expired = false;
 
-  constructor(match: Match | undefined) {
+  constructor(match: Match | undefined, isCached: boolean) {
     this.match = match;
+    this.isCached = isCached;
   }
 }
 
@@ -70,7 +72,7 @@ export class FunctionProcess extends BaseProcess implements Self {
   }
 
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Self` give the type.
-  receive(options?: { match?: Match; timeout?: number | undefined }): Promise<any> {
+  receive(options?: { match?: Match; timeout?: number | undefined; cache?: boolean }): Promise<any> {
     if (!this.alive) return this.lateWait();
     const match = options?.match;
     const timeout = options?.timeout ?? Infinity;
@@ -81,7 +83,7 @@ export class FunctionProcess extends BaseProcess implements Self {
     const hasMail = this.mailbox !== undefined && this.mailbox.size > 0;
     if (hasMail && match === undefined && mayContinue()) return Promise.resolve(this.mailbox?.shift());
 
-    const condition = options && this.#conditionFor(match, timeout);
+    const condition = options && this.#conditionFor(match, timeout, options.cache === true);
     this.#receiver = new Receiver(condition);
     if (hasMail || condition?.expired) schedule(this);
     return this.#receiver.promise;
@@ -158,8 +160,8 @@ export class FunctionProcess extends BaseProcess implements Self {
     return true;
   }
 
-  #conditionFor(match: Match | undefined, timeout: number): ReceiveCondition {
-    const condition = new ReceiveCondition(match);
+  #conditionFor(match: Match | undefined, timeout: number, isCached: boolean): ReceiveCondition {
+    const condition = new ReceiveCondition(match, isCached);
     condition.expired = timeout === 0;
     if (timeout === 0 || timeout === Infinity) return condition;
     condition.timer = new OneShotTimer(timeout, () => {
@@ -173,9 +175,9 @@ export class FunctionProcess extends BaseProcess implements Self {
     const { mailbox } = this;
     if (mailbox === undefined) return NOTHING;
     if (condition?.match === undefined) return mailbox.shift();
-    if (condition.searching) return mailbox.resumeSearch(condition.match);
+    if (condition.searching) return mailbox.resumeSearch(condition.match, condition.isCached);
     condition.searching = true;
-    return mailbox.search(condition.match);
+    return mailbox.search(condition.match, condition.isCached);
   }
 
   #stopReceiving(receiver: Receiver): void {
@@ -185,16 +187,19 @@ export class FunctionProcess extends BaseProcess implements Self {
 }
 
 /** Validates the options without zod, since a schema would cost more than the receive itself. */
-function checkReceive(options: { match?: unknown; timeout?: unknown }): void {
+function checkReceive(options: { match?: unknown; timeout?: unknown; cache?: unknown }): void {
   if (typeof options !== 'object') throw new OptionsError('receive() takes an object: { match, timeout }');
   for (const key in options) {
-    if (key !== 'match' && key !== 'timeout') {
-      throw new OptionsError(`receive: unknown option "${key}" (the options are match, timeout)`);
+    if (key !== 'match' && key !== 'timeout' && key !== 'cache') {
+      throw new OptionsError(`receive: unknown option "${key}" (the options are match, timeout, cache)`);
     }
   }
   if (options.timeout !== undefined) checkDelay('The timeout of receive()', options.timeout);
   if (options.match !== undefined && typeof options.match !== 'function') {
     throw new OptionsError('receive: option "match": expected a function');
+  }
+  if (options.cache !== undefined && typeof options.cache !== 'boolean') {
+    throw new OptionsError('receive: option "cache": expected true or false');
   }
 }
 

@@ -24,24 +24,24 @@ class Slot {
   }
 }
 
-/** How far one match has searched: it has refused every message up to and including `passed`. */
+/** How far one search has come: it has refused every message up to and including `passed`. */
 class Bookmark {
-  readonly match: Match | typeof METERED;
+  readonly key: Match | typeof METERED | typeof UNCACHED;
   passed: Slot | undefined = undefined;
-  lastTaken: unknown = NOTHING;
 
-  constructor(match: Match | typeof METERED) {
-    this.match = match;
+  constructor(key: Bookmark['key']) {
+    this.key = key;
   }
 }
 
-/** Stands for a match that accepts the messages that have a meter, which are those that a capacity counts. */
+/** Stands for a match that accepts the messages that a capacity counts. */
 const METERED: unique symbol = Symbol('metered');
-/** A mailbox shorter than this is always searched from its start, which is cheap and works with any match. */
-const LONG = 64;
-const MAX_BOOKMARKS = 8;
+/** The key of the bookmark that searches without a cache share. Each of them resets it. */
+const UNCACHED: unique symbol = Symbol('uncached');
+/** Room for eight cached matches, besides `METERED` and `UNCACHED`. */
+const MAX_BOOKMARKS = 10;
 
-/** A process's queue of messages, with selective removal that looks at each message once per match. */
+/** A process's queue of messages, with selective removal. */
 export class Mailbox {
   size = 0;
   #first: Slot | undefined = undefined;
@@ -62,52 +62,51 @@ export class Mailbox {
     return this.#first === undefined ? NOTHING : this.#take(undefined, this.#first);
   }
 
-  /** Takes the oldest message that has a meter. */
+  /** Takes the oldest message that a capacity counts. */
   shiftMetered(): unknown {
-    return this.#scan(this.#bookmark(METERED));
+    return this.#scan(METERED, this.#bookmark(METERED));
   }
 
-  /** Takes the oldest message that `match` accepts. */
-  search(match: Match): unknown {
-    const bookmark = this.#bookmark(match);
-    if (this.size < LONG || isBookmarkStale(bookmark, match)) bookmark.passed = undefined;
-    return this.#scan(bookmark);
+  /**
+   * Takes the oldest message that `match` accepts. If `isCached`, it skips the messages that the same function refused
+   * in earlier cached searches.
+   */
+  search(match: Match, isCached = false): unknown {
+    const bookmark = this.#bookmark(isCached ? match : UNCACHED);
+    if (!isCached) bookmark.passed = undefined;
+    return this.#scan(match, bookmark);
   }
 
-  /** Resumes a search that found nothing. */
-  resumeSearch(match: Match): unknown {
-    return this.#scan(this.#bookmark(match));
+  /** Resumes the last search, which found nothing, with the messages that have arrived since. */
+  resumeSearch(match: Match, isCached = false): unknown {
+    return this.#scan(match, this.#bookmark(isCached ? match : UNCACHED));
   }
 
   /** Takes the oldest message that `match` accepts, and keeps no bookmark. */
   remove(match: Match): unknown {
-    return this.#scan(new Bookmark(match));
+    return this.#scan(match, new Bookmark(match));
   }
 
   /** Takes every message that `match` accepts, in one pass. */
   removeAll(match: Match): unknown[] {
     const bookmark = new Bookmark(match);
     const taken: unknown[] = [];
-    for (let message = this.#scan(bookmark); message !== NOTHING; message = this.#scan(bookmark)) taken.push(message);
+    for (let next = this.#scan(match, bookmark); next !== NOTHING; next = this.#scan(match, bookmark)) taken.push(next);
     return taken;
   }
 
-  #bookmark(match: Bookmark['match']): Bookmark {
+  #bookmark(key: Bookmark['key']): Bookmark {
     this.#bookmarks ??= [];
     const bookmarks = this.#bookmarks;
-    const index = bookmarks.findLastIndex((bookmark) => bookmark.match === match);
-    const bookmark = index === -1 ? new Bookmark(match) : (bookmarks.splice(index, 1)[0] as Bookmark);
+    const index = bookmarks.findLastIndex((bookmark) => bookmark.key === key);
+    const bookmark = index === -1 ? new Bookmark(key) : (bookmarks.splice(index, 1)[0] as Bookmark);
     if (bookmarks.push(bookmark) > MAX_BOOKMARKS) bookmarks.shift();
     return bookmark;
   }
 
-  #scan(bookmark: Bookmark): unknown {
-    const { match } = bookmark;
+  #scan(match: Match | typeof METERED, bookmark: Bookmark): unknown {
     for (let slot = bookmark.passed ? bookmark.passed.next : this.#first; slot !== undefined; slot = slot.next) {
-      if (match === METERED ? slot.meter !== undefined : match(slot.message)) {
-        bookmark.lastTaken = slot.message;
-        return this.#take(bookmark.passed, slot);
-      }
+      if (match === METERED ? slot.meter !== undefined : match(slot.message)) return this.#take(bookmark.passed, slot);
       bookmark.passed = slot;
     }
     return NOTHING;
@@ -125,17 +124,5 @@ export class Mailbox {
     meter?.taken();
     if (message instanceof MeteredMessage) message.taken();
     return message;
-  }
-}
-
-/**
- * A bookmark is valid only while its match gives the same answers. A match that closes over a changing value, such as
- * `(m) => m.id === wanted`, is detected when it refuses the message that it last accepted.
- */
-function isBookmarkStale({ lastTaken }: Bookmark, match: Match): boolean {
-  try {
-    return lastTaken !== NOTHING && !match(lastTaken);
-  } catch {
-    return true;
   }
 }

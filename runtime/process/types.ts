@@ -141,12 +141,27 @@ export interface Self<M = unknown> extends BaseSelf<M> {
   /**
    * Takes the oldest message, or the oldest that `match` accepts; the others stay queued. With a `timeout`, resolves
    * with `undefined` if none came in time. Rejects with an `ExitError` if the process ends first.
+   *
+   * `cache: true` skips the messages that the same `match` function refused in earlier receives with `cache`. It saves
+   * time over a long backlog, and is right only if `match` always gives one message the same answer.
    * @example const urgent = await self.receive({ match: isUrgent, timeout: 100 });
    */
-  receive<T extends M>(options: { match: (message: M) => message is T; timeout?: undefined }): Promise<T>;
-  receive<T extends M>(options: { match: (message: M) => message is T; timeout: number }): Promise<T | undefined>;
-  receive<T>(options: { match: (message: unknown) => message is T; timeout?: undefined }): Promise<T>;
-  receive<T>(options: { match: (message: unknown) => message is T; timeout: number }): Promise<T | undefined>;
-  receive(options?: { match?: (message: M) => boolean; timeout?: undefined }): Promise<M>;
-  receive(options: { match?: (message: M) => boolean; timeout?: number }): Promise<M | undefined>;
+  receive<T extends M>(options: {
+    match: (message: M) => message is T;
+    timeout?: undefined;
+    cache?: boolean;
+  }): Promise<T>;
+  receive<T extends M>(options: {
+    match: (message: M) => message is T;
+    timeout: number;
+    cache?: boolean;
+  }): Promise<T | undefined>;
+  receive<T>(options: { match: (message: unknown) => message is T; timeout?: undefined; cache?: boolean }): Promise<T>;
+  receive<T>(options: {
+    match: (message: unknown) => message is T;
+    timeout: number;
+    cache?: boolean;
+  }): Promise<T | undefined>;
+  receive(options?: { match?: (message: M) => boolean; timeout?: undefined; cache?: boolean }): Promise<M>;
+  receive(options: { match?: (message: M) => boolean; timeout?: number; cache?: boolean }): Promise<M | undefined>;
 }

@@ -15,6 +15,7 @@ test('a mailbox behaves as a plain array searched from the front', () => {
       const model = [];
       const take = (match) => (model.some(match) ? model.splice(model.findIndex(match), 1)[0] : NOTHING);
       let unfinished: unknown;
+      let isCached = false;
       for (const [action, n] of steps) {
         const match = MATCHES[n % MATCHES.length];
         if (action === 'push' || action === 'flood') {
@@ -27,7 +28,8 @@ test('a mailbox behaves as a plain array searched from the front', () => {
         if (action === 'remove') expect(mailbox.remove(match)).toBe(take(match));
         if (action === 'search' || (action === 'resume' && unfinished)) {
           const used = action === 'search' ? match : unfinished;
-          const found = action === 'search' ? mailbox.search(used) : mailbox.resumeSearch(used);
+          if (action === 'search') isCached = n > 500;
+          const found = action === 'search' ? mailbox.search(used, isCached) : mailbox.resumeSearch(used, isCached);
           expect(found).toBe(take(used));
           unfinished = found === NOTHING ? used : undefined;
         }
