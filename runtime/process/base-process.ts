@@ -4,6 +4,7 @@ import { ExitError, OptionsError } from '../errors.js';
 import { Capacity } from './capacity.js';
 import { reportCrash, reportLateError } from './crash-report.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
+import { startInterval } from './interval.js';
 import { LateWaits } from './late-waits.js';
 import { Mailbox, type Meter } from './mailbox.js';
 import { Monitor, watch } from './monitor.js';
@@ -265,6 +266,10 @@ export abstract class BaseProcess implements Process, Runnable {
     });
     this.own(cancel);
     return { cancel };
+  }
+
+  sendInterval(ms: number, message: unknown): Timer {
+    return startInterval(this, ms, message);
   }
 
   own<R extends Resource>(resource: R): R {

@@ -162,8 +162,8 @@ export class FunctionProcess extends BaseProcess implements Self {
 
   #conditionFor(match: Match | undefined, timeout: number, isCached: boolean): ReceiveCondition {
     const condition = new ReceiveCondition(match, isCached);
-    condition.expired = timeout === 0;
-    if (timeout === 0 || timeout === Infinity) return condition;
+    condition.expired = timeout <= 0;
+    if (condition.expired || timeout === Infinity) return condition;
     condition.timer = new OneShotTimer(timeout, () => {
       condition.expired = true;
       schedule(this);

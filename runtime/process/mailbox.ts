@@ -8,8 +8,10 @@ export abstract class MeteredMessage {
   abstract taken(): void;
 }
 
-/** Keeps count of the messages that a capacity applies to. */
+/** Keeps count of some of a mailbox's messages, such as those that a capacity applies to. */
 export interface Meter {
+  /** If true, a full mailbox never drops these messages. */
+  readonly isExempt?: boolean;
   taken(): void;
 }
 
@@ -106,7 +108,8 @@ export class Mailbox {
 
   #scan(match: Match | typeof METERED, bookmark: Bookmark): unknown {
     for (let slot = bookmark.passed ? bookmark.passed.next : this.#first; slot !== undefined; slot = slot.next) {
-      if (match === METERED ? slot.meter !== undefined : match(slot.message)) return this.#take(bookmark.passed, slot);
+      const isMatch = match === METERED ? slot.meter !== undefined && !slot.meter.isExempt : match(slot.message);
+      if (isMatch) return this.#take(bookmark.passed, slot);
       bookmark.passed = slot;
     }
     return NOTHING;

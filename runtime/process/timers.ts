@@ -1,11 +1,13 @@
+import { inspect } from 'node:util';
 import { OptionsError } from '../errors.js';
 
 /** The longest delay that `setTimeout` takes. With a longer delay, Node fires the timer at once. */
 export const LONGEST_DELAY = 2 ** 31 - 1;
 
+/** A negative delay is allowed: it is what `deadline - Date.now()` gives once the deadline has passed. */
 export function checkDelay(what: string, ms: unknown): void {
-  if (typeof ms === 'number' && ms >= 0) return;
-  throw new OptionsError(`${what} takes milliseconds (0 or more), or Infinity, but got ${String(ms)}`);
+  if (typeof ms === 'number' && !Number.isNaN(ms)) return;
+  throw new OptionsError(`${what} takes milliseconds, or Infinity, but got ${inspect(ms, { depth: 0 })}`);
 }
 
 /** `setTimeout` for any delay, `Infinity` included. A process can own it. */
@@ -14,7 +16,7 @@ export class OneShotTimer implements Disposable {
 
   /** If `keepsAlive` is false, Node may exit before the timer fires. */
   constructor(ms: number, fire: () => void, keepsAlive = true) {
-    if (ms !== Infinity) this.#arm(ms, fire, keepsAlive);
+    if (ms !== Infinity) this.#arm(Math.max(ms, 0), fire, keepsAlive);
   }
 
   cancel(): void {

@@ -40,9 +40,9 @@ export interface Down {
   readonly reason: ExitReason;
 }
 
-/** A message that is yet to be sent. */
+/** A message that is yet to be sent, once or at intervals. */
 export interface Timer {
-  /** Returns false if the message has already been sent, or cancelled. */
+  /** Returns false if nothing was left to send. A message that is already in the mailbox stays there. */
   cancel(): boolean;
 }
 
@@ -117,10 +117,16 @@ export interface BaseSelf<M = unknown> {
   exit(reason?: ExitReason): void;
   /** Sends an exit signal, as if this process had ended with `reason` and were linked to `pid`. */
   sendExit(pid: Pid, reason: ExitReason): void;
-  /** Waits, and rejects with an `ExitError` if the process ends first. */
+  /** Waits, and rejects with an `ExitError` if the process ends first. A negative time counts as 0. */
   sleep(ms: number): Promise<void>;
-  /** Sends this process a message later, unless it has ended by then. */
+  /** Sends this process a message later, unless it has ended by then. A negative time counts as 0. */
   sendAfter(ms: number, message: M): Timer;
+  /**
+   * Sends this process a message every `ms`, without drift, until the timer is cancelled or the process ends. While
+   * the last message is still in the mailbox no other is sent, so they do not pile up behind a busy process.
+   * @example const timer = self.sendInterval(1000, 'tick');
+   */
+  sendInterval(ms: number, message: M): Timer;
   /**
    * Releases `resource` when the process ends, even by `kill`. The last one owned is released first.
    * @example const timer = setInterval(tick, 1000); self.own(() => clearInterval(timer));
