@@ -7,6 +7,7 @@ import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-re
 import { startInterval } from './interval.js';
 import { LateWaits } from './late-waits.js';
 import { Mailbox, type Meter } from './mailbox.js';
+import { mapTasks } from './map-tasks.js';
 import { Monitor, watch } from './monitor.js';
 import { assertFree, claim, free } from './names.js';
 import { ownedBy } from './ownership.js';
@@ -21,6 +22,7 @@ import { isTracing, traceExit, traceReceipt, traceSend } from './trace.js';
 import type {
   Body,
   MailboxOptions,
+  MapTasksOptions,
   MonitorRef,
   Name,
   Pid,
@@ -237,6 +239,14 @@ export abstract class BaseProcess implements Process, Runnable {
   demonitor(ref: MonitorRef): void {
     if (!(ref instanceof Monitor)) throw new OptionsError('demonitor() takes what monitor() returned');
     if (ref.owner === this) ref[Symbol.dispose]();
+  }
+
+  mapTasks<Item, T>(
+    items: Iterable<Item> | AsyncIterable<Item>,
+    body: (item: Item, task: Self) => T,
+    options?: MapTasksOptions,
+  ): AsyncIterableIterator<Awaited<T>> {
+    return mapTasks(this, items, body, options);
   }
 
   sleep(ms: number): Promise<void> {

@@ -6,7 +6,7 @@ import { mailboxSchema } from './capacity.js';
 import { isReadable, NORMAL } from './exit-reason.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
-import { ownedBy, ownedInNewScope } from './ownership.js';
+import { copyContext, ownedBy, ownedInNewScope } from './ownership.js';
 import type { Process } from './process.js';
 import { mayContinue, schedule } from './scheduler.js';
 import { TaskHandle, taskSchema } from './task.js';
@@ -220,9 +220,15 @@ const NO_OPTIONS: z.output<typeof spawnSchema> = {};
 
 export function spawnTask<T>(owner: Process, body: (self: Self) => T, options: TaskOptions = {}): Task<Awaited<T>> {
   if (typeof body !== 'function') throw new OptionsError('task() takes a function: self.task(async (self) => …)');
-  const { timeout, label = body.name || 'task' } = parseOptions('task', taskSchema, options);
-  const run = async (self: FunctionProcess): Promise<void> => outcome.resolve(await body(self));
-  const outcome = new TaskHandle<Awaited<T>>(new FunctionProcess({ label, parent: owner }, { run }), owner, timeout);
+  const { timeout, link, label = body.name || 'task' } = parseOptions('task', taskSchema, options);
+  const compute = async (self: FunctionProcess): Promise<void> => outcome.resolve(await body(self));
+  // The task takes the caller's async context, except for the owner of stray errors, which is the task itself.
+  const context = copyContext();
+  const run = (self: FunctionProcess) => context.runInAsyncScope(() => ownedBy(self, compute));
+  const process = new FunctionProcess({ label, parent: owner }, { run });
+  // It keeps its parent, and so its place in the process tree. The handle ends it when its owner ends.
+  if (!link) owner.unlink(process);
+  const outcome = new TaskHandle<Awaited<T>>(process, owner, timeout);
   return outcome;
 }
 

@@ -83,9 +83,15 @@ export function actingProcess(): Process | undefined {
 
 /** Runs `step` outside any process. Anything that is shared between processes is created this way. */
 export function unowned<R>(step: () => R): R {
-  return root.runInAsyncScope(copyContext).runInAsyncScope(step);
+  return inCopyOf(root, step);
 }
 
-function copyContext(): AsyncResource {
+/** Runs `step` in a copy of `context`, so that the stores it enters do not reach other code that runs in `context`. */
+export function inCopyOf<R>(context: AsyncResource, step: () => R): R {
+  return context.runInAsyncScope(copyContext).runInAsyncScope(step);
+}
+
+/** A copy of the current async context, with the user's `AsyncLocalStorage` values as they are now. */
+export function copyContext(): AsyncResource {
   return new AsyncResource(RESOURCE);
 }

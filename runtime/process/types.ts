@@ -79,6 +79,23 @@ export interface TaskOptions {
   /** After this many milliseconds the task is ended, and rejects with `TASK_TIMEOUT`. Default: no limit. */
   timeout?: number;
   label?: string;
+  /**
+   * If false, a crash of the task does not end its owner: the task rejects with an `ExitError`, whose `cause` is the
+   * error. The task still ends when its owner does. Default: true.
+   */
+  link?: boolean;
+}
+
+/** The options of `self.mapTasks`. */
+export interface MapTasksOptions {
+  /** The most items that may be in progress: their tasks are running, or their results wait for the loop. Default: 8. */
+  concurrency?: number;
+  /** Whether results come in the order of the items. If false, they come as the tasks finish. Default: true. */
+  ordered?: boolean;
+  /** The milliseconds that each task may take, before the loop fails with `TASK_TIMEOUT`. Default: no limit. */
+  timeout?: number;
+  /** The label of each task in logs. Default: the name of the function. */
+  label?: string;
 }
 
 /** The options of `spawn` and `spawnLink`. */
@@ -102,10 +119,23 @@ export interface BaseSelf<M = unknown> {
   spawnLink<N = unknown>(body: Body<N>, options?: SpawnOptions<N>): Pid<N>;
   /**
    * Runs a function in a linked process, which also ends when this one does. If the task crashes, this process ends
-   * too. If this process traps exits, the task rejects with an `ExitError` instead.
+   * too. With `link: false`, or if this process traps exits, the task rejects with an `ExitError` instead. The task
+   * inherits the caller's `AsyncLocalStorage` values.
    * @example const [user, orders] = await Promise.all([self.task(loadUser), self.task(loadOrders)]);
    */
   task<T>(body: (self: Self) => T, options?: TaskOptions): Task<Awaited<T>>;
+  /**
+   * Runs a task for each item, a few at a time, and yields their results. Items are pulled as there is room, from when
+   * the loop begins. If a task throws, the loop throws the same error. When that happens, or the loop is left, or this
+   * process ends, the remaining tasks are ended and the iterator of `items` is closed.
+   * @example
+   * for await (const page of self.mapTasks(urls, (url, task) => load(url, task.signal), { concurrency: 8 })) save(page);
+   */
+  mapTasks<Item, T>(
+    items: Iterable<Item> | AsyncIterable<Item>,
+    body: (item: Item, task: Self) => T,
+    options?: MapTasksOptions,
+  ): AsyncIterableIterator<Awaited<T>>;
   /** Links two processes: when one ends, the other gets an exit signal. If `pid` has ended, the reason is `noproc`. */
   link(pid: Pid): void;
   unlink(pid: Pid): void;

@@ -3,7 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { actor, containStrayErrors, spawn } from 'remuda';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
-import { running, settled } from '../../support/processes.js';
+import { puppet, running, settled } from '../../support/processes.js';
 import { head, rawClient } from '../../support/raw-client.js';
 import { serve } from '../../support/servers.js';
 
@@ -39,6 +39,35 @@ describe.each([true, false])("a user's async context, when containment is %s", (
     expect(await seenByNewProcess()).toBeUndefined();
     await first.exited;
     expect([kept, await seenByNewProcess()]).toEqual(['secret', undefined]);
+  });
+
+  test('passes to a task, and from there neither back nor on to another process', async () => {
+    const [self, pid] = [await puppet(), await running(keeper)];
+    async function body(task) {
+      await task.sleep(0);
+      const inherited = [storage.getStore(), await task.task(() => storage.getStore())];
+      return [...inherited, await seenByNewProcess(), await pid.call('look')];
+    }
+    const seen = await storage.run('owner', async () => {
+      await Promise.all([self.task(() => storage.enterWith('task')), self.task(() => storage.enterWith('task'))]);
+      return [...(await self.task(body)), storage.getStore()];
+    });
+    expect(seen).toEqual(['owner', 'owner', undefined, undefined, 'owner']);
+    expect(await self.task(() => storage.getStore())).toBeUndefined();
+  });
+
+  test('passes from the call of mapTasks to each task, whatever the tasks, the items and the loop enter', async () => {
+    const self = await puppet();
+    function* items() {
+      for (const item of [1, 2, 3]) yield storage.enterWith('items') ?? item;
+    }
+    const look = () => [storage.getStore(), storage.enterWith('task')][0];
+    const results = storage.run('owner', () => self.mapTasks(items(), look, { concurrency: 1 }));
+    const seen = [];
+    await storage.run('loop', async () => {
+      for await (const result of results) seen.push(`${result} ${storage.getStore()}`);
+    });
+    expect(seen).toEqual(Array(3).fill('owner loop'));
   });
 
   test('does not pass from one request to the next', async () => {

@@ -1,7 +1,8 @@
-import { actor, spawn } from 'remuda';
+import { actor, processTree, spawn } from 'remuda';
 import { expect, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { gate, mailOf, puppet, running, settled } from '../../support/processes.js';
+import { script } from '../../support/program.js';
 
 test('tasks run side by side in linked processes, and give their results', async () => {
   const self = await puppet({ trapExits: true });
@@ -43,4 +44,38 @@ test('a task that runs out of time is ended, and its owner is not', async () => 
 test('an actor can answer with a task', async () => {
   const pid = await running(actor({ init: (self) => self, calls: { double: (self, n) => self.task(() => n * 2) } }));
   expect(await pid.call('double', 4)).toBe(8);
+});
+
+test('a task without a link rejects when it crashes or is killed, and its owner lives on', async () => {
+  const self = await puppet();
+  const error = new Error('boom');
+  await expect(self.task(() => Promise.reject(error), { link: false })).rejects.toMatchObject({ cause: error });
+  await expect(self.task(({ pid }) => pid.kill(), { link: false })).rejects.toMatchObject({ code: 'EXITED' });
+  expect([self.pid.alive, await mailOf(self), takeLogs().length]).toEqual([true, [], 1]);
+});
+
+test.each(['exit', 'kill'])('a task without a link is under its owner in the tree, and ends at its %s', async (end) => {
+  const self = await puppet();
+  const { pid } = self.task(() => gate(), { link: false, label: 'loose' });
+  expect(processTree(self.pid)).toMatchObject([{ children: [{ label: 'loose' }] }]);
+  self[end]();
+  expect(await pid.exited).toEqual({ kind: 'shutdown', detail: 'owner_ended' });
+});
+
+test.each([
+  ['a timer', 'setTimeout(fail)'],
+  ['a rejection', 'Promise.resolve().then(fail)'],
+  ['a microtask', 'queueMicrotask(fail)'],
+])("a stray error in %s is the task's own, though the task has its owner's async context", async (_, code) => {
+  const { stdout } = await script(`
+    const id = new (await import('node:async_hooks')).AsyncLocalStorage();
+    const fail = () => { throw new Error(id.getStore()); };
+    const body = (task) => { ${code}; return task.receive(); };
+    containStrayErrors();
+    spawn((self) => id.run('r1', async () => {
+      const alone = await self.task(body, { link: false }).catch((error) => error.cause);
+      const mapped = await self.mapTasks([1], (_, task) => body(task)).next().catch((error) => error);
+      console.log(alone.message, mapped.message, self.pid.alive);
+    }));`).exited;
+  expect(stdout).toBe('r1 r1 true\n');
 });
