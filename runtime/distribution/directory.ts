@@ -1,11 +1,14 @@
 import { existingGroup, groupStates } from '../groups/membership.js';
+import { log } from '../logger.js';
 import type { DistributionHooks } from '../process/distribution-hooks.js';
+import { describeError } from '../process/exit-reason.js';
 import { watch } from '../process/monitor.js';
 import { heldNames } from '../process/names.js';
 import type { Process } from '../process/process.js';
 import type { Exposures } from './exposure.js';
+import { assertMetaTravels } from './metadata.js';
 import type { Signal } from './packets.js';
-import type { Peer, PeerHost } from './peer.js';
+import type { Encoded, Peer, PeerHost } from './peer.js';
 import type { RemotePid } from './remote-pid.js';
 
 /** What the directory needs of its node. */
@@ -40,7 +43,9 @@ export class Directory implements DistributionHooks {
   /** Tells a new peer all that this node exposes. */
   introduce(peer: Peer): void {
     for (const [key, process] of heldNames()) this.#tellName([peer], key, process);
-    for (const { id, here } of groupStates()) for (const process of here) this.#tellMember([peer], 'join', id, process);
+    for (const { id, key, entries } of groupStates()) {
+      for (const { pid, meta } of entries) if (pid.node === undefined) this.#tellMember([peer], id, key, pid, meta);
+    }
     peer.post({ op: 'hello' });
   }
 
@@ -64,8 +69,18 @@ export class Directory implements DistributionHooks {
     for (const wake of this.waiters) wake();
   }
 
-  onMember(type: 'join' | 'leave', id: string, process: Process): void {
-    this.#tellMember(this.#mesh.peers.values(), type, id, process);
+  checkMeta(id: string, key: unknown, process: Process, meta: unknown): void {
+    if (this.#mesh.exposures.ofGroup(id) !== undefined) this.#encodeJoin(id, key, process, meta);
+  }
+
+  onMember(id: string, key: unknown, process: Process, meta: unknown): void {
+    this.#tellMember(this.#mesh.peers.values(), id, key, process, meta);
+  }
+
+  /** No signal is sent for a member that has ended, because its `down` signal removes it from its groups. */
+  onLeave(group: string, process: Process): void {
+    if (this.#mesh.exposures.ofGroup(group) === undefined || !process.alive) return;
+    for (const peer of this.#mesh.peers.values()) peer.post({ op: 'leave', group, id: process.id });
   }
 
   /** Sends one copy to each node that has members. That node delivers it to each of them. */
@@ -92,13 +107,31 @@ export class Directory implements DistributionHooks {
     for (const peer of peers) peer.post({ op: 'named', key, pid });
   }
 
-  /** No signal is sent for a member that has ended, because its `down` signal removes it from its groups. */
-  #tellMember(peers: Iterable<Peer>, type: 'join' | 'leave', group: string, pid: Process): void {
+  #tellMember(peers: Iterable<Peer>, group: string, key: unknown, pid: Process, meta: unknown): void {
     const accepts = this.#mesh.exposures.ofGroup(group);
     if (accepts === undefined || !pid.alive) return;
     this.#mesh.exports.add(pid).ofGroups.add(accepts);
-    const signal: Signal =
-      type === 'join' ? { op: type, group, key: existingGroup(group)?.key, pid } : { op: type, group, id: pid.id };
-    for (const peer of peers) peer.post(signal);
+    let join: Encoded | undefined;
+    for (const peer of peers) {
+      join ??= this.#encodeJoinSafely(group, key, pid, meta);
+      peer.postEncoded(join);
+    }
+  }
+
+  #encodeJoin(group: string, key: unknown, pid: Process, meta: unknown): Encoded {
+    assertMetaTravels(meta);
+    return this.#mesh.encode({ op: 'join', group, key, pid, ...(meta === undefined ? {} : { meta }) } as Signal);
+  }
+
+  /** `checkMeta` has not seen metadata that was set before the node started, or was changed in place since. */
+  #encodeJoinSafely(group: string, key: unknown, pid: Process, meta: unknown): Encoded {
+    try {
+      return this.#encodeJoin(group, key, pid, meta);
+    } catch (error) {
+      const join = this.#encodeJoin(group, key, pid, undefined);
+      const message = `Other nodes see ${pid} in the group ${group} without its metadata: ${describeError(error)}`;
+      log('warn', { process: String(pid), group, err: error }, message);
+      return join;
+    }
   }
 }

@@ -2,12 +2,13 @@ import { ActorProcess } from '../actor/actor-process.js';
 import { Call } from '../actor/call.js';
 import { ExitError, NodeError, ProcessError } from '../errors.js';
 import { encodeKey, type Key } from '../groups/key.js';
-import { existingGroup, groupState } from '../groups/membership.js';
+import { existingGroup, groupState, NO_ENTRY } from '../groups/membership.js';
 import { NOPROC } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import type { Directory, DirectoryHost } from './directory.js';
 import type { Export } from './exports.js';
 import { check } from './exposure.js';
+import { parseMeta } from './metadata.js';
 import type { Signal } from './packets.js';
 import type { Peer } from './peer.js';
 import type { RemotePid } from './remote-pid.js';
@@ -76,7 +77,11 @@ function dispatchInGroup(mesh: DispatchHost, peer: Peer, signal: Extract<Signal,
   if (accepts === undefined) return;
   if (signal.op === 'join') {
     if (encodeKey(signal.key) !== signal.group) throw new TypeError("A group's key and id differ");
-    if (signal.pid.alive) groupState(signal.group, signal.key as Key).add(signal.pid);
+    const checked = parseMeta(accepts, signal.meta);
+    if ('fault' in checked) mesh.refuse(peer, `the metadata of the group ${signal.group}`, checked.fault);
+    // The process is a member whatever its metadata, so that the nodes agree on who gets a broadcast.
+    const meta = 'data' in checked ? checked.data : NO_ENTRY;
+    if (signal.pid.alive) groupState(signal.group, signal.key as Key).set(signal.pid, meta);
   } else if (signal.op === 'leave') {
     const pid = peer.pids.get(signal.id);
     if (pid !== undefined) existingGroup(signal.group)?.remove(pid);

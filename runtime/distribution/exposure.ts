@@ -13,14 +13,23 @@ export interface Accepts {
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: a group both takes and gives its messages, so no other type fits all.
-type AnyGroup = Group<any>;
+type AnyGroup = Group<any, any>;
+
+/** What other nodes may say about their members of a group. */
+export interface AcceptsMeta {
+  /** The schema of a member's metadata, which is undefined for a member that has none. Default: anything. */
+  meta?: z.core.$ZodType;
+}
+
+/** The rules that a group is exposed with. */
+export type GroupAccepts = Accepts & AcceptsMeta;
 
 /**
  * A name or a group that is shared by the nodes that expose it. `{ groups: ['room'] }` exposes every group whose key
  * starts with `'room'`, such as `['room', 42]`.
  */
 export type Exposure =
-  Name | AnyGroup | (Accepts & ({ name: Name } | { group: AnyGroup } | { groups: readonly Key[] }));
+  Name | AnyGroup | (Accepts & ({ name: Name } | (AcceptsMeta & ({ group: AnyGroup } | { groups: readonly Key[] }))));
 
 const schema = z.custom<z.core.$ZodType>((value) => value instanceof z.core.$ZodType, 'expected a schema of zod 4');
 
@@ -36,11 +45,13 @@ const entrySchema = z.preprocess(
       name: nameSchema.optional(),
       group: z.custom<Group>((value) => value instanceof NamedGroup, "expected a group made by group('…')").optional(),
       groups: z.array(z.custom<Key>()).min(1).optional(),
+      meta: schema.optional(),
     })
     .refine(
       ({ name, group, groups }) => [name, group, groups].filter(Boolean).length === 1,
       'give one of name, group and groups',
-    ),
+    )
+    .refine(({ name, meta }) => name === undefined || meta === undefined, 'meta is for a group, and a name has none'),
 );
 
 /** Remuda's own names are always exposed. Only a process that a user starts for other nodes to reach holds one. */
@@ -50,8 +61,8 @@ const ANYTHING: Accepts = {};
 /** What a node exposes. */
 export class Exposures {
   readonly #names = new Map<string, Accepts>();
-  readonly #groups = new Map<string, Accepts>();
-  readonly #prefixes: [prefix: string, accepts: Accepts][] = [];
+  readonly #groups = new Map<string, GroupAccepts>();
+  readonly #prefixes: [prefix: string, accepts: GroupAccepts][] = [];
 
   constructor(entries: readonly z.output<typeof entrySchema>[]) {
     for (const { name, group, groups, ...accepts } of entries) {
@@ -66,7 +77,7 @@ export class Exposures {
   }
 
   /** `id` is the group's encoded key. */
-  ofGroup(id: string): Accepts | undefined {
+  ofGroup(id: string): GroupAccepts | undefined {
     return this.#groups.get(id) ?? this.#prefixes.find(([prefix]) => id.startsWith(prefix))?.[1];
   }
 }

@@ -104,8 +104,9 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     const encoder = new Encoder(this.#termOf, (this.carrier as Carrier).maxPacket - OVERHEAD);
     const text = encoder.encode(signal);
     // A pid that is announced as a name's holder or a group's member stays limited to that name's or group's rules.
-    for (const pid of 'pid' in signal ? [] : encoder.pids) {
-      if (pid.node === undefined && pid.alive) this.exports.add(pid).wasSentInMessage = true;
+    const announced = 'pid' in signal ? signal.pid : undefined;
+    for (const pid of encoder.pids) {
+      if (pid !== announced && pid.node === undefined && pid.alive) this.exports.add(pid).wasSentInMessage = true;
     }
     return { text, pids: encoder.pids };
   }

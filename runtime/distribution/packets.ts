@@ -4,7 +4,7 @@ import { type ExitReason, isExitReason } from '../process/exit-reason.js';
 
 /**
  * Nodes of different versions ignore each other. A node treats an unknown signal as malformed, so adding a signal needs
- * a new version.
+ * a new version. An unknown field is ignored, so adding one does not.
  */
 export const VERSION = 1;
 
@@ -57,7 +57,8 @@ const SIGNALS = {
   hello: {},
   bye: {},
   named: { key: text, pid },
-  join: { group: text, key: value, pid },
+  /** A `join` for a member replaces its metadata. A node that knows no metadata ignores the field, and the repeat. */
+  join: { group: text, key: value, pid, meta: value.optional() },
   leave: { group: text, id },
   broadcast: { group: text, message: value, except: id },
   send: { to: id, message: value },

@@ -16,25 +16,27 @@ export class Encoder {
   readonly pids: Process[] = [];
   readonly #termOf: (pid: Process) => PidTerm;
   readonly #limit: number;
+  readonly #tooLarge: (limit: number) => NodeError;
   #length = 0;
 
-  constructor(termOf: (pid: Process) => PidTerm, limit: number) {
+  constructor(termOf: (pid: Process) => PidTerm, limit: number, tooLarge = messageTooLarge) {
     this.#termOf = termOf;
     this.#limit = limit;
+    this.#tooLarge = tooLarge;
   }
 
   /** Throws a `NodeError`. */
   encode(value: unknown): string {
     const text = this.#write(value, 0);
     // A character takes at most three bytes, so most texts need not be measured.
-    if (text.length * 3 > this.#limit && Buffer.byteLength(text) > this.#limit) throw this.#tooLarge();
+    if (text.length * 3 > this.#limit && Buffer.byteLength(text) > this.#limit) throw this.#tooLarge(this.#limit);
     return text;
   }
 
   #write(value: unknown, depth: number): string {
     // The size is checked during encoding, because shared references can make a small value encode to a huge text.
     this.#length += 1 + (typeof value === 'string' || value instanceof Uint8Array ? value.length : 0);
-    if (this.#length > this.#limit) throw this.#tooLarge();
+    if (this.#length > this.#limit) throw this.#tooLarge(this.#limit);
     if (depth > MAX_DEPTH) throw unencodable(`a cycle, or anything nested over ${MAX_DEPTH} deep`);
     switch (typeof value) {
       case 'string':
@@ -79,10 +81,10 @@ export class Encoder {
     const { name, message, stack, code } = value as NodeJS.ErrnoException;
     return tagged('error', this.#writeObject([name, message, stack, code], depth));
   }
+}
 
-  #tooLarge(): NodeError {
-    return new NodeError('TOO_LARGE', `A message to another node holds at most ${this.#limit} bytes; send it in parts`);
-  }
+function messageTooLarge(limit: number): NodeError {
+  return new NodeError('TOO_LARGE', `A message to another node holds at most ${limit} bytes; send it in parts`);
 }
 
 function tagged(kind: string, text: string): string {

@@ -1,8 +1,8 @@
 import { distributionHooks } from '../process/distribution-hooks.js';
-import { unwatch, watch } from '../process/monitor.js';
-import type { Process, Watcher } from '../process/process.js';
+import type { Process } from '../process/process.js';
 import type { Pid } from '../process/types.js';
 import type { Key } from './key.js';
+import { ProcessMap } from './process-map.js';
 
 /** What a process that watches a group receives. */
 export interface GroupChange<M = unknown> {
@@ -12,45 +12,24 @@ export interface GroupChange<M = unknown> {
   readonly pid: Pid<M>;
 }
 
-/** A set of processes, from which each process is removed when it ends. */
-class ProcessSet {
-  readonly entries = new Map<Process, Watcher>();
-  readonly #onChange: (type: GroupChange['type'], process: Process) => void;
-
-  constructor(onChange: (type: GroupChange['type'], process: Process) => void) {
-    this.#onChange = onChange;
-  }
-
-  add(process: Process): void {
-    if (this.entries.has(process)) return;
-    const watcher = new Membership(this, process);
-    this.entries.set(process, watcher);
-    watch(process, watcher);
-    this.#onChange('join', process);
-  }
-
-  remove(process: Process): void {
-    const watcher = this.entries.get(process);
-    if (watcher === undefined) return;
-    unwatch(process, watcher);
-    this.entries.delete(process);
-    this.#onChange('leave', process);
-  }
+/** A member of a group, with its metadata. */
+export interface GroupEntry<M = unknown, Meta = unknown> {
+  readonly pid: Pid<M>;
+  readonly meta: Meta;
 }
 
-class Membership implements Watcher {
-  readonly #set: ProcessSet;
-  readonly #process: Process;
+/** What a process that watches a group's entries receives. A `leave` carries the member's last metadata. */
+export type EntryChange<M = unknown, Meta = unknown> = GroupEntry<M, Meta> & { readonly group: Key } & (
+    | { readonly type: 'join' }
+    | { readonly type: 'update'; readonly previous: Meta }
+    | { readonly type: 'leave' }
+  );
 
-  constructor(set: ProcessSet, process: Process) {
-    this.#set = set;
-    this.#process = process;
-  }
+/** Stands for the metadata of a member on another node that has sent none that is valid. Such a member has no entry. */
+export const NO_ENTRY: unique symbol = Symbol('no entry');
 
-  down(): void {
-    this.#set.remove(this.#process);
-  }
-}
+/** Whether a watcher gets each `GroupChange`, or each `EntryChange`. */
+export type Interest = 'members' | 'entries';
 
 /** A group exists only while it has a member or a watcher, so keys can come from users without piling up. */
 const states = new Map<string, GroupState>();
@@ -59,16 +38,17 @@ const states = new Map<string, GroupState>();
 export class GroupState {
   readonly id: string;
   readonly key: Key;
-  readonly watchers: ProcessSet;
-  readonly #members: ProcessSet;
+  readonly watchers: ProcessMap<Interest>;
+  /** Each member's metadata. */
+  readonly #members: ProcessMap<unknown>;
   /** The number of members on each other node. */
   #remoteCounts: Map<string, number> | undefined = undefined;
 
   constructor(id: string, key: Key) {
     this.id = id;
     this.key = key;
-    this.watchers = new ProcessSet(() => this.#forgetIfEmpty());
-    this.#members = new ProcessSet((type, pid) => this.#onChange(type, pid));
+    this.watchers = new ProcessMap(() => this.#forgetIfEmpty());
+    this.#members = new ProcessMap((pid, meta) => this.#onLeave(pid, meta));
     states.set(id, this);
   }
 
@@ -80,21 +60,36 @@ export class GroupState {
     return [...this.#members.entries.keys()];
   }
 
-  /** The members on this node. */
-  get here(): Process[] {
-    return this.members.filter(({ node }) => node === undefined);
+  get entries(): { pid: Process; meta: unknown }[] {
+    const all = Array.from(this.#members.entries, ([pid, { value }]) => ({ pid, meta: value }));
+    return all.filter(({ meta }) => meta !== NO_ENTRY);
+  }
+
+  has(process: Process): boolean {
+    return this.#members.entries.has(process);
   }
 
   hasMembersOn(node: string): boolean {
     return this.#remoteCounts?.has(node) === true;
   }
 
-  add(process: Process): void {
-    this.#members.add(process);
+  /** Adds a live process, or replaces its metadata if it is a member already. */
+  set(pid: Process, meta: unknown): void {
+    const known = this.#members.entries.get(pid);
+    const previous = known === undefined ? NO_ENTRY : known.value;
+    if (known !== undefined && (meta === NO_ENTRY || (meta === undefined && previous === undefined))) return;
+    const group = this.key;
+    this.#members.set(pid, meta);
+    if (known === undefined) this.#notify('members', { type: 'join', group, pid });
+    if (previous !== NO_ENTRY) this.#notify('entries', { type: 'update', group, pid, meta, previous });
+    else if (meta !== NO_ENTRY) this.#notify('entries', { type: 'join', group, pid, meta });
+    // This comes last, because sending can lose a node, and so end a member that is linked to it.
+    if (pid.node === undefined) distributionHooks?.onMember(this.id, group, pid, meta);
+    else if (known === undefined) this.#count(pid.node, 1);
   }
 
   remove(process: Process): void {
-    this.#members.remove(process);
+    this.#members.delete(process);
   }
 
   /** Sends to the members on this node. The promise from any full mailbox is added to `waits`. */
@@ -105,12 +100,17 @@ export class GroupState {
     }
   }
 
-  #onChange(type: GroupChange['type'], pid: Process): void {
-    if (pid.node === undefined) distributionHooks?.onMember(type, this.id, pid);
-    else this.#count(pid.node, type === 'join' ? 1 : -1);
-    // Like a monitor's DOWN, a change is never dropped, or the watcher's view of the group would stay wrong.
-    for (const watcher of this.watchers.entries.keys()) watcher.deliver({ type, group: this.key, pid });
+  #onLeave(pid: Process, meta: unknown): void {
+    if (pid.node === undefined) distributionHooks?.onLeave(this.id, pid);
+    else this.#count(pid.node, -1);
+    this.#notify('members', { type: 'leave', group: this.key, pid });
+    if (meta !== NO_ENTRY) this.#notify('entries', { type: 'leave', group: this.key, pid, meta });
     this.#forgetIfEmpty();
+  }
+
+  /** Like a monitor's DOWN, a change is never dropped, or the watcher's view of the group would stay wrong. */
+  #notify(interest: Interest, change: GroupChange | EntryChange): void {
+    for (const [watcher, { value }] of this.watchers.entries) if (value === interest) watcher.deliver({ ...change });
   }
 
   #count(node: string, change: number): void {

@@ -8,8 +8,12 @@ export interface DistributionHooks {
   /** The holder of a name on any other node, or only on `node` if that is given. */
   holderOf(key: string, node?: string): Process | undefined;
   onNamed(key: string, process: Process): void;
-  /** A process of this node has joined or left the group whose encoded key is `id`. */
-  onMember(type: 'join' | 'leave', id: string, process: Process): void;
+  /** Throws if the group is exposed and `meta` cannot travel. `id` is the group's encoded key. */
+  checkMeta(id: string, key: unknown, process: Process, meta: unknown): void;
+  /** A process of this node has joined a group, or has new metadata in it. */
+  onMember(id: string, key: unknown, process: Process, meta: unknown): void;
+  /** A process of this node has left a group. */
+  onLeave(id: string, process: Process): void;
   /** Sends to the group's members on other nodes. */
   broadcast(id: string, message: unknown, except: unknown): Promise<void>[];
 }

@@ -151,6 +151,56 @@ export function nodeContract(start) {
     await eventually(sizes).toEqual([1, 1]);
   });
 
+  const usersOn = (run) =>
+    run(($) =>
+      $.group('lobby')
+        .entries()
+        .map(({ meta }) => meta.user)
+        .sort(),
+    );
+
+  test('presence spans the nodes: joins, updates, a node that comes back, and one that is lost', async () => {
+    const nodes = await start();
+    const [a, b, c] = nodes;
+    for (const run of nodes) await record(run);
+    await a(($) => $.group('lobby').watchEntries($.me.pid));
+    await c(($) => $.group('lobby').watch($.me.pid));
+    await b(($) => $.group('lobby').join($.me.pid, { user: 'ann' }));
+    await b(($) => [{ user: 7 }, { user: 'bea' }].map((meta) => $.group('lobby').update($.me.pid, meta)));
+    for (const run of nodes) await eventually(() => usersOn(run)).toEqual(['bea']);
+    expect(await c(($) => $.me.mail.map((change) => Object.keys(change)))).toEqual([['type', 'group', 'pid']]);
+    await c(($) => $.node.pid.kill());
+    await eventually(() => c(($) => $.me.mail.map(({ type }) => type))).toEqual(['join', 'leave', 'join']);
+    expect(await usersOn(c)).toEqual(['bea']);
+    b.signal('SIGKILL');
+    await eventually(() => a(($) => $.me.mail.map(({ type, meta }) => `${type} ${meta.user}`))).toEqual([
+      'join ann',
+      'update bea',
+      'leave bea',
+    ]);
+  });
+
+  test('metadata that cannot travel, or is too large, fails at its sender and changes nothing', async () => {
+    const [a, b] = await start();
+    await record(a);
+    const outcomes = await a(($) => {
+      const lobby = $.group('lobby');
+      const attempt = (method) =>
+        [() => {}, 'x'.repeat(5000)].map((user) => {
+          try {
+            return lobby[method]($.me.pid, { user });
+          } catch ({ code }) {
+            return `${code} ${lobby.size}`;
+          }
+        });
+      const joins = attempt('join');
+      lobby.join($.me.pid, { user: 'ann' });
+      return [...joins, ...attempt('update')];
+    });
+    expect(outcomes).toEqual(['UNENCODABLE 0', 'TOO_LARGE 0', 'UNENCODABLE 1', 'TOO_LARGE 1']);
+    for (const run of [a, b]) await eventually(() => usersOn(run)).toEqual(['ann']);
+  });
+
   test('a killed node gives each link and monitor one noconnection, fails calls, and takes its members and names', async () => {
     const [a, b] = await start();
     await serveOn(b, 'open');

@@ -171,3 +171,48 @@ test('a program is one node, whose singletons need it first, and which alone alr
   expect(() => audience.broadcast(() => {})).toThrow('a function');
   await expect(node.resolve(inbox, { timeout: 0 })).rejects.toThrow('add it to expose');
 });
+
+const room = group('room');
+const joining = (id, fields) => ({ op: 'join', group: '"room"', key: 'room', pid: theirs(id), ...fields });
+const ordersIn = (sent) => sent.flatMap(({ orders = [] }) => orders);
+
+test('a member whose metadata is refused gets broadcasts, and has an entry once it sends valid metadata', async () => {
+  const { node, self, say, sent } = await scripted({ expose: [{ group: room, meta: z.string().trim() }] });
+  const refusals = eventsOn('node:refused');
+  room.watchEntries(self.pid);
+  say([joining(2), joining(3, { meta: 5 }), joining(4, { meta: 'x'.repeat(5000) })]);
+  room.broadcast('hello');
+  await settled();
+  expect([room.size, room.entries(), ordersIn(sent).at(-1).op]).toEqual([3, [], 'broadcast']);
+  say([joining(3, { meta: ' valid ' }), joining(3, { meta: 6 }), { op: 'leave', group: '"room"', id: 2 }]);
+  expect([room.entries(), await mailOf(self)]).toMatchObject([[{ meta: 'valid' }], [{ type: 'join', meta: 'valid' }]]);
+  expect([node.peers(), refusals.length, takeLogs().length]).toEqual([['b'], 4, 1]);
+  expect(() => clusterNode({ expose: [{ name: inbox, meta: z.string() }] })).toThrow('meta is for a group');
+});
+
+test('a node that knows no metadata is sent only signals that it knows, and its members have none', async () => {
+  const { self, say, sent } = await scripted({ expose: [room] });
+  say([joining(2)]);
+  room.join(self.pid, 1);
+  room.update(self.pid, 2);
+  await settled();
+  expect(room.entries().map(({ meta }) => meta)).toEqual([undefined, 2]);
+  expect(ordersIn(sent).map(({ op }) => op)).toEqual(['hello', 'join', 'join']);
+});
+
+test('metadata from before the node started reaches a new peer, or is left out if it cannot travel', async () => {
+  room.join((await puppet()).pid, 'early');
+  room.join((await puppet()).pid, () => {});
+  const { sent } = await scripted({ expose: [room] });
+  await settled();
+  expect(ordersIn(sent).map(({ op, meta }) => meta ?? op)).toEqual(['early', 'join', 'hello']);
+  expect(takeLogs()).toMatchObject([{ text: expect.stringContaining('without its metadata') }]);
+});
+
+test("a pid in metadata can be sent to, but a member's own pid there keeps the group's schema", async () => {
+  const { self, say } = await scripted({ expose: [{ group: room, message: z.string() }] });
+  const other = await puppet();
+  room.join(self.pid, [self.pid, other.pid]);
+  say([self, other].map(({ pid }) => ({ op: 'send', to: pid.id, message: 1 })));
+  expect([await mailOf(self), await mailOf(other), takeLogs().length]).toEqual([[], [1], 1]);
+});
