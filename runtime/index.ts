@@ -27,7 +27,7 @@ export {
 } from './errors.js';
 export { type Group, group } from './groups/group.js';
 export type { Key } from './groups/key.js';
-export type { GroupChange } from './groups/membership.js';
+export type { EntryChange, GroupChange, GroupEntry } from './groups/membership.js';
 export { type Registry, registry } from './groups/registry.js';
 export { type ProcessInfo, processInfo } from './inspection/process-info.js';
 export { formatTree, type ProcessNode, processTree } from './inspection/process-tree.js';
@@ -50,6 +50,7 @@ export type {
   Down,
   Exit,
   MailboxOptions,
+  MapTasksOptions,
   MonitorRef,
   Name,
   Pid,
