@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { actor, processInfo } from 'remuda';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { gate, mailOf, puppet, running, settled } from '../../support/processes.js';
 
@@ -93,11 +93,11 @@ test.each([false, true])(
 
 test('a slow loop gets the results that were ready, then the failure, then the end', async () => {
   const self = await puppet();
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
   const results = self.mapTasks([0, 1, 2, 3], (n, task) => (n === 2 ? task.sleep(Infinity) : n), { timeout: 1 });
-  const witness = gate();
   await results.next();
-  self.task(() => gate(), { timeout: 1 }).catch(witness.open);
-  await witness.then(settled);
+  await vi.advanceTimersByTimeAsync(1);
   expect(await results.next()).toEqual({ done: false, value: 1 });
   await expect(results.next()).rejects.toMatchObject({ code: 'TASK_TIMEOUT' });
   expect((await results.next()).done).toBe(true);
