@@ -4,6 +4,7 @@ import { benchClient } from './client/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchNodes } from './nodes/suite.js';
+import { benchOverload } from './overload/suite.js';
 import { benchProcesses } from './processes/suite.js';
 import { benchWebSocket } from './websocket/suite.js';
 
@@ -14,6 +15,7 @@ const SUITES = {
   client: benchClient,
   nodes: benchNodes,
   processes: benchProcesses,
+  overload: benchOverload,
 };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
   --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge

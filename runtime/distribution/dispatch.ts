@@ -1,10 +1,12 @@
 import { ActorProcess } from '../actor/actor-process.js';
 import { Call } from '../actor/call.js';
+import { callTracer } from '../actor/call-tracer.js';
 import { ExitError, NodeError, ProcessError } from '../errors.js';
 import { encodeKey, type Key } from '../groups/key.js';
 import { existingGroup, groupState, NO_ENTRY } from '../groups/membership.js';
 import { NOPROC } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
+import { ignore } from '../process/wait.js';
 import type { Directory, DirectoryHost } from './directory.js';
 import type { Export } from './exports.js';
 import { check } from './exposure.js';
@@ -25,10 +27,11 @@ class RemoteCall extends Call {
   readonly #peer: Peer;
   readonly #id: number;
 
-  constructor(target: Process, { name, args, timeout, call }: Extract<Signal, { op: 'call' }>, peer: Peer) {
+  constructor(target: Process, { name, args, timeout, call, trace }: Extract<Signal, { op: 'call' }>, peer: Peer) {
     super(target, name, args, timeout);
     this.#peer = peer;
     this.#id = call;
+    this.trace = trace && callTracer?.decode(trace);
   }
 
   override resolve(value: unknown): void {
@@ -43,7 +46,9 @@ class RemoteCall extends Call {
 
   override reject(error: unknown): void {
     if (this.isOpen) fail(this.#peer, this.#id, error);
-    super.resolve(undefined);
+    // The caller's promise is on the other node, and nobody here awaits this one.
+    this.reply.catch(ignore);
+    super.reject(error);
   }
 }
 
@@ -134,7 +139,7 @@ function dispatchRequest(
     refusal = process.refusalOf(name);
     if (refusal === undefined && signal.op === 'cast') process.cast(name, ...args);
     else if (refusal === undefined && signal.op === 'call')
-      process.send(new RemoteCall(process, { ...signal, args }, peer));
+      process.submit(new RemoteCall(process, { ...signal, args }, peer));
   } else {
     refusal = new ProcessError('UNKNOWN_CALL', `${process} on ${mesh.name} is not an actor`);
   }

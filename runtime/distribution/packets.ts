@@ -63,7 +63,15 @@ const SIGNALS = {
   broadcast: { group: text, message: value, except: id },
   send: { to: id, message: value },
   cast: { to: id, name: text, args },
-  call: { to: id, name: text, args, call: id, timeout: z.custom<number>((ms) => typeof ms === 'number' && ms >= 0) },
+  /** Version 0.1.0 neither sends nor reads `trace`. */
+  call: {
+    to: id,
+    name: text,
+    args,
+    call: id,
+    timeout: z.custom<number>((ms) => typeof ms === 'number' && ms >= 0),
+    trace: z.record(text, text).optional(),
+  },
   reply: { call: id, value },
   reject: { call: id, error: value },
   /** The call's actor has ended, or is ending. */

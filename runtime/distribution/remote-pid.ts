@@ -1,10 +1,11 @@
 import { CALL_TIMEOUT, Call, timeoutOf } from '../actor/call.js';
+import { callTracer } from '../actor/call-tracer.js';
 import { ExitError, OptionsError } from '../errors.js';
 import { BaseProcess, checkReason } from '../process/base-process.js';
 import { type ExitReason, NOPROC, NORMAL } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { isTracing, traceSend } from '../process/trace.js';
-import type { SignalSink } from './packets.js';
+import type { Signal, SignalSink } from './packets.js';
 import { nameOf } from './packets.js';
 
 /** What a remote pid needs of the node that its process is on. */
@@ -112,7 +113,16 @@ export class RemotePid extends BaseProcess {
     if (peer === undefined) return Promise.reject(new ExitError(this, this.reason ?? NOPROC));
     const call = new Call(this, name, args, timeout);
     try {
-      peer.post({ op: 'call', to: this.remoteId, name: String(name), args, call: peer.expectReply(call), timeout });
+      const trace = call.trace === undefined ? undefined : callTracer?.encode(call.trace);
+      peer.post({
+        op: 'call',
+        to: this.remoteId,
+        name: String(name),
+        args,
+        call: peer.expectReply(call),
+        timeout,
+        ...(trace && { trace }),
+      } as Signal);
     } catch (error) {
       call.reject(error);
     }

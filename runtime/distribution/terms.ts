@@ -1,4 +1,4 @@
-import { NodeError, ProcessError } from '../errors.js';
+import { NodeError, ProcessError, RemudaError } from '../errors.js';
 import { BaseProcess } from '../process/base-process.js';
 import type { Process } from '../process/process.js';
 
@@ -79,12 +79,24 @@ export class Encoder {
       return tagged(value instanceof Map ? 'map' : 'set', this.#writeObject([...value], depth));
     if (!(value instanceof Error)) throw unencodable(`an instance of ${value.constructor?.name ?? 'a class'}`);
     const { name, message, stack, code } = value as NodeJS.ErrnoException;
-    return tagged('error', this.#writeObject([name, message, stack, code], depth));
+    return tagged(
+      'error',
+      this.#writeObject(
+        [name, message, stack, code, ...(value instanceof RemudaError ? [fieldsOf(value)] : [])],
+        depth,
+      ),
+    );
   }
 }
 
 function messageTooLarge(limit: number): NodeError {
   return new NodeError('TOO_LARGE', `A message to another node holds at most ${limit} bytes; send it in parts`);
+}
+
+/** The further fields of Remuda's own errors, which decide how a request that meets one is answered. */
+function fieldsOf(error: object): object {
+  const entries = Object.entries(error).filter(([key]) => ['status', 'headers', 'isOverload'].includes(key));
+  return Object.fromEntries(entries.map(([key, value]) => [key, key === 'headers' ? { ...value } : value]));
 }
 
 function tagged(kind: string, text: string): string {
@@ -127,8 +139,8 @@ function build(kind: unknown, content: unknown): unknown {
 }
 
 /** The runtime's own errors keep their class, so that `instanceof` works as it does on one node. */
-function errorOf([name, message, stack, code]: unknown[]): Error {
+function errorOf([name, message, stack, code, fields]: unknown[]): Error {
   const Own = [ProcessError, NodeError].find((each) => each.name === name);
   const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
-  return Object.assign(error, { name, stack }, code === undefined ? {} : { code });
+  return Object.assign(error, fieldsOf(Object(fields)), { name, stack }, code === undefined ? {} : { code });
 }

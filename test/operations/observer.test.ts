@@ -1,9 +1,10 @@
+import { actor, registry } from 'remuda';
 import { observer } from 'remuda/observer';
 import { expect, test } from 'vitest';
 import { httpClient } from '../support/client.js';
 import { takeLogs } from '../support/logs.js';
 import { opened } from '../support/peers.js';
-import { gate, puppet } from '../support/processes.js';
+import { gate, puppet, running } from '../support/processes.js';
 import { script } from '../support/program.js';
 import { ask, rawClient } from '../support/raw-client.js';
 import { serve } from '../support/servers.js';
@@ -115,4 +116,30 @@ test('a closed page leaves no process and no timer', async () => {
     console.log(state() === before || state());
     await web.stop();`);
   expect(await exited).toMatchObject({ code: 0, stdout: 'true\n' });
+});
+
+test("it shows a child's key, and its state only if asked to, without its secrets", async () => {
+  const init = () => {
+    const state = {
+      price: 5,
+      card: '4111',
+      user: { name: 'u7', apiKey: 'k-1' },
+      bids: new Map([['token', 't-1']]),
+      all: Array(1e5).fill(0),
+    };
+    return Object.defineProperty(Object.assign(state, { state }), 'lazy', {
+      enumerable: true,
+      get: () => JSON.parse('{'),
+    });
+  };
+  const formatState = (state) =>
+    Object.defineProperties({}, { ...Object.getOwnPropertyDescriptors(state), card: {}, state: {} });
+  const lots = await running(registry({ child: actor({ init, formatState }) }));
+  const view = { selected: (await lots.getOrStart('vase-17')).id, find: 'vase' };
+  const [hidden, shown] = await Promise.all(
+    [false, true].map(async (showState) => follow(await serve(observer({ localOnly: true, showState })), view)()),
+  );
+  expect([hidden.rows, hidden.selected.state]).toMatchObject([[{ work: 'vase-17' }], undefined]);
+  expect(shown.selected.state).toMatch(/price: 5.*name: 'u7', apiKey: \[hidden\].*… more.*lazy: \[getter\]/s);
+  expect(JSON.stringify(shown.selected)).not.toMatch(/'4111'|k-1|t-1/);
 });

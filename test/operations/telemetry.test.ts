@@ -4,7 +4,7 @@ import { W3CTraceContextPropagator } from '@opentelemetry/core';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { pino } from 'pino';
 import { Registry } from 'prom-client';
-import { setLogger } from 'remuda';
+import { actor, refuse, setLogger } from 'remuda';
 import { clientSpans, serverSpans } from 'remuda/opentelemetry';
 import { prometheus } from 'remuda/prometheus';
 import { accessLog } from 'remuda/server';
@@ -12,7 +12,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { onBothVersions } from '../support/client.js';
 import { takeLogs } from '../support/logs.js';
 import { opened } from '../support/peers.js';
-import { eventually, gate } from '../support/processes.js';
+import { eventually, gate, running } from '../support/processes.js';
 import { ask, head, rawClient } from '../support/raw-client.js';
 import { hello, serve } from '../support/servers.js';
 
@@ -81,6 +81,26 @@ onBothVersions(({ start }) => {
     onTestFinished(() => void [trace, context, propagation].map((api) => api.disable()));
     return () => exporter.getFinishedSpans();
   }
+
+  test('a call and a task carry their request’s trace, and each call has a span until it is answered', async () => {
+    const spans = recorded();
+    const active = () => trace.getActiveSpan()?.spanContext().spanId;
+    const calls = { look: active, no: () => refuse(new RangeError('no')) };
+    const pid = await running(actor({ label: 'lot', init() {}, calls }));
+    const handler = async (req, self) => {
+      await pid.call('no').catch(() => {});
+      req.replyJson(200, [await pid.call('look'), await self.task(active)]);
+    };
+    const [inActor, inTask] = await (await start(handler, { streamHandlers: [serverSpans()] })).json('GET /');
+    await eventually(spans).toHaveLength(3);
+    const parentSpanContext = { spanId: inTask };
+    expect(spans()).toMatchObject([
+      { name: 'lot no', parentSpanContext, status: { code: SpanStatusCode.ERROR } },
+      { name: 'lot look', parentSpanContext },
+      { kind: SpanKind.SERVER },
+    ]);
+    expect([spans()[1].spanContext().spanId, await pid.call('look'), spans().length]).toEqual([inActor, undefined, 3]);
+  });
 
   test("a trace passes from the caller through the server's span and the client's to the next server", async () => {
     const spans = recorded();

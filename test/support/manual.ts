@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { ROOT } from './program.js';
 
 const docs = readdirSync(join(ROOT, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
@@ -13,4 +13,15 @@ export const pages = ['README.md', 'CONTRIBUTING.md', ...docs.map((name) => `doc
 /** The text of the page of the manual that has this name. */
 export function page(name) {
   return pages.find(({ path }) => path.startsWith('docs/') && path.endsWith(`/${name}.md`)).text;
+}
+
+/** Every code sample, by a name for its module. */
+export function samples() {
+  const all = pages.flatMap(({ path, text }) =>
+    [...text.matchAll(/^```ts(?: title="([\w-]+)\.ts")?\n(.*?)^```/gms)].map(([, title, code], index) => [
+      title ?? `${basename(path, '.md')}-${index + 1}`,
+      code,
+    ]),
+  );
+  return Object.fromEntries(all);
 }

@@ -36,6 +36,27 @@ export function nodeContract(start) {
     expect(outcome).toEqual([b.node, 3, 20_000, true, true]);
   });
 
+  test("a call takes its trace to another node, and brings a refusal back as its request's answer", async () => {
+    const [a, b] = await start();
+    await serveOn(b, 'open');
+    await b(($) => $.startTracing().then(() => {}));
+    const outcome = await a(async ($) => {
+      const [pid, tracer] = [await $.node.resolve($.open), await $.startTracing()];
+      const [ours, theirs] = await tracer.startActiveSpan('caller', async (span) => [
+        span.spanContext(),
+        await pid.call('trace'),
+      ]);
+      const web = await $.httpServer({
+        host: '127.0.0.1',
+        port: 0,
+        routes: [$.route('/', () => pid.call('decline'))],
+      }).start();
+      const { status, headers } = await fetch(`http://127.0.0.1:${web.port}`);
+      return [ours.traceId === theirs.traceId, ours.spanId === theirs.spanId, status, headers.get('x-price')];
+    });
+    expect(outcome).toEqual([true, false, 409, '5']);
+  });
+
   test('a call fails as it would on one node, and what cannot travel fails at its sender', async () => {
     const [a, b] = await start();
     await serveOn(b, 'open');
