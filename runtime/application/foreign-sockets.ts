@@ -3,16 +3,21 @@
 // again.
 import { executionAsyncResource } from 'node:async_hooks';
 import { Socket } from 'node:net';
+import { Duplex } from 'node:stream';
 import { ProcessError } from '../errors.js';
 import { owningTurn } from '../process/ownership.js';
 import type { Process, SocketOrigin } from '../process/process.js';
 
-type Emit = (this: Socket, event: string | symbol, ...args: unknown[]) => boolean;
+type Emit = (this: Duplex, event: string | symbol, ...args: unknown[]) => boolean;
 
 /** The sockets whose listeners the current exception has unwound through, innermost first. */
 let unwound: Socket[] = [];
 /** The sockets destroyed here. An error that a library throws in reaction counts as part of the same crash. */
 const destroyed = new WeakSet<Socket>();
+/** For each stream that another is piped into, that other stream. */
+const sources = new WeakMap<Duplex, Duplex>();
+/** How many pipes are followed back in search of a socket. */
+const MAX_PIPES = 8;
 /** The open sockets of each process that has called `trackSockets`. */
 const tracked = new WeakMap<Process, Set<Socket>>();
 
@@ -22,22 +27,22 @@ const tracked = new WeakMap<Process, Set<Socket>>();
  * the connect request.
  */
 export function watchSockets(): () => void {
-  const prototype = Socket.prototype as { emit?: Emit };
+  const restorers = [wrapEmit(Socket.prototype, emitOfSocket), wrapEmit(Duplex.prototype, emitOfDuplex)];
+  return () => {
+    for (const restore of restorers) restore();
+  };
+}
+
+/** Has `wrapper` called for each event of the objects that inherit from `prototype`. Returns the function that stops. */
+function wrapEmit<S extends Duplex>(
+  target: S,
+  wrapper: (stream: S, emit: Emit, args: Parameters<Emit>) => boolean,
+): () => void {
+  const prototype = target as { emit?: Emit };
   const own = Object.hasOwn(prototype, 'emit') ? prototype.emit : undefined;
   const parent = Object.getPrototypeOf(prototype) as { emit: Emit };
   const watched: Emit = function emit(...args) {
-    if (args[0] === 'connect') track(this);
-    // Node may still hand over what it had read before the socket was destroyed.
-    else if (this.destroyed && args[0] === 'data' && destroyed.has(this)) return false;
-    let hasReturned = false;
-    // With a `catch` and rethrow, Node would print this line as the source of an exception that ends the program.
-    try {
-      const result = (own ?? parent.emit).apply(this, args);
-      hasReturned = true;
-      return result;
-    } finally {
-      if (!hasReturned) noteUnwound(this);
-    }
+    return wrapper(this as S, own ?? parent.emit, args);
   };
   prototype.emit = watched;
   return () => {
@@ -45,6 +50,45 @@ export function watchSockets(): () => void {
     if (own === undefined) delete prototype.emit;
     else prototype.emit = own;
   };
+}
+
+function emitOfSocket(socket: Socket, emit: Emit, args: Parameters<Emit>): boolean {
+  if (args[0] === 'connect') track(socket);
+  // Node may still hand over what it had read before the socket was destroyed.
+  else if (socket.destroyed && args[0] === 'data' && destroyed.has(socket)) return false;
+  return emitFor(socket, socket, emit, args);
+}
+
+/** A parser that a socket is piped into may emit in a later tick, when the socket's own callback has returned. */
+function emitOfDuplex(stream: Duplex, emit: Emit, args: Parameters<Emit>): boolean {
+  const [event, source] = args;
+  if (event === 'pipe' && source instanceof Duplex && !(stream instanceof Socket)) sources.set(stream, source);
+  else if (event === 'unpipe' && sources.get(stream) === source) sources.delete(stream);
+  // From Node 24 on, `pipe` catches an exception from its destination and raises it there as an `error` event.
+  const socket = event === 'data' || event === 'readable' || event === 'error' ? socketBehind(stream) : undefined;
+  return socket === undefined ? emit.apply(stream, args) : emitFor(socket, stream, emit, args);
+}
+
+function socketBehind(stream: Duplex): Socket | undefined {
+  let source = sources.get(stream);
+  // Pipes can go in a circle.
+  for (let hops = 1; source !== undefined && hops <= MAX_PIPES; hops++, source = sources.get(source)) {
+    if (source instanceof Socket) return source;
+  }
+  return undefined;
+}
+
+/** Emits an event of `stream`. If a listener throws, that counts as an exception out of `socket`. */
+function emitFor(socket: Socket, stream: Duplex, emit: Emit, args: Parameters<Emit>): boolean {
+  let hasReturned = false;
+  // With a `catch` and rethrow, Node would print this line as the source of an exception that ends the program.
+  try {
+    const result = emit.apply(stream, args);
+    hasReturned = true;
+    return result;
+  } finally {
+    if (!hasReturned) noteUnwound(socket);
+  }
 }
 
 function noteUnwound(socket: Socket): void {

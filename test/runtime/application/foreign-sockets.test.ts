@@ -12,6 +12,7 @@ async function outcomesOf(cases, ownerEnds) {
     import net from 'node:net';
     import { PassThrough } from 'node:stream';
     import tls from 'node:tls';
+    import { createGzip } from 'node:zlib';
     const greet = (socket) => socket.on('error', () => {}).write('hello');
     const listen = async (server, ...where) => (await once(server.listen(...where), 'listening'), server.address());
     const host = '127.0.0.1';
@@ -51,6 +52,8 @@ const CASES = {
   'readable over tls': "tls.connect(secure).on('readable', fail)",
   resumed: "net.connect(plain).once('readable', function () { setImmediate(() => this.on('data', fail).resume()); })",
   piped: "{ const socket = net.connect(plain); socket.pipe(new PassThrough()).on('data', fail); return socket; }",
+  'piped through zlib':
+    "{ const socket = net.connect(plain); socket.pipe(createGzip({ flush: 2 })).pipe(new PassThrough()).on('data', fail); return socket; }",
   onread: 'net.connect({ ...plain, onread: { buffer: Buffer.alloc(9), callback: fail } })',
   connect: "net.connect(plain).on('connect', fail)",
   'local socket': "net.connect(path).on('data', fail)",
