@@ -12,6 +12,8 @@ export interface CarrierSink {
 
 /** Exclusive ownership of a key among all nodes. */
 export interface Lease {
+  /** Greater than the token of every earlier lease on the same key. */
+  readonly token: number;
   release(): void;
 }
 

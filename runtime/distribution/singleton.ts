@@ -14,6 +14,7 @@ import { intendedReason } from '../supervisor/restart-policy.js';
 import { shutDown } from '../supervisor/shutdown.js';
 import { spawnChild, startTimeoutOf } from '../supervisor/start-child.js';
 import type { Lease } from './carrier.js';
+import { killTree, runUnder } from './leased-tree.js';
 import type { Mesh } from './mesh.js';
 
 /** The delay between attempts to claim the lease starts here and doubles up to `LONGEST_PAUSE`, in milliseconds. */
@@ -132,6 +133,7 @@ class Candidate implements Behaviour {
       throw error;
     }
     this.#child = child;
+    runUnder(lease, child);
     // The child owns the lease, so that the lease is released only when the child has really ended.
     child.own(() => {
       mesh.process.disown(onLost);
@@ -148,7 +150,7 @@ class Candidate implements Behaviour {
     if (!child?.alive) return;
     this.#child = undefined;
     log('warn', { process: String(child) }, `The singleton "${this.#key}" has lost its lease, and is killed`);
-    child.kill();
+    killTree(child);
     this.#self.deliver(TRY);
   }
 }

@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
+import { nextToken } from './lease-token.js';
 import { isMessage, type Message, post } from './messages.js';
 
 /** The primary's side of messaging between workers. It forwards packets unread, and grants each lease to one worker. */
@@ -30,7 +31,7 @@ export class Hub {
         const { key, ticket } = message;
         const isWon = !this.#leases.has(key);
         if (isWon) this.#leases.set(key, { holder: worker, ticket });
-        post(worker, { remuda: 'claimed', ticket, isWon });
+        post(worker, { remuda: 'claimed', ticket, isWon, token: nextToken() });
         break;
       }
       case 'release': {

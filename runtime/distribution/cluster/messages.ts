@@ -8,7 +8,7 @@ export type Message =
   | { readonly remuda: 'open' | 'close' | 'gone'; readonly address: string }
   | { readonly remuda: 'packet'; readonly packet: string; readonly address?: string | undefined }
   | { readonly remuda: 'claim' | 'release'; readonly key: string; readonly ticket: number }
-  | { readonly remuda: 'claimed'; readonly ticket: number; readonly isWon: boolean };
+  | { readonly remuda: 'claimed'; readonly ticket: number; readonly isWon: boolean; readonly token?: number };
 
 /** The environment variable with a worker's heartbeat interval in milliseconds. It also marks a Remuda worker. */
 export const HEARTBEAT_VARIABLE = 'REMUDA_WORKER_HEARTBEAT';

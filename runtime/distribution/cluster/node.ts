@@ -5,6 +5,7 @@ import type { Carrier, CarrierSink, Lease } from '../carrier.js';
 import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
 import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
+import { nextToken } from './lease-token.js';
 import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
 
 /** Whether this program is a worker that `cluster` has started. */
@@ -19,7 +20,7 @@ class WorkerCarrier implements Carrier {
   readonly maxPacket = MAX_PACKET;
   readonly #address: string;
   readonly #sink: CarrierSink;
-  readonly #claims = new Map<number, (isWon: boolean) => void>();
+  readonly #claims = new Map<number, (token: number | undefined) => void>();
 
   constructor(address: string, sink: CarrierSink) {
     this.#address = address;
@@ -36,7 +37,10 @@ class WorkerCarrier implements Carrier {
     const ticket = ++lastTicket;
     const release = () => post(process, { remuda: 'release', key, ticket });
     post(process, { remuda: 'claim', key, ticket });
-    if (process.connected && (await new Promise((settle) => this.#claims.set(ticket, settle)))) return { release };
+    const token = process.connected
+      ? await new Promise<number | undefined>((settle) => this.#claims.set(ticket, settle))
+      : undefined;
+    if (token !== undefined) return { token, release };
     // The primary may yet grant a claim that we have stopped waiting for.
     release();
     return undefined;
@@ -53,7 +57,8 @@ class WorkerCarrier implements Carrier {
     if (message.remuda === 'packet') this.#sink.receive(message.packet);
     if (message.remuda === 'gone') this.#sink.gone(message.address);
     if (message.remuda !== 'claimed') return;
-    this.#claims.get(message.ticket)?.(message.isWon);
+    // A primary of version 0.1.0 sends no token.
+    this.#claims.get(message.ticket)?.(message.isWon ? (message.token ?? nextToken()) : undefined);
     this.#claims.delete(message.ticket);
   };
 
@@ -63,7 +68,7 @@ class WorkerCarrier implements Carrier {
   };
 
   #refuseClaims(): void {
-    for (const settle of this.#claims.values()) settle(false);
+    for (const settle of this.#claims.values()) settle(undefined);
     this.#claims.clear();
   }
 }
@@ -72,7 +77,7 @@ class WorkerCarrier implements Carrier {
 const ALONE: Carrier = {
   maxPacket: MAX_PACKET,
   send() {},
-  claim: async () => ({ release() {} }),
+  claim: async () => ({ token: nextToken(), release() {} }),
   close: async () => {},
 };
 

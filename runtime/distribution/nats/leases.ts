@@ -59,7 +59,7 @@ export class Leases {
         released,
         renewing.finally(() => this.#renewals.delete(released)),
       );
-      return { release: () => released.abort() };
+      return { token: revision, release: () => released.abort() };
     } catch (error) {
       if (isTaken(error)) return undefined;
       // The server may have come back without the bucket.
