@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
 import { duration, parseOptions } from '../options.js';
 import type { ExitReason } from '../process/exit-reason.js';
+import { checkExpiries } from '../process/expiry.js';
 import { unwatch, watch } from '../process/monitor.js';
 import type { Process, Watcher } from '../process/process.js';
 import { Envelope } from '../process/signals.js';
@@ -63,8 +64,7 @@ export class Call extends Cast implements Watcher {
   }
 
   resolve(value: unknown): void {
-    this.#finish();
-    this.#resolve(value);
+    if (!this.hasLostTarget()) this.settle(value);
   }
 
   reject(error: unknown): void {
@@ -89,6 +89,19 @@ export class Call extends Cast implements Watcher {
     }
     const message = `${this.#target} did not answer "${this.name}" within ${timeout} ms; it is busy, or waits for its caller`;
     this.reject(new ProcessError('CALL_TIMEOUT', message));
+  }
+
+  /**
+   * Whether the actor has just been ended because its lease ran out, perhaps in the middle of the handler. The call
+   * then fails with the actor's exit, and must not be answered.
+   */
+  hasLostTarget(): boolean {
+    return checkExpiries() && !this.#target.alive;
+  }
+
+  protected settle(value: unknown): void {
+    this.#finish();
+    this.#resolve(value);
   }
 
   #finish(failure?: { error: unknown }): void {

@@ -27,7 +27,7 @@ export class DeferredReply<T> implements Deferred<T> {
   }
 
   reject(error: unknown): void {
-    this.#settleWith((call) => call.reject(error));
+    this.#settleWith((call) => call.hasLostTarget() || call.reject(error));
   }
 
   attach(call: Call): void {

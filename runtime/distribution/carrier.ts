@@ -26,7 +26,11 @@ export interface Carrier {
   readonly maxPacket: number;
   /** Sends a packet to `address`, or to every other node if there is no address. Never throws. */
   send(packet: string, address?: string): void;
-  /** Resolves with undefined if another node holds the key. `onLost` is called before the lease can pass to another. */
+  /**
+   * Resolves with undefined if another node holds the key. `onLost` is called at most once, and never after `release`.
+   * It is called before the lease can pass to another node or, if this program was stalled at that time, before any
+   * process goes on. It may be called in the middle of a handler, and must end the holder's work before it returns.
+   */
   claim(key: string, onLost: () => void): Promise<Lease | undefined>;
   /** Closes the carrier, after flushing the packets already sent if it can. */
   close(): Promise<void>;

@@ -35,10 +35,10 @@ class RemoteCall extends Call {
   }
 
   override resolve(value: unknown): void {
-    if (!this.isOpen) return;
+    if (this.hasLostTarget() || !this.isOpen) return;
     try {
       this.#peer.post({ op: 'reply', call: this.#id, value });
-      super.resolve(undefined);
+      this.settle(undefined);
     } catch (error) {
       this.reject(error);
     }

@@ -4,6 +4,7 @@ import { parseOptions } from '../options.js';
 import { BaseProcess, type ProcessOptions } from './base-process.js';
 import { mailboxSchema } from './capacity.js';
 import { isReadable, NORMAL } from './exit-reason.js';
+import { checkExpiries } from './expiry.js';
 import { type Match, NOTHING } from './mailbox.js';
 import { nameSchema } from './names.js';
 import { copyContext, ownedBy, ownedInNewScope } from './ownership.js';
@@ -73,6 +74,7 @@ export class FunctionProcess extends BaseProcess implements Self {
 
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Self` give the type.
   receive(options?: { match?: Match; timeout?: number | undefined; cache?: boolean }): Promise<any> {
+    checkExpiries();
     if (!this.alive) return this.lateWait();
     const match = options?.match;
     const timeout = options?.timeout ?? Infinity;

@@ -1,4 +1,5 @@
 import { Budget } from './budget.js';
+import { checkExpiries } from './expiry.js';
 import { unowned } from './ownership.js';
 
 export interface Runnable {
@@ -72,6 +73,7 @@ function run(): void {
         flush();
         return;
       }
+      checkExpiries();
       const runnable: Runnable = first;
       first = runnable.nextToRun;
       runnable.nextToRun = undefined;

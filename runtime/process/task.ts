@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
 import { duration } from '../options.js';
 import { type ExitReason, shutdown } from './exit-reason.js';
+import { checkExpiries } from './expiry.js';
 import { watch } from './monitor.js';
 import type { Process, Watcher } from './process.js';
 import { OneShotTimer } from './timers.js';
@@ -61,6 +62,7 @@ export class TaskHandle<T> implements Task<T>, Watcher, Disposable {
   }
 
   resolve(value: T): void {
+    checkExpiries();
     this.#hasResult = true;
     this.#resolve(value);
   }

@@ -1,3 +1,4 @@
+import { checkExpiries } from './expiry.js';
 import type { Process } from './process.js';
 
 export function ignore(): void {}
@@ -26,6 +27,8 @@ export class Wait<T> implements Disposable {
   }
 
   resolve(value: T): void {
+    // If this ends the process, the wait has been rejected and stays so.
+    checkExpiries();
     this.#finish();
     this.#resolve(value);
   }
