@@ -43,7 +43,7 @@ export class PoolError extends RemudaError<
 
 /** A node could not start, or a message could not be sent to another node or was refused there. */
 export class NodeError extends RemudaError<
-  'ALREADY_STARTED' | 'CONNECT_FAILED' | 'UNENCODABLE' | 'TOO_LARGE' | 'REFUSED'
+  'ALREADY_STARTED' | 'CONNECT_FAILED' | 'NAME_TAKEN' | 'UNENCODABLE' | 'TOO_LARGE' | 'REFUSED'
 > {}
 
 /** A cluster's worker has ended or been killed, or a rolling restart has stopped. */

@@ -6,6 +6,8 @@ export interface CarrierSink {
    * the heartbeat timeout does.
    */
   gone(address?: string): void;
+  /** The carrier is back after an interruption, in which it may have lost packets in both directions. */
+  reconnected(): void;
   /** The carrier has failed permanently. */
   fail(error: unknown): void;
 }
@@ -18,12 +20,14 @@ export interface Lease {
 }
 
 /**
- * Moves packets between nodes. A carrier may lose any packet, but it never delivers one twice, and packets from one
- * node to another arrive in order.
+ * Moves packets between nodes. It never delivers a packet twice. Packets from one node to another arrive in order,
+ * except across a reconnection.
  */
 export interface Carrier {
   /** The largest packet, in bytes of UTF-8. */
   readonly maxPacket: number;
+  /** Whether a packet can be lost between two live nodes. Channels then keep their packets, to send them again. */
+  readonly isLossy?: boolean;
   /** Sends a packet to `address`, or to every other node if there is no address. Never throws. */
   send(packet: string, address?: string): void;
   /**
@@ -32,8 +36,11 @@ export interface Carrier {
    * process goes on. It may be called in the middle of a handler, and must end the holder's work before it returns.
    */
   claim(key: string, onLost: () => void): Promise<Lease | undefined>;
-  /** Closes the carrier, after flushing the packets already sent if it can. */
-  close(): Promise<void>;
+  /**
+   * Frees the node's name at once, and carries packets until `departure` resolves. Then it closes, after flushing the
+   * packets already sent if it can.
+   */
+  close(departure?: Promise<void>): Promise<void>;
 }
 
 /** Resolves once packets for `address` will reach the sink. */

@@ -36,7 +36,7 @@ export class Directory implements DistributionHooks {
   }
 
   peerNames(): string[] {
-    // A node that has restarted appears twice in `peers` until the loss of its previous run is detected.
+    // Two live nodes may have been given one name.
     return [...new Set([...this.#mesh.peers.values()].flatMap(({ isUp, name }) => (isUp ? name : [])))];
   }
 

@@ -8,16 +8,27 @@ import { describeError } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
 import type { Process } from '../process/process.js';
 import { ignore } from '../process/wait.js';
+import type { Shutdown } from '../supervisor/child.js';
 import type { Carrier, CarrierSink, OpenCarrier } from './carrier.js';
 import { Channel, OVERHEAD } from './channel.js';
+import { Departure } from './departure.js';
 import { Directory } from './directory.js';
 import type { DispatchHost } from './dispatch.js';
 import { dispatch } from './dispatch.js';
 import { Exports } from './exports.js';
 import type { Exposures } from './exposure.js';
-import { packetSchema, pidTermSchema, type Signal, type SignalsPacket, signalSchema, VERSION } from './packets.js';
+import {
+  packetSchema,
+  pidTermSchema,
+  type ResendPacket,
+  type Signal,
+  type SignalsPacket,
+  signalSchema,
+  VERSION,
+} from './packets.js';
 import { type Encoded, Peer } from './peer.js';
 import { RemotePid } from './remote-pid.js';
+import { Runs } from './runs.js';
 import { Encoder, type PidTerm, revive } from './terms.js';
 import type { LossCause, NodeEvent, NodeRefusedEvent } from './types.js';
 
@@ -26,11 +37,16 @@ export interface MeshSettings {
   readonly expose: Exposures;
   readonly heartbeat: number;
   readonly timeout: number;
+  readonly shutdown: Shutdown;
 }
 
 const MAX_PEERS = 1024;
 /** A beacon goes with each of the first this many heartbeats after a start or a loss, then once in this many. */
 const BEACON_BEATS = 10;
+/** A stopping node waits at most this long for its peers to confirm its last packets, in milliseconds. */
+const MAX_DEPARTURE = 3000;
+/** That wait also takes at most this fraction of the node's `shutdown`. The rest is for the carrier to close. */
+const DEPARTURE_SHARE = 0.6;
 
 const publishChange = eventChannel<NodeEvent>('node:change');
 const publishRefusal = eventChannel<NodeRefusedEvent>('node:refused');
@@ -40,8 +56,8 @@ let runningMesh: Mesh | undefined;
 
 /**
  * The behaviour of a node's process. It keeps a channel to each other node that the carrier reaches. Each node decides
- * for itself that a peer is lost, from a gap or a timeout, so nodes need not agree. Packets are dispatched as they
- * arrive, outside any process.
+ * for itself that a peer is lost, from a timeout or a gap that cannot be filled, so nodes need not agree. Packets are
+ * dispatched as they arrive, outside any process.
  */
 export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   readonly name: string;
@@ -56,6 +72,8 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   readonly #settings: MeshSettings;
   readonly #open: OpenCarrier;
   readonly #watchers: ReadonlySet<Process>;
+  readonly #runs = new Runs(this);
+  #departure: Departure | undefined = undefined;
   #lastEpoch = 0;
   #beats = 0;
   #refusals = 0;
@@ -112,13 +130,23 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   }
 
   receive(text: string): void {
-    if (this.carrier === undefined || this.#isClosed) return;
+    if (this.carrier === undefined || (this.#isClosed && this.#departure === undefined)) return;
     const packet = this.#parse(text);
     if (packet === undefined || packet.from === this.address) return;
     const peer = this.peers.get(packet.from);
-    if (packet.type === 'beacon') this.#peerAt(packet.from);
+    if (this.#departure !== undefined) this.#departure.receive(packet);
     else if (packet.type === 'orders') this.#onSignals(packet, text.length);
+    else if (packet.type === 'beacon') this.#peerAt(packet.from);
+    else if (packet.type === 'resend') this.#onResend(peer, packet);
     else if (packet.epoch === peer?.channel.epoch) this.lose(peer, 'reset');
+  }
+
+  reconnected(): void {
+    this.#departure?.beat();
+    if (this.#isClosed) return;
+    for (const peer of this.peers.values()) peer.channel.resume();
+    this.#send({ type: 'beacon' });
+    this.#beats = 0;
   }
 
   gone(address?: string): void {
@@ -131,8 +159,11 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   }
 
   onHello(peer: Peer): void {
-    if (!peer.isUp) this.#announce({ type: 'nodeup', node: peer.name });
+    if (peer.isUp) return;
+    this.#runs.onUp(peer);
+    const isNews = !this.#runs.isUp(peer.name);
     peer.isUp = true;
+    if (isNews) this.#announce({ type: 'nodeup', node: peer.name });
   }
 
   lose(peer: Peer, cause: LossCause): void {
@@ -141,9 +172,10 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     this.exports.forget(peer);
     this.#beats = 0;
     peer.close();
+    if (!this.#isClosed) peer.channel.discard();
     if (!peer.isUp) return;
     if (cause !== 'left') log('warn', { node: peer.name, cause }, `The node ${peer.name} is lost (${cause})`);
-    this.#announce({ type: 'nodedown', node: peer.name, cause });
+    if (!this.#runs.isUp(peer.name)) this.#announce({ type: 'nodedown', node: peer.name, cause });
   }
 
   refuse(peer: Pick<Peer, 'name'> | undefined, target: string, fault: string): void {
@@ -192,15 +224,27 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     const isFirst = packet.seq === 0 && packet.toEpoch === 0;
     const peer = isFirst ? this.#peerAt(packet.from) : this.peers.get(packet.from);
     const verdict = peer?.channel.accept(packet, length) ?? 'stale';
-    if (verdict === 'gap' || verdict === 'reopened') this.lose(peer as Peer, verdict === 'gap' ? 'gap' : 'reset');
-    if (verdict === 'next') this.#dispatchAll(peer as Peer, packet.orders);
-    else if (verdict === 'reopened') this.#onSignals(packet, length);
-    else this.#send({ type: 'reset', epoch: packet.epoch }, packet.from);
+    if (verdict === 'next') {
+      this.#dispatchAll(peer as Peer, packet.orders);
+    } else if (verdict === 'reopened') {
+      this.lose(peer as Peer, 'reset');
+      this.#onSignals(packet, length);
+    } else if (verdict !== 'skip') {
+      if (verdict !== 'stale') this.lose(peer as Peer, verdict);
+      this.#reset(packet.from, packet.epoch);
+    }
+  }
+
+  #onResend(peer: Peer | undefined, packet: ResendPacket): void {
+    const cause = peer?.channel.resend(packet);
+    if (cause !== undefined) this.lose(peer as Peer, cause);
+    if (peer === undefined || peer.isLost) this.#reset(packet.from, packet.epoch);
   }
 
   #dispatchAll(peer: Peer, signals: unknown[]): void {
     const pidOf = (term: unknown) => this.#pidOf(term, peer);
     peer.silentBeats = 0;
+    if (!peer.isUp) this.#runs.onIntroduction(peer);
     try {
       for (const signal of signals) if (!peer.isLost) dispatch(this, peer, signalSchema.parse(revive(signal, pidOf)));
     } catch (error) {
@@ -212,11 +256,12 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
 
   /**
    * Silence is counted in this node's own heartbeats, so that a node that was itself stalled does not drop its peers.
+   * Only a packet that arrives in order ends a silence, so a gap that is never filled also loses the peer.
    */
   #beat(): void {
     const { heartbeat, timeout } = this.#settings;
     for (const peer of this.peers.values()) {
-      if (peer.silentBeats++ * heartbeat >= timeout) this.lose(peer, 'timeout');
+      if (peer.silentBeats++ * heartbeat >= timeout) this.lose(peer, peer.channel.hasGap ? 'gap' : 'timeout');
       else peer.channel.beat();
     }
     if (this.#beats < BEACON_BEATS || this.#beats % BEACON_BEATS === 0) this.#send({ type: 'beacon' });
@@ -224,8 +269,10 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   }
 
   #send(fields: object, address?: string): void {
-    if (!this.#isClosed) this.carrier?.send(JSON.stringify({ v: VERSION, from: this.address, ...fields }), address);
+    this.carrier?.send(JSON.stringify({ v: VERSION, from: this.address, ...fields }), address);
   }
+
+  readonly #reset = (address: string, epoch: number): void => this.#send({ type: 'reset', epoch }, address);
 
   #announce(event: NodeEvent): void {
     for (const watcher of this.#watchers) watcher.deliver(event);
@@ -237,12 +284,21 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     this.#isClosed = true;
     runningMesh = undefined;
     setDistributionHooks(undefined);
+    const unconfirmed = new Map<string, Channel>();
     for (const peer of this.peers.values()) {
       peer.post({ op: 'bye' });
       peer.channel.flush();
+      if (peer.channel.canResend && !peer.isLost) unconfirmed.set(peer.address, peer.channel);
+      else peer.channel.discard();
       this.lose(peer, 'left');
     }
     this.exports[Symbol.dispose]();
-    return this.carrier?.close();
+    if (unconfirmed.size > 0) this.#departure = new Departure(unconfirmed, this.#departureTimeout, this.#reset);
+    return this.carrier?.close(this.#departure?.done);
+  }
+
+  get #departureTimeout(): number {
+    const { timeout, shutdown } = this.#settings;
+    return Math.min(MAX_DEPARTURE, timeout, typeof shutdown === 'number' ? shutdown * DEPARTURE_SHARE : Infinity);
   }
 }

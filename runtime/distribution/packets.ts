@@ -4,7 +4,7 @@ import { type ExitReason, isExitReason } from '../process/exit-reason.js';
 
 /**
  * Nodes of different versions ignore each other. A node treats an unknown signal as malformed, so adding a signal needs
- * a new version. An unknown field is ignored, so adding one does not.
+ * a new version. An unknown field is ignored, so adding one does not, and a field can offer a new kind of packet.
  */
 export const VERSION = 1;
 
@@ -32,12 +32,20 @@ export const packetSchema = z.discriminatedUnion('type', [
     seq: count,
     /** The total length of the packets that the sender has received on this channel. */
     got: count,
+    /** The sender can send its packets again, and understands `resend`. It says so until its first acknowledgement. */
+    resends: z.boolean().optional(),
     orders: z.custom<unknown[]>(Array.isArray),
   }),
+  /**
+   * Asks for every packet after the first `got` characters. It has no sequence number, so it is read even when packets
+   * are missing in both directions. It is sent only to a node that has said `resends`, which version 0.1.0 never does.
+   */
+  z.object({ type: z.literal('resend'), from: address, epoch: count, toEpoch: count, got: count }),
 ]);
 
 export type Packet = z.output<typeof packetSchema>;
 export type SignalsPacket = Extract<Packet, { type: 'orders' }>;
+export type ResendPacket = Extract<Packet, { type: 'resend' }>;
 
 export const pidTermSchema = z.tuple([address, count, z.string(), z.boolean()]);
 

@@ -16,12 +16,12 @@ export interface NodeOptions extends ChildOptions {
  * Why a node is down.
  *
  * - `left`: it stopped in an orderly way.
- * - `gone`: the carrier reported that it is gone.
+ * - `gone`: the carrier reported that it is gone, or it has started again under the same name.
  * - `timeout`: it was silent for the whole `timeout`.
- * - `gap`: a packet from it was lost.
+ * - `gap`: a packet was lost, and could not be sent again.
  * - `reset`: it dropped its channel to this node.
  * - `overrun`: it fell too far behind.
- * - `malformed`: it sent an invalid signal.
+ * - `malformed`: it sent an invalid signal or acknowledgement.
  */
 export type LossCause = 'left' | 'gone' | 'timeout' | 'gap' | 'reset' | 'overrun' | 'malformed';
 

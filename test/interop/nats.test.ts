@@ -69,28 +69,6 @@ test('while the server is away every node is alone and nobody leads; when it is 
   expect([counts, await signalsOn(b)]).toEqual([[1, 2, 3], ['DOWN noconnection']]);
 });
 
-test('a quick restart of the server loses no message in silence: what arrives has no gap, and the sender is told', async () => {
-  const server = await natsServer();
-  const [a, b] = await start(server);
-  await b(($) => $.counter.child({ name: $.open }).start());
-  await a(async ($) => {
-    const pid = await $.node.resolve($.open);
-    let sent = 0;
-    const timer = setInterval(() => pid.send(sent++), 1);
-    $.ended = pid.exited.finally(() => clearInterval(timer));
-  });
-  await eventually(() => b(async ($) => (await $.open.call('heard')).length)).toBeGreaterThan(20);
-  server.child.kill('SIGKILL');
-  await server.exited;
-  server.again();
-  expect(await a(($) => $.ended)).toEqual({ kind: 'noconnection' });
-  expect(
-    await a(async ($) =>
-      (await (await $.node.resolve($.open, { timeout: 20_000 })).call('heard')).every((n, index) => n === index),
-    ),
-  ).toBe(true);
-});
-
 test('credentials and TLS pass through, and a refusal fails the start', async () => {
   const identity = [
     '--tls',

@@ -1,4 +1,4 @@
-import { connect, type NatsConnection } from '@nats-io/transport-node';
+import type { NatsConnection } from '@nats-io/transport-node';
 import { z } from 'zod';
 import { NodeError } from '../../errors.js';
 import { parseOptions } from '../../options.js';
@@ -9,13 +9,18 @@ import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
 import { NODE_NAME } from '../packets.js';
 import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
+import { openConnection, subscriptionError } from './connection.js';
 import { Leases } from './leases.js';
+import { claimName } from './name-claim.js';
 
 /** The options of `natsNode`. */
 export interface NatsNodeOptions extends NodeOptions {
-  /** Letters, digits, `_` and `-`. */
+  /** Letters, digits, `_` and `-`. The start fails with `NAME_TAKEN` if a live node has the same name. */
   name: string;
-  /** Passed to the NATS client as it is: `servers`, credentials, `tls`. By default the client reconnects for ever. */
+  /**
+   * Passed to the NATS client: `servers`, credentials, `tls`. Unless this says otherwise, the client reconnects for
+   * ever, at a pace that follows the node's `timeout`.
+   */
   connection?: { servers?: string | string[]; [option: string]: unknown };
   /** The prefix of every subject and of the bucket's name. Only nodes with the same one connect. Default: `remuda`. */
   namespace?: string;
@@ -42,16 +47,18 @@ const FLUSH_TIMEOUT = 1000;
 async function openCarrier(settings: z.output<typeof schema>, address: string, sink: CarrierSink): Promise<Carrier> {
   const { namespace, name } = settings;
   const subjectOf = (to?: string) => (to === undefined ? `${namespace}.all` : `${namespace}.node.${to}`);
-  const nats = await connect({ name, maxReconnectAttempts: -1, ...settings.connection, noEcho: true }).catch(
-    (cause) => {
-      throw new NodeError('CONNECT_FAILED', `The node ${name} cannot connect to NATS: ${cause.message}`, { cause });
-    },
-  );
+  const nats = await openConnection(settings, () => sink.reconnected());
+  const maxPacket = nats.info?.max_payload ?? 0;
   for (const subject of [subjectOf(), subjectOf(address)]) {
     nats.subscribe(subject, {
-      callback: (error, message) => (error ? sink.fail(error) : sink.receive(message.string())),
+      callback: (error, message) =>
+        error ? sink.fail(subscriptionError(name, error)) : sink.receive(message.string()),
     });
   }
+  const nameClaim = await claimName(nats, subjectOf(name), address).catch(async (error) => {
+    await nats.close();
+    throw error;
+  });
   nats
     .closed()
     .then((cause) =>
@@ -59,10 +66,13 @@ async function openCarrier(settings: z.output<typeof schema>, address: string, s
     );
   const leases = new Leases(nats, settings, address);
   return {
-    maxPacket: nats.info?.max_payload ?? 0,
+    maxPacket,
+    isLossy: true,
     send: (packet, to) => publish(nats, subjectOf(to), packet),
     claim: (key, onLost) => leases.claim(key, onLost),
-    async close() {
+    async close(departure) {
+      nameClaim.unsubscribe();
+      await departure;
       await within(
         FLUSH_TIMEOUT,
         leases
@@ -77,7 +87,7 @@ async function openCarrier(settings: z.output<typeof schema>, address: string, s
 
 /**
  * The NATS client throws while it is closing, or if a new server has a smaller `max_payload`. The packet is then
- * dropped, and the peer detects the gap.
+ * dropped, and the peer finds the gap.
  */
 function publish(nats: NatsConnection, subject: string, packet: string): void {
   try {
