@@ -1,11 +1,12 @@
 import { ActorProcess, type Behaviour } from '../actor/actor-process.js';
+import { Call } from '../actor/call.js';
 import { OptionsError } from '../errors.js';
 import { log } from '../logger.js';
-import { describeError, type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
+import { describeError, type ExitReason, isOrderly, SHUTDOWN } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
 import type { Process } from '../process/process.js';
 import { DownMessage, ExitMessage } from '../process/signals.js';
-import { started } from '../process/start.js';
+import { startError, started } from '../process/start.js';
 import type { Timer } from '../process/types.js';
 import { ignore } from '../process/wait.js';
 import type { ChildStart } from '../supervisor/child.js';
@@ -13,6 +14,7 @@ import { type Child, type ChildSpec, childSpec, specOf } from '../supervisor/chi
 import { intendedReason } from '../supervisor/restart-policy.js';
 import { shutDown } from '../supervisor/shutdown.js';
 import { spawnChild, startTimeoutOf } from '../supervisor/start-child.js';
+import { candidates, type SingletonCandidate } from './candidates.js';
 import type { Lease } from './carrier.js';
 import { killTree, runUnder } from './leased-tree.js';
 import type { Mesh } from './mesh.js';
@@ -47,6 +49,7 @@ class Candidate implements Behaviour {
   #pause = FIRST_PAUSE;
   #isFailing = false;
   #isStopRequested = false;
+  #steppingDown: Promise<void> | undefined = undefined;
 
   /** False only during the first start of the tree. */
   #isBlocking: boolean;
@@ -61,12 +64,26 @@ class Candidate implements Behaviour {
   async init(self: ActorProcess): Promise<void> {
     this.#self = self;
     self.trapExits = true;
+    const candidate: SingletonCandidate = {
+      key: this.#key,
+      stepDown: () => this.#stepDown(),
+      attempt: () => this.#attempt(),
+    };
+    candidates.live.add(candidate);
+    self.own(() => candidates.live.delete(candidate));
     await this.#try();
     this.#isBlocking = true;
     if (this.#child === undefined && this.#host.mesh) await this.#host.awaitHolder(this.#key, HOLDER_TIMEOUT);
   }
 
+  answers(name: string): boolean {
+    return name === 'attempt';
+  }
+
   handle(message: unknown, self: ActorProcess): unknown {
+    if (message instanceof Call) {
+      return Promise.resolve(this.#child ?? this.#try()).then(() => message.resolve(this.#child !== undefined));
+    }
     if (message instanceof ExitMessage && message.pid === this.#child) {
       return self.end(intendedReason(this.#child, message.reason));
     }
@@ -81,11 +98,33 @@ class Candidate implements Behaviour {
   }
 
   terminate(_reason: ExitReason, self: ActorProcess): unknown {
-    return this.#child && shutDown(self, [this.#child], this.#spec.shutdown);
+    return this.#child ? shutDown(self, [this.#child], this.#spec.shutdown) : this.#steppingDown;
   }
 
   describe(): Record<string, unknown> {
     return { singleton: this.#child === undefined ? 'standing by' : 'running here' };
+  }
+
+  async #stepDown(): Promise<boolean> {
+    const child = this.#child;
+    if (!child?.alive) return false;
+    this.#child = undefined;
+    // A child that is still in `init` would not see a request to stop.
+    if (child.hasStarted) this.#steppingDown = shutDown(this.#self, [child], this.#spec.shutdown).catch(ignore);
+    else killTree(child);
+    await this.#steppingDown;
+    this.#self.deliver(TRY);
+    return true;
+  }
+
+  async #attempt(): Promise<boolean> {
+    try {
+      return (await this.#self.request('attempt', [], Infinity)) as boolean;
+    } catch {
+      const reason = await this.#self.exited;
+      if (isOrderly(reason)) return true;
+      throw startError(this.#self, reason);
+    }
   }
 
   async #try(): Promise<void> {
@@ -96,7 +135,7 @@ class Candidate implements Behaviour {
     // While a holder is known, the lease is not claimed. A server that has lost the lease then cannot cause a second
     // holder.
     const holder = mesh?.directory.holderOf(this.#key);
-    const lease = holder === undefined ? await this.#claim(mesh) : undefined;
+    const lease = holder === undefined && !candidates.paused.has(this.#key) ? await this.#claim(mesh) : undefined;
     if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
     if (holder !== undefined && holder !== this.#holder) self.monitor(holder);
     this.#holder = holder;
@@ -119,7 +158,7 @@ class Candidate implements Behaviour {
 
   async #run(mesh: Mesh, lease: Lease): Promise<void> {
     const self = this.#self;
-    if (!self.alive || !mesh.process.alive || this.#spec.canRestart?.() === false) {
+    if (!self.alive || !mesh.process.alive || candidates.paused.has(this.#key) || this.#spec.canRestart?.() === false) {
       lease.release();
       return self.deliver(TRY);
     }
