@@ -93,6 +93,7 @@ export class ActorKind implements Child {
     return {
       ...rules,
       id: rules.id ?? name?.key,
+      processName: name,
       kind: label,
       type: 'worker',
       spawn: (start) => new ActorProcess({ ...start, name, mailbox }, this.behaviourFor(args)),

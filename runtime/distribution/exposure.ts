@@ -72,6 +72,11 @@ export class Exposures {
     }
   }
 
+  /** Whether the user has exposed no name and no group. */
+  get isEmpty(): boolean {
+    return this.#names.size + this.#groups.size + this.#prefixes.length === 0;
+  }
+
   ofName(key: string): Accepts | undefined {
     return this.#names.get(key) ?? (OWN_NAME.test(key) ? ANYTHING : undefined);
   }

@@ -16,6 +16,7 @@ import { acceptedBy } from './exports.js';
 import { type Accepts, acceptsSchema, exposuresSchema } from './exposure.js';
 import { Mesh, type MeshSettings } from './mesh.js';
 import { type SingletonHost, singleton } from './singleton.js';
+import { StartBudget } from './start-budget.js';
 import type { RemudaNode } from './types.js';
 
 export const nodeShape = {
@@ -27,6 +28,7 @@ export const nodeShape = {
 
 export class NodeHandle extends ChildHandle implements RemudaNode, SingletonHost {
   readonly name: string;
+  readonly startBudget = new StartBudget();
   readonly #watchers: Set<Process>;
 
   constructor(settings: MeshSettings & z.output<z.ZodObject<typeof nodeShape>>, open: OpenCarrier) {
@@ -63,7 +65,7 @@ export class NodeHandle extends ChildHandle implements RemudaNode, SingletonHost
 
   async resolve({ key }: Name, options = {}): Promise<never> {
     const timeout = timeoutOf(options, 'resolve');
-    const holder = await this.awaitHolder(key, timeout);
+    const holder = await this.awaitHolder([key], timeout);
     if (holder !== undefined) return holder as never;
     const advice = this.mesh?.exposures.ofName(key)
       ? 'its node is not up, or does not expose it'
@@ -71,9 +73,9 @@ export class NodeHandle extends ChildHandle implements RemudaNode, SingletonHost
     throw new ProcessError('NOPROC', `No process was named "${key}" within ${timeout} ms; ${advice}`);
   }
 
-  awaitHolder(key: string, timeout: number): Promise<Process | undefined> {
+  awaitHolder(keys: readonly string[], timeout: number): Promise<Process | undefined> {
     const { directory } = this.process.behaviour as Mesh;
-    const find = () => heldNames().get(key) ?? directory.holderOf(key);
+    const find = () => keys.map((key) => heldNames().get(key) ?? directory.holderOf(key)).find(Boolean);
     return new Promise((resolve) => {
       const settle = () => {
         timer.cancel();

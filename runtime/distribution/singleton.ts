@@ -18,20 +18,28 @@ import { candidates, type SingletonCandidate } from './candidates.js';
 import type { Lease } from './carrier.js';
 import { killTree, runUnder } from './leased-tree.js';
 import type { Mesh } from './mesh.js';
+import { announceHolder, explainAbsence, holderNameOf } from './singleton-holder.js';
+import type { StartBudget } from './start-budget.js';
+import { whenTreeEnded } from './tree-end.js';
 
 /** The delay between attempts to claim the lease starts here and doubles up to `LONGEST_PAUSE`, in milliseconds. */
 const FIRST_PAUSE = 20;
 const LONGEST_PAUSE = 1000;
-/** How long a candidate that did not get the lease waits at start for the holder's name to appear, in milliseconds. */
-const HOLDER_TIMEOUT = 1000;
 
 const TRY = Symbol('try');
 
 export interface SingletonHost {
   /** Undefined while the node is not running. */
   readonly mesh: Mesh | undefined;
-  /** Resolves when the name has a holder anywhere, or the time is up. */
-  awaitHolder(key: string, timeout: number): Promise<unknown>;
+  readonly startBudget: StartBudget;
+  /** Resolves when any of the names has a holder anywhere, or the time is up. */
+  awaitHolder(keys: readonly string[], timeout: number): Promise<unknown>;
+}
+
+/** What the loss of one lease acts on. A lease can be lost before its child has been spawned. */
+interface Loss {
+  hasHappened: boolean;
+  child?: Process;
 }
 
 /**
@@ -44,12 +52,14 @@ class Candidate implements Behaviour {
   readonly #key: string;
   #self!: ActorProcess;
   #child: Process | undefined = undefined;
+  /** Resolves when the latest child and all its descendants have ended. */
+  #released: Promise<void> | undefined = undefined;
+  /** The process on another node whose end this one is waiting for. */
   #holder: Process | undefined = undefined;
   #next: Timer | undefined = undefined;
   #pause = FIRST_PAUSE;
   #isFailing = false;
   #isStopRequested = false;
-  #steppingDown: Promise<void> | undefined = undefined;
 
   /** False only during the first start of the tree. */
   #isBlocking: boolean;
@@ -71,9 +81,17 @@ class Candidate implements Behaviour {
     };
     candidates.live.add(candidate);
     self.own(() => candidates.live.delete(candidate));
-    await this.#try();
+    explainAbsence(this.#spec, () => this.#whereabouts(), self);
+    const { startBudget } = this.#host;
+    startBudget.begin();
+    const began = performance.now();
+    // A claim that gets no answer is slow to fail, so the start does not wait for one for each singleton.
+    if (startBudget.isCarrierFailing) self.deliver(TRY);
+    else await this.#try();
     this.#isBlocking = true;
-    if (this.#child === undefined && this.#host.mesh) await this.#host.awaitHolder(this.#key, HOLDER_TIMEOUT);
+    if (this.#isFailing) startBudget.chargeFailedClaim(performance.now() - began);
+    if (this.#child === undefined) await startBudget.spend((timeout) => this.#meetHolder(timeout));
+    startBudget.end();
   }
 
   answers(name: string): boolean {
@@ -97,8 +115,9 @@ class Candidate implements Behaviour {
     if (this.#child?.hasStarted === false) shutDown(this.#self, [this.#child], this.#spec.shutdown).catch(ignore);
   }
 
-  terminate(_reason: ExitReason, self: ActorProcess): unknown {
-    return this.#child ? shutDown(self, [this.#child], this.#spec.shutdown) : this.#steppingDown;
+  async terminate(_reason: ExitReason, self: ActorProcess): Promise<void> {
+    if (this.#child !== undefined) await shutDown(self, [this.#child], this.#spec.shutdown);
+    await this.#released;
   }
 
   describe(): Record<string, unknown> {
@@ -110,9 +129,9 @@ class Candidate implements Behaviour {
     if (!child?.alive) return false;
     this.#child = undefined;
     // A child that is still in `init` would not see a request to stop.
-    if (child.hasStarted) this.#steppingDown = shutDown(this.#self, [child], this.#spec.shutdown).catch(ignore);
+    if (child.hasStarted) shutDown(this.#self, [child], this.#spec.shutdown).catch(ignore);
     else killTree(child);
-    await this.#steppingDown;
+    await this.#released;
     this.#self.deliver(TRY);
     return true;
   }
@@ -127,25 +146,53 @@ class Candidate implements Behaviour {
     }
   }
 
+  /** Waits until what the child exposes can be reached from here, so that the next child of the tree can use it. */
+  async #meetHolder(timeout: number): Promise<void> {
+    if (this.#host.mesh?.exposures.isEmpty !== false) return;
+    const name = this.#spec.processName;
+    await this.#host.awaitHolder([holderNameOf(this.#key), ...(name === undefined ? [] : [name.key])], timeout);
+  }
+
+  /** The child on another node, if its name is exposed. */
+  get #remoteChild(): Process | undefined {
+    const name = this.#spec.processName;
+    return name && this.#host.mesh?.directory.holderOf(name.key);
+  }
+
+  get #remoteHolder(): Process | undefined {
+    return this.#remoteChild ?? this.#host.mesh?.directory.holderOf(holderNameOf(this.#key));
+  }
+
+  #whereabouts(): string | undefined {
+    if (!this.#self.alive || this.#child !== undefined) return undefined;
+    const node = this.#remoteHolder?.node;
+    const place =
+      node === undefined ? 'is moving, or runs on a node that this one has not met' : `runs on the node ${node}`;
+    return `this node stands by for the singleton "${this.#key}", which ${place}. Only an exposed name reaches it from here`;
+  }
+
   async #try(): Promise<void> {
     const self = this.#self;
     const { mesh } = this.#host;
     this.#next?.cancel();
     if (this.#spec.canRestart?.() === false) return self.finish(SHUTDOWN);
-    // While a holder is known, the lease is not claimed. A server that has lost the lease then cannot cause a second
-    // holder.
-    const holder = mesh?.directory.holderOf(this.#key);
-    const lease = holder === undefined && !candidates.paused.has(this.#key) ? await this.#claim(mesh) : undefined;
-    if (mesh !== undefined && lease !== undefined) return this.#run(mesh, lease);
+    // While the child can be reached, the lease is not claimed. A server that has lost the lease then cannot cause a
+    // second holder.
+    if (mesh !== undefined && this.#remoteChild === undefined && !candidates.paused.has(this.#key)) {
+      const loss: Loss = { hasHappened: false };
+      const lease = await this.#claim(mesh, loss);
+      if (lease !== undefined) return this.#run(mesh, lease, loss);
+    }
+    const holder = this.#remoteHolder;
     if (holder !== undefined && holder !== this.#holder) self.monitor(holder);
     this.#holder = holder;
     this.#next = self.sendAfter(this.#pause, TRY);
     this.#pause = Math.min(this.#pause * 2, LONGEST_PAUSE);
   }
 
-  async #claim(mesh: Mesh | undefined): Promise<Lease | undefined> {
+  async #claim(mesh: Mesh, loss: Loss): Promise<Lease | undefined> {
     try {
-      const lease = await unowned(() => mesh?.carrier?.claim(this.#key, () => this.#onLost()));
+      const lease = await unowned(() => mesh.carrier?.claim(this.#key, () => this.#onLost(loss)));
       this.#isFailing = false;
       return lease;
     } catch (err) {
@@ -156,13 +203,14 @@ class Candidate implements Behaviour {
     }
   }
 
-  async #run(mesh: Mesh, lease: Lease): Promise<void> {
+  async #run(mesh: Mesh, lease: Lease, loss: Loss): Promise<void> {
     const self = this.#self;
-    if (!self.alive || !mesh.process.alive || candidates.paused.has(this.#key) || this.#spec.canRestart?.() === false) {
+    const isWanted = self.alive && !candidates.paused.has(this.#key) && this.#spec.canRestart?.() !== false;
+    if (loss.hasHappened || !isWanted || !mesh.process.alive) {
       lease.release();
       return self.deliver(TRY);
     }
-    const onLost = mesh.process.own(() => this.#onLost());
+    const onLost = mesh.process.own(() => this.#onLost(loss));
     let child: Process;
     try {
       child = spawnChild(this.#spec, self, this.#key, this.#isBlocking);
@@ -172,21 +220,30 @@ class Candidate implements Behaviour {
       throw error;
     }
     this.#child = child;
+    loss.child = child;
     runUnder(lease, child);
-    // The child owns the lease, so that the lease is released only when the child has really ended.
-    child.own(() => {
-      mesh.process.disown(onLost);
-      lease.release();
+    this.#released = new Promise((resolve) => {
+      whenTreeEnded(child, this.#spec.shutdown, () => {
+        mesh.process.disown(onLost);
+        lease.release();
+        resolve();
+      });
     });
     const starting = started(child, startTimeoutOf(this.#spec, this.#isBlocking));
     if (this.#isStopRequested) this.onStopRequested();
     await starting.catch((error) => child === this.#child && Promise.reject(error));
+    announceHolder(this.#key, child, self);
   }
 
   /** Another node may now get the lease, so the child is killed without an orderly stop. */
-  #onLost(): void {
-    const child = this.#child;
-    if (!child?.alive) return;
+  #onLost(loss: Loss): void {
+    const { child } = loss;
+    loss.hasHappened = true;
+    if (child === undefined) return;
+    if (!child.alive) {
+      killTree(child);
+      return;
+    }
     this.#child = undefined;
     log('warn', { process: String(child) }, `The singleton "${this.#key}" has lost its lease, and is killed`);
     killTree(child);

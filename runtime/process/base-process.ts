@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { ExitError, OptionsError } from '../errors.js';
 import { Capacity } from './capacity.js';
 import { reportCrash, reportLateError } from './crash-report.js';
+import { orphanHook } from './distribution-hooks.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
 import { startInterval } from './interval.js';
 import { LateWaits } from './late-waits.js';
@@ -378,6 +379,7 @@ export abstract class BaseProcess implements Process, Runnable {
 
   #propagateExit(): void {
     const reason = this.reason as ExitReason;
+    if (orphanHook !== undefined && this.links !== undefined && this.links !== this.parent) orphanHook(this);
     if (this.resources !== undefined || this.#extras?.abort !== undefined) {
       // Clean-ups and abort listeners run as this process's code, not as the code of whoever ended it.
       ownedBy(this, BaseProcess.#releaseAll);

@@ -24,3 +24,10 @@ export let distributionHooks: DistributionHooks | undefined;
 export function setDistributionHooks(next: DistributionHooks | undefined): void {
   distributionHooks = next;
 }
+
+/** Called when a process that may have children ends, before they hear of it. It is set once there is a lease. */
+export let orphanHook: ((parent: Process) => void) | undefined;
+
+export function setOrphanHook(hook: (parent: Process) => void): void {
+  orphanHook = hook;
+}

@@ -6,6 +6,12 @@ import type { Name, Pid } from './types.js';
 
 const holders = new Map<string, Process>();
 
+/** Says why a process is not running on this node, or gives undefined if it has no reason to offer. */
+export type Absence = () => string | undefined;
+
+/** The explanations for the names that singletons may hold on other nodes. */
+export const absences = new Map<string, Absence>();
+
 export class ProcessName<M> implements Name<M> {
   readonly key: string;
 
@@ -25,7 +31,8 @@ export class ProcessName<M> implements Name<M> {
   protected holder(): Process {
     const holder = this.pid;
     if (holder !== undefined) return holder as Process;
-    throw new ProcessError('NOPROC', `No process is named "${this.key}"; it has not started, or is restarting`);
+    const fault = absences.get(this.key)?.() ?? 'it has not started, or is restarting';
+    throw new ProcessError('NOPROC', `No process is named "${this.key}"; ${fault}`);
   }
 }
 

@@ -2,6 +2,7 @@ import type { ActorProcess } from '../actor/actor-process.js';
 import { ProcessError } from '../errors.js';
 import { isOrphaned } from '../process/ancestry.js';
 import { SHUTDOWN } from '../process/exit-reason.js';
+import type { Absence } from '../process/names.js';
 import { type Child, type ChildSpec, type ChildStart, childSpec } from './child.js';
 import { spawnChild, startAlone } from './start-child.js';
 
@@ -35,6 +36,7 @@ export class ChildHandle implements Child {
   #startedBy: ChildSpec | undefined;
   /** Replaced processes that have yet to end. */
   readonly #orphans = new Set<ActorProcess>();
+  #absence: Absence | undefined;
   #stops = 0;
   #isStopped = false;
 
@@ -52,7 +54,9 @@ export class ChildHandle implements Child {
   /** The live process. Throws `NOPROC` if there is none. */
   get process(): ActorProcess {
     if (this.pid !== undefined) return this.pid;
-    const fault = this.#latest ? `${this.#latest} has ended` : 'start it, or put it among the children of a supervisor';
+    const fault =
+      this.#absence?.() ??
+      (this.#latest ? `${this.#latest} has ended` : 'start it, or put it among the children of a supervisor');
     throw new ProcessError('NOPROC', `The ${this.#kind} is not running: ${fault}`);
   }
 
@@ -93,6 +97,9 @@ export class ChildHandle implements Child {
       canRestart: () =>
         stopsSeen === this.#stops && (!hasSpawned || this.#startedBy === spec) && (inner.canRestart?.() ?? true),
       predecessor: () => this.#predecessor(),
+      explainAbsence: (explain) => {
+        this.#absence = explain;
+      },
       spawn: (start) => {
         this.#latest = this.#takeOver(start) ?? (inner.spawn(start) as ActorProcess);
         this.#startedBy = spec;

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { OptionsError } from '../errors.js';
 import { duration } from '../options.js';
+import type { Absence } from '../process/names.js';
 import type { Process } from '../process/process.js';
-import type { Pid } from '../process/types.js';
+import type { Name, Pid } from '../process/types.js';
 
 /** When a child is restarted: always, only after an exit that is neither `normal` nor `shutdown`, or never. */
 export type Restart = 'permanent' | 'transient' | 'temporary';
@@ -53,6 +54,8 @@ export interface ChildStart {
 /** A child's checked options, and the way to make its process. */
 export interface ChildSpec {
   readonly id?: string | undefined;
+  /** The name that its process takes. */
+  readonly processName?: Name | undefined;
   /** The default id. */
   readonly kind: string;
   readonly type: 'worker' | 'supervisor';
@@ -65,6 +68,10 @@ export interface ChildSpec {
   canRestart?(): boolean;
   /** An earlier process of the child that is still ending. The next process should not be spawned until it ends. */
   predecessor?(): Process | undefined;
+  /** The children that a supervisor starts with. */
+  readonly children?: readonly ChildSpec[];
+  /** Gives the child's handle a way to say, in its errors, why the child is not running here. */
+  explainAbsence?(explain: Absence): void;
 }
 
 const shutdownSchema = z.union(

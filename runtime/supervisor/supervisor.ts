@@ -77,6 +77,7 @@ export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {
     kind: 'supervisor',
     type: 'supervisor',
     shutdown: 'infinity',
+    children: plan.children,
     spawn: (start) => new ActorProcess(start, new Supervision(plan, start.isBlocking)),
   };
 }

@@ -43,6 +43,7 @@ export function worker<M = unknown>(options: WorkerOptions<M>): Worker<M> {
       return {
         ...rules,
         id: rules.id ?? name?.key,
+        processName: name,
         kind: 'worker',
         type: 'worker',
         spawn: ({ parent, label }) => new FunctionProcess({ label, parent, name, mailbox }, run),
