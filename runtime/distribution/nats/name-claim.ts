@@ -26,12 +26,17 @@ export async function claimName(nats: NatsConnection, subject: string, address: 
     [settle, fail] = [resolve, reject];
   });
   const name = nameOf(address);
+  // A request that arrives in the same read as the server's report must already be refused.
+  const win = () => {
+    isAsking = false;
+    settle();
+  };
   const giveUp = () =>
     fail(new NodeError('NAME_TAKEN', `A live node is already named ${name}; stop it, or give each node its own name`));
 
   function onMessage(message: Msg): void {
     const asker = message.string();
-    if (message.headers?.code === NO_RESPONDERS) settle();
+    if (message.headers?.code === NO_RESPONDERS) win();
     else if (message.reply ? isAsking && asker < address : asker === address) giveUp();
     else if (message.reply) nats.publish(subject, asker);
   }
@@ -41,6 +46,6 @@ export async function claimName(nats: NatsConnection, subject: string, address: 
   });
   nats.publish(subject, address, { reply: subject });
   await within(ANSWER_TIMEOUT, outcome);
-  isAsking = false;
+  win();
   return subscription;
 }

@@ -1,4 +1,4 @@
-import type { NatsConnection } from '@nats-io/transport-node';
+import type { NatsConnection, Subscription } from '@nats-io/transport-node';
 import { z } from 'zod';
 import { NodeError } from '../../errors.js';
 import { parseOptions } from '../../options.js';
@@ -7,7 +7,7 @@ import { ignore } from '../../process/wait.js';
 import type { Carrier, CarrierSink } from '../carrier.js';
 import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
-import { NODE_NAME } from '../packets.js';
+import { NODE_NAME, nameOf } from '../packets.js';
 import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
 import { openConnection, subscriptionError } from './connection.js';
 import { Leases } from './leases.js';
@@ -45,17 +45,11 @@ const schema = z.strictObject({
 const FLUSH_TIMEOUT = 1000;
 
 async function openCarrier(settings: z.output<typeof schema>, address: string, sink: CarrierSink): Promise<Carrier> {
-  const { namespace, name } = settings;
+  const { namespace } = settings;
   const subjectOf = (to?: string) => (to === undefined ? `${namespace}.all` : `${namespace}.node.${to}`);
   const nats = await openConnection(settings, () => sink.reconnected());
   const maxPacket = nats.info?.max_payload ?? 0;
-  for (const subject of [subjectOf(), subjectOf(address)]) {
-    nats.subscribe(subject, {
-      callback: (error, message) =>
-        error ? sink.fail(subscriptionError(name, error)) : sink.receive(message.string()),
-    });
-  }
-  const nameClaim = await claimName(nats, subjectOf(name), address).catch(async (error) => {
+  const nameClaim = await subscribe(nats, subjectOf, address, sink).catch(async (error) => {
     await nats.close();
     throw error;
   });
@@ -83,6 +77,29 @@ async function openCarrier(settings: z.output<typeof schema>, address: string, s
       await nats.close();
     },
   };
+}
+
+/** Subscribes to the node's subjects, and resolves with its claim on its name. Rejects if any of them is refused. */
+async function subscribe(
+  nats: NatsConnection,
+  subjectOf: (to?: string) => string,
+  address: string,
+  sink: CarrierSink,
+): Promise<Subscription> {
+  const name = nameOf(address);
+  const refusals: NodeError[] = [];
+  let onRefusal = (error: NodeError): unknown => refusals.push(error);
+  for (const subject of [subjectOf(), subjectOf(address)]) {
+    nats.subscribe(subject, {
+      callback: (error, message) =>
+        void (error ? onRefusal(subscriptionError(name, error)) : sink.receive(message.string())),
+    });
+  }
+  // The server answers in order, so any refusal has arrived by the end of the claim.
+  const nameClaim = await claimName(nats, subjectOf(name), address);
+  if (refusals.length > 0) throw refusals[0];
+  onRefusal = (error) => sink.fail(error);
+  return nameClaim;
 }
 
 /**

@@ -10,13 +10,21 @@ import { mailOf, puppet, running, settled } from '../../support/processes.js';
 const inbox = name('inbox');
 const theirs = (id) => ({ $: 'pid', v: ['b@1', id, 'theirs', false] });
 
-/** A real node, and a peer `b` that sends only what the test has it send. */
-async function scripted(options = {}) {
+/**
+ * A real node, and a peer `b` that sends only what the test has it send. Unless it `resends`, the peer speaks exactly as
+ * version 0.1.0 does.
+ */
+async function scripted(options = {}, { isLossy = false, resends = undefined } = {}) {
   const sent = [];
   const port = {};
   const open = async (address, sink) => {
     Object.assign(port, { address, sink });
-    return { maxPacket: 1e6, send: (packet) => sent.push(JSON.parse(packet)), close: async () => {} };
+    return {
+      maxPacket: 1e6,
+      send: (packet) => sent.push(JSON.parse(packet)),
+      isLossy,
+      close: async (departure) => departure,
+    };
   };
   const settings = z.object(nodeShape).parse({ expose: [inbox], heartbeat: 1e6, timeout: Infinity, ...options });
   const node = await running(new NodeHandle({ ...settings, name: 'a' }, open));
@@ -31,6 +39,7 @@ async function scripted(options = {}) {
         toEpoch: 0,
         seq: seq++,
         got: 0,
+        resends,
         orders,
         ...fields,
       }),
@@ -44,17 +53,20 @@ async function scripted(options = {}) {
 
 const lossOf = async (self) => [(await self.receive()).cause, takeLogs().at(-1).text];
 
-test('a gap loses the node at once, delivers nothing from beyond it, and tells the sender', async () => {
-  const { self, say, sent, remote } = await scripted();
-  remote.send(self.pid);
-  say([{ op: 'send', to: self.pid.id, message: 'late' }], { seq: 2 });
-  expect([await lossOf(self), await remote.exited, await mailOf(self)]).toEqual([
-    ['gap', 'The node b is lost (gap)'],
-    { kind: 'noconnection' },
-    [],
-  ]);
-  expect(sent.at(-1)).toMatchObject({ type: 'reset', epoch: 1 });
-});
+test.each([false, true])(
+  'a gap that cannot be filled loses the node at once, delivers nothing from beyond it, and tells the sender (lossy: %s)',
+  async (isLossy) => {
+    const { self, say, sent, remote } = await scripted({}, { isLossy });
+    remote.send(self.pid);
+    say([{ op: 'send', to: self.pid.id, message: 'late' }], { seq: 2 });
+    expect([await lossOf(self), await remote.exited, await mailOf(self)]).toEqual([
+      ['gap', 'The node b is lost (gap)'],
+      { kind: 'noconnection' },
+      [],
+    ]);
+    expect(sent.at(-1)).toMatchObject({ type: 'reset', epoch: 1 });
+  },
+);
 
 test('a peer that has reopened gets new pids, and a packet of its old channel is refused', async () => {
   const { self, say, remote } = await scripted();
@@ -154,6 +166,105 @@ test('a peer that confirms nothing first makes senders wait, and is lost before 
     'overrun',
   ]);
   await Promise.all(waits);
+});
+
+const RESENDING = { isLossy: true, resends: true };
+const tell = (port, fields) => port.sink.receive(JSON.stringify({ v: 1, from: 'b@1', ...fields }));
+
+test('a node of version 0.1.0 gets only packets that it knows, each once, and is not waited for at a stop', async () => {
+  const { node, sent, port, remote } = await scripted({}, { isLossy: true });
+  remote.send(1);
+  await settled();
+  port.sink.reconnected();
+  await node.stop();
+  const numbers = sent.flatMap(({ seq }) => seq ?? []);
+  expect([new Set(sent.map(({ type }) => type)), numbers]).toEqual([
+    new Set(['beacon', 'orders']),
+    [...numbers.keys()],
+  ]);
+  expect([sent.at(-1).orders, sent.some((packet) => 'resends' in packet)]).toEqual([[{ op: 'bye' }], false]);
+});
+
+test('a peer that can resend is asked to fill a gap, and its signals arrive once and in order', async () => {
+  const { self, say, sent, remote } = await scripted({}, RESENDING);
+  remote.send(self.pid);
+  for (const seq of [2, 1, 1, 2]) say([{ op: 'send', to: self.pid.id, message: seq }], { seq });
+  expect([await mailOf(self), remote.alive]).toEqual([[1, 2], true]);
+  expect(sent.filter(({ type }) => type === 'resend')).toMatchObject([{ epoch: 1, toEpoch: 1 }]);
+  say([{ op: 'bye' }], { seq: 3 });
+});
+
+test('a gap that is never filled loses the peer, though its later packets keep arriving', async () => {
+  const { self, say } = await scripted({ heartbeat: 5, timeout: 20 }, RESENDING);
+  let seq = 2;
+  say([], { seq });
+  const timer = setInterval(() => say([], { seq: ++seq }), 1);
+  const [cause] = await lossOf(self).finally(() => clearInterval(timer));
+  expect(cause).toBe('gap');
+});
+
+test('a peer that acknowledges more than it was sent is lost', async () => {
+  const { self, say } = await scripted();
+  say([], { got: 1e12 });
+  expect((await lossOf(self))[0]).toBe('malformed');
+});
+
+test.each([
+  ['has read them', { type: 'reset', epoch: 1 }],
+  ['stops too', { type: 'orders', epoch: 1, toEpoch: 1, seq: 1, got: 0, orders: [{ op: 'bye' }] }],
+])('a stopping node sends its last packets again, until its peer %s', async (_how, answer) => {
+  const { node, sent, port, remote } = await scripted({}, RESENDING);
+  const { pid } = node;
+  remote.send('last');
+  const stopping = node.stop();
+  await remote.exited;
+  sent.length = 0;
+  tell(port, { type: 'resend', epoch: 1, toEpoch: 1, got: 0 });
+  await settled();
+  expect([ordersIn(sent).map(({ op }) => op), pid.alive]).toEqual([['hello', 'send', 'bye'], true]);
+  tell(port, answer);
+  await settled();
+  expect(pid.alive).toBe(false);
+  await stopping;
+});
+
+test('a peer that never answers does not make a stop outlast its shutdown time', async () => {
+  const { node } = await scripted({ shutdown: 100 }, RESENDING);
+  const { pid } = node;
+  await node.stop();
+  expect((await pid.exited).kind).not.toBe('killed');
+});
+
+const eventsOf = async (self) => (await mailOf(self)).map(({ type, cause }) => cause ?? type);
+
+test('a restarted node is down before it is up, and its name leads to the new run at once', async () => {
+  const { node, self, say, remote } = await scripted();
+  const pid = { $: 'pid', v: ['b@2', 1, 'theirs', false] };
+  say([{ op: 'named', key: 'inbox', pid }, { op: 'hello' }], { from: 'b@2', seq: 0 });
+  expect([await eventsOf(self), remote.alive, inbox.pid.alive, node.peers()]).toEqual([
+    ['gone', 'nodeup'],
+    false,
+    true,
+    ['b'],
+  ]);
+  expect(takeLogs()).toMatchObject([{ level: 'warn' }]);
+});
+
+test('two live nodes with one name are reported, stop replacing each other, and are down when both are', async () => {
+  const { node, self, say } = await scripted();
+  say([{ op: 'hello' }], { from: 'b@2', seq: 0 });
+  say([{ op: 'hello' }], { epoch: 2, seq: 0 });
+  expect(takeLogs().at(-1)).toMatchObject({ level: 'error', node: 'b', err: { code: 'NAME_TAKEN' } });
+  say([{ op: 'bye' }], { from: 'b@2', seq: 1 });
+  expect([await eventsOf(self), node.peers()]).toEqual([['gone', 'nodeup'], ['b']]);
+  say([{ op: 'bye' }], { epoch: 2, seq: 1 });
+  expect([await eventsOf(self), node.peers()]).toEqual([['left'], []]);
+});
+
+test('a node that meets another with its own name reports it', async () => {
+  const { say } = await scripted();
+  say([{ op: 'hello' }], { from: 'a@2', seq: 0 });
+  expect(takeLogs()).toMatchObject([{ level: 'error', text: expect.stringContaining('Two live nodes are named a') }]);
 });
 
 test('a silent peer is lost', async () => {
