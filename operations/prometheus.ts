@@ -1,14 +1,14 @@
 /// <reference types="node" preserve="true" />
 
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { Counter, Gauge, Histogram, type Registry, register } from 'prom-client';
+import { Counter, Gauge, Histogram, Registry, register } from 'prom-client';
 import { z } from 'zod';
 import { replying } from '../protocols/server/handlers/replying.js';
 import type { Handler } from '../protocols/server/request/types.js';
 import { metrics } from '../protocols/server/stream/built-in/metrics.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { processCount } from '../runtime/index.js';
-import { parseOptions } from '../runtime/internal.js';
+import { type Gathered, type MetricsSnapshot, mergeMetrics, parseOptions, SharedMetrics } from '../runtime/internal.js';
 import { listeners } from '../transports/listener/handle.js';
 import type { Listener } from '../transports/listener/types.js';
 import { knownMethod } from './methods.js';
@@ -21,13 +21,15 @@ export interface PrometheusOptions {
   prefix?: string;
   /** The buckets of the histogram of request durations, in seconds. Default: from 0.001 to 10. */
   buckets?: readonly number[];
+  /** Whether a scrape covers every worker of the cluster, or only the program that answers it. Default: true. */
+  aggregate?: boolean;
 }
 
 /** The metrics of this program. Disposing of this object removes them from the registry. */
 export interface Prometheus extends Disposable {
   /** Counts and times the requests of each server that has it among its `streamHandlers`. */
   readonly streamHandler: StreamHandler;
-  /** Answers a scrape with everything in the registry. */
+  /** Answers a scrape with everything in the registry, summed over the workers if there is a cluster. */
   readonly handler: Handler;
 }
 
@@ -40,6 +42,7 @@ const schema = z.strictObject({
     .default(() => register),
   prefix: z.string().default('remuda_'),
   buckets: z.array(z.number()).default([0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10]),
+  aggregate: z.boolean().default(true),
 });
 
 /** Each counter counts the events on one diagnostics channel. Its labels are the event's low-cardinality fields. */
@@ -67,7 +70,7 @@ const LISTENER_GAUGES: readonly (readonly [name: string, help: string, read: (li
  * httpServer({ port: 8080, streamHandlers: [meter.streamHandler], routes: [route('GET /metrics', meter.handler)] });
  */
 export function prometheus(options: PrometheusOptions = {}): Prometheus {
-  const { registry, prefix, buckets } = parseOptions('prometheus', schema, options);
+  const { registry, prefix, buckets, aggregate } = parseOptions('prometheus', schema, options);
   const undo: (() => void)[] = [];
   function named(name: string, help: string, ...labelNames: string[]) {
     undo.push(() => registry.removeSingleMetric(prefix + name));
@@ -96,16 +99,46 @@ export function prometheus(options: PrometheusOptions = {}): Prometheus {
     ...named('http_request_duration_seconds', "From a request's head to its end", 'method', 'route', 'status'),
     buckets,
   });
+  const collect = async () => (await registry.getMetricsAsJSON()) as unknown as MetricsSnapshot;
+  const shared = aggregate ? new SharedMetrics(prefix, collect) : undefined;
 
   return {
     streamHandler: metrics(({ method, route = '', status = 0, duration }) =>
       durations.observe({ method: knownMethod(method), route, status }, duration / 1000),
     ),
-    handler: replying(async (req) =>
-      req.reply(200, { 'content-type': registry.contentType }, await registry.metrics()),
-    ),
+    handler: replying(async (req) => {
+      const gathered = (await shared?.gather()) ?? 'alone';
+      // This worker's share alone would look like a fall in every counter.
+      if (gathered === 'unreachable')
+        return req.reply(503, 'The primary did not answer, so the metrics are incomplete');
+      const source = gathered === 'alone' ? registry : clusterRegistry(gathered, prefix, registry.contentType);
+      return req.reply(200, { 'content-type': registry.contentType }, await source.metrics());
+    }),
     [Symbol.dispose]() {
+      shared?.[Symbol.dispose]();
       for (const step of undo.splice(0)) step();
     },
   };
+}
+
+/** A registry that holds the combined metrics of a cluster, for prom-client to format. */
+function clusterRegistry({ snapshots, answered, silent }: Gathered, prefix: string, contentType: string): Registry {
+  const registry = new Registry();
+  registry.setContentType(contentType as Registry['contentType']);
+  const workers = {
+    name: `${prefix}workers`,
+    help: 'Workers, by whether they answered this scrape',
+    type: 'gauge',
+    values: [
+      { labels: { state: 'answered' }, value: answered },
+      { labels: { state: 'silent' }, value: silent },
+    ],
+  };
+  const isOpenMetrics = contentType.includes('openmetrics');
+  for (const metric of mergeMetrics([...snapshots, [workers]])) {
+    // In OpenMetrics, prom-client adds this suffix to a counter's name.
+    const name = isOpenMetrics && metric.type === 'counter' ? metric.name.replace(/_total$/, '') : metric.name;
+    registry.registerMetric({ name, get: () => ({ ...metric, name }) } as never);
+  }
+  return registry;
 }

@@ -5,6 +5,13 @@ export { ActorProcess, type Behaviour } from './actor/actor-process.js';
 export { type CallTracer, setCallTracer } from './actor/call-tracer.js';
 export type { MessageOf } from './actor/types.js';
 export { type Drainable, drainSchema, drainWithApplication } from './application/drainable.js';
+export { SharedMetrics } from './distribution/cluster/metrics/shared-metrics.js';
+export {
+  type Gathered,
+  merge as mergeMetrics,
+  type Snapshot as MetricsSnapshot,
+} from './distribution/cluster/metrics/snapshot.js';
+export { ticketSecret } from './distribution/cluster/ticket-secret.js';
 export { eventChannel } from './events.js';
 export { infoOf, supervisionOf } from './inspection/process-info.js';
 export { byParent, inOrder } from './inspection/process-tree.js';

@@ -20,7 +20,14 @@ import {
   treeShape,
 } from '../supervisor/supervisor.js';
 import { type ContainmentOptions, containmentShape, containStrayErrors } from './containment.js';
-import { type DrainOptions, type DrainReport, drainablesUnder, drainSchema, stopAsReplaced } from './drainable.js';
+import {
+  type DrainOptions,
+  type DrainReport,
+  drainablesUnder,
+  drainSchema,
+  markApplicationStopping,
+  stopAsReplaced,
+} from './drainable.js';
 
 /** The options of `startApplication`: those of its root supervisor, and how it stops. */
 export interface ApplicationOptions extends TreeOptions, ContainmentOptions {
@@ -110,6 +117,7 @@ class ApplicationMaster {
   }
 
   stop(): Promise<StopReport> {
+    markApplicationStopping(this.root);
     // A process may request the stop, but the stop must not run as that process's code, because it is about to end.
     this.#stopping ??= unowned(() => Promise.resolve().then(() => this.#stop()));
     return this.#stopping;

@@ -68,3 +68,14 @@ export function drainWithApplication(process: Process, drainable: Drainable): vo
 export function drainablesUnder(root: Process): Drainable[] {
   return [...drainables].filter(([process]) => descendsFrom(process, root)).map(([, drainable]) => drainable);
 }
+
+const stoppingRoots = new WeakSet<Process>();
+
+export function markApplicationStopping(root: Process): void {
+  stoppingRoots.add(root);
+}
+
+/** Whether the application above `process` has been told to stop. Its tree runs on until the drain is over. */
+export function isApplicationStopping(process: Process): boolean {
+  return process.parent === undefined ? stoppingRoots.has(process) : isApplicationStopping(process.parent);
+}

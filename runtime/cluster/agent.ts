@@ -1,2 +1,2 @@
-// A primary of version 0.1.0 loads this path into each worker that it forks, including those of a rolling upgrade.
+// A primary of any version loads this path into each worker that it forks, from the files as they are at that time.
 import '../distribution/cluster/agent.js';

@@ -1,8 +1,8 @@
-import { availableParallelism } from 'node:os';
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
+import { usableCores } from '../cpu-quota.js';
 import { ProcessError } from '../errors.js';
 import { limit, parseOptions, renameOptions } from '../options.js';
 import { pidSchema } from '../process/base-process.js';
@@ -16,7 +16,7 @@ import { Dispatcher } from './dispatcher.js';
 export interface WorkerPoolOptions extends ChildOptions {
   /** The module whose exported functions are the jobs: `new URL('./jobs.js', import.meta.url)`, or an absolute path. */
   module: URL | string;
-  /** Default: the number of cores minus one, and at least one. */
+  /** Default: the number of cores within the container's CPU quota minus one, and at least one. */
   threads?: number;
   /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
   maxQueued?: number;
@@ -75,7 +75,7 @@ const schema = z.strictObject({
   threads: z
     .int()
     .positive()
-    .default(() => Math.max(1, availableParallelism() - 1)),
+    .default(() => Math.max(1, usableCores() - 1)),
   maxQueued: limit(0).default(1024),
   maxHeapMb: z.int().min(8).optional(),
 });

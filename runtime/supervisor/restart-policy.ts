@@ -31,12 +31,17 @@ export function intendedReason(process: Process | undefined, reason: ExitReason)
   return (process instanceof ActorProcess && process.overdueReason) || reason;
 }
 
+export interface PolicySettings extends RestartSettings {
+  /** While this returns true, the supervisor restarts a child even beyond `maxRestarts`. */
+  readonly mustCarryOn?: () => boolean;
+}
+
 /** Decides what a supervisor does when a child ends: restart it, back off, give up or shut down. */
 export class RestartPolicy {
-  readonly #settings: RestartSettings;
+  readonly #settings: PolicySettings;
   readonly #intensity: RestartIntensity;
 
-  constructor(settings: RestartSettings) {
+  constructor(settings: PolicySettings) {
     this.#settings = settings;
     this.#intensity = new RestartIntensity(settings.maxRestarts, settings.period);
   }
@@ -54,7 +59,7 @@ export class RestartPolicy {
 
   /** Whether one more restart is allowed. Publishes a restart event if it is, and logs an error if it is not. */
   permits(supervisor: Process, { id }: ChildRecord, reason: ExitReason): boolean {
-    if (this.#intensity.allows(performance.now())) {
+    if (this.#intensity.allows(performance.now()) || this.#settings.mustCarryOn?.()) {
       publishRestart({ supervisor, id, reason });
       return true;
     }

@@ -8,15 +8,14 @@ import { started } from '../process/start.js';
 import { OneShotTimer } from '../process/timers.js';
 import type { ChildSpec } from './child.js';
 import { ChildRecord, countOf, SupervisorBehaviour } from './child-record.js';
-import type { RestartSettings } from './restart-options.js';
-import { GAVE_UP, isDueRestart, RestartPolicy } from './restart-policy.js';
+import { GAVE_UP, isDueRestart, type PolicySettings, RestartPolicy } from './restart-policy.js';
 import { killOverdue, shutDown, shutdownTimeoutOf } from './shutdown.js';
 import { awaitPredecessor, reportFailedRestart, spawnChild, startFailure, startTimeoutOf } from './start-child.js';
 
 /** Which other children restart when a child ends: none, all, or those started after it. */
 export type Strategy = 'one_for_one' | 'one_for_all' | 'rest_for_one';
 
-export interface SupervisionPlan extends RestartSettings {
+export interface SupervisionPlan extends PolicySettings {
   readonly strategy: Strategy;
   readonly children: readonly ChildSpec[];
   /** Runs in the supervisor before any child starts, to acquire resources that the children share. */

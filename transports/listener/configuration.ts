@@ -44,7 +44,8 @@ export class Configuration {
     const { proxyHeader, transport, handshakeTimeout: timeout } = settings;
     const alpn = kind.alpn?.(settings);
     const keepsTls = withSameTls !== undefined && String(kind.alpn?.(withSameTls.settings)) === String(alpn);
-    const tls = keepsTls ? withSameTls.handshake.tls : settings.tls && new TlsServer(settings.tls, alpn);
+    const listener = JSON.stringify([settings.host, settings.port, settings.path, settings.fd]);
+    const tls = keepsTls ? withSameTls.handshake.tls : settings.tls && new TlsServer(settings.tls, alpn, listener);
     this.#kind = kind;
     this.#given = { ...(given as Options) };
     this.settings = settings;
@@ -74,7 +75,9 @@ export class Configuration {
       tls: mergeTls(this.#given.tls as TlsOptions | undefined, changesIn('setTransportOptions: tls', changes.tls)),
     };
     const given = { ...this.#given, ...oldAddress, ...changes, ...tls };
-    return new Configuration(this.#kind, given, 'tls' in changes ? undefined : this);
+    const next = new Configuration(this.#kind, given, 'tls' in changes ? undefined : this);
+    if ('tls' in changes) next.handshake.tls?.ticketKeys.rotate();
+    return next;
   }
 
   withProtocolOptions(options: unknown): Configuration {

@@ -1,4 +1,4 @@
-import { constants, randomBytes } from 'node:crypto';
+import { constants } from 'node:crypto';
 import type * as net from 'node:net';
 import { createSecureContext, type SecureContext, type SecureContextOptions, TLSSocket } from 'node:tls';
 import { describeError, log, parseOptions } from '../../runtime/internal.js';
@@ -9,6 +9,7 @@ import { peekServerName } from './client-hello.js';
 import { certificatesIn, load, loadIdentity } from './identity.js';
 import { identitySchema, type SniFunction, type TlsIdentity, type TlsInfo, type TlsSettings } from './options.js';
 import { pemBlocks } from './pem.js';
+import { TicketKeys } from './ticket-keys.js';
 
 interface Choice {
   readonly host: string | undefined;
@@ -17,6 +18,8 @@ interface Choice {
 
 /** Server-side TLS for one set of options. The constructor validates them, so a bad set never replaces a good one. */
 export class TlsServer {
+  readonly ticketKeys = new TicketKeys();
+  readonly #listener: string | undefined;
   readonly #settings: TlsSettings;
   readonly #alpn: string[] | undefined;
   readonly #shared: SecureContextOptions;
@@ -25,7 +28,9 @@ export class TlsServer {
   /** Contexts for what an SNI function has returned, so that returning the same object again costs nothing. */
   readonly #byIdentity = new WeakMap<object, SecureContext>();
 
-  constructor(settings: TlsSettings, defaultAlpn?: readonly string[]) {
+  /** `listener` tells this server from others with the same options, and is the same in every worker of a cluster. */
+  constructor(settings: TlsSettings, defaultAlpn?: readonly string[], listener?: string) {
+    this.#listener = listener;
     this.#settings = settings;
     this.#alpn = settings.alpn ?? defaultAlpn?.slice();
     this.#shared = sharedOptions(settings);
@@ -45,6 +50,7 @@ export class TlsServer {
   /** Runs the TLS handshake over `plain`. If it fails or `plain` closes, destroys the TLS stream and rejects. */
   async accept(plain: TransportStream, { context, host }: Choice): Promise<{ stream: TransportStream; info: TlsInfo }> {
     const { clientCertificate } = this.#settings;
+    this.ticketKeys.refresh(context);
     const stream = new TLSSocket(plain as net.Socket, {
       isServer: true,
       secureContext: context,
@@ -104,7 +110,9 @@ export class TlsServer {
   #contextFor(prefix: string, identity: TlsIdentity): SecureContext {
     const pair = loadIdentity(prefix, identity);
     try {
-      return createSecureContext({ ...this.#shared, ...pair });
+      const context = createSecureContext({ ...this.#shared, ...pair });
+      this.ticketKeys.add(context, [this.#listener, prefix, pair.cert, this.#shared, this.#settings.clientCertificate]);
+      return context;
     } catch (cause) {
       throw new TlsError('BAD_TLS_OPTIONS', `OpenSSL refused the options of ${prefix}: ${describeError(cause)}`, {
         cause,
@@ -139,8 +147,9 @@ function sharedOptions(settings: TlsSettings): SecureContextOptions {
     crl: crl === undefined ? undefined : blocksOf('crl', crl),
     dhparam: dhparam === undefined || dhparam === 'auto' ? dhparam : blocksOf('dhparam', dhparam).join(''),
     secureOptions: settings.sessionTickets ? 0 : constants.SSL_OP_NO_TICKET,
-    // Without this, OpenSSL does not resume a session that has a client certificate.
-    sessionIdContext: randomBytes(16).toString('hex'),
+    // Without this, OpenSSL does not resume a session that has a client certificate. It is the same everywhere, since
+    // the ticket keys already keep the sessions of different servers apart.
+    sessionIdContext: 'remuda',
   };
 }
 

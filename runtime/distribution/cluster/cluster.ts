@@ -1,9 +1,10 @@
 import nodeCluster from 'node:cluster';
-import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { ActorProcess } from '../../actor/actor-process.js';
+import { isApplicationStopping } from '../../application/drainable.js';
+import { usableCores } from '../../cpu-quota.js';
 import { ClusterError, OptionsError } from '../../errors.js';
 import { log } from '../../logger.js';
 import { duration, parseOptions, signalName } from '../../options.js';
@@ -11,12 +12,17 @@ import { describeError } from '../../process/exit-reason.js';
 import type { Process } from '../../process/process.js';
 import type { Pid } from '../../process/types.js';
 import { ignore } from '../../process/wait.js';
-import { type Child, type ChildOptions, type ChildSpec, childShape } from '../../supervisor/child.js';
+import { type Child, type ChildOptions, type ChildSpec, type ChildStart, childShape } from '../../supervisor/child.js';
 import { ChildHandle } from '../../supervisor/child-handle.js';
 import { type RestartOptions, restartShape } from '../../supervisor/restart-options.js';
 import { supervisorSpec } from '../../supervisor/supervisor.js';
+import { shareDescriptors } from './descriptors.js';
 import { Hub } from './hub.js';
-import { WorkerSlot } from './slot.js';
+import { DEFAULT_SHUTDOWN, DEFAULT_WATCHDOG } from './messages.js';
+import { MetricsService } from './metrics/service.js';
+import { type SlotContext, WorkerSlot } from './slot.js';
+import { WorkerTable } from './table.js';
+import { TicketSecretService } from './ticket-secret.js';
 
 /** The options of `cluster`. Times are in milliseconds. */
 export interface ClusterOptions
@@ -27,7 +33,7 @@ export interface ClusterOptions
    * then check `isWorker`.
    */
   module?: string | URL;
-  /** Default: one for each core. */
+  /** Default: one for each core, within the container's CPU quota. */
   workers?: number;
   /** `args` and `execArgv` default to those of this program. `env` is added to this program's environment. */
   args?: readonly string[];
@@ -58,9 +64,9 @@ export interface Cluster extends Child {
   readonly pid: Pid | undefined;
   workers(): WorkerInfo[];
   /**
-   * Replaces the workers one at a time, draining each once its replacement is ready. If a replacement fails to start,
-   * this rejects with `ROLL_FAILED` and the remaining workers keep running. Calling it during a rolling restart queues
-   * one more.
+   * Replaces the workers one at a time, draining each once its replacement is ready. If a replacement or one of its
+   * singletons fails to start, this rejects with `ROLL_FAILED` and the remaining workers keep running. Calling it during
+   * a rolling restart queues one more.
    */
   roll(): Promise<void>;
   /** Resolves when every worker's application has started. */
@@ -78,13 +84,13 @@ const schema = z.strictObject({
     .union([z.string(), z.instanceof(URL)])
     .prefault(() => process.argv[1] as string)
     .transform((given) => (String(given).startsWith('file:') ? fileURLToPath(given) : resolve(String(given)))),
-  workers: z.int().positive().default(availableParallelism),
+  workers: z.int().positive().default(usableCores),
   args: z.array(z.string()).default(() => process.argv.slice(2)),
   execArgv: z.array(z.string()).default(() => process.execArgv),
   env: z.record(z.string(), z.string().optional()).default({}),
   startTimeout: duration.default(30_000),
-  watchdog: duration.refine((ms) => ms >= 100, 'expected 100 or more; Infinity turns it off').default(10_000),
-  shutdown: duration.default(60_000),
+  watchdog: duration.refine((ms) => ms >= 100, 'expected 100 or more; Infinity turns it off').default(DEFAULT_WATCHDOG),
+  shutdown: duration.default(DEFAULT_SHUTDOWN),
   rollOn: z.array(signalName).default(['SIGHUP']),
 });
 
@@ -119,9 +125,10 @@ class ClusterHandle extends ChildHandle implements Cluster {
 
   async #replaceAll(): Promise<void> {
     const { process } = this;
+    const proven = new Set<string>();
     for (const slot of this.#slots) {
       try {
-        await slot.request('replace', [], Infinity);
+        await slot.request('replace', [proven], Infinity);
       } catch (cause) {
         // A slot that has crashed in the meantime is restarted, so its worker is new anyway.
         if (!slot.alive && !process.isStopping) continue;
@@ -135,7 +142,10 @@ class ClusterHandle extends ChildHandle implements Cluster {
   readonly #onSignal = (): void => {
     this.roll().then(
       () => log('info', {}, 'The rolling restart has replaced every worker'),
-      (err) => this.pid?.isStopping === false && log('error', { err }, describeError(err)),
+      (err) => {
+        const { pid } = this;
+        if (pid?.isStopping === false && !isApplicationStopping(pid)) log('error', { err }, describeError(err));
+      },
     );
   };
 
@@ -147,25 +157,33 @@ class ClusterHandle extends ChildHandle implements Cluster {
       schema,
       options,
     );
-    const hub = new Hub();
-    const slot: ChildSpec = {
-      kind: 'slot',
-      type: 'worker',
-      // A slot enforces the start and shutdown timeouts on its worker itself.
-      shutdown: 'infinity',
-      startTimeout: Infinity,
-      spawn: (start) => new ActorProcess(start, new WorkerSlot(settings, hub)),
-    };
+    const services = [new Hub(), new MetricsService(), new TicketSecretService(), { attach: shareDescriptors }];
     const prepare = (self: Process) => {
       for (const signal of rollOn) {
         process.on(signal, this.#onSignal);
         self.own(() => process.off(signal, this.#onSignal));
       }
     };
-    const children = Array<ChildSpec>(workers).fill(slot);
-    const plan = { strategy: 'one_for_one', maxRestarts, period, backoff, together: true, children, prepare } as const;
-    return { ...supervisorSpec('cluster', plan), id, kind: 'cluster', restart, significant };
+    const plan = { strategy: 'one_for_one', maxRestarts, period, backoff, together: true, prepare } as const;
+    const spawn = (start: ChildStart) => {
+      const table = new WorkerTable();
+      const children = Array.from({ length: workers }, () => slotSpec({ settings, services, table, period, backoff }));
+      return supervisorSpec('cluster', { ...plan, children, mustCarryOn: () => table.hasHealthy }).spawn(start);
+    };
+    return { id, kind: 'cluster', type: 'supervisor', shutdown: 'infinity', restart, significant, spawn };
   }
+}
+
+function slotSpec(context: SlotContext): ChildSpec {
+  const history = { hasStarted: false, failures: 0 };
+  return {
+    kind: 'slot',
+    type: 'worker',
+    // A slot enforces the start and shutdown timeouts on its worker itself.
+    shutdown: 'infinity',
+    startTimeout: Infinity,
+    spawn: (start) => new ActorProcess(start, new WorkerSlot(context, history)),
+  };
 }
 
 /**

@@ -2,4 +2,5 @@
 
 export { ClusterError } from '../../errors.js';
 export { type Cluster, type ClusterOptions, cluster, type WorkerInfo } from './cluster.js';
-export { clusterNode, isWorker } from './node.js';
+export { clusterNode } from './node.js';
+export { isWorker } from './role.js';

@@ -6,10 +6,8 @@ import type { Exposure } from '../exposure.js';
 import { NodeHandle, nodeShape } from '../handle.js';
 import type { CheckedExposures, NodeOptions, RemudaNode } from '../types.js';
 import { nextToken } from './lease-token.js';
-import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
-
-/** Whether this program is a worker that `cluster` has started. */
-export const isWorker: boolean = cluster.isWorker && process.env[HEARTBEAT_VARIABLE] !== undefined;
+import { isMessage, post } from './messages.js';
+import { isWorker } from './role.js';
 
 const MAX_PACKET = 8 * 1024 * 1024;
 

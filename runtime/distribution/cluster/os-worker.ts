@@ -1,10 +1,10 @@
+import type { ChildProcess } from 'node:child_process';
 import cluster, { type Worker } from 'node:cluster';
 import { ClusterError } from '../../errors.js';
 import { log } from '../../logger.js';
 import { LONGEST_DELAY, OneShotTimer } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
-import type { Hub } from './hub.js';
-import { HEARTBEAT_VARIABLE, isMessage, post } from './messages.js';
+import { BEATS, HEARTBEAT_VARIABLE, isMessage, post, SHUTDOWN_VARIABLE, type SingletonRequest } from './messages.js';
 
 export interface WorkerSettings {
   readonly module: string;
@@ -16,9 +16,13 @@ export interface WorkerSettings {
   readonly shutdown: number;
 }
 
-const AGENT = new URL('agent.js', import.meta.url).href;
-/** A worker sends this many heartbeats per `watchdog` period. */
-const BEATS = 4;
+/** Something that the primary does for its workers, over their IPC channels. */
+export interface WorkerService {
+  attach(worker: ChildProcess): void;
+}
+
+/** Every version has the agent at this path, so workers still start after the files have been rolled back. */
+const AGENT = new URL('../../cluster/agent.js', import.meta.url).href;
 
 /** One operating system process, from its fork to its exit. */
 export class OsWorker implements Disposable {
@@ -30,20 +34,30 @@ export class OsWorker implements Disposable {
   /** Resolves when the worker exits, with the error to report if the exit was not requested. */
   readonly exited: Promise<ClusterError>;
   status: 'starting' | 'ready' | 'draining' | 'exited' = 'starting';
+  /** The keys of the singletons that it stands by for or runs, once it is ready. */
+  singletons: readonly string[] = [];
+  /** Whether it has exited as a worker does that gets a signal to stop. */
+  hasExitedInOrder = false;
   readonly #worker: Worker;
+  readonly #requests = new Map<number, (outcome: readonly string[] | ClusterError) => void>();
+  #lastTicket = 0;
   readonly #settings: WorkerSettings;
   readonly #watchdog: NodeJS.Timeout;
   #deadline: OneShotTimer;
   #missedBeats = 0;
   #killedFor: ClusterError | undefined = undefined;
 
-  constructor(settings: WorkerSettings, hub: Hub) {
-    const { module: exec, args, env, execArgv, startTimeout, watchdog } = settings;
+  constructor(settings: WorkerSettings, services: readonly WorkerService[]) {
+    const { module: exec, args, env, execArgv, startTimeout, watchdog, shutdown } = settings;
     const heartbeat = Math.min(watchdog / BEATS, LONGEST_DELAY);
     // With a shared socket, a stuck or dead worker accepts no new connections. Round robin could still send it one.
     if (process.env.NODE_CLUSTER_SCHED_POLICY === undefined) cluster.schedulingPolicy = cluster.SCHED_NONE;
     cluster.setupPrimary({ exec, args: [...args], execArgv: [...execArgv, '--import', AGENT] });
-    const worker = cluster.fork({ ...env, [HEARTBEAT_VARIABLE]: String(heartbeat) });
+    const worker = cluster.fork({
+      ...env,
+      [HEARTBEAT_VARIABLE]: String(heartbeat),
+      [SHUTDOWN_VARIABLE]: String(shutdown),
+    });
     this.#worker = worker;
     this.#settings = settings;
     this.name = `worker-${worker.id}`;
@@ -53,7 +67,10 @@ export class OsWorker implements Disposable {
       this.#kill('WORKER_NOT_READY', `did not start its application within ${startTimeout} ms (startTimeout)`),
     );
     this.exited = new Promise((resolve) => {
-      worker.on('exit', (code, signal) => resolve(this.#onExit(`exited with ${signal ?? `the code ${code}`}`)));
+      worker.on('exit', (code, signal) => {
+        this.hasExitedInOrder = code === 0 || signal === 'SIGINT' || signal === 'SIGTERM';
+        resolve(this.#onExit(`exited with ${signal ?? `the code ${code}`}`));
+      });
       worker.on('error', (error) => this.osPid === undefined && resolve(this.#onExit(`could not be forked: ${error}`)));
     });
     this.ready = new Promise((resolve, reject) => {
@@ -62,7 +79,31 @@ export class OsWorker implements Disposable {
     });
     this.ready.catch(ignore);
     worker.on('listening', ({ port }) => port > 0 && this.ports.add(port));
-    hub.attach(worker.process);
+    for (const service of services) service.attach(worker.process);
+  }
+
+  /** Resolves with the keys of the singletons that the request has stopped or started. */
+  async ask(request: SingletonRequest, timeout: number): Promise<readonly string[]> {
+    if (this.status === 'exited') throw await this.exited;
+    const ticket = ++this.#lastTicket;
+    return new Promise((resolve, reject) => {
+      const settle = (outcome: readonly string[] | ClusterError): void => {
+        timer.cancel();
+        this.#requests.delete(ticket);
+        if (outcome instanceof ClusterError) reject(outcome);
+        else resolve(outcome);
+      };
+      const timer = new OneShotTimer(timeout, () => {
+        const isStop = request.action === 'step-down';
+        const [code, verb, option] = isStop
+          ? (['WORKER_STUCK', 'stop', 'shutdown'] as const)
+          : (['WORKER_NOT_READY', 'start', 'startTimeout'] as const);
+        const keys = request.keys.map((key) => `"${key}"`).join(', ');
+        settle(new ClusterError(code, `${this.#subject} did not ${verb} ${keys} within ${timeout} ms (${option})`));
+      });
+      this.#requests.set(ticket, settle);
+      post(this.#worker.process, { remuda: 'singletons', ticket, request });
+    });
   }
 
   /** Tells the worker to drain and exit, and kills it if that takes too long. */
@@ -87,7 +128,13 @@ export class OsWorker implements Disposable {
 
   #onMessage(message: unknown, onReady: () => void): void {
     this.#missedBeats = 0;
-    if (!isMessage(message) || message.remuda !== 'ready' || this.status !== 'starting') return;
+    if (!isMessage(message)) return;
+    if (message.remuda === 'singletons-done') this.#requests.get(message.ticket)?.(message.keys);
+    if (message.remuda === 'singletons-failed') {
+      this.#requests.get(message.ticket)?.(new ClusterError('WORKER_NOT_READY', `${this.#subject} ${message.fault}`));
+    }
+    if (message.remuda !== 'ready' || this.status !== 'starting') return;
+    this.singletons = message.singletons ?? [];
     this.status = 'ready';
     this.#deadline.cancel();
     onReady();
@@ -111,7 +158,9 @@ export class OsWorker implements Disposable {
     this.status = 'exited';
     this.#deadline.cancel();
     clearInterval(this.#watchdog);
-    return this.#killedFor ?? new ClusterError('WORKER_EXITED', `${this.#subject} ${how}`);
+    const error = this.#killedFor ?? new ClusterError('WORKER_EXITED', `${this.#subject} ${how}`);
+    for (const settle of this.#requests.values()) settle(error);
+    return error;
   }
 
   get #subject(): string {
