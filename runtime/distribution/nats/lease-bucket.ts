@@ -1,5 +1,5 @@
 import type { KV } from '@nats-io/kv';
-import type { NatsConnection } from '@nats-io/transport-node';
+import { headers, type NatsConnection } from '@nats-io/transport-node';
 import { within } from '../../process/timers.js';
 
 /** JetStream's codes for a key whose revision is not the one expected. */
@@ -38,20 +38,32 @@ export interface LeaseBucket {
 export async function openBucket(nats: NatsConnection, settings: BucketSettings): Promise<LeaseBucket> {
   const { namespace, lease, replicas } = settings;
   const { Kvm } = await import('@nats-io/kv');
-  const kv = await new Kvm(nats).create(`${namespace}-leases`, { ttl: lease, replicas, history: 1 });
+  const manager = new Kvm(nats);
+  const name = `${namespace}-leases`;
+  const kv = await manager.create(name, { ttl: lease, replicas, history: 1 });
   const { ttl } = await kv.status();
-  if (ttl === 0) throw new Error(`The entries of the bucket ${namespace}-leases never expire; delete it`);
+  if (ttl === 0) throw new Error(`The entries of the bucket ${name} never expire; delete it`);
+
+  /** Writes `owner`, or else the marker of a removed key. */
+  async function replace(key: string, owner: string | undefined, revision: number, timeout: number) {
+    const fields = headers();
+    if (owner === undefined) fields.set('KV-Operation', 'DEL');
+    // A cluster of servers before 2.9.21 accepts all the writes that name the same revision at the same moment, unless
+    // that is 0. With one message id among them, it stores only the first. The key-value client cannot set an id.
+    if (revision !== 0) fields.set('Nats-Msg-Id', `${key}.${revision}`);
+    const options = { headers: fields, expect: { lastSubjectSequence: revision }, timeout };
+    const ack = await manager.js.publish(`$KV.${name}.${key}`, owner, options).catch(unlessConflict);
+    return ack === undefined || ack.duplicate ? undefined : ack.seq;
+  }
+
   return {
     ttl,
     get isClosed() {
       return nats.isClosed();
     },
     read: (key, timeout) => answerOf(entryOf(kv, key), timeout),
-    write: (key, owner, previousSeq, timeout) => kv.put(key, owner, { previousSeq, timeout }).catch(unlessConflict),
-    async remove(key, previousSeq, timeout) {
-      const removing = kv.delete(key, { previousSeq }).then(() => true, unlessConflict);
-      return (await answerOf(removing, timeout)) ?? false;
-    },
+    write: replace,
+    remove: async (key, revision, timeout) => (await replace(key, undefined, revision, timeout)) !== undefined,
   };
 }
 
@@ -65,7 +77,7 @@ function unlessConflict(error: unknown): undefined {
   throw error;
 }
 
-/** The client has no timeout option for these requests. */
+/** The client has no timeout option for a read. */
 async function answerOf<T>(request: Promise<T>, timeout: number): Promise<T> {
   if (await within(timeout, request)) return request;
   throw new Error(`JetStream did not answer within ${timeout} ms`);

@@ -15,8 +15,8 @@ export class Leases {
   #bucket: Promise<LeaseBucket> | undefined = undefined;
   #lastClaim = 0;
 
-  constructor(nats: NatsConnection, settings: BucketSettings, address: string, open = openBucket) {
-    this.#open = () => open(nats, settings);
+  constructor(nats: NatsConnection, settings: BucketSettings, address: string) {
+    this.#open = () => openBucket(nats, settings);
     this.#address = address;
   }
 
