@@ -46,6 +46,12 @@ export class NodeError extends RemudaError<
   'ALREADY_STARTED' | 'CONNECT_FAILED' | 'NAME_TAKEN' | 'UNENCODABLE' | 'TOO_LARGE' | 'REFUSED'
 > {}
 
+/**
+ * A request to a keyed actor has failed. After `NOT_DELIVERED` the actor has not seen the request and never will, so it
+ * is safe to repeat. After `OUTCOME_UNKNOWN` the actor may have handled it, wholly or in part.
+ */
+export class DeliveryError extends RemudaError<'NOT_DELIVERED' | 'OUTCOME_UNKNOWN'> {}
+
 /** A cluster's worker has ended or been killed, or a rolling restart has stopped. */
 export class ClusterError extends RemudaError<'WORKER_EXITED' | 'WORKER_NOT_READY' | 'WORKER_STUCK' | 'ROLL_FAILED'> {}
 
@@ -71,6 +77,7 @@ export class ExitError extends RemudaError<'EXITED'> {
  */
 export function isOverload(error: unknown): boolean {
   if (error instanceof PoolError) return error.code === 'QUEUE_FULL';
+  if (error instanceof DeliveryError) return 'isOverload' in error;
   const cause = error instanceof ExitError ? error.cause : error;
   return cause instanceof ProcessError && (cause.code === 'MAILBOX_FULL' || 'isOverload' in cause);
 }

@@ -15,6 +15,9 @@ import { ActorProcess } from './actor-process.js';
 export interface CheckedDefinition {
   readonly label: string;
   readonly mailbox: MailboxOptions | undefined;
+  /** Whether the definition itself says what happens when the actor is idle. */
+  readonly hasIdleTimeout?: boolean;
+  readonly handoff?: ((state: unknown) => unknown) | undefined;
   behaviourFor(args: readonly unknown[]): Behaviour;
 }
 
@@ -34,7 +37,7 @@ export class ActorKind implements Child {
     this.#define = define;
   }
 
-  get #definition(): CheckedDefinition {
+  get definition(): CheckedDefinition {
     this.#defined ??= this.#define();
     return this.#defined;
   }
@@ -49,16 +52,16 @@ export class ActorKind implements Child {
   }
 
   #spawn(parent: Process | undefined, stopTimeout: number | undefined, args: readonly unknown[]): Process {
-    const { label, mailbox } = this.#definition;
+    const { label, mailbox } = this.definition;
     return new ActorProcess({ label, parent, mailbox, stopTimeout }, this.behaviourFor(args));
   }
 
   get mailbox(): MailboxOptions | undefined {
-    return this.#definition.mailbox;
+    return this.definition.mailbox;
   }
 
   behaviourFor(args: readonly unknown[]): Behaviour {
-    return this.#definition.behaviourFor(args);
+    return this.definition.behaviourFor(args);
   }
 
   /** Checks the definition, and returns the function that makes a child's spec from its arguments. */
@@ -88,7 +91,7 @@ export class ActorKind implements Child {
   }
 
   #spec(options: unknown): ChildSpec {
-    const { label, mailbox } = this.#definition;
+    const { label, mailbox } = this.definition;
     const { name, args, ...rules } = parseOptions(`${label}.child`, childSchema, options);
     return {
       ...rules,

@@ -121,6 +121,11 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     return this.isEnding || this.#requestedStop !== undefined;
   }
 
+  /** Whether the actor has handled all its messages, and waits for the next. */
+  get isIdle(): boolean {
+    return this.#phase === 'idle' && this.mailboxSize === 0 && !this.isEnding;
+  }
+
   /** Switches to another behaviour, and runs the new behaviour's `init`. */
   become(behaviour: Behaviour): unknown {
     this.#behaviour = behaviour;
@@ -138,7 +143,11 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   cast(name: string, ...args: unknown[]): Promise<void> | undefined {
     const refusal = this.#refuse(name);
     if (refusal !== undefined) throw refusal;
-    const room = this.send(new Cast(name, args));
+    return this.enqueueCast(new Cast(name, args));
+  }
+
+  protected enqueueCast(cast: Cast): Promise<void> | undefined {
+    const room = this.send(cast);
     // An actor that waited for room in its own mailbox would never make any.
     return room !== undefined && this.#isOwnCallback ? undefined : room;
   }
@@ -254,6 +263,11 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (this.#phase === 'idle') schedule(this);
   }
 
+  /** Deals with a queued message that will never be handled, because the actor is ending. */
+  protected discard(message: unknown, reason: ExitReason): void {
+    if (message instanceof Call) message.down(reason);
+  }
+
   protected onEnd(): void {
     this.#behaviour = undefined;
     this.#pending = undefined;
@@ -346,13 +360,14 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
 
   #handleCall(call: Call, behaviour: Behaviour): unknown {
     const { shedder } = behaviour;
-    if (shedder === undefined) return this.#traceCall(call, behaviour);
+    if (shedder === undefined) return this.#beginCall(call, behaviour);
     if (shedder.shouldSkip(call, this.mailboxSize)) return call.isOpen ? call.expire() : undefined;
     call.deadline = Infinity;
-    return shedder.measure(call, () => this.#traceCall(call, behaviour));
+    return shedder.measure(call, () => this.#beginCall(call, behaviour));
   }
 
-  #traceCall(call: Call, behaviour: Behaviour): unknown {
+  #beginCall(call: Call, behaviour: Behaviour): unknown {
+    if (!call.begin()) return undefined;
     if (call.trace === undefined || callTracer === undefined) return behaviour.handle(call, this);
     return callTracer.run(call.trace, call.name, this, (onAnswer) => {
       if (call.isOpen) call.onAnswer = onAnswer;
@@ -401,9 +416,8 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
 
   /** Rejects the unanswered calls now. They will never be handled, so callers need not wait for a slow `terminate`. */
   #rejectCalls(reason: ExitReason): void {
-    for (let message = this.#pending?.message; message !== NOTHING; message = this.#take()) {
-      if (message instanceof Call) message.down(reason);
-    }
+    if (this.#pending?.message instanceof Call) this.#pending.message.down(reason);
+    for (let message = this.#take(); message !== NOTHING; message = this.#take()) this.discard(message, reason);
   }
 
   #refuseCall(name: string): Error | undefined {

@@ -46,12 +46,12 @@ export class Call extends Cast implements Watcher {
   trace: unknown = callTracer?.capture();
   /** Called once, when the call has been answered or has failed. */
   onAnswer: ((failure?: { error: unknown }) => void) | undefined = undefined;
-  readonly #target: Process;
+  #target: Process | undefined;
   readonly #timer: OneShotTimer | undefined;
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
 
-  constructor(target: Process, name: string, args: readonly unknown[], timeout: number) {
+  constructor(target: Process | undefined, name: string, args: readonly unknown[], timeout: number) {
     super(name, args);
     this.#target = target;
     this.timeout = timeout;
@@ -60,7 +60,19 @@ export class Call extends Cast implements Watcher {
       this.#reject = reject;
     });
     this.#timer = timeout === Infinity ? undefined : new OneShotTimer(timeout, () => this.expire());
-    watch(target, this);
+    if (target !== undefined) watch(target, this);
+  }
+
+  /** Changes the process whose end fails the call. A call that has not been routed yet has none. */
+  retarget(target: Process | undefined): void {
+    if (this.#target !== undefined) unwatch(this.#target, this);
+    this.#target = target;
+    if (target !== undefined) watch(target, this);
+  }
+
+  /** Called when the actor is about to handle the call. Returns false if the actor should skip it. */
+  begin(): boolean {
+    return true;
   }
 
   resolve(value: unknown): void {
@@ -73,7 +85,7 @@ export class Call extends Cast implements Watcher {
   }
 
   down(reason: ExitReason): void {
-    this.reject(new ExitError(this.#target, reason));
+    this.reject(new ExitError(this.#target as Process, reason));
   }
 
   override dropped(explain: () => Error): void {
@@ -108,6 +120,6 @@ export class Call extends Cast implements Watcher {
     if (this.isOpen) this.onAnswer?.(failure);
     this.isOpen = false;
     this.#timer?.cancel();
-    unwatch(this.#target, this);
+    if (this.#target !== undefined) unwatch(this.#target, this);
   }
 }

@@ -27,6 +27,7 @@ const definitionSchema = z.strictObject({
   idleTimeout: duration.default(Infinity),
   mailbox: actorMailboxSchema,
   formatState: callback<Callback>().optional(),
+  handoff: callback<Callback>().optional(),
 });
 
 /** A user's actor definition, after validation. */
@@ -60,6 +61,8 @@ export function defineCallbacks(definition: unknown): CheckedDefinition {
   return {
     label: given.label,
     mailbox: given.mailbox.bound,
+    hasIdleTimeout: given.idleTimeout !== Infinity,
+    handoff: given.handoff,
     behaviourFor: (args) => new CallbackBehaviour(callbacks, args),
   };
 }

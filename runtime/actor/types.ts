@@ -53,6 +53,11 @@ export interface ActorDefinition<
   mailbox?: ActorMailboxOptions;
   /** Gives what the observer shows in place of the state, so that you can leave secrets out. */
   formatState?(state: State): unknown;
+  /**
+   * Only for `keyedActors`. Gives the data to pass on when the key moves to another node in an orderly way. The
+   * successor's `init` gets that data after the key.
+   */
+  handoff?(state: State): unknown;
 }
 
 /** What `this` is in an actor's callbacks, unless they are arrow functions. */

@@ -57,6 +57,25 @@ export class RemotePid extends BaseProcess {
     return this.#request(name, args, timeoutOf(options));
   }
 
+  /** Sends a call that watches this pid. `args` and `timeout` are what the other node is told. */
+  transmit(call: Call, args: unknown[], timeout: number): void {
+    const peer = this.#livePeer;
+    try {
+      const trace = call.trace === undefined ? undefined : callTracer?.encode(call.trace);
+      peer?.post({
+        op: 'call',
+        to: this.remoteId,
+        name: String(call.name),
+        args,
+        call: peer.expectReply(call),
+        timeout,
+        ...(trace && { trace }),
+      } as Signal);
+    } catch (error) {
+      call.reject(error);
+    }
+  }
+
   cast(name: string, ...args: unknown[]): Promise<void> | undefined {
     return this.#livePeer?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
   }
@@ -109,23 +128,9 @@ export class RemotePid extends BaseProcess {
   }
 
   #request(name: string, args: unknown[], timeout: number): Promise<unknown> {
-    const peer = this.#livePeer;
-    if (peer === undefined) return Promise.reject(new ExitError(this, this.reason ?? NOPROC));
+    if (this.#livePeer === undefined) return Promise.reject(new ExitError(this, this.reason ?? NOPROC));
     const call = new Call(this, name, args, timeout);
-    try {
-      const trace = call.trace === undefined ? undefined : callTracer?.encode(call.trace);
-      peer.post({
-        op: 'call',
-        to: this.remoteId,
-        name: String(name),
-        args,
-        call: peer.expectReply(call),
-        timeout,
-        ...(trace && { trace }),
-      } as Signal);
-    } catch (error) {
-      call.reject(error);
-    }
+    this.transmit(call, args, timeout);
     return call.reply;
   }
 }

@@ -1,4 +1,4 @@
-import { NodeError, ProcessError, RemudaError } from '../errors.js';
+import { DeliveryError, NodeError, ProcessError, RemudaError } from '../errors.js';
 import { BaseProcess } from '../process/base-process.js';
 import type { Process } from '../process/process.js';
 
@@ -140,7 +140,7 @@ function build(kind: unknown, content: unknown): unknown {
 
 /** The runtime's own errors keep their class, so that `instanceof` works as it does on one node. */
 function errorOf([name, message, stack, code, fields]: unknown[]): Error {
-  const Own = [ProcessError, NodeError].find((each) => each.name === name);
+  const Own = [ProcessError, NodeError, DeliveryError].find((each) => each.name === name);
   const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
   return Object.assign(error, fieldsOf(Object(fields)), { name, stack }, code === undefined ? {} : { code });
 }
