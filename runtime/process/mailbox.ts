@@ -59,6 +59,16 @@ export class Mailbox {
     this.size++;
   }
 
+  /** Puts a message ahead of all the others. No capacity counts it. */
+  unshift(message: unknown): void {
+    const slot = new Slot(message, undefined);
+    slot.next = this.#first;
+    this.#first = slot;
+    this.#last ??= slot;
+    this.#bookmarks = undefined;
+    this.size++;
+  }
+
   /** Takes the oldest message. */
   shift(): unknown {
     return this.#first === undefined ? NOTHING : this.#take(undefined, this.#first);
