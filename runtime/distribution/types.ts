@@ -71,7 +71,11 @@ export type KnownCalls<Target, Given> = Target extends { cast(name: infer Known,
   ? Given extends { calls: infer Calls }
     ? string extends keyof Calls
       ? unknown
-      : { calls: { [Name in keyof Calls]: Name extends Known ? unknown : 'the actor has no such call or cast' } }
+      : {
+          [Field in keyof Given]: Field extends 'calls'
+            ? { [Name in keyof Calls]: Name extends Known ? unknown : 'the actor has no such call or cast' }
+            : unknown;
+        }
     : unknown
   : unknown;
 
