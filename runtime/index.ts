@@ -2,6 +2,13 @@
 
 export { actor } from './actor/actor.js';
 export { type Deferred, defer, refuse } from './actor/deferred.js';
+export { stateMachine } from './actor/state-machine/state-machine.js';
+export type {
+  StateMachine,
+  StateMachineDefinition,
+  StateMachineTypes,
+  Transition,
+} from './actor/state-machine/types.js';
 export type { Actor, ActorChild, ActorDefinition, ActorMailboxOptions, ActorName, ActorPid } from './actor/types.js';
 export {
   type Application,
