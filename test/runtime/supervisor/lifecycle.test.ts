@@ -1,4 +1,13 @@
-import { actor, dynamicSupervisor, registry, sharedResource, supervisor, worker, workerPool } from 'remuda';
+import {
+  actor,
+  dynamicSupervisor,
+  registry,
+  sharedResource,
+  stateMachine,
+  supervisor,
+  worker,
+  workerPool,
+} from 'remuda';
 import { clientPool, open } from 'remuda/client';
 import { clusterNode } from 'remuda/cluster';
 import { listener } from 'remuda/listener';
@@ -11,12 +20,14 @@ import { hello, serve } from '../../support/servers.js';
 
 const LOOPBACK = { host: '127.0.0.1', port: 0 };
 const idle = actor({ init() {} });
+const machine = stateMachine({ init: () => ({ state: 'idle' }), states: { idle: { enter() {} } } });
 const module = new URL('../../fixtures/jobs.js', import.meta.url);
 const web = () => httpServer({ ...LOOPBACK, routes: [] });
 const connection = async (options?) => open(`http://127.0.0.1:${(await serve(hello)).port}`, options);
 
 describe.each([
   ['an actor', () => idle.child()],
+  ['a state machine', () => machine.child()],
   ['a worker', () => worker({ run: (self) => self.receive() })],
   ['a singleton', async () => (await running(clusterNode())).singleton(idle.child({ id: 'one' }))],
 ])('%s', (_, make) => childContract({ make }));
