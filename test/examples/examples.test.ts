@@ -19,6 +19,18 @@ test('tcp-echo echoes, and says goodbye in a drain', async () => {
   expect([await client.readToEnd(), (await server.exited).code]).toEqual(['Closing for maintenance\n', 0]);
 });
 
+test('auction answers the early bids once it opens, and sells when the bidding stops', async () => {
+  const { code, stdout } = await example('auction').exited;
+  expect([code, ...stdout.trim().split('\n')]).toEqual([
+    0,
+    'Ann leads with 100',
+    'Bob is refused: 90 is too low',
+    'Cy leads with 120',
+    'Sold to Cy',
+    'Bob is refused: the saddle is no longer for sale',
+  ]);
+});
+
 test('drain finishes one request and names the other', async () => {
   const { code, stdout, stderr } = await example('drain').exited;
   expect([code, stdout]).toEqual([0, expect.stringContaining('/slow: finished\n/stuck: cut')]);
