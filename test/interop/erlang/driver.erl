@@ -1,7 +1,7 @@
 %% Runs the scenarios in a file on OTP, and prints what happens in each step, an event a line.
 %% driver.ts does the same on Remuda, and explains the events.
 -module(driver).
--export([main/1, start_node/2, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2, function/2]).
+-export([main/1, start_node/2, start_dynamic/2, init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2, function/2]).
 
 main([File]) ->
     logger:set_primary_config(level, none),
@@ -41,8 +41,24 @@ step([revive, Name], #{loners := Loners}) ->
 step([Request, Name, Child], _) when Request =:= stop_child; Request =:= restart_child; Request =:= delete_child ->
     Function = case Request of stop_child -> terminate_child; _ -> Request end,
     if_alive(Name, fun(Pid) -> note([answer, id(Pid), answer(supervisor:Function(Pid, Child))]) end);
+step([start_child, Name, Node], _) ->
+    if_alive(Name, fun(Pid) -> note([answer, id(Pid), answer(supervisor:start_child(Pid, [Node]))]) end);
+%% OTP answers ok for any pid that has ended, and Remuda deliberately does not, so only live ones are asked for.
+step([stop_pid, Name, Child], _) ->
+    if_alive(Name, fun(Pid) ->
+        if_alive(Child, fun(Target) -> note([answer, id(Pid), answer(supervisor:terminate_child(Pid, Target))]) end)
+    end);
+step([list, Name], _) ->
+    if_alive(Name, fun(Pid) ->
+        Counts = [integer_to_list(Count) || {_, Count} <- lists:sort(supervisor:count_children(Pid))],
+        Children = [lists:flatten(id(Child)) || {_, Child, _, _} <- supervisor:which_children(Pid)],
+        note([children, id(Pid)] ++ without_specs(Counts) ++ lists:sort(Children))
+    end);
 step([Command, Name | Arguments], _) ->
     if_alive(Name, fun(Pid) -> gen_server:cast(Pid, [Command | Arguments]) end).
+
+%% A simple_one_for_one supervisor has one spec, however many children it has, so that count is left out.
+without_specs([Active, _Specs, Supervisors, Workers]) -> [Active, Supervisors, Workers].
 
 answer(ok) -> ok;
 answer({ok, _}) -> ok;
@@ -103,8 +119,11 @@ enrol(#{name := Name} = Node, Parent) ->
         true
     end.
 
-%% The three kinds of process
+%% The kinds of process
 
+start_dynamic(Parent, Node) -> start_node(Node, Parent).
+
+start_node(#{kind := dynamic} = Node, Parent) -> supervisor:start_link(?MODULE, {Node, Parent});
 start_node(#{kind := supervisor} = Node, Parent) -> supervisor:start_link(?MODULE, {Node, Parent});
 start_node(#{kind := actor} = Node, Parent) -> gen_server:start_link(?MODULE, {Node, Parent}, []);
 start_node(Node, Parent) -> proc_lib:start_link(?MODULE, function, [Node, Parent]).
@@ -114,6 +133,11 @@ init({#{kind := supervisor, children := Children} = Node, Parent}) ->
     #{strategy := Strategy, maxRestarts := Intensity, autoShutdown := AutoShutdown} = Node,
     Flags = #{strategy => Strategy, intensity => Intensity, period => 3600, auto_shutdown => AutoShutdown},
     {ok, {Flags, [spec(Child) || Child <- Children]}};
+init({#{kind := dynamic, template := Template} = Node, Parent}) ->
+    enrol(Node, Parent),
+    #{maxRestarts := Intensity, autoShutdown := AutoShutdown} = Node,
+    Flags = #{strategy => simple_one_for_one, intensity => Intensity, period => 3600, auto_shutdown => AutoShutdown},
+    {ok, {Flags, [Template#{id => child, start => {?MODULE, start_dynamic, [id(self())]}}]}};
 init({#{trap := Trap} = Node, Parent}) ->
     process_flag(trap_exit, Trap),
     case enrol(Node, Parent) of
@@ -122,7 +146,7 @@ init({#{trap := Trap} = Node, Parent}) ->
     end.
 
 spec(#{name := Name, kind := Kind} = Node) ->
-    Type = case Kind of supervisor -> supervisor; _ -> worker end,
+    Type = case Kind of supervisor -> supervisor; dynamic -> supervisor; _ -> worker end,
     Rules = maps:with([restart, shutdown, significant], Node),
     Rules#{id => Name, type => Type, start => {?MODULE, start_node, [Node, id(self())]}}.
 

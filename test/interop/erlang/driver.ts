@@ -2,7 +2,8 @@
 //
 //   start ID PARENT     refuse ID PARENT (its init failed)     terminate ID REASON     exit ID REASON
 //   hear ID EXIT|DOWN FROM REASON                              answer ID RESULT (of a request to a supervisor)
-import { actor, isExit, supervisor, worker } from 'remuda';
+//   children ID ACTIVE SUPERVISORS WORKERS CHILD…
+import { actor, dynamicSupervisor, isExit, supervisor, worker } from 'remuda';
 import { settle } from 'remuda/testing';
 import { watch } from '../../../runtime/process/monitor.js';
 import { childSpec } from '../../../runtime/supervisor/child.js';
@@ -27,6 +28,7 @@ class Run {
   latest = new Map();
   starts = new Map();
   supervisors = [];
+  handles = new Map();
 
   note(...words) {
     this.events.push(words.map((word) => this.ids.get(word) ?? word).join(' '));
@@ -46,7 +48,7 @@ class Run {
   child(node) {
     const { name: id, restart, shutdown, significant } = node;
     const rules = { id, restart, shutdown, significant };
-    if (node.kind === 'supervisor') return this.supervisor(node, rules);
+    if (node.kind === 'supervisor' || node.kind === 'dynamic') return this.supervisor(node, rules);
     return node.kind === 'actor'
       ? this.actor(node).child(rules)
       : worker({ ...rules, run: (self) => this.loop(node, self) });
@@ -54,10 +56,13 @@ class Run {
 
   supervisor(node, rules) {
     const { strategy, maxRestarts, autoShutdown } = node;
-    const children = node.children.map((child) => this.child(child));
-    const spec = supervisor({ ...rules, strategy, maxRestarts, autoShutdown, period: 3_600_000, children })[
-      childSpec
-    ]();
+    const options = { ...rules, maxRestarts, autoShutdown, period: 3_600_000 };
+    const handle =
+      node.kind === 'dynamic'
+        ? dynamicSupervisor({ ...options, child: (child) => this.child({ ...child, ...node.template }) })
+        : supervisor({ ...options, strategy, children: node.children.map((child) => this.child(child)) });
+    const spec = handle[childSpec]();
+    this.handles.set(node.name, handle);
     const spawn = (start) => {
       const pid = spec.spawn(start);
       this.enrol(node, pid);
@@ -113,17 +118,27 @@ class Run {
     else if (!pid?.alive) return;
     else if (command === 'stop') await pid.stop(REASONS.shutdown);
     else if (command === 'kill') pid.kill();
-    else if (command in REQUESTS) {
-      const answer = requestsOf(() => pid)[REQUESTS[command]](rest[0]);
-      this.note(
-        'answer',
-        pid,
-        await answer.then(
-          () => 'ok',
-          ({ code }) => REFUSALS[code],
-        ),
-      );
-    } else pid.send([command, ...rest]);
+    else if (command in REQUESTS) await this.noteAnswer(pid, requestsOf(() => pid)[REQUESTS[command]](rest[0]));
+    else if (command === 'start_child') await this.noteAnswer(pid, this.handles.get(name).startChild(rest[0]));
+    else if (command === 'stop_pid') {
+      const child = this.latest.get(rest[0]);
+      if (child?.alive) await this.noteAnswer(pid, this.handles.get(name).stopChild(child));
+    } else if (command === 'list') await this.noteChildren(pid, this.handles.get(name));
+    else pid.send([command, ...rest]);
+  }
+
+  async noteAnswer(pid, answer) {
+    const word = await answer.then(
+      () => 'ok',
+      ({ code }) => REFUSALS[code],
+    );
+    this.note('answer', pid, word);
+  }
+
+  async noteChildren(pid, handle) {
+    const { active, supervisors, workers } = await handle.countChildren();
+    const children = (await handle.children()).map((child) => this.ids.get(child.pid));
+    this.note('children', pid, active, supervisors, workers, ...children.sort());
   }
 
   /** A supervisor answers, or ends, only when it has finished with what came before. */

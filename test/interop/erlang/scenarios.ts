@@ -4,7 +4,7 @@
 // links never join two supervised processes, even through others: which of two deaths a supervisor heard of first
 // would be a matter of chance.
 
-function generator(seed) {
+export function generator(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1);
   const below = (bound) => {
     state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
@@ -13,7 +13,7 @@ function generator(seed) {
   return { below, pick: (choices) => choices[below(choices.length)], chance: (percent) => below(100) < percent };
 }
 
-const REASONS = ['normal', 'shutdown', 'done', 'boom', 'boom'];
+export const REASONS = ['normal', 'shutdown', 'done', 'boom', 'boom'];
 
 export function scenario(seed) {
   const { below, pick, chance } = generator(seed);
