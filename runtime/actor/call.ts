@@ -108,7 +108,7 @@ export class Call extends Cast implements Watcher {
    * then fails with the actor's exit, and must not be answered.
    */
   hasLostTarget(): boolean {
-    return checkExpiries() && !this.#target.alive;
+    return checkExpiries() && this.#target?.alive === false;
   }
 
   protected settle(value: unknown): void {

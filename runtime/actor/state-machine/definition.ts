@@ -25,6 +25,7 @@ const definitionSchema = z.strictObject({
   mailbox: actorMailboxSchema,
   maxPostponed: limit().default(10_000),
   formatState: callback<Handler>().optional(),
+  handoff: callback<Handler>().optional(),
 });
 
 type GivenHandlers = z.output<typeof stateSchema>;

@@ -29,6 +29,7 @@ export function stateMachine<T extends StateMachineTypes = never>(
     return {
       label: checked.label,
       mailbox: checked.mailbox.bound,
+      handoff: checked.handoff,
       behaviourFor: (args) => new MachineBehaviour(checked, args),
     };
   }) as never;

@@ -165,4 +165,6 @@ export interface StateMachineDefinition<T extends StateMachineTypes> extends Sta
   maxPostponed?: number;
   /** Gives what the observer shows in place of the state and the data, so that you can leave secrets out. */
   formatState?: (machine: { state: T['state']; data: DataOf<T> }) => unknown;
+  /** Only for `keyedActors`. Gives the data that the successor's `init` gets after the key, in an orderly move. */
+  handoff?: (machine: { state: T['state']; data: DataOf<T> }) => unknown;
 }

@@ -63,7 +63,7 @@ export class Shard extends ActorProcess {
     runUnder(lease, this);
     // However the shard ends, its actors are gone before another node can start them.
     this.own(() => {
-      for (const actor of [...actors.values()]) killTree(actor);
+      killTree(this);
       lease.release();
     });
   }
