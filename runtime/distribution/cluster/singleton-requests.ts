@@ -10,6 +10,8 @@ import type { SingletonRequest } from './messages.js';
  */
 const RELEASE_WAIT = 3000;
 const RETRY_PAUSE = 10;
+/** How long a singleton must run to count as started, in milliseconds. A function has no `init` in which to fail. */
+const SETTLE_TIME = 50;
 
 /** The keys of this program's singletons, in the order in which they started. */
 export function singletonKeys(): string[] {
@@ -44,6 +46,8 @@ async function start(key: string, patience: number): Promise<boolean> {
         if (performance.now() >= giveUpAt) return false;
         await sleep(RETRY_PAUSE);
       }
+      await sleep(SETTLE_TIME);
+      await candidate.attempt();
     }
     return true;
   } catch (error) {
