@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
+import { benchFleet } from './nodes/fleet.js';
 import { benchNodes } from './nodes/suite.js';
 import { benchOverload } from './overload/suite.js';
 import { benchProcesses } from './processes/suite.js';
@@ -14,6 +15,7 @@ const SUITES = {
   websocket: benchWebSocket,
   client: benchClient,
   nodes: benchNodes,
+  fleet: benchFleet,
   processes: benchProcesses,
   overload: benchOverload,
 };

@@ -58,7 +58,8 @@ export interface RemudaNode extends Child {
   /** Sets what other nodes may send to one process of this node, once they have its pid. */
   accept<P extends Pid, Given extends Accepts>(pid: P, accepts: Given & KnownCalls<P, Given>): void;
   /**
-   * Wraps a child so that it runs on only one node at a time: the node that holds its lease.
+   * Wraps a child so that it runs on only one node at a time: the node that holds its lease. The child's `id` names
+   * the lease, or else its name does. Every process below the child runs under the same lease.
    * @example children: [node, node.singleton(roomActor.child({ name: room }))]
    */
   singleton(child: Child): Child;
