@@ -9,18 +9,17 @@ const PROGRAM = `
 const { beats, primary, watchdog, shutdown } = require('node:worker_threads').workerData;
 const idle = new Int32Array(new SharedArrayBuffer(4));
 while (process.ppid === primary) Atomics.wait(idle, 0, 0, 500);
-const deadline = Date.now() + shutdown;
+const deadline = performance.now() + shutdown;
 let seen;
 do {
   seen = Atomics.load(beats, 0);
-  Atomics.wait(idle, 0, 0, Math.min(watchdog, deadline - Date.now()));
-} while (Atomics.load(beats, 0) !== seen && Date.now() < deadline);
-try {
-  const fault = Date.now() < deadline ? 'is stuck (watchdog)' : 'took too long to stop (shutdown)';
-  require('node:fs').writeSync(2, 'Worker process ' + process.pid + ' has lost its primary and ' + fault + ', so it is killed\\n');
-} finally {
-  process.kill(process.pid, 'SIGKILL');
-}
+  Atomics.wait(idle, 0, 0, Math.min(watchdog, deadline - performance.now()));
+} while (Atomics.load(beats, 0) !== seen && performance.now() < deadline);
+const fault = performance.now() < deadline ? 'is stuck (watchdog)' : 'took too long to stop (shutdown)';
+const line = 'Worker process ' + process.pid + ' has lost its primary and ' + fault + ', so it is killed\\n';
+// The write is asynchronous, because a full pipe may be what the worker is stuck on.
+require('node:fs').write(2, line, () => process.kill(process.pid, 'SIGKILL'));
+setTimeout(() => process.kill(process.pid, 'SIGKILL'), 1000);
 `;
 
 /**
