@@ -1,7 +1,7 @@
 // A node that calls every key without pause, and prints what it handles and what it is told as lines of JSON.
 import { existsSync, writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { actor, leaseToken, startApplication } from 'remuda';
+import { actor, keyedActors, leaseToken, startApplication } from 'remuda';
 import { natsNode } from 'remuda/nats';
 
 const { name, run, servers, keys, stallFile, isBroken } = JSON.parse(process.env.SETTINGS);
@@ -56,9 +56,10 @@ const node = natsNode({
   lease: 3000,
   replicas: 3,
 });
+const registers = keyedActors({ type: 'register', actor: register, node });
 const warn = (_fields, text) => process.stderr.write(`${now()} ${text}\n`);
 await startApplication({
-  children: [node, node.singleton(register.child({ name: leader, args: ['leader'] }))],
+  children: [node, node.singleton(register.child({ name: leader, args: ['leader'] })), registers],
   logger: { info() {}, warn, error: warn },
 });
 
@@ -73,13 +74,13 @@ async function keepCalling(key, target) {
     try {
       record({ type: 'acknowledged', ...event, ...(await target.callWith({ timeout: 1500 }, 'write', run, seq)) });
     } catch ({ code }) {
-      record({ type: 'failed', ...event, code, isUndelivered: code === 'NOPROC' });
+      record({ type: 'failed', ...event, code, isUndelivered: code === 'NOPROC' || code === 'NOT_DELIVERED' });
     }
     inFlight--;
   }
-  for (let seq = 0; ; await sleep(50, undefined, { ref: false })) {
+  for (let seq = 0; ; await sleep(100, undefined, { ref: false })) {
     for (let burst = 0; burst < 2 && inFlight < MAX_IN_FLIGHT; burst++) call(seq++);
   }
 }
 
-for (const key of keys) keepCalling(key, leader);
+for (const key of keys) keepCalling(key, key === 'leader' ? leader : registers.of(key));
