@@ -6,6 +6,8 @@ export interface CarrierSink {
    * the heartbeat timeout does.
    */
   gone(address?: string): void;
+  /** The carrier is interrupted, and is trying to come back. */
+  disconnected(): void;
   /** The carrier is back after an interruption, in which it may have lost packets in both directions. */
   reconnected(): void;
   /** The carrier has failed permanently. */

@@ -141,6 +141,10 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     else if (packet.epoch === peer?.channel.epoch) this.lose(peer, 'reset');
   }
 
+  disconnected(): void {
+    for (const peer of this.peers.values()) peer.wasInterrupted = peer.channel.canResend;
+  }
+
   reconnected(): void {
     this.#departure?.beat();
     if (this.#isClosed) return;
@@ -244,6 +248,7 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   #dispatchAll(peer: Peer, signals: unknown[]): void {
     const pidOf = (term: unknown) => this.#pidOf(term, peer);
     peer.silentBeats = 0;
+    peer.wasInterrupted = false;
     if (!peer.isUp) this.#runs.onIntroduction(peer);
     try {
       for (const signal of signals) if (!peer.isLost) dispatch(this, peer, signalSchema.parse(revive(signal, pidOf)));
@@ -261,7 +266,9 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
   #beat(): void {
     const { heartbeat, timeout } = this.#settings;
     for (const peer of this.peers.values()) {
-      if (peer.silentBeats++ * heartbeat >= timeout) this.lose(peer, peer.channel.hasGap ? 'gap' : 'timeout');
+      // A healthy peer's last packet came up to one heartbeat before an interruption, which gets the whole timeout.
+      const limit = peer.wasInterrupted ? timeout + heartbeat : timeout;
+      if (peer.silentBeats++ * heartbeat >= limit) this.lose(peer, peer.channel.hasGap ? 'gap' : 'timeout');
       else peer.channel.beat();
     }
     if (this.#beats < BEACON_BEATS || this.#beats % BEACON_BEATS === 0) this.#send({ type: 'beacon' });

@@ -36,6 +36,8 @@ export class Peer implements RemoteNode {
   isUp = false;
   isLost = false;
   silentBeats = 0;
+  /** Whether this node's own carrier has been interrupted during the peer's current silence. */
+  wasInterrupted = false;
   readonly #mesh: PeerHost;
   #lastCall = 0;
 

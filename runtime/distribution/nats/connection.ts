@@ -9,6 +9,7 @@ import {
 import { NodeError } from '../../errors.js';
 import { within } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
+import type { CarrierSink } from '../carrier.js';
 import { destroySocket, setConnectTimeout } from './client-internals.js';
 import { StatusLog } from './status-log.js';
 import { watchServer } from './watchdog.js';
@@ -24,6 +25,8 @@ const LONGEST_CONNECT = 20_000;
 /** How often a node on a server in lame duck mode looks for another server, in milliseconds. */
 const SEARCH_INTERVAL = 1000;
 
+type Listener = Pick<CarrierSink, 'disconnected' | 'reconnected'>;
+
 interface Settings {
   readonly name: string;
   readonly timeout: number;
@@ -34,7 +37,7 @@ interface Settings {
  * Connects to NATS. The connection leaves a server that goes silent or announces its shutdown, soon enough that other
  * nodes do not lose this one. Any option in `connection` overrides what is chosen here.
  */
-export async function openConnection(settings: Settings, onReconnect: () => void): Promise<NatsConnection> {
+export async function openConnection(settings: Settings, listener: Listener): Promise<NatsConnection> {
   const { name } = settings;
   const timeout = Math.min(Math.max(settings.timeout, SHORTEST_TIMEOUT), LONGEST_TIMEOUT);
   const pause = Math.round(timeout * PAUSE_SHARE);
@@ -44,7 +47,7 @@ export async function openConnection(settings: Settings, onReconnect: () => void
   const nats = await connectFirst(options, timeout * CONNECT_SHARE).catch((cause) => {
     throw new NodeError('CONNECT_FAILED', `The node ${name} cannot connect to NATS: ${cause.message}`, { cause });
   });
-  new Failover(nats, options, timeout, new StatusLog(name), onReconnect).run().catch(ignore);
+  new Failover(nats, options, timeout, new StatusLog(name), listener).run().catch(ignore);
   return nats;
 }
 
@@ -73,24 +76,18 @@ class Failover {
   readonly #options: ConnectionOptions;
   readonly #timeout: number;
   readonly #log: StatusLog;
-  readonly #onReconnect: () => void;
+  readonly #listener: Listener;
   /** Aborted when the connection to the current server ends. */
   #connected = new AbortController();
   #isSearching = false;
   #disconnectedAt = 0;
 
-  constructor(
-    nats: NatsConnection,
-    options: ConnectionOptions,
-    timeout: number,
-    log: StatusLog,
-    onReconnect: () => void,
-  ) {
+  constructor(nats: NatsConnection, options: ConnectionOptions, timeout: number, log: StatusLog, listener: Listener) {
     this.#nats = nats;
     this.#options = options;
     this.#timeout = timeout;
     this.#log = log;
-    this.#onReconnect = onReconnect;
+    this.#listener = listener;
   }
 
   /** Resolves when the connection has closed for good. */
@@ -107,11 +104,12 @@ class Failover {
     if (type === 'disconnect') {
       this.#connected.abort();
       this.#disconnectedAt = performance.now();
+      this.#listener.disconnected();
     } else if (type === 'reconnecting') {
       this.#limitAttempts(performance.now() - this.#disconnectedAt);
     } else if (type === 'reconnect') {
       this.#onConnect();
-      this.#onReconnect();
+      this.#listener.reconnected();
     } else if (type === 'staleConnection') {
       destroySocket(this.#nats);
     } else if (type === 'ldm' && !this.#isSearching && this.#options.reconnect !== false) {

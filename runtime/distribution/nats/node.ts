@@ -47,7 +47,7 @@ const FLUSH_TIMEOUT = 1000;
 async function openCarrier(settings: z.output<typeof schema>, address: string, sink: CarrierSink): Promise<Carrier> {
   const { namespace } = settings;
   const subjectOf = (to?: string) => (to === undefined ? `${namespace}.all` : `${namespace}.node.${to}`);
-  const nats = await openConnection(settings, () => sink.reconnected());
+  const nats = await openConnection(settings, sink);
   const maxPacket = nats.info?.max_payload ?? 0;
   const nameClaim = await subscribe(nats, subjectOf, address, sink).catch(async (error) => {
     await nats.close();

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { group, name, supervisor, worker } from 'remuda';
 import { clusterNode } from 'remuda/cluster';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { NodeHandle, nodeShape } from '../../../runtime/distribution/handle.js';
 import { eventsOn, takeLogs } from '../../support/logs.js';
@@ -201,6 +201,23 @@ test('a gap that is never filled loses the peer, though its later packets keep a
   const timer = setInterval(() => say([], { seq: ++seq }), 1);
   const [cause] = await lossOf(self).finally(() => clearInterval(timer));
   expect(cause).toBe('gap');
+});
+
+test.each([
+  [0, 4],
+  [1, 5],
+  [3, 5],
+])('after %i interruptions of the carrier, a silent peer lasts %i heartbeats', async (count, beats) => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const { port, remote } = await scripted({ heartbeat: 10, timeout: 40 }, RESENDING);
+  for (let beat = 0; beat < beats; beat++) {
+    if (beat < count) port.sink.disconnected();
+    vi.advanceTimersByTime(10);
+  }
+  const wasAlive = remote.alive;
+  vi.advanceTimersByTime(10);
+  expect([wasAlive, remote.alive, takeLogs()]).toMatchObject([true, false, [{ cause: 'timeout' }]]);
 });
 
 test('a peer that acknowledges more than it was sent is lost', async () => {
