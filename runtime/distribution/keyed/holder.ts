@@ -1,9 +1,7 @@
 import { log } from '../../logger.js';
-import { describeError } from '../../process/exit-reason.js';
 import type { Process } from '../../process/process.js';
-import type { Lease } from '../carrier.js';
 import { Condition } from './condition.js';
-import { Inheritance } from './inheritance.js';
+import { Inheritance, type InheritanceHost } from './inheritance.js';
 import type { Message } from './messages.js';
 import { Move, type MoveHost } from './move.js';
 import { type ActorCount, Shard } from './shard.js';
@@ -15,10 +13,8 @@ const LONGEST_PAUSE = 250;
 const INTEREST = 1000;
 
 /** What a holder needs of its region. */
-export interface HolderHost extends MoveHost {
+export interface HolderHost extends MoveHost, InheritanceHost {
   readonly count: ActorCount;
-  /** Resolves with undefined if another node holds the lease, or it cannot be asked for. */
-  claim(shard: number, onLost: () => void): Promise<Lease | undefined>;
   /** Called when a holder has nothing more to do. */
   onVacant(): void;
 }
@@ -35,7 +31,7 @@ export class Holder {
   readonly #index: number;
   readonly #host: HolderHost;
   readonly #condition: Condition;
-  readonly #inheritance = new Inheritance();
+  readonly #inheritance: Inheritance;
   /** The regions that have asked for the shard, and so may be sending to it. */
   readonly #routers = new Set<Process>();
   #askedAt = -Infinity;
@@ -45,6 +41,7 @@ export class Holder {
     this.#index = index;
     this.#host = host;
     this.#condition = new Condition(host.membership.self);
+    this.#inheritance = new Inheritance(host, index, this.#condition);
   }
 
   onMembershipChange(): void {
@@ -53,23 +50,23 @@ export class Holder {
   }
 
   handle(message: Message): void {
-    const { membership } = this.#host;
     const { from } = message;
     switch (message.op) {
       case 'locate':
         this.#onLocate(from);
         break;
       case 'state':
-        this.#inheritance.receive(from, message.round, message);
+        this.#inheritance.onState(from, message.round, message);
         break;
       case 'offer':
-        this.#inheritance.complete(from, message.round, !membership.isLeaving);
-        if (membership.isLeaving) break;
-        membership.tell(from, { op: 'accepted', shard: this.#index, round: message.round });
+        this.#inheritance.onOffer(from, message.round);
         this.#activate();
         break;
+      case 'withdrawn':
+        this.#inheritance.onDecision(from, undefined);
+        break;
       case 'released':
-        if (message.to !== membership.nameOf(membership.self)) this.#inheritance.reserve(message.to);
+        this.#inheritance.onDecision(from, message.round);
         this.#condition.notify();
         break;
       case 'paused':
@@ -84,7 +81,7 @@ export class Holder {
   }
 
   get #isWanted(): boolean {
-    return this.#inheritance.hasStates || (this.#belongsHere && performance.now() - this.#askedAt < INTEREST);
+    return this.#inheritance.isPending || (this.#belongsHere && performance.now() - this.#askedAt < INTEREST);
   }
 
   #onLocate(router: Process): void {
@@ -111,48 +108,28 @@ export class Holder {
       else await this.#hold(shard);
       pause = shard === undefined ? Math.min(pause * 2, LONGEST_PAUSE) : FIRST_PAUSE;
     }
-    this.#inherit(undefined);
     this.isActive = false;
     this.#host.onVacant();
   }
 
   async #acquire(): Promise<Shard | undefined> {
-    if (this.#inheritance.isReserved) return undefined;
     const { membership, settings, count } = this.#host;
     let shard: Shard | undefined;
     let isLost = false;
-    const lease = await this.#host.claim(this.#index, () => {
+    const lease = await this.#inheritance.claim(() => {
       isLost = true;
       if (shard?.alive)
         log('warn', shard.describe() ?? {}, `A shard of "${settings.type}" has lost its lease, and is killed`);
       shard?.kill();
     });
     if (lease === undefined) return undefined;
-    if (isLost || this.#inheritance.isReserved || !this.#isWanted) return void lease.release();
+    if (isLost || !this.#isWanted) return void lease.release();
     shard = new Shard(membership.self, this.#index, lease, settings, count);
     this.shard = shard;
     shard.own(() => this.#condition.notify());
-    this.#inherit(shard);
+    for (const state of this.#inheritance.take()) shard.inherit(state);
     this.#announce(shard, this.#routers);
     return shard;
-  }
-
-  #inherit(shard: Shard | undefined): void {
-    const { type } = this.#host.settings;
-    const { valid, expired } = this.#inheritance.take();
-    if (expired > 0)
-      log(
-        'warn',
-        { shard: this.#index },
-        `The states of ${expired} keys of "${type}" are lost, because their shard's lease did not follow them in time`,
-      );
-    for (const state of valid) {
-      try {
-        shard?.inherit(state);
-      } catch (err) {
-        log('warn', { err }, `A state that was passed on to "${type}" is lost: ${describeError(err)}`);
-      }
-    }
   }
 
   async #hold(shard: Shard): Promise<void> {

@@ -1,57 +1,137 @@
+import { log } from '../../logger.js';
 import type { Process } from '../../process/process.js';
+import { ignore } from '../../process/wait.js';
+import type { Lease } from '../carrier.js';
+import type { Condition } from './condition.js';
+import type { Membership } from './membership.js';
+import type { KeyedSettings } from './settings.js';
 import type { HandedState } from './shard.js';
 
-/** How long a shard is kept for the node that has its states, in milliseconds. */
-export const RESERVATION = 5000;
+/** How long each side of a transfer of states waits for the other, in milliseconds. */
+export const TRANSFER_TIMEOUT = 5000;
+/** How long states wait for their shard's lease. A lease whose release has failed must first expire. */
+const LEASE_TIMEOUT = 30_000;
+const RETRY_INTERVAL = 10;
+
+/** What an inheritance needs of its region. */
+export interface InheritanceHost {
+  readonly membership: Membership;
+  readonly settings: KeyedSettings;
+  /** Resolves with undefined if another node holds the lease, or it cannot be asked for. */
+  claim(key: string, onLost: () => void): Promise<Lease | undefined>;
+}
+
+interface Transfer {
+  readonly from: Process;
+  readonly round: number;
+  readonly states: HandedState[];
+  /** Set when the sender says that it has chosen this node, and is releasing the shard. */
+  isConfirmed: boolean;
+}
 
 /**
- * What one node knows of a shard's states while the shard is between holders. Other nodes let the node with the states
- * take the lease first. That node discards the states when they stop waiting, so it never starts an actor from a state
- * that another holder has since replaced.
+ * Receives the states of a shard that is moving to this node, and keeps them until the shard's lease follows.
+ *
+ * No other node may run the shard in between, or the states would be out of date. So a shard whose actors pass on
+ * states has a second lease, its reservation. Every node takes the reservation before it claims the shard, and the
+ * successor takes it before the last holder lets go.
  */
 export class Inheritance {
-  /** The states that are arriving, from the latest sender. */
-  #arriving: { readonly from: Process; readonly round: number; readonly states: HandedState[] } | undefined = undefined;
-  #states: HandedState[] | undefined = undefined;
-  #heir: string | undefined = undefined;
-  #expiresAt = 0;
+  readonly #host: InheritanceHost;
+  readonly #index: number;
+  readonly #condition: Condition;
+  #arriving: Transfer | undefined = undefined;
+  #offered: Transfer | undefined = undefined;
 
-  /** Whether this node has states that are waiting for the lease. */
-  get hasStates(): boolean {
-    return this.#states !== undefined && performance.now() < this.#expiresAt;
+  constructor(host: InheritanceHost, index: number, condition: Condition) {
+    this.#host = host;
+    this.#index = index;
+    this.#condition = condition;
   }
 
-  /** Whether another node has the states. */
-  get isReserved(): boolean {
-    return this.#heir !== undefined && performance.now() < this.#expiresAt;
+  /** Whether states have been offered, and are waiting for the shard's lease. */
+  get isPending(): boolean {
+    return this.#offered !== undefined;
   }
 
-  receive(from: Process, round: number, state: HandedState): void {
-    if (this.#arriving?.from !== from || this.#arriving.round !== round) this.#arriving = { from, round, states: [] };
-    this.#arriving.states.push(state);
+  onState(from: Process, round: number, state: HandedState): void {
+    this.#transferOf(from, round).states.push(state);
   }
 
-  /** Ends a transfer. The states are kept only if `isAccepted`. */
-  complete(from: Process, round: number, isAccepted: boolean): void {
-    const arriving = this.#arriving;
+  onOffer(from: Process, round: number): void {
+    const transfer = this.#transferOf(from, round);
     this.#arriving = undefined;
-    if (!isAccepted) return;
-    this.#states = arriving?.from === from && arriving.round === round ? arriving.states : [];
-    this.#heir = undefined;
-    this.#expiresAt = performance.now() + RESERVATION;
+    this.#offered = transfer;
+    this.#accept(transfer).catch((error) => this.#host.membership.self.crash(error));
   }
 
-  /** The last holder has given the states to another node, or to none. */
-  reserve(heir: string | undefined): void {
-    this.#states = undefined;
-    this.#heir = heir;
-    this.#expiresAt = performance.now() + RESERVATION;
+  /** `round` is that of the offer that the sender has chosen, if it has chosen one. */
+  onDecision(from: Process, round: number | undefined): void {
+    if (this.#arriving?.from === from) this.#arriving = undefined;
+    const transfer = this.#offered;
+    if (transfer?.from !== from || transfer.isConfirmed) return;
+    if (transfer.round === round) transfer.isConfirmed = true;
+    else this.#drop(transfer);
   }
 
-  /** Removes the states. Those that have expired are returned apart, to be reported. */
-  take(): { readonly valid: HandedState[]; readonly expired: number } {
-    const [states = [], isValid] = [this.#states, this.hasStates];
-    this.#states = undefined;
-    return isValid ? { valid: states, expired: 0 } : { valid: [], expired: states.length };
+  /** Claims the shard's lease, under its reservation if it needs one. */
+  async claim(onLost: () => void): Promise<Lease | undefined> {
+    const claimShard = () => this.#host.claim(String(this.#index), onLost);
+    if (this.#offered !== undefined) return this.#offered.isConfirmed ? claimShard() : undefined;
+    if (this.#host.settings.definition.handoff === undefined) return claimShard();
+    const reservation = await this.#reserve(ignore);
+    return reservation && claimShard().finally(() => reservation.release());
+  }
+
+  /** Takes the states, now that this node has the shard's lease. */
+  take(): HandedState[] {
+    const transfer = this.#offered;
+    if (transfer !== undefined) this.#drop(transfer);
+    return transfer?.isConfirmed ? transfer.states : [];
+  }
+
+  #transferOf(from: Process, round: number): Transfer {
+    if (this.#arriving?.from !== from || this.#arriving.round !== round)
+      this.#arriving = { from, round, states: [], isConfirmed: false };
+    return this.#arriving;
+  }
+
+  #reserve(onLost: () => void): Promise<Lease | undefined> {
+    return this.#host.claim(`${this.#index}:next`, onLost);
+  }
+
+  #drop(transfer: Transfer): void {
+    if (this.#offered === transfer) this.#offered = undefined;
+    this.#condition.notify();
+  }
+
+  /** Drops a transfer that has failed. Until it is confirmed, reporting a loss is the sender's job. */
+  #abandon(transfer: Transfer): void {
+    if (this.#offered === transfer && transfer.isConfirmed) {
+      const what = `${transfer.states.length} keys of "${this.#host.settings.type}"`;
+      log('warn', { shard: this.#index }, `The states of ${what} are lost, because their lease did not follow them`);
+    }
+    this.#drop(transfer);
+  }
+
+  async #accept(transfer: Transfer): Promise<void> {
+    const { membership } = this.#host;
+    const deadline = performance.now() + TRANSFER_TIMEOUT;
+    const isOver = () => this.#offered !== transfer;
+    const isWilling = () => !isOver() && !membership.isLeaving && performance.now() < deadline;
+    let reservation: Lease | undefined;
+    try {
+      while (reservation === undefined && isWilling()) {
+        reservation = await this.#reserve(() => this.#abandon(transfer));
+        if (reservation === undefined) await this.#condition.sleep(RETRY_INTERVAL);
+      }
+      if (!isWilling()) return;
+      membership.tell(transfer.from, { op: 'accepted', shard: this.#index, round: transfer.round });
+      await this.#condition.until(() => isOver() || transfer.isConfirmed, TRANSFER_TIMEOUT);
+      if (transfer.isConfirmed) await this.#condition.until(isOver, LEASE_TIMEOUT);
+    } finally {
+      this.#abandon(transfer);
+      reservation?.release();
+    }
   }
 }

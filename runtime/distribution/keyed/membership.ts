@@ -34,15 +34,11 @@ export class Membership {
     return this.#leaving.has(region);
   }
 
-  nameOf(region: Process): string {
-    return region.node ?? this.#name;
-  }
-
   /** The region that should hold a shard. It is undefined if every region is leaving. */
   ownerOf(shard: number): Process | undefined {
     if (this.#owners === undefined) {
       const staying = [...this.#others, this.self].filter((region) => !this.#leaving.has(region));
-      const byName = new Map(staying.map((region) => [this.nameOf(region), region]));
+      const byName = new Map(staying.map((region) => [region.node ?? this.#name, region]));
       this.#owners = place([...byName.keys()]).map((name) => (name === undefined ? undefined : byName.get(name)));
     }
     return this.#owners[shard];

@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { encodeKey } from '../../groups/key.js';
 import { pidSchema } from '../../process/base-process.js';
 import { SHARDS } from './placement.js';
+import { MAX_KEY_LENGTH } from './request.js';
 
 const shard = z
   .int()
@@ -10,6 +12,14 @@ const shard = z
 const from = pidSchema;
 /** Pairs an answer with its question, so that a late answer is not taken for the answer to a later question. */
 const round = z.int();
+
+function isKey(value: unknown): boolean {
+  try {
+    return encodeKey(value).length <= MAX_KEY_LENGTH;
+  } catch {
+    return false;
+  }
+}
 
 /** The messages between the regions of one type. A region ignores one that it does not know. */
 export const messageSchema = z.discriminatedUnion('op', [
@@ -22,11 +32,13 @@ export const messageSchema = z.discriminatedUnion('op', [
   z.object({ op: z.literal('pause'), from, shard, round, pid: pidSchema }),
   z.object({ op: z.literal('paused'), from, shard, round }),
   /** A holder sends the states that its actors pass on, and then `offer`. The successor answers with `accepted`. */
-  z.object({ op: z.literal('state'), from, shard, round, key: z.unknown(), state: z.unknown() }),
+  z.object({ op: z.literal('state'), from, shard, round, key: z.custom(isKey), state: z.unknown() }),
   z.object({ op: z.literal('offer'), from, shard, round }),
   z.object({ op: z.literal('accepted'), from, shard, round }),
-  /** A holder is releasing a shard's lease. If there is a `to`, that node has the states, and the others let it win. */
-  z.object({ op: z.literal('released'), from, shard, to: z.string().optional() }),
+  /** A holder has stopped waiting for `accepted`, and will offer the states to another node. */
+  z.object({ op: z.literal('withdrawn'), from, shard }),
+  /** A holder is releasing a shard's lease. `round` names the offer that was accepted, if one was. */
+  z.object({ op: z.literal('released'), from, shard, round: round.optional() }),
 ]);
 
 export type Message = z.output<typeof messageSchema>;

@@ -2,13 +2,13 @@ import { log } from '../../logger.js';
 import { describeError, SHUTDOWN } from '../../process/exit-reason.js';
 import type { Process } from '../../process/process.js';
 import type { Condition } from './condition.js';
-import { RESERVATION } from './inheritance.js';
+import { TRANSFER_TIMEOUT } from './inheritance.js';
 import type { Membership } from './membership.js';
 import type { KeyedSettings } from './settings.js';
 import type { HandedState, Shard } from './shard.js';
 
 /**
- * How long each pause waits for the shard's actors to finish their work, in milliseconds. The first ones also wait for
+ * How long each pause waits for the shard's actors to finish tsuccessor work, in milliseconds. The first ones also wait for
  * deferred replies. After the last, the actors are stopped even if they are busy.
  */
 const PAUSES = [
@@ -26,12 +26,12 @@ let lastRound = 0;
 export interface MoveHost {
   readonly membership: Membership;
   readonly settings: KeyedSettings;
-  /** Runs `work` when few enough other moves are in their first pause. */
+  /** Runs `work` when few enough other moves are in tsuccessor first pause. */
   inTurn<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /**
- * Moves a shard off this node. It pauses the routers, waits for the actors to finish, stops them, sends their states to
+ * Moves a shard off this node. It pauses the routers, waits for the actors to finish, stops them, sends tsuccessor states to
  * the shard's next holder, and releases the lease.
  *
  * An actor may be waiting for a call that a router has queued because of this pause. So a pause that takes too long is
@@ -82,9 +82,9 @@ export class Move {
       this.#resume();
       if (isStaying) return;
     }
-    const heir = await this.#transfer(await this.#shard.close(this.#owner !== undefined));
+    const isAccepted = await this.#transfer(await this.#shard.close(this.#owner !== undefined));
     if (!this.#shard.alive) return;
-    membership.tellAll({ op: 'released', shard: this.#index, ...(heir && { to: membership.nameOf(heir) }) });
+    membership.tellAll({ op: 'released', shard: this.#index, ...(isAccepted && { round: this.#round }) });
     this.#shard.end(SHUTDOWN);
   }
 
@@ -109,12 +109,17 @@ export class Move {
     return this.#condition.until(() => !shard.alive || isQuiet(), timeout, POLL_INTERVAL);
   }
 
-  /** Resolves with the region that has taken the states. If one leaves in the meantime, the next owner is tried. */
-  async #transfer(states: readonly HandedState[]): Promise<Process | undefined> {
-    const deadline = performance.now() + RESERVATION;
-    if (states.length === 0) return undefined;
-    for (let heir = this.#owner; heir !== undefined && performance.now() < deadline; heir = this.#owner) {
-      if (await this.#offer(heir, states, deadline)) return heir;
+  /** Tells whether a region has accepted the states. If one leaves in the meantime, the next owner is tried. */
+  async #transfer(states: readonly HandedState[]): Promise<boolean> {
+    const deadline = performance.now() + TRANSFER_TIMEOUT;
+    if (states.length === 0) return false;
+    for (
+      let successor = this.#owner;
+      successor !== undefined && performance.now() < deadline;
+      successor = this.#owner
+    ) {
+      if (await this.#offer(successor, states, deadline)) return true;
+      this.#host.membership.tell(successor, { op: 'withdrawn', shard: this.#index });
       if (!this.#shard.alive) break;
     }
     const { type } = this.#host.settings;
@@ -125,19 +130,19 @@ export class Move {
         { shard: this.#index },
         `The states of ${states.length} keys of "${type}" are lost, because no node took them in time`,
       );
-    return undefined;
+    return false;
   }
 
-  async #offer(heir: Process, states: readonly HandedState[], deadline: number): Promise<boolean> {
+  async #offer(successor: Process, states: readonly HandedState[], deadline: number): Promise<boolean> {
     const { membership, settings } = this.#host;
-    const [shard, round] = [this.#index, this.#ask([heir])];
-    const isOver = () => !heir.alive || !this.#shard.alive || membership.hasLeft(heir);
+    const [shard, round] = [this.#index, this.#ask([successor])];
+    const isOver = () => !successor.alive || !this.#shard.alive || membership.hasLeft(successor);
     const wait = (isDone: () => boolean) =>
       this.#condition.until(() => isDone() || isOver(), deadline - performance.now());
     for (const { key, state } of states) {
       let room: Promise<void> | undefined;
       try {
-        room = membership.tell(heir, { op: 'state', shard, round, key, state });
+        room = membership.tell(successor, { op: 'state', shard, round, key, state });
       } catch (err) {
         log('error', { key, err }, `A state of "${settings.type}" cannot be passed on: ${describeError(err)}`);
       }
@@ -150,8 +155,8 @@ export class Move {
       await wait(() => hasRoom);
       if (!hasRoom) return false;
     }
-    membership.tell(heir, { op: 'offer', shard, round });
+    membership.tell(successor, { op: 'offer', shard, round });
     await wait(() => this.#awaited.size === 0);
-    return this.#awaited.size === 0 && heir.alive;
+    return this.#awaited.size === 0 && successor.alive;
   }
 }

@@ -85,12 +85,12 @@ export class Region implements Behaviour, HolderHost {
     return { type, shards: this.#shards.length, actors: this.count.actors, waiting: this.router.waiting };
   }
 
-  async claim(shard: number, onLost: () => void): Promise<Lease | undefined> {
+  async claim(key: string, onLost: () => void): Promise<Lease | undefined> {
     const { node, type } = this.settings;
     if (node === undefined) return { token: nextToken(), release() {} };
     const mesh = this.#mesh;
     try {
-      const lease = await unowned(() => mesh?.carrier?.claim(`remuda:keyed:${type}:${shard}`, onLost));
+      const lease = await unowned(() => mesh?.carrier?.claim(`remuda:keyed:${type}:${key}`, onLost));
       this.#isClaimFailing = false;
       return mesh === this.#mesh ? lease : void lease?.release();
     } catch (err) {

@@ -5,7 +5,7 @@ import { describeError, describeReason, type ExitReason } from '../../process/ex
 import { ignore } from '../../process/wait.js';
 import { shardOf } from './placement.js';
 
-const MAX_KEY_LENGTH = 1024;
+export const MAX_KEY_LENGTH = 1024;
 
 /** How long a cast may wait for its shard, in milliseconds. A call waits for as long as its own timeout. */
 const CAST_TIMEOUT = 30_000;

@@ -102,7 +102,7 @@ test('a lost lease kills the actors of its shard at once, and says which calls h
     call.catch(({ code }) => code),
   );
   await settled();
-  [...leases.values()][0].onLost();
+  leases.get(`remuda:keyed:test:${shardOf(String(MOVING))}`).onLost();
   expect(await Promise.all(calls)).toEqual(['OUTCOME_UNKNOWN', 'NOT_DELIVERED']);
   expect([await node.call(MOVING, 'read'), twins, takeLogs().length]).toEqual([[], [], 1]);
 });
