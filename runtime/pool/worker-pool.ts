@@ -2,7 +2,6 @@ import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { ActorProcess } from '../actor/actor-process.js';
-import { usableCores } from '../cpu-quota.js';
 import { ProcessError } from '../errors.js';
 import { limit, parseOptions, renameOptions } from '../options.js';
 import { pidSchema } from '../process/base-process.js';
@@ -10,6 +9,7 @@ import { taskShape } from '../process/task.js';
 import type { Pid, Task } from '../process/types.js';
 import { type Child, type ChildOptions, type ChildSpec, childRules, childShape } from '../supervisor/child.js';
 import { ChildHandle } from '../supervisor/child-handle.js';
+import { usableCores } from './cpu-quota.js';
 import { Dispatcher } from './dispatcher.js';
 
 /** The options of `workerPool`. */

@@ -42,11 +42,11 @@ test.each([
   const imports = sourcesIn(folder).flatMap(importsOf);
   const allowed = new RegExp(`^(${pattern})`);
   const hostsNode = (from, to) => from.startsWith('protocols/server/adapters/') && /^node:(http|net)$/.test(to);
-  const containsSockets = (from, to) => from.endsWith('/foreign-sockets.ts') && to === 'node:net';
+  const holdsSockets = (from, to) => /\/(foreign-sockets|cluster\/descriptors)\.ts$/.test(from) && to === 'node:net';
   expect(imports).not.toEqual([]);
-  expect(
-    imports.filter(([from, to]) => !allowed.test(to) && !hostsNode(from, to) && !containsSockets(from, to)),
-  ).toEqual([]);
+  expect(imports.filter(([from, to]) => !allowed.test(to) && !hostsNode(from, to) && !holdsSockets(from, to))).toEqual(
+    [],
+  );
 });
 
 test.each([

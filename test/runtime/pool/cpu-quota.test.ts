@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cpuQuota } from '../../runtime/cpu-quota.js';
-import { tempFile } from '../support/files.js';
+import { cpuQuota } from '../../../runtime/pool/cpu-quota.js';
+import { tempFile } from '../../support/files.js';
 
 function quotaOf(cgroup, mountinfo, files) {
   const root = tempFile('root');
