@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Kvm } from '@nats-io/kv';
 import { connect } from '@nats-io/transport-node';
 import { expect, onTestFinished, test } from 'vitest';
+import { openBucket } from '../../runtime/distribution/nats/lease-bucket.js';
 import { Leases } from '../../runtime/distribution/nats/leases.js';
 import { natsServer } from '../support/daemons.js';
 import { failureOf } from '../support/peers.js';
@@ -130,4 +131,23 @@ test('on three servers, only one of the nodes that claim a released key at the s
     await Promise.all(clients.map(({ leases }) => leases.close()));
   }
   expect(Math.max(...winners)).toBe(1);
+});
+
+test('on three servers, a key that expires between two claims under way goes to only one of them', async () => {
+  const settings = { namespace: 'test', lease: 2000, replicas: 3 };
+  const servers = await startServers();
+  const clients = await Promise.all(servers.map(({ port }, index) => client(port, `n${index}`, settings)));
+  await eventually(() => clients[0].claim('ready').then(() => true)).toBe(true);
+  const { streamInfo } = await (await new Kvm(clients[0].nats).open('test-leases')).status();
+  const leader = Number(streamInfo.cluster.leader.slice(1));
+  const bucket = await openBucket(clients[leader].nats, settings);
+  const revision = await bucket.write(KEY, 'old', 0, 20_000);
+  await sleep(settings.lease - 400);
+  // The leader checks both writes now, but cannot store them until the key has expired.
+  const heal = await servers[leader].faults.cut();
+  const writes = [bucket.write(KEY, 'a', 0, 20_000), bucket.write(KEY, 'b', revision, 20_000)];
+  const outcomes = Promise.all(writes.map((write) => write.catch(() => undefined)));
+  await sleep(800);
+  heal();
+  expect((await outcomes).filter(Boolean).length).toBeLessThan(2);
 });

@@ -5,6 +5,9 @@ import { within } from '../../process/timers.js';
 /** JetStream's codes for a key whose revision is not the one expected. */
 const WRONG_REVISION = [10_071, 10_164];
 
+/** The key of a lease is in base64url, so it never has a dot. */
+const BARRIER_KEY = 'remuda.barrier';
+
 export interface BucketSettings {
   readonly namespace: string;
   readonly lease: number;
@@ -41,7 +44,7 @@ export async function openBucket(nats: NatsConnection, settings: BucketSettings)
   const manager = new Kvm(nats);
   const name = `${namespace}-leases`;
   const kv = await manager.create(name, { ttl: lease, replicas, history: 1 });
-  const { ttl } = await kv.status();
+  const { ttl, replicas: copies } = await kv.status();
   if (ttl === 0) throw new Error(`The entries of the bucket ${name} never expire; delete it`);
 
   /** Writes `owner`, or else the marker of a removed key. */
@@ -56,13 +59,25 @@ export async function openBucket(nats: NatsConnection, settings: BucketSettings)
     return ack === undefined || ack.duplicate ? undefined : ack.seq;
   }
 
+  /**
+   * Such a cluster may also have accepted a write of the key's last revision just before the key expired, and then
+   * stores it after ours. A write to another key waits for all of those, and a second write finds out about them.
+   */
+  async function create(key: string, owner: string, timeout: number) {
+    const revision = await replace(key, owner, 0, timeout);
+    if (revision === undefined) return undefined;
+    await kv.put(BARRIER_KEY, '', { timeout });
+    return replace(key, owner, revision, timeout);
+  }
+
   return {
     ttl,
     get isClosed() {
       return nats.isClosed();
     },
     read: (key, timeout) => answerOf(entryOf(kv, key), timeout),
-    write: replace,
+    write: (key, owner, revision, timeout) =>
+      revision === 0 && copies > 1 ? create(key, owner, timeout) : replace(key, owner, revision, timeout),
     remove: async (key, revision, timeout) => (await replace(key, undefined, revision, timeout)) !== undefined,
   };
 }

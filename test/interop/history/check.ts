@@ -50,7 +50,10 @@ function* checkHolders(acks) {
     .sort((a, b) => a.startedAt - b.startedAt);
   for (const [old, next] of pairsOf(spans)) {
     if (old.lastAt >= next.startedAt)
-      yield ['one holder', `${old.id} acknowledged ${old.lastAt - next.startedAt} µs after ${next.id} had started`];
+      yield [
+        'one holder',
+        `${old.id} acknowledged ${old.lastAt - next.startedAt} µs after ${next.id} had started (tokens ${old.token} and ${next.token}, starts ${next.startedAt - old.startedAt} µs apart)`,
+      ];
     // An actor may start again under the same lease, but only on the same node.
     if (next.token < old.token || (next.token === old.token && next.node !== old.node))
       yield ['rising tokens', `${next.id} has the token ${next.token}, after ${old.id} with ${old.token}`];
