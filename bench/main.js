@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
+import { benchKeyed } from './keyed/suite.js';
 import { benchFleet } from './nodes/fleet.js';
 import { benchNodes } from './nodes/suite.js';
 import { benchOverload } from './overload/suite.js';
@@ -16,6 +17,7 @@ const SUITES = {
   client: benchClient,
   nodes: benchNodes,
   fleet: benchFleet,
+  keyed: benchKeyed,
   processes: benchProcesses,
   overload: benchOverload,
 };

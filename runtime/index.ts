@@ -22,7 +22,7 @@ export type { DrainOptions, DrainReport, ForcedConnection } from './application/
 export { type SharedResource, type SharedResourceOptions, sharedResource } from './application/shared-resource.js';
 export type { Accepts, Exposure } from './distribution/exposure.js';
 export { keyedActors } from './distribution/keyed/keyed-actors.js';
-export type { KeyedActors, KeyedActorsOptions, KeyedRef } from './distribution/keyed/types.js';
+export type { CastDroppedEvent, KeyedActors, KeyedActorsOptions, KeyedRef } from './distribution/keyed/types.js';
 export { leaseToken } from './distribution/leased-tree.js';
 export type { NodeEvent, NodeOptions, NodeRefusedEvent, RemudaNode } from './distribution/types.js';
 export {

@@ -4,7 +4,7 @@ import { ActorKind } from '../../actor/actor-kind.js';
 import { ActorProcess } from '../../actor/actor-process.js';
 import { CALL_TIMEOUT, timeoutOf } from '../../actor/call.js';
 import type { ActorFactory } from '../../actor/types.js';
-import { type DeliveryError, OptionsError, ProcessError } from '../../errors.js';
+import { OptionsError, ProcessError } from '../../errors.js';
 import { eventChannel } from '../../events.js';
 import type { Key } from '../../groups/key.js';
 import { log } from '../../logger.js';
@@ -25,11 +25,11 @@ import { NODE_NAME } from '../packets.js';
 import { Region } from './region.js';
 import { deliveryError, KeyAddress, KeyedCall, KeyedCast, type KeyedRequest } from './request.js';
 import type { KeyedSettings } from './settings.js';
-import type { KeyedActors, KeyedActorsOptions } from './types.js';
+import type { CastDroppedEvent, KeyedActors, KeyedActorsOptions } from './types.js';
 
 const IDLE_TIMEOUT = 300_000;
 
-const publishDrop = eventChannel<{ readonly type: string; readonly error: DeliveryError }>('keyed:dropped');
+const publishDrop = eventChannel<CastDroppedEvent>('keyed:dropped');
 
 const schema = z.strictObject({
   ...supervisorShape,
@@ -165,6 +165,10 @@ class Ref {
 /** An actor whose `init` takes no argument accepts any key. */
 type KeyOf<Args extends unknown[]> = Args extends [] ? Key : unknown extends Args[0] ? Key : Args[0];
 
+type StartsFromKey<Args extends unknown[]> = Args extends [unknown, unknown, ...unknown[]]
+  ? { actor: 'init may get only the key, so make its other parameters optional' }
+  : unknown;
+
 /**
  * Defines one actor for each key among all nodes. A key's actor starts at its first request, and stops when it is idle.
  * @example
@@ -173,7 +177,7 @@ type KeyOf<Args extends unknown[]> = Args extends [] ? Key : unknown extends Arg
  * await carts.of('user-7').call('add', 'saddle');
  */
 export function keyedActors<Args extends unknown[], Calls, Casts, M>(
-  options: KeyedActorsOptions<ActorFactory<Args, Calls, Casts, M>>,
+  options: KeyedActorsOptions<ActorFactory<Args, Calls, Casts, M>> & StartsFromKey<Args>,
 ): KeyedActors<Calls, Casts, KeyOf<Args>> {
   return new KeyedActorsHandle(parseOptions('keyedActors', schema, options)) as never;
 }

@@ -1,4 +1,5 @@
 import type { ActorRequests } from '../../actor/types.js';
+import type { DeliveryError } from '../../errors.js';
 import type { Key } from '../../groups/key.js';
 import type { Pid } from '../../process/types.js';
 import type { Child, ChildOptions } from '../../supervisor/child.js';
@@ -42,4 +43,10 @@ export interface KeyedActors<Calls, Casts = unknown, K = Key> extends Child {
   start(): Promise<this>;
   /** Hands this node's shards to the other nodes, and then stops. */
   stop(): Promise<void>;
+}
+
+/** Published on `remuda:keyed:dropped` for each cast that is known not to be delivered. */
+export interface CastDroppedEvent {
+  readonly type: string;
+  readonly error: DeliveryError;
 }
