@@ -1,5 +1,7 @@
 /** The callbacks through which a carrier reports to its node. */
 export interface CarrierSink {
+  /** Whether the node has ended. Its carrier may still be opening or closing. */
+  readonly isClosed: boolean;
   receive(packet: string): void;
   /**
    * Reports that the node at `address` is gone, or all nodes if there is no address. If a carrier cannot detect this,

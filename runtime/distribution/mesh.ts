@@ -104,6 +104,10 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
     this.#beat();
   }
 
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
   handle(): void {}
 
   terminate(): Promise<void> | undefined {

@@ -34,7 +34,9 @@ test('of several nodes that ask for one name at once, exactly one gets it', asyn
   const clients = await Promise.all([0, 1, 2].map(() => connect({ servers, noEcho: true })));
   onTestFinished(() => Promise.all(clients.map((client) => client.close())));
   for (const order of ['012', '021', '102', '120', '201', '210']) {
-    const claims = clients.map((client, index) => claimName(client, `names.${order}`, `a@${order[index]}`));
+    const claims = clients.map((client, index) =>
+      claimName(client, `names.${order}`, `a@${order[index]}`, { isClosed: false }),
+    );
     const outcomes = await Promise.all(
       claims.map((claim) =>
         claim.then(
@@ -63,6 +65,21 @@ test.each(['SIGKILL', 'SIGSTOP'])(
     expect(takeLogs()).toMatchObject([{ cause: 'gone' }]);
   },
 );
+
+test('a node that gave up while it connected does not keep the name from its next start', async () => {
+  const server = await natsServer();
+  const options = { name: 'a', connection: { servers: urlOf(server) } };
+  for (let round = 0; round < 5; round++) {
+    server.child.kill('SIGSTOP');
+    await failureOf(natsNode({ ...options, startTimeout: 1 }).start());
+    expect(takeLogs()).toMatchObject([{ level: 'warn' }]);
+    const starting = natsNode(options).start();
+    server.child.kill('SIGCONT');
+    const node = await starting;
+    expect(node.pid.alive).toBe(true);
+    await node.stop();
+  }
+});
 
 test('a frozen node that wakes beside its successor is reported', async () => {
   const server = await natsServer();

@@ -25,7 +25,7 @@ const LONGEST_CONNECT = 20_000;
 /** How often a node on a server in lame duck mode looks for another server, in milliseconds. */
 const SEARCH_INTERVAL = 1000;
 
-type Listener = Pick<CarrierSink, 'disconnected' | 'reconnected'>;
+type Listener = Pick<CarrierSink, 'isClosed' | 'disconnected' | 'reconnected'>;
 
 interface Settings {
   readonly name: string;
@@ -94,10 +94,14 @@ class Failover {
   async run(): Promise<void> {
     this.#onConnect();
     for await (const status of this.#nats.status()) {
-      this.#log.record(status);
+      this.#record(status);
       this.#onStatus(status);
     }
     this.#connected.abort();
+  }
+
+  #record(status: Status): void {
+    if (!this.#listener.isClosed) this.#log.record(status);
   }
 
   #onStatus({ type }: Status): void {
@@ -126,7 +130,7 @@ class Failover {
     const { reconnect, pingInterval, maxPingOut } = this.#options;
     if (reconnect === false || pingInterval !== undefined || maxPingOut !== undefined) return;
     const stop = watchServer(this.#nats, this.#timeout, () => {
-      this.#log.record({ type: 'staleConnection' });
+      this.#record({ type: 'staleConnection' });
       destroySocket(this.#nats);
       this.#nats.reconnect().catch(ignore);
     });

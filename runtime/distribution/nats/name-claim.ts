@@ -1,6 +1,7 @@
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
 import { NodeError } from '../../errors.js';
 import { within } from '../../process/timers.js';
+import type { CarrierSink } from '../carrier.js';
 import { nameOf } from '../packets.js';
 import { subscriptionError } from './connection.js';
 
@@ -19,7 +20,12 @@ const NO_RESPONDERS = 503;
  * Each node subscribes to its name's subject, and publishes its address there as a request. A node that has the name
  * refuses, by publishing that address again. Of two nodes that ask at once, the one with the lower address wins.
  */
-export async function claimName(nats: NatsConnection, subject: string, address: string): Promise<Subscription> {
+export async function claimName(
+  nats: NatsConnection,
+  subject: string,
+  address: string,
+  node: Pick<CarrierSink, 'isClosed'>,
+): Promise<Subscription> {
   let isAsking = true;
   let [settle, fail] = [() => {}, (_error: Error) => {}];
   const outcome = new Promise<void>((resolve, reject) => {
@@ -38,12 +44,14 @@ export async function claimName(nats: NatsConnection, subject: string, address: 
     const asker = message.string();
     if (message.headers?.code === NO_RESPONDERS) win();
     else if (message.reply ? isAsking && asker < address : asker === address) giveUp();
-    else if (message.reply) nats.publish(subject, asker);
+    else if (message.reply && !node.isClosed) nats.publish(subject, asker);
   }
 
   const subscription = nats.subscribe(subject, {
     callback: (error, message) => (error ? fail(subscriptionError(name, error)) : onMessage(message)),
   });
+  // A node that was killed while it connected must not compete with its own restart.
+  if (node.isClosed) return subscription;
   nats.publish(subject, address, { reply: subject });
   await within(ANSWER_TIMEOUT, outcome);
   win();

@@ -96,7 +96,7 @@ async function subscribe(
     });
   }
   // The server answers in order, so any refusal has arrived by the end of the claim.
-  const nameClaim = await claimName(nats, subjectOf(name), address);
+  const nameClaim = await claimName(nats, subjectOf(name), address, sink);
   if (refusals.length > 0) throw refusals[0];
   onRefusal = (error) => sink.fail(error);
   return nameClaim;
