@@ -39,6 +39,8 @@ export interface Behaviour {
   describeChild?(child: Process): Record<string, unknown> | undefined;
   /** Work that runs after the start has succeeded, and before any message. */
   readonly continuation?: ((self: ActorProcess) => unknown) | undefined;
+  /** Whether a state machine is waiting for a timeout. */
+  readonly hasTimeouts?: boolean;
   /** Defined if the actor drops expired calls. */
   readonly shedder?: CallShedder | undefined;
   /** A behaviour that holds a user's state has these three. `formatState` gives what the observer may show. */

@@ -75,6 +75,10 @@ class Refusal extends DeferredReply<never> {
   }
 }
 
+export function isRefusal(thrown: unknown): boolean {
+  return thrown instanceof Refusal;
+}
+
 /** Gives a call the reply that its handler returned. */
 export function answer(call: Call, reply: unknown): void {
   if (reply instanceof DeferredReply) reply.attach(call);

@@ -57,8 +57,11 @@ export interface ActorDefinition<
    * Only for `keyedActors`. Gives the data to pass on when the key moves to another node in an orderly way. The
    * successor's `init` gets that data after the key.
    */
-  handoff?(state: State): unknown;
+  handoff?(state: State): NoInfer<HandedOff<Args>>;
 }
+
+/** What `handoff` returns: the second argument of `init`, or undefined to pass nothing on. */
+export type HandedOff<Args extends unknown[]> = Args[1] | undefined | Promise<Args[1] | undefined>;
 
 /** What `this` is in an actor's callbacks, unless they are arrow functions. */
 export interface ActorThis<M> {

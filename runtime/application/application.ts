@@ -155,6 +155,7 @@ class ApplicationMaster {
     await runHook('beforeStop', beforeStop);
     const times = this.#isReplaced ? { ...drain, delay: 0 } : drain;
     const drains = await Promise.all(drainablesUnder(this.root).map((each) => each.drain(times)));
+    await handOverUnder(this.root);
     const reason = await this.root.stop(SHUTDOWN);
     const report = { reason, signal: this.#signal, drains };
     await runHook('afterStop', () => afterStop?.(report));

@@ -79,3 +79,18 @@ export function markApplicationStopping(root: Process): void {
 export function isApplicationStopping(process: Process): boolean {
   return process.parent === undefined ? stoppingRoots.has(process) : isApplicationStopping(process.parent);
 }
+
+const handovers = new Map<Process, () => Promise<void>>();
+
+/**
+ * Registers work that moves to other nodes after the listeners have drained, and before any child is stopped. All of it
+ * runs at once, so children that depend on each other can move in any order. `handOver` must not reject.
+ */
+export function handOverWithApplication(process: Process, handOver: () => Promise<void>): void {
+  handovers.set(process, handOver);
+  process.own(() => handovers.delete(process));
+}
+
+export async function handOverUnder(root: Process): Promise<void> {
+  await Promise.all([...handovers].map(([process, handOver]) => descendsFrom(process, root) && handOver()));
+}

@@ -60,6 +60,10 @@ export class ChildHandle implements Child {
     throw new ProcessError('NOPROC', `The ${this.#kind} is not running: ${fault}`);
   }
 
+  protected get hasRun(): boolean {
+    return this.#latest !== undefined;
+  }
+
   /** Whether it has been told to stop since it was last started. */
   get isStopped(): boolean {
     return this.#isStopped;

@@ -9,7 +9,7 @@ test('the demo answers each of its routes', async () => {
   const get = (path, options?) => fetch(url + path, options);
   const text = async (path, options?) => (await get(path, options)).text();
 
-  expect(await (await get('/stats')).json()).toEqual({ processes: 13, connections: 1 });
+  expect(await (await get('/stats')).json()).toEqual({ processes: 14, connections: 1 });
   expect(await text('/')).toContain('<title>Remuda</title>');
   expect((await get('/hello')).headers.get('content-type')).toBe('text/plain');
   expect(await text('/hello', { method: 'DELETE' })).toBe('Hello world!');

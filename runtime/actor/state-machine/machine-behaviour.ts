@@ -62,6 +62,10 @@ export class MachineBehaviour implements Behaviour, Machine {
     return this.definition.mailbox.shedder;
   }
 
+  get hasTimeouts(): boolean {
+    return this.#timeouts?.isEmpty === false;
+  }
+
   answers(name: string): boolean {
     return this.definition.requests.has(name);
   }

@@ -39,6 +39,10 @@ export class Timeouts implements Disposable {
     this.#process = process;
   }
 
+  get isEmpty(): boolean {
+    return this.#running.size === 0;
+  }
+
   get nextImmediate(): Timeout | undefined {
     return this.#immediate.size === 0 ? undefined : this.#immediate.values().next().value;
   }

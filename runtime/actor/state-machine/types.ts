@@ -1,7 +1,7 @@
 import type { ExitReason } from '../../process/exit-reason.js';
 import type { ActorSelf } from '../../process/types.js';
 import type { Deferred } from '../deferred.js';
-import type { Actor, ActorMailboxOptions, ActorPid } from '../types.js';
+import type { Actor, ActorMailboxOptions, ActorPid, HandedOff } from '../types.js';
 
 /**
  * What the type argument of `stateMachine` declares. Many states may handle one event, so its signature is written
@@ -166,5 +166,5 @@ export interface StateMachineDefinition<T extends StateMachineTypes> extends Sta
   /** Gives what the observer shows in place of the state and the data, so that you can leave secrets out. */
   formatState?: (machine: { state: T['state']; data: DataOf<T> }) => unknown;
   /** Only for `keyedActors`. Gives the data that the successor's `init` gets after the key, in an orderly move. */
-  handoff?: (machine: { state: T['state']; data: DataOf<T> }) => unknown;
+  handoff?: (machine: { state: T['state']; data: DataOf<T> }) => HandedOff<StartArguments<T>>;
 }

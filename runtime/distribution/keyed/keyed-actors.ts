@@ -23,7 +23,7 @@ import { HEARTBEAT_VARIABLE } from '../cluster/messages.js';
 import { acceptsSchema } from '../exposure.js';
 import { NODE_NAME } from '../packets.js';
 import { Region } from './region.js';
-import { deliveryError, KeyAddress, KeyedCall, KeyedCast, type KeyedRequest } from './request.js';
+import { deliveryError, type Fault, KeyAddress, KeyedCall, KeyedCast, type KeyedRequest } from './request.js';
 import type { KeyedSettings } from './settings.js';
 import type { CastDroppedEvent, KeyedActors, KeyedActorsOptions } from './types.js';
 
@@ -116,10 +116,17 @@ class KeyedActorsHandle extends ChildHandle {
   /** Throws if a cast cannot be sent. A call is rejected instead. */
   route(request: KeyedRequest): Promise<void> | undefined {
     const region = this.#region;
-    const error = this.settings.refusalOf(request.name) ?? (region ? undefined : deliveryError(request, NOT_RUNNING));
+    const error = this.settings.refusalOf(request.name) ?? (region ? undefined : deliveryError(request, this.#absence));
     if (error === undefined) return region?.router.route(request);
     if (request instanceof KeyedCall) return void request.reject(error);
     throw error;
+  }
+
+  get #absence(): Fault {
+    const advice = this.hasRun
+      ? 'it is restarting or has stopped. Children stop in reverse order, so list it before those that use it'
+      : 'start it, or put it among the children of a supervisor';
+    return { text: `its keyedActors is not running: ${advice}` };
   }
 
   get #region(): Region | undefined {
@@ -127,8 +134,6 @@ class KeyedActorsHandle extends ChildHandle {
     return behaviour instanceof Region ? behaviour : undefined;
   }
 }
-
-const NOT_RUNNING = { text: 'its keyedActors is not running; start it, or put it among the children of a supervisor' };
 
 class Ref {
   readonly #handle: KeyedActorsHandle;

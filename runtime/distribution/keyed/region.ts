@@ -1,10 +1,12 @@
 import type { Behaviour } from '../../actor/actor-process.js';
+import { handOverWithApplication } from '../../application/drainable.js';
 import { log } from '../../logger.js';
 import { describeError, type ExitReason } from '../../process/exit-reason.js';
 import { unowned } from '../../process/ownership.js';
 import type { Process } from '../../process/process.js';
 import { ExitMessage } from '../../process/signals.js';
 import { OneShotTimer } from '../../process/timers.js';
+import { ignore } from '../../process/wait.js';
 import type { Lease } from '../carrier.js';
 import { nextToken } from '../cluster/lease-token.js';
 import type { Mesh } from '../mesh.js';
@@ -43,7 +45,6 @@ export class Region implements Behaviour, HolderHost {
   #mesh: Mesh | undefined = undefined;
   #firstPauses = 0;
   #isStopping = false;
-  #isClaimFailing = false;
 
   constructor(self: Process, settings: KeyedSettings) {
     this.#self = self;
@@ -61,6 +62,8 @@ export class Region implements Behaviour, HolderHost {
   init(): void {
     if (this.settings.node !== undefined) this.#attach();
     this.#scheduleSweep();
+    // This rejects only if the region ends, and then nothing is left to hand over.
+    handOverWithApplication(this.#self, () => this.#handOver().catch(ignore));
   }
 
   handle(message: unknown): void {
@@ -91,12 +94,12 @@ export class Region implements Behaviour, HolderHost {
     const mesh = this.#mesh;
     try {
       const lease = await unowned(() => mesh?.carrier?.claim(`remuda:keyed:${type}:${key}`, onLost));
-      this.#isClaimFailing = false;
+      this.settings.leaseError = undefined;
       return mesh === this.#mesh ? lease : void lease?.release();
     } catch (err) {
-      if (!this.#isClaimFailing)
+      if (this.settings.leaseError === undefined)
         log('warn', { err }, `The leases of "${type}" cannot be asked for: ${describeError(err)}`);
-      this.#isClaimFailing = true;
+      this.settings.leaseError = err;
       return undefined;
     }
   }
@@ -180,22 +183,39 @@ export class Region implements Behaviour, HolderHost {
 
   #sweep(): void {
     for (const actor of this.actors) {
-      if (++actor.idleSweeps > SWEEPS && actor.isIdle && !actor.hasOpenCalls) actor.finish();
+      if (++actor.idleSweeps > SWEEPS && actor.isIdle && !actor.hasOpenCalls && !actor.behaviour?.hasTimeouts)
+        actor.finish();
     }
     this.#scheduleSweep();
   }
 
-  /** Gives every shard away, and then lets the requests that are waiting reach their new holders. */
-  async #leave(): Promise<void> {
+  /** The last node keeps serving until its actors are quiet, since no other would take what they send each other. */
+  async #settleIfLast(): Promise<void> {
     const { membership, router } = this;
-    const { stopTimeout } = this.settings;
     const isSettled = () =>
       router.waiting === 0 && this.#self.mailboxSize === 0 && this.#shards.every((shard) => shard.isQuiet(false));
-    // The last node keeps serving until its actors are quiet, since no other would take what they send each other.
-    await this.#condition.until(() => membership.hasSuccessor || isSettled(), stopTimeout, POLL_INTERVAL);
+    await this.#condition.until(() => membership.hasSuccessor || isSettled(), this.settings.stopTimeout, POLL_INTERVAL);
+  }
+
+  /** Gives every shard away. The region still routes requests afterwards. */
+  async #giveUpShards(): Promise<void> {
+    const { membership } = this;
+    if (!membership.isLeaving) membership.tellAll({ op: 'leaving' });
     membership.markLeaving(this.#self);
-    membership.tellAll({ op: 'leaving' });
     await this.#condition.until(() => [...this.#holders.values()].every(({ isActive }) => !isActive));
-    await this.#condition.until(() => router.waiting === 0 || !membership.hasSuccessor, stopTimeout, POLL_INTERVAL);
+  }
+
+  /** With no successor the shards stay until the region is stopped, because other children may still need them. */
+  async #handOver(): Promise<void> {
+    await this.#settleIfLast();
+    if (this.membership.hasSuccessor) await this.#giveUpShards();
+  }
+
+  async #leave(): Promise<void> {
+    const { membership, router } = this;
+    await this.#settleIfLast();
+    await this.#giveUpShards();
+    const isFlushed = () => router.waiting === 0 || !membership.hasSuccessor;
+    await this.#condition.until(isFlushed, this.settings.stopTimeout, POLL_INTERVAL);
   }
 }

@@ -13,6 +13,8 @@ const CAST_TIMEOUT = 30_000;
 /** What all the requests to one type of keyed actor share. */
 export interface RequestContext {
   readonly type: string;
+  /** The error of this node's last attempt to claim a lease, if that attempt failed. */
+  leaseError?: unknown;
   /** Nobody waits for a cast, so this is told of each that is not delivered. */
   onCastDropped(error: DeliveryError): void;
 }
@@ -116,6 +118,9 @@ export class KeyedCall extends Call {
   }
 
   override expire(): void {
+    const cause = this.address.context.leaseError;
+    if (cause !== undefined && !this.mayHaveRun)
+      return void this.fail({ text: `leases cannot be asked for: ${describeError(cause)}`, cause, isOverload: true });
     const what = this.mayHaveRun ? 'no reply came' : 'the actor was busy, or no node took its shard,';
     this.fail({ text: `${what} within ${this.timeout} ms`, isOverload: true });
   }

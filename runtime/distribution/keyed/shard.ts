@@ -1,5 +1,6 @@
 import { ActorProcess, type Behaviour } from '../../actor/actor-process.js';
 import type { Call } from '../../actor/call.js';
+import { answer, isRefusal } from '../../actor/deferred.js';
 import { NodeError } from '../../errors.js';
 import { log } from '../../logger.js';
 import { reportCrash } from '../../process/crash-report.js';
@@ -150,7 +151,9 @@ export class Shard extends ActorProcess {
     const actor = new KeyedProcess(options, definition.behaviourFor(args), address);
     this.#actors.set(address.id, actor);
     this.#count.actors++;
-    whenStarted(actor, INIT_TIMEOUT, (failure) => failure?.kind === 'error' && reportCrash(actor, failure.error));
+    whenStarted(actor, INIT_TIMEOUT, (failure) => {
+      if (failure?.kind === 'error' && !isRefusal(failure.error)) reportCrash(actor, failure.error);
+    });
     watch(actor, { down: (reason) => this.#onDown(actor, reason) });
     return actor;
   }
@@ -159,9 +162,12 @@ export class Shard extends ActorProcess {
     this.#actors.delete(actor.address.id);
     this.#count.actors--;
     const hasCrashed = reason.kind !== 'normal' && reason.kind !== 'shutdown';
+    const refusal = !actor.hasStarted && reason.kind === 'error' && isRefusal(reason.error) ? reason.error : undefined;
     for (const request of actor.leftovers) {
       if (request instanceof KeyedCall && !request.isOpen) continue;
-      if (!actor.hasStarted) request.fail(faultOf('the actor failed to start', reason));
+      if (refusal !== undefined && request instanceof KeyedCall) answer(request, refusal);
+      else if (refusal !== undefined) request.fail({ text: 'its init refused the key' });
+      else if (!actor.hasStarted) request.fail(faultOf('the actor failed to start', reason));
       else if (hasCrashed && ++request.crashes >= MAX_CRASHES)
         request.fail(faultOf('the actor keeps crashing', reason));
       else this.accept(request);

@@ -1,4 +1,14 @@
-import { actor, defer, isOverload, keyedActors, leaseToken, processTree, refuse, stateMachine } from 'remuda';
+import {
+  actor,
+  defer,
+  isOverload,
+  keyedActors,
+  leaseToken,
+  processTree,
+  refuse,
+  startApplication,
+  stateMachine,
+} from 'remuda';
 import { clusterNode } from 'remuda/cluster';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { handleContract } from '../../../support/lifecycle-contract.js';
@@ -217,4 +227,35 @@ test('a state machine can be keyed', async () => {
     states: { shut: { calls: { name: ({ data }) => data } } },
   });
   expect(await (await running(keyedActors({ type: 'door', actor: door }))).of('front').call('name')).toBe('front');
+});
+
+test('a state machine is not idle while it waits for a timeout', async () => {
+  fakeClock();
+  const closed = [];
+  const lot = stateMachine({
+    init: (_machine, key) => ({ state: 'open', data: key }),
+    states: { open: { enter: (machine) => machine.stateTimeout(9000, 'close') } },
+    calls: { ping() {} },
+    internal: { close: ({ data }) => void closed.push(data) },
+  });
+  const lots = await running(keyedActors({ type: 'lot', actor: lot, idleTimeout: 1000 }));
+  await lots.of(7).call('ping');
+  await vi.advanceTimersByTimeAsync(10_000);
+  await settled();
+  expect([closed, lots.localKeys()]).toEqual([[7], []]);
+});
+
+test('init can refuse its key, which is no crash', async () => {
+  const error = new RangeError('no such list');
+  const all = await running(lists({ init: () => Promise.reject(refuse(error)) }));
+  await expect(all.of(1).call('read')).rejects.toBe(error);
+});
+
+test('an application stops its keyed actors only when they have done what they ask of each other', async () => {
+  const [callers, callees] = [lists(), lists({}, { type: 'callee' })];
+  const app = await startApplication({ children: [callers, callees], exit: false, containStrayErrors: false });
+  const call = callers.of(1).call('run', () => settled().then(() => callees.of(1).call('add', 1)));
+  await app.stop();
+  expect(await call).toBe(1);
+  await expect(callees.of(1).call('read')).rejects.toThrow('list it before those that use it');
 });
