@@ -25,6 +25,7 @@ import {
   type DrainReport,
   drainablesUnder,
   drainSchema,
+  handOverUnder,
   markApplicationStopping,
   stopAsReplaced,
 } from './drainable.js';

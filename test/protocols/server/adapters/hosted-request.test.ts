@@ -11,8 +11,9 @@ import { listen } from '../../../support/servers.js';
 test('what a request leaves behind is logged, and fails no later request on its connection', async () => {
   const server = await listening(
     script(`
-      let wake;
-      const next = () => new Promise((resolve) => { wake = resolve; });
+      // The client can send its next request before a response's \`close\`, so the two wait for each other.
+      let wake, onWaiting;
+      const next = () => new Promise((resolve) => { wake = resolve; onWaiting?.(); });
       const fail = () => { throw new Error('left behind'); };
       const PLACES = {
         '/handler': (req, res, leave) => { leave(); res.end(); },
@@ -26,10 +27,12 @@ test('what a request leaves behind is logged, and fails no later request on its 
         timer: () => next().then(() => setImmediate(fail)),
         microtask: () => next().then(() => queueMicrotask(fail)),
       };
-      function application(req, res) {
+      async function application(req, res) {
         const [path, kind] = req.url.split('?');
         if (path !== '/later') return PLACES[path](req, res, KINDS[kind]);
+        if (wake === undefined) await new Promise((resolve) => { onWaiting = resolve; });
         wake();
+        wake = undefined;
         setImmediate(() => setImmediate(() => res.end('unharmed')));
       }
       const web = listener({ host: '127.0.0.1', port: 0, protocol: nodeHttp(application) });
