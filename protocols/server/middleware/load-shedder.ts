@@ -45,11 +45,15 @@ export class LoadShedder {
   #inProgress = 0;
   /** When the probe that is under way was sent, if one is. */
   #probedAt: number | undefined = undefined;
+  readonly #connections = new WeakSet<object>();
+  /** Whether a connection has made its first request since the probe last ran. */
+  #hasNewConnection = false;
 
   /** Makes the first step of each request. `handlerOf` finds the handler that the request would get. */
   step(settings: ShedSettings, handlerOf: (req: ServerRequest) => object | undefined): Step {
     const isExempt = (req: ServerRequest) => healthChecks.has(handlerOf(req) ?? req) || settings.exempt?.(req) === true;
     return (req, _env, self) => {
+      if (settings.maxEventLoopDelay !== Infinity) this.#noteConnection(req.connection);
       const reached = this.#limitReached(settings);
       if (reached === undefined) return this.#admit(req, self);
       if (isExempt(req)) return undefined;
@@ -62,6 +66,12 @@ export class LoadShedder {
   #limitReached({ maxRequests, maxEventLoopDelay }: ShedSettings): RequestShedEvent['limit'] | undefined {
     if (maxEventLoopDelay !== Infinity && this.#delay() > maxEventLoopDelay) return 'maxEventLoopDelay';
     return this.#inProgress >= maxRequests ? 'maxRequests' : undefined;
+  }
+
+  #noteConnection(connection: object): void {
+    if (this.#connections.has(connection)) return;
+    this.#connections.add(connection);
+    this.#hasNewConnection = true;
   }
 
   #admit(req: ServerRequest, self: Self): void {
@@ -83,10 +93,20 @@ export class LoadShedder {
     const now = performance.now();
     if (this.#probedAt !== undefined) return now - this.#probedAt;
     this.#probedAt = now;
+    this.#probe();
+    return 0;
+  }
+
+  /**
+   * Node accepts one connection in each turn of the event loop, so others may be waiting unseen in the kernel's queue.
+   * The probe therefore goes on until a turn brings no new connection.
+   */
+  #probe(): void {
+    this.#hasNewConnection = false;
     const finish = (): void => {
-      this.#probedAt = undefined;
+      if (this.#hasNewConnection) this.#probe();
+      else this.#probedAt = undefined;
     };
     unowned(() => setImmediate(() => spawn(finish, { label: 'load probe' })));
-    return 0;
   }
 }

@@ -95,3 +95,13 @@ test('past maxEventLoopDelay the rest of a burst is shed, and the next request i
   ]);
   await eventually(async () => (await client.ask('GET /')).status).toBe(200);
 });
+
+test('connections that wait to be accepted count as delay, though each has a turn of the event loop to itself', async () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const busy = (req) => void vi.advanceTimersByTime(20) ?? req.reply(200);
+  const server = await serve(busy, { shed: { maxEventLoopDelay: 50 } });
+  const burst = await Promise.all(Array.from({ length: 60 }, () => httpClient(server, 'HTTP/1.1').ask('GET /')));
+  expect(burst.filter(({ status }) => status === 503).length).toBeGreaterThan(30);
+  await eventually(async () => (await httpClient(server, 'HTTP/1.1').ask('GET /')).status).toBe(200);
+});
