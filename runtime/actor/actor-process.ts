@@ -285,20 +285,21 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (message === NOTHING) return;
     try {
       const result = isNew ? actor.#init() : actor.#handle(message);
-      if (result !== undefined && isThenable(result)) {
-        actor.#pending = { message, turn: owningTurn() };
-        if (isNew && actor.#requestedStop !== undefined) actor.#startInitTimeout();
-        result.then(
-          () => actor.#becomeIdle(),
-          (error) => actor.crash(error),
-        );
-      } else {
-        actor.#becomeIdle();
-      }
+      if (result !== undefined && isThenable(result)) actor.#awaitCallback(message, result);
+      else actor.#becomeIdle();
     } catch (error) {
       actor.#pending = { message, turn: undefined };
       actor.crash(error);
     }
+  }
+
+  #awaitCallback(message: unknown, result: PromiseLike<unknown>): void {
+    this.#pending = { message, turn: owningTurn() };
+    if (this.#requestedStop !== undefined) this.#startInitTimeout();
+    result.then(
+      () => this.#becomeIdle(),
+      (error) => this.crash(error),
+    );
   }
 
   static #stepSuspended(actor: ActorProcess): void {
@@ -354,6 +355,10 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     const behaviour = this.#behaviour as Behaviour;
     if (!(message instanceof Envelope))
       return message === CONTINUE ? behaviour.continuation?.(this) : behaviour.handle(message, this);
+    return this.#handleEnvelope(message, behaviour);
+  }
+
+  #handleEnvelope(message: Envelope, behaviour: Behaviour): unknown {
     if (message instanceof Call)
       return message instanceof SystemCall ? serveSystemCall(message) : this.#handleCall(message, behaviour);
     if (!(message instanceof StopRequest)) return behaviour.handle(message, this);
@@ -379,20 +384,30 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   }
 
   #becomeIdle(): void {
-    if (!this.alive || this.#phase === 'terminating') return;
-    if (this.#phase === 'suspended') {
-      // More system calls may be waiting.
-      schedule(this);
-      return;
-    }
-    const wasStarting = this.#phase === 'starting';
-    const continues = wasStarting && this.#behaviour?.continuation !== undefined;
-    this.#phase = continues ? 'continuing' : 'idle';
-    if (wasStarting) this.#pending?.timer?.cancel();
+    if (!this.alive) return;
+    if (this.#phase !== 'busy' && !this.#leavePhase()) return;
+    this.#phase = 'idle';
     this.#pending = undefined;
-    if (wasStarting) this.settleStart();
-    if (continues || this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0))
-      schedule(this);
+    if (this.#ending !== undefined || (this.mailbox !== undefined && this.mailbox.size > 0)) schedule(this);
+    else this.#behaviour?.onIdle?.(this);
+  }
+
+  /** The rare cases of `#becomeIdle`, kept apart so that V8 can inline the common one. Tells whether the actor is idle. */
+  #leavePhase(): boolean {
+    const phase = this.#phase;
+    if (phase === 'starting') this.#finishStart();
+    // More system calls may be waiting.
+    else if (phase === 'suspended') schedule(this);
+    return phase !== 'starting' && phase !== 'suspended' && phase !== 'terminating';
+  }
+
+  #finishStart(): void {
+    const continues = this.#behaviour?.continuation !== undefined;
+    this.#phase = continues ? 'continuing' : 'idle';
+    this.#pending?.timer?.cancel();
+    this.#pending = undefined;
+    this.settleStart();
+    if (continues || this.#ending !== undefined || this.mailboxSize > 0) schedule(this);
     else this.#behaviour?.onIdle?.(this);
   }
 

@@ -50,10 +50,17 @@ function thisMaker(owner: object): MakeThis {
   return (self) => new This(self);
 }
 
+/** Gives `info` its `this`, if it mentions it. Otherwise it is called directly, which lets V8 inline it. */
+function withThis(info: Callback, makeThis: MakeThis): Callback {
+  if (!/\bthis\b/.test(Function.prototype.toString.call(info))) return info;
+  return (state, message, self) => info.call(makeThis(self as ActorProcess), state, message, self);
+}
+
 export function defineCallbacks(definition: unknown): CheckedDefinition {
   const given = parseOptions('actor', definitionSchema, definition);
   const callbacks = {
     ...given,
+    info: given.info && withThis(given.info, thisMaker(given)),
     callsThis: thisMaker(given.calls),
     castsThis: thisMaker(given.casts),
     ownThis: thisMaker(given),
@@ -124,8 +131,11 @@ class CallbackBehaviour implements Behaviour {
     if (message instanceof Envelope)
       return message instanceof Cast ? this.#serve(message, self) : this.#onIdleTimeout(self);
     this.#idle?.clear();
-    const { info, ownThis } = this.#callbacks;
-    if (info !== undefined) return info.call(ownThis(self), this.#state, message, self);
+    const { info } = this.#callbacks;
+    return info === undefined ? this.#drop(message, self) : info(this.#state, message, self);
+  }
+
+  #drop(message: unknown, self: ActorProcess): undefined {
     log('warn', { process: String(self), message }, `Actor ${self} dropped a message, as it has no info callback`);
     return undefined;
   }
