@@ -8,7 +8,7 @@ import type { KeyedSettings } from './settings.js';
 import type { HandedState, Shard } from './shard.js';
 
 /**
- * How long each pause waits for the shard's actors to finish tsuccessor work, in milliseconds. The first ones also wait for
+ * How long each pause waits for the shard's actors to finish their work, in milliseconds. The first ones also wait for
  * deferred replies. After the last, the actors are stopped even if they are busy.
  */
 const PAUSES = [
@@ -26,12 +26,12 @@ let lastRound = 0;
 export interface MoveHost {
   readonly membership: Membership;
   readonly settings: KeyedSettings;
-  /** Runs `work` when few enough other moves are in tsuccessor first pause. */
+  /** Runs `work` when few enough other moves are in their first pause. */
   inTurn<T>(work: () => Promise<T>): Promise<T>;
 }
 
 /**
- * Moves a shard off this node. It pauses the routers, waits for the actors to finish, stops them, sends tsuccessor states to
+ * Moves a shard off this node. It pauses the routers, waits for the actors to finish, stops them, sends their states to
  * the shard's next holder, and releases the lease.
  *
  * An actor may be waiting for a call that a router has queued because of this pause. So a pause that takes too long is
