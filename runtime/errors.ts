@@ -52,6 +52,52 @@ export class NodeError extends RemudaError<
  */
 export class DeliveryError extends RemudaError<'NOT_DELIVERED' | 'OUTCOME_UNKNOWN'> {}
 
+/**
+ * A durable actor could not do what was asked, and has changed nothing.
+ *
+ * - `UNSTORABLE`: a value cannot be stored. `path` names it, as in `state.items[3].onDone`.
+ * - `TOO_LARGE`: a value is over its limit. `path` names its largest part.
+ * - `ID_REUSED`: the call's id was used before, with another name or other arguments.
+ * - `UNREADABLE`: what is stored for this key is damaged, or cannot be migrated.
+ * - `NEWER_STATE`: a later `version` of the actor has stored this key's state.
+ * - `TURN_TIMEOUT`: the turn took longer than `turnTimeout`.
+ * - `TURN_ENDED`: a turn was used after it had ended.
+ * - `EVENTS_GONE`: the events that a reader asked for are no longer kept.
+ */
+export class DurableError extends RemudaError<
+  | 'UNSTORABLE'
+  | 'TOO_LARGE'
+  | 'ID_REUSED'
+  | 'UNREADABLE'
+  | 'NEWER_STATE'
+  | 'TURN_TIMEOUT'
+  | 'TURN_ENDED'
+  | 'EVENTS_GONE'
+> {
+  declare readonly path?: string;
+}
+
+/**
+ * The store of a durable actor has failed.
+ *
+ * - `STORE_UNAVAILABLE`: it is locked, absent or too slow. It may be back soon.
+ * - `STORE_FULL`: its disk is full.
+ * - `STORE_DAMAGED`: its file or a table is damaged.
+ * - `STORE_UNSUPPORTED`: its driver is missing or unsafe, or a later release has written its tables.
+ * - `STORE_FAILED`: it refused for another reason, which is the error's `cause`.
+ */
+export class StoreError extends RemudaError<
+  'STORE_UNAVAILABLE' | 'STORE_FULL' | 'STORE_DAMAGED' | 'STORE_UNSUPPORTED' | 'STORE_FAILED'
+> {
+  /** Whether a commit that failed in this way may have been applied, or may still be. */
+  readonly mayHaveCommitted: boolean;
+
+  constructor(code: StoreError['code'], message: string, options?: ErrorOptions & { mayHaveCommitted?: boolean }) {
+    super(code, message, options);
+    this.mayHaveCommitted = options?.mayHaveCommitted ?? false;
+  }
+}
+
 /** A cluster's worker has ended or been killed, or a rolling restart has stopped. */
 export class ClusterError extends RemudaError<'WORKER_EXITED' | 'WORKER_NOT_READY' | 'WORKER_STUCK' | 'ROLL_FAILED'> {}
 
@@ -73,10 +119,12 @@ export class ExitError extends RemudaError<'EXITED'> {
 
 /**
  * Whether an error means that work was turned away because something was full: an actor's mailbox, an actor
- * that drops expired calls, or a worker pool's queue. The same work may succeed later.
+ * that drops expired calls, or a worker pool's queue. A store that is unavailable counts too. The same work may succeed
+ * later.
  */
 export function isOverload(error: unknown): boolean {
   if (error instanceof PoolError) return error.code === 'QUEUE_FULL';
+  if (error instanceof StoreError) return error.code === 'STORE_UNAVAILABLE';
   if (error instanceof DeliveryError) return 'isOverload' in error;
   const cause = error instanceof ExitError ? error.cause : error;
   return cause instanceof ProcessError && (cause.code === 'MAILBOX_FULL' || 'isOverload' in cause);

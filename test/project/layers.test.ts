@@ -84,6 +84,7 @@ test.each([
     'runtime',
     [
       'index.ts internal.ts cluster',
+      'durable',
       'distribution',
       'application supervisor actor groups pool inspection testing',
       'process errors.ts events.ts logger.ts options.ts',

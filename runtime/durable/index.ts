@@ -1,0 +1,14 @@
+export { DurableError, StoreError } from '../errors.js';
+export type { DurableCommitEvent, DurableRetryEvent, DurableSetAsideEvent, DurableTimerEvent } from './diagnostics.js';
+export type { DurableStore } from './stores/store.js';
+export type {
+  DurableActors,
+  DurableActorsOptions,
+  DurableCallOptions,
+  DurableEvent,
+  DurableFeed,
+  DurableRef,
+  DurableSnapshot,
+  SetAsideJob,
+  Turn,
+} from './types.js';
