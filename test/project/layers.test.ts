@@ -30,7 +30,7 @@ const ABOVE_RUNTIME = ['transports', 'protocols', 'operations'];
 const RUNTIME = 'runtime/(index|internal)\\.ts$';
 
 test.each([
-  ['runtime', 'runtime/|node:(?!net|tls|http)|zod$|piscina$|@nats-io/'],
+  ['runtime', 'runtime/|node:(?!net|tls|http)|zod$|piscina$|pg$|@nats-io/'],
   ['transports', `transports/|${RUNTIME}|node:(?!http)|zod$`],
   ['protocols/wire', 'protocols/wire/|node:buffer$|hpack\\.js/lib/hpack/(huffman|static-table)\\.js$'],
   ['protocols/server', `protocols/(server|common|wire)/|transports/|${RUNTIME}|node:(?!net|tls|http)|(zod|mime)$`],

@@ -1,0 +1,3 @@
+/// <reference types="node" preserve="true" />
+
+export { type PostgresStoreOptions, postgresStore } from './postgres-store.js';

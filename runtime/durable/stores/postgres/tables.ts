@@ -1,0 +1,126 @@
+import pg from 'pg';
+import { StoreError } from '../../../errors.js';
+import { FORMAT_VERSION } from '../backend.js';
+import type { Database, Transaction } from './database.js';
+import { sqlStateOf } from './failures.js';
+import type { Row, Statement } from './pipeline.js';
+
+const NAMES = ['format', 'actors', 'receipts', 'events', 'timers', 'messages'] as const;
+
+/** The quoted name of each table, with its schema. */
+export type Tables = Record<(typeof NAMES)[number], string>;
+
+/** SQL_ASCII stores bytes as they come. Every other encoding lacks some characters. */
+const ENCODINGS = ['UTF8', 'SQL_ASCII'];
+
+/** The errors of a program that creates a schema, a table or a type while another does. */
+const ALREADY_CREATED = ['23505', '42P06', '42P07', '42710'];
+
+const INSPECT = `
+  SELECT current_setting('server_encoding') AS encoding, chosen.schema,
+    EXISTS (SELECT FROM pg_namespace WHERE nspname = chosen.schema) AS "hasSchema",
+    to_json(ARRAY(
+      SELECT relname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+      WHERE nspname = chosen.schema AND relname LIKE 'remuda%'
+    )) AS present
+  FROM coalesce(
+    $1::name,
+    (SELECT nspname FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+     WHERE pg_class.oid = to_regclass('remuda_format')),
+    current_schema(),
+    'public'
+  ) AS chosen (schema)`;
+
+interface Inspection {
+  readonly encoding: string;
+  readonly schema: string;
+  readonly hasSchema: boolean;
+  readonly present: readonly string[];
+}
+
+/** Finds the tables, and creates them if there are none. It needs the right to create only in that case. */
+export async function openTables(database: Database, schema: string | undefined): Promise<Tables> {
+  const inspect = async () => {
+    const [row] = await database.run({ statements: [{ text: INSPECT, values: [schema] }], writes: false });
+    return row as unknown as Inspection;
+  };
+  let found = await inspect();
+  if (!ENCODINGS.includes(found.encoding)) {
+    const message = `The database's encoding is ${found.encoding}, which cannot hold all text; use a database in UTF8`;
+    throw new StoreError('STORE_UNSUPPORTED', message);
+  }
+  const quoted = pg.escapeIdentifier(found.schema);
+  const tables = Object.fromEntries(NAMES.map((name) => [name, `${quoted}.remuda_${name}`])) as Tables;
+  const missing = () => NAMES.map((name) => `remuda_${name}`).filter((name) => !found.present.includes(name));
+
+  // A program can lose the race for the schema, and then the race for the tables.
+  for (let attempt = 1; missing().length === NAMES.length; attempt++) {
+    const texts = [...(found.hasSchema ? [] : [`CREATE SCHEMA ${quoted}`]), ...definitionsOf(tables)];
+    await database.run({ statements: texts.map((text) => ({ text })), writes: false }).catch((error: StoreError) => {
+      if (attempt > 2 || !ALREADY_CREATED.includes(sqlStateOf(error.cause) ?? '')) throw error;
+    });
+    found = await inspect();
+  }
+
+  // A later format may have other tables, so the version is checked first.
+  if (found.present.includes('remuda_format')) await database.run(inThisFormat(tables, [], false));
+  if (missing().length > 0) {
+    const message = `The schema ${quoted} lacks ${missing().join(', ')}; restore the store's tables from a backup`;
+    throw new StoreError('STORE_DAMAGED', message);
+  }
+  return tables;
+}
+
+/**
+ * A transaction that first checks the format, since a later release may change it while this one runs. The program
+ * learns the version only after COMMIT, so the server makes the transaction read-only if it is another.
+ */
+export function inThisFormat({ format }: Tables, statements: readonly Statement[], writes: boolean): Transaction {
+  const text = `
+    SELECT version,
+      CASE WHEN version IS DISTINCT FROM ${FORMAT_VERSION} THEN set_config('transaction_read_only', 'on', true) END
+    FROM (SELECT max(version) AS version FROM ${format}) AS format`;
+  return { statements: [{ text }, ...statements], writes, refusal: refusalOfFormat };
+}
+
+function refusalOfFormat([row]: readonly Row[]): StoreError | undefined {
+  const version = Number(row?.version);
+  if (version === FORMAT_VERSION) return undefined;
+  if (version > FORMAT_VERSION) {
+    const message = `The store's tables have format ${version}, but this release knows only format ${FORMAT_VERSION}; upgrade Remuda`;
+    return new StoreError('STORE_UNSUPPORTED', message);
+  }
+  return new StoreError('STORE_DAMAGED', "remuda_format holds no version; restore the store's tables from a backup");
+}
+
+function definitionsOf({ format, actors, receipts, events, timers, messages }: Tables): string[] {
+  const actor = 'type text COLLATE "C" NOT NULL, key text COLLATE "C" NOT NULL';
+  // Timers have odd ids and messages even ones. Unlike a shared sequence, identity columns need no grant of their own.
+  const job = (firstId: number) => `
+    id bigint GENERATED BY DEFAULT AS IDENTITY (START ${firstId} INCREMENT 2),
+    shard integer NOT NULL, name text NOT NULL, args text NOT NULL,
+    due_at bigint, attempts bigint NOT NULL, error text`;
+  return [
+    `CREATE TABLE ${format} (version integer PRIMARY KEY)`,
+    `INSERT INTO ${format} VALUES (${FORMAT_VERSION})`,
+    // The spare room in each page lets most updates leave the indexes alone.
+    `CREATE TABLE ${actors} (
+      ${actor}, revision bigint NOT NULL, state_version bigint NOT NULL, state text,
+      first_event bigint NOT NULL, last_event bigint NOT NULL, expires_at bigint,
+      PRIMARY KEY (type, key)
+    ) WITH (fillfactor = 80)`,
+    `CREATE INDEX remuda_actors_expiry ON ${actors} (expires_at) WHERE expires_at IS NOT NULL`,
+    `CREATE TABLE ${receipts} (
+      id text COLLATE "C" PRIMARY KEY, fingerprint text NOT NULL, reply text NOT NULL, expires_at bigint NOT NULL
+    )`,
+    `CREATE INDEX remuda_receipts_expiry ON ${receipts} (expires_at)`,
+    `CREATE TABLE ${events} (${actor}, seq bigint NOT NULL, event text NOT NULL, PRIMARY KEY (type, key, seq))`,
+    `CREATE TABLE ${timers} (${actor}, timer text COLLATE "C" NOT NULL, ${job(1)}, PRIMARY KEY (type, key, timer))`,
+    `CREATE INDEX remuda_timers_due ON ${timers} (type, due_at, id) WHERE due_at IS NOT NULL`,
+    `CREATE INDEX remuda_timers_set_aside ON ${timers} (type, id) WHERE due_at IS NULL`,
+    `CREATE TABLE ${messages} (${actor}, sender text COLLATE "C" NOT NULL, ${job(2)}, PRIMARY KEY (type, key, id))`,
+    `CREATE INDEX remuda_messages_due ON ${messages} (type, due_at, id) WHERE due_at IS NOT NULL`,
+    `CREATE INDEX remuda_messages_set_aside ON ${messages} (type, id) WHERE due_at IS NULL`,
+    `CREATE INDEX remuda_messages_failed ON ${messages} (type, key, attempts) WHERE attempts > 0`,
+  ];
+}
