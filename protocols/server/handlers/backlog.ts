@@ -131,13 +131,17 @@ export class Backlog extends SendFilter {
     if (size <= limit || policy === 'wait' || !this.#output.isCongested) return true;
     const { maxMailbox, maxSendQueue } = this.#hardLimits;
     if (this.#state === 'level' && size <= limit + maxSendQueue && this.#count < maxMailbox) return true;
+    this.overflow();
+    return false;
+  }
+
+  /** Applies the policy to a client that has shown itself too slow, and has reached the limit. */
+  overflow(): void {
     this.#noteOverflow();
     this.#release();
-    if (policy === 'close') {
-      this.close();
-      this.#owner.onOverflow();
-    }
-    return false;
+    if (this.#settings.policy !== 'close') return;
+    this.close();
+    this.#owner.onOverflow();
   }
 
   onTaken(weight: number): void {

@@ -34,12 +34,15 @@ export function overloaded(retryAfter = 1): Pick<HttpError, 'status' | 'message'
   return { status: 503, message: 'The server is overloaded', headers: { 'retry-after': retryAfter } };
 }
 
+const ID_REUSED = { status: 422, message: 'This idempotency key was used for another request', headers: NO_FIELDS };
+
 /** The answer to a request whose handler threw `error`, or undefined if the error is a crash. */
 export function answerFor(error: unknown): Pick<HttpError, 'status' | 'message' | 'headers'> | undefined {
   if (error instanceof HttpError) return error;
   if (isOverload(error)) return overloaded();
-  // An `HttpError` from another node has its fields, but not its class.
-  const { name, code, status, message, headers } = Object(error) as HttpError;
+  // An error from another node has its fields, but not its class.
+  const { name, code, status, message, headers } = Object(error) as Omit<HttpError, 'code'> & { code: unknown };
+  if (name === 'DurableError' && code === 'ID_REUSED') return ID_REUSED;
   if (name !== 'HttpError' || code !== 'HTTP_ERROR') return undefined;
   try {
     return new HttpError(status, message, { headers });
