@@ -54,15 +54,12 @@ export class Connection {
       isCommitting = true;
       this.#sql.commit.run();
       this.#checkFiles();
+      this.#log.checkpointIfLarge();
       return result;
     } catch (error) {
       this.#rollBack();
       throw isCommitting && !isRefusedWrite(error) ? storeErrorOf(error, this.#file.path, true) : error;
     }
-  }
-
-  checkpointIfLarge(): void {
-    this.#log.checkpointIfLarge();
   }
 
   /** Makes the next query read the file again, in case a damaged page has been repaired. */

@@ -4,8 +4,9 @@ import { Worker } from 'node:worker_threads';
 import { StoreError } from '../../../errors.js';
 import { describeError } from '../../../process/exit-reason.js';
 import { ignore } from '../../../process/wait.js';
+import { ExitGuard } from './exit-guard.js';
 import type { Operations } from './operations.js';
-import type { Failure, OperationName, Reply, Request, ThreadSettings } from './thread-protocol.js';
+import type { Failure, OperationName, Reply, Request, ThreadData, ThreadSettings } from './thread-protocol.js';
 
 /** A silence is measured in this many ticks, so that a program that was itself frozen does not blame the disk. */
 const STALL_TICKS = 10;
@@ -58,10 +59,13 @@ export class DatabaseThread {
     if (this.#pending.size > 0) await new Promise<void>((resolve) => (this.#onIdle = resolve));
     const worker = this.#worker;
     if (worker === undefined) return;
+    // The thread ends by itself, because terminating it while it is in the driver can abort the program.
+    const exited = new Promise((resolve) => worker.once('exit', resolve));
+    if (this.#isStalled) return worker.postMessage([0, 'close'] satisfies Request);
     await this.#send('close', [], false).catch(ignore);
-    // A thread cannot end while it is in a system call.
-    if (this.#isStalled) worker.once('message', () => worker.terminate()).unref();
-    else await worker.terminate();
+    if (this.#isStalled) return;
+    worker.ref();
+    await exited;
   }
 
   get #isStalled(): boolean {
@@ -79,7 +83,9 @@ export class DatabaseThread {
   }
 
   #start(): Worker {
-    const worker = this.#createWorker();
+    const exitGuard = new ExitGuard();
+    const worker = this.#createWorker({ ...this.#settings, exitFlags: exitGuard.flags });
+    exitGuard.watch();
     const watchdog = this.#stallTimeout === Infinity ? undefined : this.#startWatchdog();
     let cause: unknown;
     worker.on('message', (reply: Reply) => this.#receive(reply));
@@ -87,6 +93,7 @@ export class DatabaseThread {
       cause = error;
     });
     worker.on('exit', () => {
+      exitGuard.unwatch();
       clearInterval(watchdog);
       this.#worker = undefined;
       this.#silentTicks = 0;
@@ -96,11 +103,11 @@ export class DatabaseThread {
     return worker;
   }
 
-  #createWorker(): Worker {
+  #createWorker(workerData: ThreadData): Worker {
     try {
       const file = createRequire(import.meta.url).resolve('#sqlite-thread');
       // These keep the program's preloaded modules out of the thread, and silence the warning that node:sqlite is new.
-      return new Worker(file, { workerData: this.#settings, execArgv: ['--no-warnings'], env: {} });
+      return new Worker(file, { workerData, execArgv: ['--no-warnings'], env: {} });
     } catch (cause) {
       throw this.#unavailable(`needs a thread, which could not be started (${describeError(cause)})`, { cause });
     }

@@ -51,15 +51,6 @@ export class Operations {
     this.#connection = undefined;
   }
 
-  /** Runs after a reply has been sent, so that its caller does not wait for it. */
-  maintain(): void {
-    try {
-      this.#connection?.checkpointIfLarge();
-    } catch {
-      // The commits are safe in the log. If the cause lasts, a later commit reports it.
-    }
-  }
-
   /** Lets go of whatever could make the failure outlast its cause. */
   recoverFrom({ code }: StoreError): void {
     if (code === 'STORE_DAMAGED') this.#connection?.dropCache();

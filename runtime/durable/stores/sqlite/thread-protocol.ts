@@ -7,7 +7,11 @@ export interface ThreadSettings {
   readonly busyTimeout: number;
 }
 
-export type OperationName = Exclude<keyof Operations, 'maintain' | 'recoverFrom'>;
+export interface ThreadData extends ThreadSettings {
+  readonly exitFlags: Int32Array;
+}
+
+export type OperationName = Exclude<keyof Operations, 'recoverFrom'>;
 
 export type Request = readonly [id: number, name: OperationName, ...args: unknown[]];
 

@@ -1,13 +1,15 @@
 // The program of the thread that runs SQLite. Whatever it imports adds to every store's start-up time and memory.
 import { type MessagePort, parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import type { StoreError } from '../../../errors.js';
+import { ExitGuard } from './exit-guard.js';
 import { isBusy, storeErrorOf } from './failures.js';
 import { LockQueue } from './lock-queue.js';
 import { Operations } from './operations.js';
-import type { Failure, Reply, Request, ThreadSettings } from './thread-protocol.js';
+import type { Failure, Reply, Request, ThreadData } from './thread-protocol.js';
 
 const port = parentPort as MessagePort;
-const { path, busyTimeout } = workerData as ThreadSettings;
+const { path, busyTimeout, exitFlags } = workerData as ThreadData;
+const exitGuard = new ExitGuard(exitFlags);
 const operations = new Operations(path);
 const lockQueue = new LockQueue(busyTimeout);
 
@@ -25,19 +27,21 @@ port.on('message', (request: Request) => {
 });
 
 function accept(request: Request): void {
-  if (!attempt(request, false)) lockQueue.add((isLast) => attempt(request, isLast));
+  const attempt = (isLast: boolean) => exitGuard.run(() => answer(request, isLast)) ?? true;
+  if (!attempt(false)) lockQueue.add(attempt);
 }
 
-function attempt([id, name, ...args]: Request, isLast: boolean): boolean {
+/** Tells whether it has replied, which it does unless the file is locked and there is time to try again. */
+function answer([id, name, ...args]: Request, isLast: boolean): boolean {
   try {
     port.postMessage([id, Reflect.apply(operations[name], operations, args)] satisfies Reply);
-    operations.maintain();
   } catch (cause) {
     if (isBusy(cause) && !isLast) return false;
     const error = storeErrorOf(cause, path);
     port.postMessage([id, undefined, failureOf(error)] satisfies Reply);
     if (!isBusy(cause)) operations.recoverFrom(error);
   }
+  if (name === 'close') port.close();
   return true;
 }
 

@@ -31,7 +31,10 @@ export class WriteAheadLog {
     return this.#log.isInPlace() && this.#index.isInPlace();
   }
 
-  /** Makes a checkpoint if the log was over its limit when `isInPlace` last looked. */
+  /**
+   * Makes a checkpoint if the log was over its limit when `isInPlace` last looked. A checkpoint needs the write lock, so
+   * the moment for it is straight after a commit, before another program has found the lock free.
+   */
   checkpointIfLarge(): void {
     const { size } = this.#log;
     if (size < this.#blockedAt) this.#blockedAt = 0;
@@ -62,6 +65,9 @@ export class WriteAheadLog {
     this.#database.exec(`PRAGMA busy_timeout = ${CHECKPOINT_WAIT}`);
     try {
       return this.#database.prepare(`PRAGMA wal_checkpoint(${mode})`).get()?.busy === 0;
+    } catch {
+      // The commits are safe in the log. If the cause lasts, as a full disk may, a later commit reports it.
+      return false;
     } finally {
       this.#database.exec('PRAGMA busy_timeout = 0');
     }
