@@ -18,12 +18,14 @@ export interface PostgresStoreOptions extends ChildOptions {
   timeout?: number | undefined;
 }
 
-/** The driver would take any other text for the name of a database, and errors would then show the password in it. */
+/**
+ * The driver takes almost any text. It would read a password that is in the wrong place as the name of a host or a
+ * database, which errors show.
+ */
 function isConnectionString(text: string): boolean {
-  if (!/^postgres(ql)?:\/\//.test(text)) return false;
   // The host may be left out, as it is for a Unix socket.
-  const url = URL.parse(text.replace(/^([^/]*\/\/[^/]*@)\//, '$1localhost/'));
-  return url !== null && (url.username !== '' || !/^[^/]*\/\/[^/?#]*:.*@/.test(text));
+  const url = URL.parse(text.replace('@/', '@localhost/'));
+  return url !== null && /^postgres(ql)?:\/\//.test(text) && !`${url.pathname}${url.hash}`.includes('@');
 }
 
 /** The pool may come from another copy of the driver. One from `pg.native` cannot send what the store sends. */
