@@ -123,6 +123,19 @@ describe('a commit', () => {
     },
   );
 
+  test('locks its actors in the order of their keys, so that two cannot deadlock', async () => {
+    const server = await postgres();
+    const backend = await backendOn(server);
+    const writesOn = (base) => ['c', 'b', 'a'].map((key) => writeOf(cart(key), base));
+    await backend.commit(writesOn(0));
+    const finish = await holding(server, "SELECT FROM remuda_actors WHERE key = 'b' FOR UPDATE");
+    const results = backend.commit(writesOn(1));
+    await eventually(() => lockWaiters(server)).toBe(1);
+    expect(await server.query('SELECT key FROM remuda_actors FOR UPDATE SKIP LOCKED')).toEqual([{ key: 'c' }]);
+    await finish();
+    expect(await results).toEqual([true, true, true]);
+  });
+
   test('of a thousand actors has one winner for each, among programs that also prune', async () => {
     const server = await postgres();
     const backends = await Promise.all(range(3).map(() => backendOn(server)));
