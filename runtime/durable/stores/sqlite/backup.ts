@@ -1,7 +1,7 @@
 import { existsSync, linkSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { StoreError } from '../../../errors.js';
-import { openDatabase } from './connection.js';
+import { closeDatabase, openDatabase } from './attachment.js';
 import { isBusy, storeErrorOf } from './failures.js';
 import { createFolder, sync, syncFolder } from './files.js';
 
@@ -14,7 +14,7 @@ export function backUp(path: string, target: string): void {
     createFolder(dirname(target));
     // The copy is no more readable than the original.
     writeFileSync(partial, '', { flag: 'wx', mode: statSync(path).mode });
-    database.prepare('VACUUM INTO ?').run(partial);
+    database.prepare('VACUUM store INTO ?').run(partial);
     sync(partial, 'r+');
     giveName(partial, target);
     syncFolder(dirname(target));
@@ -23,7 +23,7 @@ export function backUp(path: string, target: string): void {
     const message = `The database ${path} could not be copied to ${target}: ${(error as Error).message}`;
     throw new StoreError(storeErrorOf(error, path).code, message, { cause: error });
   } finally {
-    database.close();
+    closeDatabase(database);
     for (const file of [partial, `${partial}-journal`]) if (existsSync(file)) rmSync(file);
   }
 }

@@ -1,15 +1,14 @@
-import { accessSync, constants, existsSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { FORMAT_VERSION } from '../backend.js';
-import { type Database, loadDriver, type Row } from './driver.js';
+import { closeDatabase, openDatabase, rollBack } from './attachment.js';
+import type { Database, Row } from './driver.js';
 import { damage, Fault, isRefusedWrite, storeErrorOf } from './failures.js';
-import { createFolder, KnownFile } from './files.js';
+import { KnownFile } from './files.js';
 import { SCHEMA } from './schema.js';
 import { prepareStatements, SQL, type Statements } from './statements.js';
 import { WriteAheadLog } from './write-ahead-log.js';
 
-/** On macOS, only `fullfsync` makes the drive write its cache out. The `LockQueue` does the waiting for locks. */
-const SETTINGS = 'PRAGMA busy_timeout = 0; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON';
+/** On macOS, only `fullfsync` makes the drive write its cache out. */
+const SETTINGS = 'PRAGMA store.synchronous = FULL; PRAGMA fullfsync = ON';
 
 /** One connection to the file. A method that meets a lock changes nothing, and throws an error that `isBusy` accepts. */
 export class Connection {
@@ -27,7 +26,7 @@ export class Connection {
       this.#sql = prepareStatements(database);
       this.#log = new WriteAheadLog(database, path);
     } catch (error) {
-      database.close();
+      closeDatabase(database);
       throw error;
     }
   }
@@ -40,7 +39,7 @@ export class Connection {
       this.#sql.commit.run();
       return result;
     } catch (error) {
-      this.#rollBack();
+      rollBack(this.#database);
       throw error;
     }
   }
@@ -57,7 +56,7 @@ export class Connection {
       this.#log.checkpointIfLarge();
       return result;
     } catch (error) {
-      this.#rollBack();
+      rollBack(this.#database);
       throw isCommitting && !isRefusedWrite(error) ? storeErrorOf(error, this.#file.path, true) : error;
     }
   }
@@ -78,7 +77,7 @@ export class Connection {
     } catch {
       // The log stays as it is, and the next attempt may do better.
     }
-    if (isSafe || isForced) this.#database.close();
+    if (isSafe || isForced) closeDatabase(this.#database);
     return isSafe || isForced;
   }
 
@@ -99,24 +98,6 @@ export class Connection {
     const advice = 'stop every program that uses it before you move or restore its files';
     throw new Fault('STORE_UNAVAILABLE', `or its log was deleted or replaced while it was open; ${advice}`);
   }
-
-  #rollBack(): void {
-    try {
-      this.#database.exec('ROLLBACK');
-    } catch {
-      // After some errors, SQLite has rolled back already.
-    }
-  }
-}
-
-/** Only a store that is starting may create its file. Later, an empty one would silently reset every actor. */
-export function openDatabase(path: string, mayCreate: boolean): Database {
-  const DatabaseSync = loadDriver();
-  // SQLite would open a file that it cannot write to, and fail only at the first commit.
-  if (existsSync(path)) accessSync(path, constants.R_OK | constants.W_OK);
-  else if (mayCreate) createFolder(dirname(path));
-  else throw new Fault('STORE_UNAVAILABLE', 'is missing; put it back, or start the store again to create an empty one');
-  return new DatabaseSync(path);
 }
 
 function setUp(database: Database, mayCreate: boolean): void {
@@ -124,7 +105,7 @@ function setUp(database: Database, mayCreate: boolean): void {
   // The format is checked first, so that a file that is refused is left as it was.
   const isNew = !hasTables(database);
   if (isNew && !mayCreate) throw damage('its tables are missing');
-  if (database.prepare('PRAGMA journal_mode = WAL').get()?.journal_mode !== 'wal')
+  if (database.prepare('PRAGMA store.journal_mode = WAL').get()?.journal_mode !== 'wal')
     throw new Fault('STORE_UNSUPPORTED', 'cannot have a write-ahead log; put it on a local disk');
   // The first transaction also creates the log's files.
   database.exec(isNew ? SQL.beginWrite : SQL.beginRead);
@@ -133,7 +114,8 @@ function setUp(database: Database, mayCreate: boolean): void {
 }
 
 function hasTables(database: Database): boolean {
-  if (database.prepare("SELECT 1 FROM sqlite_schema WHERE name = 'remuda_format'").get() === undefined) return false;
+  if (database.prepare("SELECT 1 FROM store.sqlite_schema WHERE name = 'remuda_format'").get() === undefined)
+    return false;
   checkFormat(database.prepare(SQL.format).get());
   return true;
 }

@@ -7,7 +7,7 @@ export type Row = Readonly<Record<string, unknown>>;
 export interface Statement {
   run(...parameters: Parameter[]): { readonly changes: number };
   get(...parameters: Parameter[]): Row | undefined;
-  iterate(...parameters: Parameter[]): Iterable<Row>;
+  iterate(...parameters: Parameter[]): IterableIterator<Row>;
 }
 
 /** The part of `DatabaseSync` that the store uses. Both drivers have it. */
@@ -44,6 +44,16 @@ export function loadDriver(load: (name: string) => { DatabaseSync: Driver } = cr
     `sqliteStore needs SQLite ${OLDEST_SAFE_VERSION} or later, but on Node ${process.versions.node}, ${faults.join(', and ')}; ` +
       `run "npm install ${PACKAGE}@1", or use a newer Node`,
   );
+}
+
+/** The rows of a query. After an error the drivers leave a statement running, and it would hold on to its snapshot. */
+export function* rowsOf(statement: Statement, ...parameters: Parameter[]): Generator<Row> {
+  const rows = statement.iterate(...parameters);
+  try {
+    yield* rows;
+  } finally {
+    rows.return?.();
+  }
 }
 
 function versionOf(DatabaseSync: Driver): string {

@@ -1,13 +1,11 @@
 // Closing any descriptor of a file drops all of this program's POSIX locks on it, SQLite's included. So nothing here
 // opens the files of a database that is in use.
-import { closeSync, fsyncSync, mkdirSync, openSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { closeSync, fsyncSync, mkdirSync, openSync, type Stats, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 
 /** A path, and the file that it named at one time. */
 export class KnownFile {
   readonly path: string;
-  /** The size when `isInPlace` was last asked. */
-  size = 0;
   readonly #device: bigint;
   readonly #inode: bigint;
 
@@ -21,8 +19,36 @@ export class KnownFile {
   /** Whether the path still names that file. */
   isInPlace(): boolean {
     const stats = statSync(this.path, { bigint: true, throwIfNoEntry: false });
-    this.size = Number(stats?.size ?? 0);
     return stats?.ino === this.#inode && stats.dev === this.#device;
+  }
+}
+
+/** Some file systems keep times in steps of two seconds, and two changes within one step look like one. */
+const TIME_STEP = 2000;
+
+/**
+ * Some files in one folder, which are looked at only when the folder's times show that a name in it has changed. Asking
+ * about a file itself makes Linux record the time of its next write exactly, and that slows the next sync by a third.
+ */
+export class KnownFiles {
+  readonly files: readonly KnownFile[];
+  readonly #folder: string;
+  /** The folder as it was when all the files were last found in place. */
+  #checked: Stats | undefined = undefined;
+
+  constructor(folder: string, names: readonly string[]) {
+    this.files = names.map((name) => new KnownFile(join(folder, name)));
+    this.#folder = folder;
+  }
+
+  areInPlace(): boolean {
+    const folder = statSync(this.#folder, { throwIfNoEntry: false });
+    if (folder === undefined) return false;
+    if (folder.ctimeMs === this.#checked?.ctimeMs && folder.mtimeMs === this.#checked.mtimeMs) return true;
+    const isSettled = Date.now() - folder.mtimeMs > TIME_STEP;
+    const areInPlace = this.files.every((file) => file.isInPlace());
+    this.#checked = areInPlace && isSettled ? folder : undefined;
+    return areInPlace;
   }
 }
 

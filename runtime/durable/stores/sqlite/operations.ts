@@ -1,7 +1,7 @@
 import type { StoreError } from '../../../errors.js';
-import type { Write } from '../backend.js';
 import { backUp } from './backup.js';
 import { Connection } from './connection.js';
+import { type PackedWrites, unpackWrites } from './packed-writes.js';
 import * as reads from './reads.js';
 import type { Statements } from './statements.js';
 import { apply, removeExpired } from './writes.js';
@@ -30,7 +30,8 @@ export class Operations {
     this.#connection ??= new Connection(this.#path, true);
   }
 
-  commit(writes: readonly Write[]): boolean[] {
+  commit(packed: PackedWrites): boolean[] {
+    const writes = unpackWrites(packed);
     const applyAll = (sql: Statements) => writes.map((write) => apply(sql, write));
     const connection = this.#connect();
     return writes.some(({ change }) => change !== undefined) ? connection.write(applyAll) : connection.read(applyAll);

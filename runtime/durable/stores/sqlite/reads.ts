@@ -14,7 +14,7 @@ import {
   type StoredActor,
 } from '../backend.js';
 import { integer, optional, text } from './columns.js';
-import type { Row, Statement } from './driver.js';
+import { type Row, rowsOf, type Statement } from './driver.js';
 import { damage } from './failures.js';
 import type { Statements } from './statements.js';
 
@@ -28,7 +28,7 @@ export function load(sql: Statements, { type, key }: ActorId): StoredActor | und
     expiresAt: optional(integer, found, 'expires_at'),
     ...eventRangeOf(found),
   };
-  const timers = Array.from(sql.timers.iterate(type, key), (job) => ({ timer: text(job, 'timer'), ...jobOf(job) }));
+  const timers = Array.from(rowsOf(sql.timers, type, key), (job) => ({ timer: text(job, 'timer'), ...jobOf(job) }));
   return { row, timers };
 }
 
@@ -46,7 +46,7 @@ export function receipts(sql: Statements, ids: readonly string[]): Receipt[] {
 }
 
 export function inbox(sql: Statements, { type, key }: ActorId, now: number, limit: number): MessageRow[] {
-  const rows = pageOf(sql.inbox.iterate(type, key, type, key, now, limit), 'args');
+  const rows = pageOf(rowsOf(sql.inbox, type, key, type, key, now, limit), 'args');
   return rows.map((row) => ({ id: integer(row, 'id'), sender: text(row, 'sender'), ...jobOf(row) }));
 }
 
@@ -56,7 +56,7 @@ export function events(sql: Statements, { type, key }: ActorId, after: number, l
   const first = Math.max(after + 1, range.firstEvent);
   const last = Math.min(first + limit - 1, range.lastEvent);
   const page: EventRow[] = [];
-  for (const row of pageOf(sql.events.iterate(type, key, first, last), 'event')) {
+  for (const row of pageOf(rowsOf(sql.events, type, key, first, last), 'event')) {
     if (row.seq !== first + page.length) break;
     page.push({ seq: first + page.length, event: text(row, 'event') });
   }
@@ -69,14 +69,14 @@ export function lastEvents(sql: Statements, type: string, keys: readonly string[
 }
 
 export function keys(sql: Statements, type: string, after: string, limit: number): string[] {
-  return Array.from(sql.keys.iterate(type, after, limit), (row) => text(row, 'key'));
+  return Array.from(rowsOf(sql.keys, type, after, limit), (row) => text(row, 'key'));
 }
 
 export function due(sql: Statements, { type, shards, until, after, limit }: DueQuery): DueJob[] {
   const jobs: DueJob[] = [];
   const isAnyShard = Number(shards === undefined);
   const collect = (statement: Statement, ...range: [number, number]) => {
-    for (const row of statement.iterate(type, ...range, isAnyShard, JSON.stringify(shards ?? []), limit - jobs.length))
+    for (const row of rowsOf(statement, type, ...range, isAnyShard, JSON.stringify(shards ?? []), limit - jobs.length))
       jobs.push({ id: integer(row, 'id'), key: text(row, 'key'), dueAt: integer(row, 'due_at') });
   };
   if (after !== undefined && after.dueAt <= until) collect(sql.dueAtSameTime, after.dueAt, after.id);
@@ -85,7 +85,7 @@ export function due(sql: Statements, { type, shards, until, after, limit }: DueQ
 }
 
 export function setAside(sql: Statements, type: string, after: number, limit: number): SetAsideRow[] {
-  return Array.from(sql.setAside.iterate(type, after, limit), (row) => ({
+  return Array.from(rowsOf(sql.setAside, type, after, limit), (row) => ({
     id: integer(row, 'id'),
     key: text(row, 'key'),
     timer: optional(text, row, 'timer'),

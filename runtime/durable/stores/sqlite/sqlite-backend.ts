@@ -1,5 +1,6 @@
 import type { Backend } from '../backend.js';
 import { DatabaseThread } from './database-thread.js';
+import { packWrites } from './packed-writes.js';
 import type { ThreadSettings } from './thread-protocol.js';
 
 /** How long the disk may take over one call, in milliseconds, beyond the wait for a lock. */
@@ -26,7 +27,7 @@ export async function openSqlite(settings: ThreadSettings, diskTimeout = DISK_TI
     countSetAside: (...args) => thread.call('countSetAside', args),
     commit(writes) {
       const isWriting = writes.some(({ change }) => change !== undefined);
-      return thread.call('commit', [writes], isWriting);
+      return thread.call('commit', [packWrites(writes)], isWriting);
     },
     prune: (...args) => thread.call('prune', args, true),
     close: () => thread.close(),

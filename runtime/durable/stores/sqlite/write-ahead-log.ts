@@ -1,9 +1,13 @@
 import { realpathSync, rmSync } from 'node:fs';
-import type { Database } from './driver.js';
-import { KnownFile } from './files.js';
+import { basename, dirname } from 'node:path';
+import type { Database, Statement } from './driver.js';
+import { KnownFiles } from './files.js';
 
-/** A log that grows past this many bytes is copied into the database, and then written again from its start. */
-export const LOG_LIMIT = 4 * 1024 * 1024;
+/** A log that grows past this many pages is copied into the database, and then written again from its start. */
+const MAX_PAGES = 1000;
+
+/** The bytes of the log's file that are kept for reuse, since it is quicker to sync a file that does not grow. */
+const KEPT_SIZE = 8 * 1024 * 1024;
 
 /** How long a checkpoint waits for another program's transaction, in milliseconds. */
 const CHECKPOINT_WAIT = 20;
@@ -14,34 +18,38 @@ const CHECKPOINT_WAIT = 20;
  */
 export class WriteAheadLog {
   readonly #database: Database;
-  readonly #log: KnownFile;
-  readonly #index: KnownFile;
-  /** The size at which the last checkpoint could not finish, or 0 if it did. */
+  readonly #files: KnownFiles;
+  readonly #status: Statement;
+  /** The number of pages at which the last checkpoint could not finish, or 0 if it did. */
   #blockedAt = 0;
 
   constructor(database: Database, path: string) {
     const realPath = realpathSync(path);
     this.#database = database;
-    this.#log = new KnownFile(`${realPath}-wal`);
-    this.#index = new KnownFile(`${realPath}-shm`);
-    database.exec(`PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = ${LOG_LIMIT}`);
+    this.#files = new KnownFiles(dirname(realPath), [`${basename(realPath)}-shm`, `${basename(realPath)}-wal`]);
+    this.#status = database.prepare('PRAGMA store.wal_checkpoint(NOOP)');
+    database.exec(`PRAGMA wal_autocheckpoint = 0; PRAGMA store.journal_size_limit = ${KEPT_SIZE}`);
   }
 
   isInPlace(): boolean {
-    return this.#log.isInPlace() && this.#index.isInPlace();
+    return this.#files.areInPlace();
   }
 
   /**
-   * Makes a checkpoint if the log was over its limit when `isInPlace` last looked. A checkpoint needs the write lock, so
-   * the moment for it is straight after a commit, before another program has found the lock free.
+   * A checkpoint needs the write lock, so the moment for it is straight after a commit, before another program has found
+   * the lock free.
    */
   checkpointIfLarge(): void {
-    const { size } = this.#log;
-    if (size < this.#blockedAt) this.#blockedAt = 0;
-    // A long reader, such as a backup, blocks every attempt. Spacing them out keeps it from slowing each commit.
-    if (size <= Math.max(LOG_LIMIT, this.#blockedAt * 1.25)) return;
-    this.#blockedAt = size;
-    if (this.#checkpoint('RESTART')) this.#blockedAt = 0;
+    try {
+      const pages = Number(this.#status.get()?.log);
+      if (pages < this.#blockedAt) this.#blockedAt = 0;
+      // A long reader, such as a backup, blocks every attempt. Spacing them out keeps it from slowing each commit.
+      if (pages <= Math.max(MAX_PAGES, this.#blockedAt * 1.25)) return;
+      this.#blockedAt = pages;
+      if (this.#checkpoint('RESTART')) this.#blockedAt = 0;
+    } catch {
+      // The commits are safe in the log. If the cause lasts, as a full disk may, a later commit reports it.
+    }
   }
 
   /**
@@ -53,8 +61,7 @@ export class WriteAheadLog {
     // The lock keeps two programs from doing this at once, when the second could remove the log of the new file.
     this.#database.exec('BEGIN IMMEDIATE');
     try {
-      if (this.#log.isInPlace() && this.#log.size > 0) return false;
-      for (const file of [this.#index, this.#log]) if (file.isInPlace()) rmSync(file.path);
+      for (const file of this.#files.files) if (file.isInPlace()) rmSync(file.path);
       return true;
     } finally {
       this.#database.exec('ROLLBACK');
@@ -64,10 +71,7 @@ export class WriteAheadLog {
   #checkpoint(mode: 'RESTART' | 'TRUNCATE'): boolean {
     this.#database.exec(`PRAGMA busy_timeout = ${CHECKPOINT_WAIT}`);
     try {
-      return this.#database.prepare(`PRAGMA wal_checkpoint(${mode})`).get()?.busy === 0;
-    } catch {
-      // The commits are safe in the log. If the cause lasts, as a full disk may, a later commit reports it.
-      return false;
+      return this.#database.prepare(`PRAGMA store.wal_checkpoint(${mode})`).get()?.busy === 0;
     } finally {
       this.#database.exec('PRAGMA busy_timeout = 0');
     }
