@@ -64,12 +64,18 @@ export function defer<T>(): Deferred<T> {
  * calls: { bid: (lot, amount: number) => amount > lot.price ? (lot.price = amount) : refuse(new HttpError(409)) }
  */
 export function refuse(error: unknown): Deferred<never> {
-  const reply = new Refusal();
-  reply.reject(error);
-  return reply;
+  return new Refusal(error);
 }
 
-class Refusal extends DeferredReply<never> {
+export class Refusal extends DeferredReply<never> {
+  readonly error: unknown;
+
+  constructor(error: unknown) {
+    super();
+    this.error = error;
+    this.reject(error);
+  }
+
   override toString(): string {
     return 'refuse() was thrown outside the handler of a call';
   }

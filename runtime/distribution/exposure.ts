@@ -57,6 +57,9 @@ const entrySchema = z.preprocess(
 /** Remuda's own names are always exposed. Only a process that a user starts for other nodes to reach holds one. */
 const OWN_NAME = /^remuda:/;
 const ANYTHING: Accepts = {};
+/** So are the groups through which durable actors tell their readers of new events. */
+const OWN_GROUP = '["remuda:durable",';
+const ANY_TEXT: Accepts = { message: z.string() };
 
 /** What a node exposes. */
 export class Exposures {
@@ -83,6 +86,7 @@ export class Exposures {
 
   /** `id` is the group's encoded key. */
   ofGroup(id: string): GroupAccepts | undefined {
+    if (id.startsWith(OWN_GROUP)) return ANY_TEXT;
     return this.#groups.get(id) ?? this.#prefixes.find(([prefix]) => id.startsWith(prefix))?.[1];
   }
 }

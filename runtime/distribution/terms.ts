@@ -1,4 +1,4 @@
-import { DeliveryError, NodeError, ProcessError, RemudaError } from '../errors.js';
+import { DeliveryError, DurableError, NodeError, ProcessError, RemudaError, StoreError } from '../errors.js';
 import { BaseProcess } from '../process/base-process.js';
 import type { Process } from '../process/process.js';
 
@@ -95,7 +95,9 @@ function messageTooLarge(limit: number): NodeError {
 
 /** The further fields of Remuda's own errors, which decide how a request that meets one is answered. */
 function fieldsOf(error: object): object {
-  const entries = Object.entries(error).filter(([key]) => ['status', 'headers', 'isOverload'].includes(key));
+  const entries = Object.entries(error).filter(
+    ([key]) => ['status', 'headers', 'isOverload'].includes(key) || (key === 'path' && error instanceof DurableError),
+  );
   return Object.fromEntries(entries.map(([key, value]) => [key, key === 'headers' ? { ...value } : value]));
 }
 
@@ -140,7 +142,7 @@ function build(kind: unknown, content: unknown): unknown {
 
 /** The runtime's own errors keep their class, so that `instanceof` works as it does on one node. */
 function errorOf([name, message, stack, code, fields]: unknown[]): Error {
-  const Own = [ProcessError, NodeError, DeliveryError].find((each) => each.name === name);
+  const Own = [ProcessError, NodeError, DeliveryError, DurableError, StoreError].find((each) => each.name === name);
   const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
   return Object.assign(error, fieldsOf(Object(fields)), { name, stack }, code === undefined ? {} : { code });
 }

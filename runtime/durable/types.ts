@@ -1,6 +1,5 @@
 import type { Accepts } from '../distribution/exposure.js';
 import type { RemudaNode } from '../distribution/types.js';
-import type { Key } from '../groups/key.js';
 import type { Pid } from '../process/types.js';
 import type { BackoffOptions } from '../supervisor/backoff.js';
 import type { Child, ChildOptions } from '../supervisor/child.js';
@@ -196,6 +195,3 @@ export interface DurableActors<Calls, State = unknown, Event = unknown, K = stri
   /** Commits the turns in progress, hands this node's keys to the other nodes, and then stops. */
   stop(): Promise<void>;
 }
-
-/** A key is a string unless `initial` says otherwise. One that takes no argument accepts any key. */
-export type DurableKey<K> = unknown extends K ? Key : K;

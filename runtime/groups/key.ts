@@ -20,8 +20,31 @@ export function encodeKey(key: unknown, depth = 0): string {
   );
 }
 
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{}]|[^"[\]{},:]+/g;
+
+/** The inverse of `encodeKey`. Throws if the text is not an encoded key. */
+export function decodeKey(text: string): Key {
+  const tokens = (text.match(TOKEN) ?? []).reverse();
+  const until = <T>(end: string, item: () => T): T[] => {
+    const items: T[] = [];
+    while (tokens.at(-1) !== end) items.push(item());
+    tokens.pop();
+    return items;
+  };
+  const next = (): Key => {
+    const token = tokens.pop() ?? '';
+    if (token === '[') return until(']', next);
+    if (token === '{') return Object.fromEntries(until('}', () => [next(), next()]));
+    if (/^-?\d+n$/.test(token)) return BigInt(token.slice(0, -1));
+    return /^(NaN|-?Infinity)$/.test(token) ? Number(token) : JSON.parse(token);
+  };
+  const key = next();
+  if (encodeKey(key) !== text) throw new SyntaxError('It is not an encoded key');
+  return key;
+}
+
 /** Also true for an object whose prototype has no prototype of its own, such as `req.params`. */
-function isPlainObject(value: unknown): value is Record<string, unknown> {
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;

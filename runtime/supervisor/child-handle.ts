@@ -1,7 +1,7 @@
 import type { ActorProcess } from '../actor/actor-process.js';
 import { ProcessError } from '../errors.js';
 import { isOrphaned } from '../process/ancestry.js';
-import { SHUTDOWN } from '../process/exit-reason.js';
+import { type ExitReason, SHUTDOWN } from '../process/exit-reason.js';
 import type { Absence } from '../process/names.js';
 import { type Child, type ChildSpec, type ChildStart, childSpec } from './child.js';
 import { spawnChild, startAlone } from './start-child.js';
@@ -62,6 +62,11 @@ export class ChildHandle implements Child {
 
   protected get hasRun(): boolean {
     return this.#latest !== undefined;
+  }
+
+  /** Why the latest process has ended, if it has. */
+  protected get lastReason(): ExitReason | undefined {
+    return this.#latest?.reason;
   }
 
   /** Whether it has been told to stop since it was last started. */

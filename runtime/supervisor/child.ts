@@ -92,7 +92,7 @@ export const childShape = {
 export const supervisorShape = { ...childShape, shutdown: shutdownSchema.default('infinity') };
 
 /** Picks the options that every child has out of a component's settings. */
-export function childRules({ id, restart, significant, startTimeout }: Omit<Partial<ChildSpec>, 'shutdown'>) {
+export function childRules({ id, restart, significant, startTimeout }: Omit<Partial<ChildSpec>, 'shutdown' | 'type'>) {
   return { id, restart, significant, startTimeout };
 }
 

@@ -1,30 +1,18 @@
 import cluster from 'node:cluster';
 import { z } from 'zod';
 import { ActorKind } from '../../actor/actor-kind.js';
-import { ActorProcess } from '../../actor/actor-process.js';
 import { CALL_TIMEOUT, timeoutOf } from '../../actor/call.js';
 import type { ActorFactory } from '../../actor/types.js';
 import { OptionsError, ProcessError } from '../../errors.js';
 import { eventChannel } from '../../events.js';
 import type { Key } from '../../groups/key.js';
 import { log } from '../../logger.js';
-import { duration, limit, parseOptions } from '../../options.js';
-import { name } from '../../process/names.js';
-import { ignore } from '../../process/wait.js';
-import {
-  type ChildSpec,
-  type ChildStart,
-  childRules,
-  DEFAULT_SHUTDOWN,
-  supervisorShape,
-} from '../../supervisor/child.js';
-import { ChildHandle } from '../../supervisor/child-handle.js';
+import { parseOptions } from '../../options.js';
+import { childRules } from '../../supervisor/child.js';
 import { HEARTBEAT_VARIABLE } from '../cluster/messages.js';
-import { acceptsSchema } from '../exposure.js';
-import { NODE_NAME } from '../packets.js';
-import { Region } from './region.js';
-import { deliveryError, type Fault, KeyAddress, KeyedCall, KeyedCast, type KeyedRequest } from './request.js';
-import type { KeyedSettings } from './settings.js';
+import { RegionHandle } from './region-handle.js';
+import { KeyAddress, KeyedCall, KeyedCast } from './request.js';
+import { type KeyedSettings, keyedShape } from './settings.js';
 import type { CastDroppedEvent, KeyedActors, KeyedActorsOptions } from './types.js';
 
 const IDLE_TIMEOUT = 300_000;
@@ -32,17 +20,8 @@ const IDLE_TIMEOUT = 300_000;
 const publishDrop = eventChannel<CastDroppedEvent>('keyed:dropped');
 
 const schema = z.strictObject({
-  ...supervisorShape,
-  type: z.string().regex(NODE_NAME, 'expected up to 64 letters, digits, _ and -'),
+  ...keyedShape,
   actor: z.custom<ActorKind>((value) => value instanceof ActorKind, 'expected an actor or a state machine'),
-  node: z
-    .custom<KeyedSettings['node']>((value) => 'mesh' in Object(value), 'expected clusterNode(…) or natsNode(…)')
-    .optional(),
-  idleTimeout: duration.refine((ms) => ms >= 1, 'expected 1 or more, or Infinity').optional(),
-  stopTimeout: duration.default(DEFAULT_SHUTDOWN),
-  maxActors: limit().default(1_000_000),
-  maxWaiting: limit().default(100_000),
-  accept: acceptsSchema.pick({ calls: true }).default({}),
 });
 
 function settingsOf({ actor, idleTimeout, accept, node, ...options }: z.output<typeof schema>): KeyedSettings {
@@ -68,70 +47,21 @@ function settingsOf({ actor, idleTimeout, accept, node, ...options }: z.output<t
   };
 }
 
-function specOf({ type, ...options }: z.output<typeof schema>, settings: KeyedSettings): ChildSpec {
-  const { node } = settings;
-  if (node === undefined && cluster.isWorker && process.env[HEARTBEAT_VARIABLE] !== undefined) {
-    throw new OptionsError(
-      `Each worker would run its own actor for a key of "${type}"; give keyedActors a node: clusterNode()`,
-    );
-  }
-  let hasSpawned = false;
-  const spawn = (start: ChildStart) => {
-    // At a restart the node may be down too. The region then waits until the node is back.
-    if (!hasSpawned && node !== undefined && node.mesh === undefined)
-      throw new OptionsError(`The keyed actors "${type}" need their node to be running; put the node before them`);
-    hasSpawned = true;
-    // Other nodes see a name that begins with `remuda:`, which is how the regions find each other.
-    const regionName = name(`${node === undefined ? '' : 'remuda:'}keyed:${type}`);
-    const init = (self: ActorProcess) => self.become(new Region(self, settings));
-    return new ActorProcess({ ...start, name: regionName }, { init, handle: ignore });
-  };
-  return {
-    ...childRules(options),
-    id: options.id ?? type,
-    kind: 'keyedActors',
-    type: 'supervisor',
-    shutdown: options.shutdown,
-    spawn,
-  };
-}
-
-class KeyedActorsHandle extends ChildHandle {
-  readonly settings: KeyedSettings;
-
+class KeyedActorsHandle extends RegionHandle {
   constructor(options: z.output<typeof schema>) {
-    const settings = settingsOf(options);
-    super('keyedActors', () => specOf(options, settings));
-    this.settings = settings;
+    const { type, node, id = type, shutdown } = options;
+    super('keyedActors', settingsOf(options), () => {
+      if (node === undefined && cluster.isWorker && process.env[HEARTBEAT_VARIABLE] !== undefined) {
+        throw new OptionsError(
+          `Each worker would run its own actor for a key of "${type}"; give keyedActors a node: clusterNode()`,
+        );
+      }
+      return { ...childRules(options), id, shutdown, localName: `keyed:${type}` };
+    });
   }
 
   of(key: unknown): Ref {
     return new Ref(this, new KeyAddress(this.settings, key));
-  }
-
-  localKeys(): unknown[] {
-    return this.#region?.actors.flatMap(({ isEnding, address }) => (isEnding ? [] : [address.key])) ?? [];
-  }
-
-  /** Throws if a cast cannot be sent. A call is rejected instead. */
-  route(request: KeyedRequest): Promise<void> | undefined {
-    const region = this.#region;
-    const error = this.settings.refusalOf(request.name) ?? (region ? undefined : deliveryError(request, this.#absence));
-    if (error === undefined) return region?.router.route(request);
-    if (request instanceof KeyedCall) return void request.reject(error);
-    throw error;
-  }
-
-  get #absence(): Fault {
-    const advice = this.hasRun
-      ? 'it is restarting or has stopped. Children stop in reverse order, so list it before those that use it'
-      : 'start it, or put it among the children of a supervisor';
-    return { text: `its keyedActors is not running: ${advice}` };
-  }
-
-  get #region(): Region | undefined {
-    const behaviour = this.pid?.behaviour;
-    return behaviour instanceof Region ? behaviour : undefined;
   }
 }
 

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { ActorProcess, type Behaviour } from '../../actor/actor-process.js';
 import { StoreError } from '../../errors.js';
-import { log } from '../../logger.js';
 import { describeError } from '../../process/exit-reason.js';
 import { unowned } from '../../process/ownership.js';
 import { OneShotTimer } from '../../process/timers.js';
@@ -12,14 +11,13 @@ import { ChildHandle } from '../../supervisor/child-handle.js';
 import { publishCommit } from '../diagnostics.js';
 import type { Backend, Receipt, Write } from './backend.js';
 import { GroupCommit } from './group-commit.js';
+import { Health } from './health.js';
 
 /** How often expired call ids are removed, in milliseconds, and how many go in one transaction. */
 const PRUNE_INTERVAL = 10_000;
 const PRUNE_LIMIT = 1000;
 /** The most call ids that one query looks up. */
 const MAX_LOOKUP = 1000;
-/** How long after logging a failure the store keeps quiet about further ones of that kind, in milliseconds. */
-const LOG_INTERVAL = 60_000;
 
 /** A database for durable actors. It is a supervisor's child, which goes before the actors that use it. */
 export interface DurableStore extends Child {
@@ -43,7 +41,7 @@ export class StoreHandle extends ChildHandle implements DurableStore {
   /** The call ids that the next query will look up, and the promise of its result. */
   #lookup: { readonly ids: string[]; readonly found: Promise<Map<string, Receipt>> } | undefined = undefined;
   #lastLookup: Promise<unknown> = Promise.resolve();
-  #failure: { readonly code: string; readonly loggedAt: number; isOver: boolean } | undefined = undefined;
+  readonly #health = new Health();
 
   /** `configure` validates the options. It runs when the store is started. */
   constructor(kind: string, configure: () => StorePlan) {
@@ -51,10 +49,15 @@ export class StoreHandle extends ChildHandle implements DurableStore {
     this.#label = kind;
   }
 
+  /** The store's latest failure, unless it is long past, or a commit has succeeded since. */
+  get recentFailure(): StoreError | undefined {
+    return this.#backend === undefined ? this.#absence : this.#health.recentFailure;
+  }
+
   /** Runs one operation of the backend. Rejects only with a `StoreError`. */
   async use<T>(operation: (backend: Backend) => Promise<T>): Promise<T> {
     const backend = this.#backend;
-    if (backend === undefined) throw new StoreError('STORE_UNAVAILABLE', `The store ${this.#label} is not running`);
+    if (backend === undefined) throw this.#absence;
     try {
       return await unowned(() => operation(backend));
     } catch (cause) {
@@ -62,7 +65,7 @@ export class StoreHandle extends ChildHandle implements DurableStore {
         cause instanceof StoreError
           ? cause
           : new StoreError('STORE_FAILED', describeError(cause), { cause, mayHaveCommitted: true });
-      this.#logFailure(error);
+      this.#health.onFailure(this.#label, error);
       throw error;
     }
   }
@@ -80,7 +83,13 @@ export class StoreHandle extends ChildHandle implements DurableStore {
       this.#lastLookup = found.then(ignore, ignore);
     }
     this.#lookup.ids.push(id);
-    return (await this.#lookup.found).get(id);
+    try {
+      return (await this.#lookup.found).get(id);
+    } catch (error) {
+      if ((error as StoreError).code !== 'STORE_DAMAGED') throw error;
+      // The damage may be in the receipt of another key's call.
+      return (await this.use((backend) => backend.receipts([id])))[0];
+    }
   }
 
   async #commit(writes: Write[]): Promise<boolean[]> {
@@ -90,7 +99,7 @@ export class StoreHandle extends ChildHandle implements DurableStore {
       actors > 0 && publishCommit({ store: this.#label, actors, duration: performance.now() - start, error });
     try {
       const results = await this.use((backend) => backend.commit(writes));
-      if (actors > 0) this.#logRecovery();
+      if (actors > 0) this.#health.onCommit(this.#label);
       report();
       return results;
     } catch (error) {
@@ -99,17 +108,8 @@ export class StoreHandle extends ChildHandle implements DurableStore {
     }
   }
 
-  #logFailure(err: StoreError): void {
-    const now = performance.now();
-    if (this.#failure?.code === err.code && now - this.#failure.loggedAt < LOG_INTERVAL) return;
-    this.#failure = { code: err.code, loggedAt: now, isOver: false };
-    log('error', { store: this.#label, err }, `The store ${this.#label} has failed: ${err.message}`);
-  }
-
-  #logRecovery(): void {
-    if (this.#failure?.isOver !== false) return;
-    this.#failure.isOver = true;
-    log('info', { store: this.#label }, `The store ${this.#label} commits again`);
+  get #absence(): StoreError {
+    return new StoreError('STORE_UNAVAILABLE', `The store ${this.#label} is not running`);
   }
 
   #specOf(kind: string, plan: StorePlan): ChildSpec {

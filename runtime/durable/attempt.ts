@@ -1,0 +1,26 @@
+import { z } from 'zod';
+
+/**
+ * The arguments of the keyed call that carries one attempt at a durable call. They travel between nodes, so a later
+ * release may only append to them.
+ */
+export const attemptSchema = z
+  .tuple([
+    /** The id of the call's receipt. */
+    z.string().regex(/^[\w.-]{1,64}$/),
+    /** A hash of the call's name and arguments if the caller gave the id, and otherwise empty. */
+    z.string().regex(/^[\w-]{0,64}$/),
+    /** The encoded arguments. */
+    z.string(),
+    /** Whether an earlier attempt may have been applied. */
+    z.boolean(),
+  ])
+  .rest(z.unknown());
+
+export type Attempt = z.output<typeof attemptSchema>;
+
+/**
+ * The reply to an attempt: the encoded reply of the turn, the error that the turn threw, or the reason that the actor
+ * has given up. None of them is a rejection, which would look like a failure to deliver.
+ */
+export type Answer = string | { readonly error: unknown } | { readonly fault: Error; readonly mayHaveRun: boolean };
