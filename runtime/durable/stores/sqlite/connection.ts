@@ -61,6 +61,11 @@ export class Connection {
     }
   }
 
+  /** On a full disk, the space that the log has taken may be all there is. */
+  reuseLog(): void {
+    this.#log.restart();
+  }
+
   /** Makes the next query read the file again, in case a damaged page has been repaired. */
   dropCache(): void {
     this.#database.exec('PRAGMA shrink_memory');

@@ -55,6 +55,7 @@ export class Operations {
   /** Lets go of whatever could make the failure outlast its cause. */
   recoverFrom({ code }: StoreError): void {
     if (code === 'STORE_DAMAGED') this.#connection?.dropCache();
+    else if (code === 'STORE_FULL') this.#connection?.reuseLog();
     else if (code === 'STORE_UNAVAILABLE' && this.#connection?.close(false)) this.#connection = undefined;
   }
 

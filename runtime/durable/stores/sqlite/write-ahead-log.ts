@@ -40,16 +40,15 @@ export class WriteAheadLog {
    * the lock free.
    */
   checkpointIfLarge(): void {
-    try {
-      const pages = Number(this.#status.get()?.log);
-      if (pages < this.#blockedAt) this.#blockedAt = 0;
-      // A long reader, such as a backup, blocks every attempt. Spacing them out keeps it from slowing each commit.
-      if (pages <= Math.max(MAX_PAGES, this.#blockedAt * 1.25)) return;
-      this.#blockedAt = pages;
-      if (this.#checkpoint('RESTART')) this.#blockedAt = 0;
-    } catch {
-      // The commits are safe in the log. If the cause lasts, as a full disk may, a later commit reports it.
-    }
+    const pages = Number(this.#status.get()?.log);
+    if (pages < this.#blockedAt) this.#blockedAt = 0;
+    // A long reader, such as a backup, blocks every attempt. Spacing them out keeps it from slowing each commit.
+    if (pages > Math.max(MAX_PAGES, this.#blockedAt * 1.25)) this.#blockedAt = this.restart() ? 0 : pages;
+  }
+
+  /** Copies the log into the database, so that its space can be used again. Tells whether it could. */
+  restart(): boolean {
+    return this.#checkpoint('RESTART');
   }
 
   /**
@@ -72,6 +71,9 @@ export class WriteAheadLog {
     this.#database.exec(`PRAGMA busy_timeout = ${CHECKPOINT_WAIT}`);
     try {
       return this.#database.prepare(`PRAGMA store.wal_checkpoint(${mode})`).get()?.busy === 0;
+    } catch {
+      // The commits are safe in the log. If the cause lasts, as a full disk may, a later commit reports it.
+      return false;
     } finally {
       this.#database.exec('PRAGMA busy_timeout = 0');
     }

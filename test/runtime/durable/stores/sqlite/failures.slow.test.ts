@@ -27,13 +27,13 @@ test('on a full disk a commit fails with no effect, reads go on, and commits res
     `${REPORT}
     const backend = await openSqlite({ path, busyTimeout: 0 });
     let base = 0;
-    const commit = () => backend.commit([write('1', base, 'x'.repeat(50_000 + base))]);
+    const commit = () => backend.commit([write(String(base), 0, 'x'.repeat(50_000))]);
     try {
       for (; base < 100; base++) await commit();
     } catch (error) {
       report(error);
     }
-    console.log('unchanged', base > 0 && (await backend.load({ type: 'cart', key: '1' })).row.revision === base);
+    console.log('unchanged', base > 0 && (await backend.keys('cart', '', 100)).length === base);
     process.stdin.once('data', async () => console.log('resumed', ...(await commit())));`,
     { wrapper: ['prlimit', '--fsize=500000:'] },
   );
@@ -47,6 +47,16 @@ test('on a full disk a commit fails with no effect, reads go on, and commits res
   program.child.stdin.end('go');
   expect((await program.exited).stdout).toContain('resumed true');
   expect(connectTo(path).prepare('PRAGMA integrity_check').get().integrity_check).toBe('ok');
+});
+
+test('if it is the log that has filled the disk, the next commit reuses its space', async () => {
+  const source = `
+    const backend = await openSqlite({ path, busyTimeout: 0 });
+    const commit = (base) => backend.commit([write('1', base, String(base % 10).repeat(50_000))]);
+    for (let base = 0; base < 12; base++)
+      await commit(base).catch(async (error) => console.log(error.code, ...(await commit(base))));`;
+  const { exited } = sqliteScript(tempFile('app.db'), source, { wrapper: ['prlimit', '--fsize=500000'] });
+  expect(await exited).toMatchObject({ code: 0, stdout: 'STORE_FULL true\n' });
 });
 
 test('a file that stays locked fails the commit, and the next one succeeds once it is free', async () => {
