@@ -88,7 +88,8 @@ async function serve(settings: Settings, req: ServerRequest, self: Self): Promis
     event: event && ((given: unknown, seq: number) => event(given, req, seq)),
     snapshot: snapshot && ((state: unknown, seq: number) => snapshot(state, req, seq)),
   };
-  await Promise.race([relay(follow(feed, view, after, stop.signal), writer, settings), drained]);
+  const relayed = relay(follow(feed, view, after, stop.signal), writer, settings);
+  await Promise.race([relayed.catch((error) => stop.signal.aborted || Promise.reject(error)), drained]);
   stop.abort();
   writer.end();
 }
