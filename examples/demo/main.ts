@@ -1,10 +1,12 @@
 import { RemudaError, type StopReport, startApplication } from 'remuda';
-import { cluster, clusterNode, isWorker } from 'remuda/cluster';
+import { cluster, isWorker } from 'remuda/cluster';
 import type { Listener } from 'remuda/listener';
 import { observable } from 'remuda/observer';
 import { httpServer } from 'remuda/server';
-import { chatExposures, chatTree } from './chat.js';
+import { chatHistory, chatTree } from './chat.js';
+import { durableCounters } from './counters.js';
 import { demoRoutes } from './routes.js';
+import { chooseNode, chooseStore } from './settings.js';
 
 const host = process.env.HOST || '127.0.0.1';
 const port = Number(process.env.PORT || 8080);
@@ -22,10 +24,14 @@ function printReport({ drains }: StopReport): void {
 
 /** Each of these two resolves with the port. */
 async function serve(): Promise<number> {
-  const node = clusterNode({ expose: chatExposures });
-  const routes = demoRoutes(() => web.connectionCount, process.env.STATIC_DIR);
+  const store = await chooseStore();
+  const node = await chooseNode();
+  const counters = durableCounters(store, node);
+  const history = chatHistory(store, node);
+  const routes = demoRoutes(counters, history, () => web.connectionCount, process.env.STATIC_DIR);
   const web: Listener = httpServer({ host, port, tls, proxyHeader, routes });
-  await startApplication({ children: [node, observable(), chatTree(node), web], afterStop: printReport });
+  const children = [store, node, observable(), counters, history, chatTree(node), web];
+  await startApplication({ children, afterStop: printReport });
   return web.port;
 }
 

@@ -13,10 +13,13 @@ const style = `
   @media (max-width: 44rem) { main { grid-template-columns: minmax(0, 1fr); } }
   aside { display: grid; gap: 1rem; align-content: start; }
   section { padding: 1rem; border: 1px solid var(--line); border-radius: .8rem; background: var(--card); }
-  #chat { display: grid; grid-template-rows: auto minmax(0, 1fr) auto; gap: .7rem; height: 35rem; }
+  #chat { display: grid; grid-template-rows: auto auto minmax(0, 1fr) auto; gap: .7rem; min-height: 35rem; contain: size; }
   #chat header { display: flex; justify-content: space-between; }
   #link::before { content: '● '; color: #c33; }
   #link.open::before { color: #2a9d55; }
+  #present { display: flex; flex-wrap: wrap; gap: .3rem; max-height: 4rem; overflow-y: auto; font-size: .8rem; }
+  #present span { padding: .05rem .6rem; border: 1px solid var(--line); border-radius: 1rem; color: var(--soft); }
+  #count { margin-left: .5rem; font-size: 1.2rem; font-variant-numeric: tabular-nums; }
   ol { display: flex; flex-direction: column; gap: .45rem; margin: 0; padding: 0; overflow-y: auto; list-style: none; }
   li { align-self: start; max-width: 80%; padding: .35rem .75rem; border-radius: .9rem; background: var(--bubble); overflow-wrap: anywhere; }
   li b { display: block; font-size: .75rem; opacity: .75; }
@@ -35,7 +38,8 @@ const style = `
 
 const script = `
   const $ = (id) => document.getElementById(id);
-  const me = Math.random();
+  const me = Number((sessionStorage.me ??= Math.random()));
+  $('name').value = sessionStorage.name ?? '';
 
   // Only ever textContent: what people type stays text.
   function add(kind, text, name) {
@@ -46,24 +50,56 @@ const script = `
     $('log').scrollTop = $('log').scrollHeight;
   }
 
-  function hear({ data }) {
+  function hear(data) {
     let line;
     try { line = JSON.parse(data); } catch {}
     if (typeof line?.text !== 'string') add('', data);
     else add(line.from === me ? 'mine' : '', line.text, String(line.name ?? ''));
   }
 
+  const present = new Map();
+  function showPresence({ type, id, name }) {
+    if (type === 'leave') present.delete(id);
+    else present.set(id, Object.assign(document.createElement('span'), { textContent: name || 'Anonymous' }));
+    $('present').replaceChildren(...present.values());
+  }
+
+  // The number of the last line that was heard. A new socket continues after it.
+  let after = '';
+  function onMessage({ data }) {
+    const message = JSON.parse(data);
+    if (message.type === 'event') {
+      after = message.seq;
+      hear(message.data);
+    } else if (message.type === 'gone') {
+      add('notice', 'Some lines are no longer kept');
+      after = '';
+      socket.close(1000);
+    } else showPresence(message);
+  }
+
   let socket;
+  const sendName = () => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify({ name: $('name').value }));
   function connect() {
-    socket = new WebSocket(location.origin.replace('http', 'ws') + '/ws/chat');
-    socket.onmessage = hear;
-    socket.onopen = () => Object.assign($('link'), { className: 'open', textContent: 'connected' });
+    const query = new URLSearchParams({ history: '', after, name: $('name').value });
+    socket = new WebSocket(location.origin.replace('http', 'ws') + '/ws/chat?' + query);
+    socket.onmessage = onMessage;
+    socket.onopen = () => {
+      present.clear();
+      sendName();
+      Object.assign($('link'), { className: 'open', textContent: 'connected' });
+    };
     socket.onclose = ({ code }) => {
       Object.assign($('link'), { className: '', textContent: 'closed with ' + code });
       setTimeout(connect, 1000);
     };
   }
   connect();
+
+  $('name').oninput = () => {
+    sessionStorage.name = $('name').value;
+    sendName();
+  };
 
   $('say').onsubmit = (event) => {
     event.preventDefault();
@@ -89,6 +125,14 @@ const script = `
       $('crash').textContent = button.value + ': ' + response.status + ' ' + response.statusText;
     };
   }
+  $('add').onclick = () => fetch('/counters/clicks', { method: 'POST' });
+  fetch('/counters/clicks').then(async (response) => {
+    const { value } = await response.json();
+    $('count').textContent = value;
+    // The counter's value is also the number of its latest event.
+    new EventSource('/counters/clicks/events?after=' + value).onmessage = ({ data }) => ($('count').textContent = data);
+  });
+
   const events = new EventSource('/events');
   events.onerror = () => ($('tick').textContent = 'disconnected');
   events.onmessage = ({ data }) => {
@@ -109,6 +153,7 @@ export const page = `<!doctype html>
 <main>
   <section id="chat">
     <header><h2>Chat</h2><output id="link">connecting</output></header>
+    <div id="present" role="group" aria-label="Who is present"></div>
     <ol id="log" aria-live="polite"><li class="notice">Open this page in a second tab, and say something</li></ol>
     <form id="say">
       <input id="name" aria-label="Your name" placeholder="Name" maxlength="30">
@@ -122,6 +167,11 @@ export const page = `<!doctype html>
       <p>Its supervisor brings it back, and no socket closes.</p>
       <button id="kill">Kill the room</button>
       <output id="room"></output>
+    </section>
+    <section>
+      <h2>State is durable</h2>
+      <p>This counter and the chat's history survive a restart.</p>
+      <button id="add">Add one</button><b id="count" aria-live="polite"></b>
     </section>
     <section>
       <h2>Crash a request</h2>

@@ -10,7 +10,8 @@ import {
   staticFiles,
   websocket,
 } from 'remuda/server';
-import { audience, chat, killRoom, roomStatus } from './chat.js';
+import { audience, chat, type History, killRoom, roomStatus } from './chat.js';
+import { type Counters, counterRoutes } from './counters.js';
 import { page } from './page.js';
 
 const TEXT = { 'content-type': 'text/plain' };
@@ -75,7 +76,12 @@ const events = loop({
   },
 });
 
-export function demoRoutes(connectionCount: () => number, staticDir: string | undefined): Routes {
+export function demoRoutes(
+  counters: Counters,
+  history: History,
+  connectionCount: () => number,
+  staticDir: string | undefined,
+): Routes {
   return [
     route('GET /', (req) => req.reply(200, { 'content-type': 'text/html; charset=utf-8' }, page)),
     route('/hello', (req) => req.reply(200, TEXT, 'Hello world!')),
@@ -86,9 +92,10 @@ export function demoRoutes(connectionCount: () => number, staticDir: string | un
     route('GET /crash', crash),
     route('GET /events', events),
     route('GET /ws/echo', websocket({ origins: '*', frame: (_state, { data }, ws) => ws.send(data) })),
-    route('GET /ws/chat', chat),
+    route('GET /ws/chat', chat(history)),
     route('GET /room', roomStatus),
     route('DELETE /room', killRoom),
+    counterRoutes(counters),
     staticDir ? route('GET /files/*', staticFiles({ root: staticDir })) : [],
     route('GET /observer', observer({ localOnly: true })),
     route('GET /stats', (req) => req.replyJson(200, { processes: processCount(), connections: connectionCount() })),

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
+import { tempFile } from '../support/files.js';
 import { eventually } from '../support/processes.js';
 import { demo, node } from '../support/program.js';
 import { head, rawClient } from '../support/raw-client.js';
@@ -9,7 +10,7 @@ test('the demo answers each of its routes', async () => {
   const get = (path, options?) => fetch(url + path, options);
   const text = async (path, options?) => (await get(path, options)).text();
 
-  expect(await (await get('/stats')).json()).toEqual({ processes: 14, connections: 1 });
+  expect(await (await get('/stats')).json()).toEqual({ processes: 23, connections: 1 });
   expect(await text('/')).toContain('<title>Remuda</title>');
   expect((await get('/hello')).headers.get('content-type')).toBe('text/plain');
   expect(await text('/hello', { method: 'DELETE' })).toBe('Hello world!');
@@ -60,6 +61,8 @@ test('SIGTERM under 128 busy keep-alive clients loses no request, and a paused 1
 
 test('a taken port ends the demo with a line that names it', async () => {
   const { port } = await demo();
-  const { code, stderr } = await node(['dist/examples/demo/main.js'], { env: { PORT: String(port) } }).exited;
+  const { code, stderr } = await node(['dist/examples/demo/main.js'], {
+    env: { PORT: String(port), DATA_DIR: tempFile('data') },
+  }).exited;
   expect([code, stderr]).toEqual([1, expect.stringContaining(`Port ${port} on 127.0.0.1 is taken`)]);
 });

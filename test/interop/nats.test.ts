@@ -9,7 +9,7 @@ import { nodeContract } from '../support/node-contract.js';
 import { controlPort, FIXTURE, meshed, signalsOn } from '../support/nodes.js';
 import { failureOf, opened } from '../support/peers.js';
 import { eventually, running } from '../support/processes.js';
-import { listening, node } from '../support/program.js';
+import { demo, node } from '../support/program.js';
 
 async function start(server?) {
   const { port } = server ?? (await natsServer());
@@ -88,13 +88,17 @@ test('credentials and TLS pass through, and a refusal fails the start', async ()
 });
 
 test("in Chromium, the chat is one room across two nodes, and each node's observer shows the other", async () => {
-  const NATS = `127.0.0.1:${(await natsServer()).port}`;
-  const chatOn = (NAME) => listening(node(['dist/examples/nats-chat.js'], { env: { NAME, NATS } }));
-  const [a, b] = [await chatOn('a'), await chatOn('b')];
+  const env = { NATS_URL: `127.0.0.1:${(await natsServer()).port}`, DATA_DIR: tempFile('data') };
+  const [a, b] = [await demo({ env }), await demo({ env })];
+  let nameOfB = '';
+  for await (const { data } of opened(b).events('/observer?view={}')) {
+    nameOfB = JSON.parse(data).node;
+    break;
+  }
   const page = await browserPage();
   await page.goto(`${a.url}/observer`);
   await page.locator('#rows .row', { hasText: 'running here' }).waitFor();
-  await page.getByRole('button', { name: 'b', exact: true }).click();
+  await page.getByRole('button', { name: nameOfB, exact: true }).click();
   await page.locator('#listeners', { hasText: String(b.port) }).waitFor();
   await page.locator('#rows .row', { hasText: 'standing by' }).waitFor();
 

@@ -58,8 +58,9 @@ export async function listening(program) {
   return { ...program, port: Number(port), url: `http://127.0.0.1:${port}` };
 }
 
-export function demo(options?) {
-  return listening(node(['dist/examples/demo/main.js'], options));
+/** Starts the demo, with a `DATA_DIR` of its own unless one is given. */
+export function demo({ env = {}, ...options } = {}) {
+  return listening(node(['dist/examples/demo/main.js'], { ...options, env: { DATA_DIR: tempFile('data'), ...env } }));
 }
 
 export async function secureDemo(env = {}) {
