@@ -49,3 +49,27 @@ test.each([
   writeFileSync(join(app, 'main.ts'), program.replace('params.name', 'params.nmae'));
   expect((await tsc(app)).stdout).toContain("Property 'nmae' does not exist");
 });
+
+test('installed from a tarball, sqliteStore works with a driver, and says which to install if there is none', {
+  timeout: 300_000,
+}, async () => {
+  const app = join(folder, 'durable');
+  const program = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/guides/durable/sqlite.md'), 'utf8'))[1];
+  mkdirSync(app);
+  writeFileSync(join(app, 'package.json'), '{ "type": "module" }');
+  writeFileSync(join(app, 'main.js'), program);
+  run(app, 'npm', 'install', '--prefer-offline', tarball());
+  expect(existsSync(join(app, 'node_modules/@photostructure'))).toBe(false);
+  const runProgram = () => node(['main.js'], { cwd: app }).exited;
+
+  const hasOwnDriver = (process.versions.sqlite ?? '0').localeCompare('3.51.3', 'en', { numeric: true }) >= 0;
+  if (!hasOwnDriver) {
+    const { code, stdout, stderr } = await runProgram();
+    expect([code, existsSync(join(app, 'data'))]).toEqual([1, false]);
+    const [, ...advised] = /run \\?"(npm) (install) ([^\\"]+)/.exec(stdout + stderr);
+    // With no install script, nothing can have been compiled.
+    run(app, ...advised, '--prefer-offline', '--ignore-scripts');
+  }
+  expect(await runProgram()).toMatchObject({ code: 0, stdout: expect.stringMatching(/^1$/m), stderr: '' });
+  expect(await runProgram()).toMatchObject({ code: 0, stdout: expect.stringMatching(/^2$/m), stderr: '' });
+});
