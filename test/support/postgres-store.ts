@@ -37,10 +37,11 @@ export async function lockWaiters(server) {
 
 /**
  * Stands between a program and the server. While `requests` or `answers` is `'drop'`, those bytes vanish, and so does
- * the end of a connection. If it is `'cut'`, the connection is closed when they come.
+ * the end of a connection. If it is `'cut'`, the connection is closed when they come. `onRequest` sees what the
+ * program sends.
  */
 export async function relayTo(server) {
-  const relay = { requests: 'pass', answers: 'pass', url: '', port: server.port };
+  const relay = { requests: 'pass', answers: 'pass', url: '', onRequest(_bytes) {} };
   const forward = (from, to, direction) =>
     from
       .on('data', (bytes) => {
@@ -51,7 +52,8 @@ export async function relayTo(server) {
       .on('error', () => to.destroy());
   const { port } = await listening(
     createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
-      const upstream = connect({ host: '127.0.0.1', port: relay.port, noDelay: true });
+      const upstream = connect({ host: '127.0.0.1', port: server.port, noDelay: true });
+      client.on('data', (bytes) => relay.onRequest(bytes));
       forward(client, upstream, 'requests').on('close', () => upstream.destroy());
       forward(upstream, client, 'answers');
     }),
