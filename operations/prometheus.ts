@@ -8,7 +8,16 @@ import type { Handler } from '../protocols/server/request/types.js';
 import { metrics } from '../protocols/server/stream/built-in/metrics.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import { processCount } from '../runtime/index.js';
-import { type Gathered, type MetricsSnapshot, mergeMetrics, parseOptions, SharedMetrics } from '../runtime/internal.js';
+import {
+  type DurableCommitEvent,
+  type DurableTimerEvent,
+  durableStatistics,
+  type Gathered,
+  type MetricsSnapshot,
+  mergeMetrics,
+  parseOptions,
+  SharedMetrics,
+} from '../runtime/internal.js';
 import { listeners } from '../transports/listener/handle.js';
 import type { Listener } from '../transports/listener/types.js';
 import { knownMethod } from './methods.js';
@@ -55,7 +64,20 @@ const COUNTERS: readonly (readonly [name: string, help: string, channel: string,
   ['http_refused', 'Requests that were malformed or passed a limit', 'http:refused', 'code'],
   ['http2_errors', 'Rules of HTTP/2 that clients broke', 'http2:error', 'scope', 'code'],
   ['backlog_overflows', 'Clients that fell too far behind', 'backlog:overflow', 'policy'],
+  ['durable_retries', 'Calls, timers and sends that were tried again', 'durable:retry', 'type', 'cause'],
 ];
+
+type DurableGauge = readonly [name: string, help: string, field: 'actors' | 'waiting' | 'setAside', 'sum' | 'max'];
+
+/** Every worker counts the same jobs in the store, so that gauge is not summed. */
+const DURABLE_GAUGES: readonly DurableGauge[] = [
+  ['durable_actors', 'Durable actors that are loaded', 'actors', 'sum'],
+  ['durable_calls_waiting', 'Calls to durable actors that are unanswered', 'waiting', 'sum'],
+  ['durable_set_aside', 'Timers and sends that have been set aside', 'setAside', 'max'],
+];
+
+const COMMIT_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5];
+const LATENESS_BUCKETS = [0.01, 0.1, 1, 5, 30, 300];
 
 const LISTENER_GAUGES: readonly (readonly [name: string, help: string, read: (listener: Listener) => number])[] = [
   ['listener_connections', 'Connections being served', (listener) => listener.connectionCount],
@@ -77,6 +99,11 @@ export function prometheus(options: PrometheusOptions = {}): Prometheus {
     return { name: prefix + name, help, labelNames, registers: [registry] };
   }
 
+  function on<Event>(channel: string, listener: (event: Event) => void): void {
+    subscribe(`remuda:${channel}`, listener as (event: unknown) => void);
+    undo.push(() => unsubscribe(`remuda:${channel}`, listener as (event: unknown) => void));
+  }
+
   const processes: Gauge = new Gauge({
     ...named('processes', 'Live processes'),
     collect: () => processes.set(processCount()),
@@ -90,11 +117,27 @@ export function prometheus(options: PrometheusOptions = {}): Prometheus {
   }
   for (const [name, help, channel, ...labels] of COUNTERS) {
     const counter = new Counter(named(`${name}_total`, help, ...labels));
-    const count = (event: unknown) =>
-      counter.inc(Object.fromEntries(labels.map((label) => [label, Object(event)[label]])));
-    subscribe(`remuda:${channel}`, count);
-    undo.push(() => unsubscribe(`remuda:${channel}`, count));
+    on(channel, (event) => counter.inc(Object.fromEntries(labels.map((label) => [label, Object(event)[label]]))));
   }
+  for (const [name, help, field, aggregator] of DURABLE_GAUGES) {
+    const collect = () => {
+      gauge.reset();
+      for (const statistics of durableStatistics()) gauge.inc({ type: statistics.type }, statistics[field]);
+    };
+    const gauge: Gauge = new Gauge({ ...named(name, help, 'type'), aggregator, collect });
+  }
+  const commits = new Histogram({
+    ...named('durable_commit_duration_seconds', 'Transactions of durable actors', 'store', 'outcome'),
+    buckets: COMMIT_BUCKETS,
+  });
+  on<DurableCommitEvent>('durable:commit', ({ store, duration, error }) =>
+    commits.observe({ store, outcome: error?.code ?? 'ok' }, duration / 1000),
+  );
+  const timers = new Histogram({
+    ...named('durable_timer_lateness_seconds', "From a timer's due time to its turn", 'type'),
+    buckets: LATENESS_BUCKETS,
+  });
+  on<DurableTimerEvent>('durable:timer', ({ type, lateness }) => timers.observe({ type }, lateness / 1000));
   const durations = new Histogram({
     ...named('http_request_duration_seconds', "From a request's head to its end", 'method', 'route', 'status'),
     buckets,

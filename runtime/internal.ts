@@ -12,6 +12,7 @@ export {
   type Snapshot as MetricsSnapshot,
 } from './distribution/cluster/metrics/snapshot.js';
 export { ticketSecret } from './distribution/cluster/ticket-secret.js';
+export type { DurableCommitEvent, DurableRetryEvent, DurableTimerEvent } from './durable/diagnostics.js';
 export { type DurableStatistics, durableStatistics } from './durable/statistics.js';
 export type { DurableFeed } from './durable/types.js';
 export { eventChannel } from './events.js';

@@ -3,6 +3,7 @@ import { actor, type Child } from '../../runtime/index.js';
 import { distributionHooks, liveProcesses, log, parseOptions } from '../../runtime/internal.js';
 import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
+import { recordDurableActors } from './durable.js';
 import { snapshot, viewSchema } from './snapshot.js';
 
 /** Returns false if the process has already ended. `by` says who asked for the kill, and is logged. */
@@ -16,6 +17,7 @@ export function killById(id: unknown, by: string): boolean {
 const agent = actor({
   init(self, settings: { allowKill: boolean; showState: boolean }) {
     recordCrashes();
+    recordDurableActors();
     const state = { ...settings, meter: undefined as DelayMeter | undefined };
     self.own(() => state.meter?.[Symbol.dispose]());
     return state;

@@ -9,6 +9,7 @@ import { listeners } from '../../transports/listener/handle.js';
 import { expectOwnOrigin, isLocal } from './access.js';
 import { recordCrashes } from './crashes.js';
 import { DelayMeter } from './delay.js';
+import { recordDurableActors } from './durable.js';
 import { killById, nodes, observableOn } from './observable.js';
 import { PAGE, PAGE_HEADERS } from './page.js';
 import { snapshot, type View, viewSchema } from './snapshot.js';
@@ -56,6 +57,7 @@ const openPages = new Set<HttpRequest>();
 export function observer(options: ObserverOptions): Handler {
   const { authorize, localOnly, allowKill, showState } = parseOptions('observer', schema, options ?? {});
   recordCrashes();
+  recordDurableActors();
   return replying(async (req, self) => {
     req.setRespHeaders({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
     expectOwnOrigin(req);

@@ -35,6 +35,7 @@ export const PAGE = `<!doctype html>
   <aside>
     <section id="details" hidden></section>
     <section><h2>Listeners</h2><div id="listeners" data-empty="None"></div></section>
+    <section id="durability" hidden><h2>Durable actors</h2><div id="durable"></div></section>
     <section><h2>Longest mailboxes</h2><div id="busiest" data-empty="No process is behind"></div></section>
     <section><h2>Recent crashes</h2><div id="crashes" data-empty="None"></div></section>
   </aside>

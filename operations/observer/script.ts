@@ -71,6 +71,18 @@ export const SCRIPT = `
       drain && h('small', {}, connections + ' left after ' + seconds(drain.elapsed) + (drain.limit ? ' of ' + seconds(drain.limit) : '')));
   }
 
+  function durableType({ type, actors, waiting, retries, lateTimers, setAside }) {
+    return h('div.durable', {},
+      h('div.bar', {}, h('b', {}, type), setAside > 0 && h('span.hot', {}, count(setAside) + ' set aside')),
+      h('small', {}, [count(actors) + ' loaded', count(waiting) + ' waiting', 'retries: ' + count(retries), 'late timers: ' + count(lateTimers)].join(' · ')));
+  }
+
+  function durableStore({ store, commits, failures, median, longest }) {
+    return h('div.durable', {},
+      h('div.bar', {}, h('b', {}, store), failures > 0 && h('span.hot', {}, count(failures) + ' failed')),
+      h('small', {}, ['commits: ' + count(commits), 'median ' + median.toFixed(1) + ' ms', 'longest ' + longest.toFixed(1) + ' ms'].join(' · ')));
+  }
+
   function crash({ time, process, work, message, stack }) {
     const where = [new Date(time).toLocaleTimeString(), process, work].filter(Boolean).join(' · ');
     return h('details', {}, h('summary', {}, h('b', {}, message), h('small', {}, where)), h('pre', {}, stack));
@@ -110,6 +122,10 @@ export const SCRIPT = `
     Object.assign($('link'), { className: 'live', textContent: 'live' });
     patch($('rows'), state.rows.map((item) => ({ ...item, isSelected: item.id === view.selected })), row);
     patch($('listeners'), state.listeners, listener);
+    // A node of an earlier release sends no such field.
+    const { types = [], stores = [] } = state.durable ?? {};
+    $('durability').hidden = types.length === 0;
+    patch($('durable'), [...types, ...stores], (item) => ('type' in item ? durableType(item) : durableStore(item)));
     patch($('busiest'), state.busiest, (item) => h('div.bar', {}, pid(item), figure(item.mailbox, 100)));
     patch($('crashes'), state.crashes, crash);
     $('details').hidden = view.selected === undefined;

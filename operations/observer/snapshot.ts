@@ -13,6 +13,7 @@ import {
 import { formatAddress } from '../../transports/address.js';
 import { listeners } from '../../transports/listener/handle.js';
 import { crashes } from './crashes.js';
+import { durableSummary } from './durable.js';
 import { stateText } from './state.js';
 import { clip, describeWork } from './text.js';
 
@@ -125,6 +126,7 @@ export function snapshot(view: View, showState: boolean) {
       };
     }),
     crashes,
+    durable: durableSummary(),
     selected: selected && panelOf(selected, showState),
   };
 }

@@ -43,7 +43,7 @@ export const STYLE = `
   .pager button { padding: 0 .4rem; color: var(--accent); }
   .hot, .draining, .suspended, summary b, .kill { color: var(--accent); }
   .running { color: var(--good); }
-  .listener + .listener, details + details { margin-top: .5rem; padding-top: .5rem; border-top: 1px solid var(--line); }
+  .listener + .listener, .durable + .durable, details + details { margin-top: .5rem; padding-top: .5rem; border-top: 1px solid var(--line); }
   progress { display: block; width: 100%; accent-color: var(--accent); }
   summary { cursor: pointer; overflow-wrap: anywhere; }
   summary small { display: block; }

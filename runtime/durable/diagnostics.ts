@@ -34,7 +34,7 @@ export interface DurableTimerEvent {
   readonly lateness: number;
 }
 
-/** Published on `remuda:durable:set-aside` when a timer or a send has failed for the last time. */
+/** Published on `remuda:durable:set_aside` when a timer or a send has failed for the last time. */
 export interface DurableSetAsideEvent {
   readonly type: string;
   readonly key: unknown;
@@ -45,4 +45,4 @@ export interface DurableSetAsideEvent {
 export const publishCommit = eventChannel<DurableCommitEvent>('durable:commit');
 export const publishRetry = eventChannel<DurableRetryEvent>('durable:retry');
 export const publishTimer = eventChannel<DurableTimerEvent>('durable:timer');
-export const publishSetAside = eventChannel<DurableSetAsideEvent>('durable:set-aside');
+export const publishSetAside = eventChannel<DurableSetAsideEvent>('durable:set_aside');

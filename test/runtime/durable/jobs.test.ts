@@ -217,7 +217,7 @@ describe.each(['timer', 'send'])('a %s that keeps throwing', (kind) => {
     const flaky = (turn, what) =>
       state.isMended ? note(turn, what) : state.tries.push(Date.now()) && Promise.reject(new Error('broken\0'));
     const system = await notes({ calls: { flaky }, timers: { flaky, note }, retry: RETRY });
-    const events = eventsOn('durable:set-aside');
+    const events = eventsOn('durable:set_aside');
     if (kind === 'timer')
       await system.run('b', (turn) => turn.setTimer('flaky', 1, 'x') ?? turn.setTimer('note', 400, 'next'));
     else await system.run('a', (turn) => turn.send(system.b, 'flaky', 'x') ?? turn.send(system.b, 'note', 'next'));
