@@ -70,6 +70,11 @@ export class Call extends Cast implements Watcher {
     if (target !== undefined) watch(target, this);
   }
 
+  /** Leaves the timeout to another call, which will answer this one. */
+  cancelTimeout(): void {
+    this.#timer?.cancel();
+  }
+
   /** Called when the actor is about to handle the call. Returns false if the actor should skip it. */
   begin(): boolean {
     return true;

@@ -134,6 +134,8 @@ export class ForwardedCall extends KeyedCall {
     super(address, origin.name, args, origin.timeout);
     this.#origin = origin;
     this.trace = origin.trace;
+    // The origin's own timeout could reach the caller first, and would not say whether the call may have run.
+    origin.cancelTimeout();
   }
 
   override resolve(value: unknown): void {

@@ -11,6 +11,7 @@ import {
 } from 'remuda';
 import { clusterNode } from 'remuda/cluster';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Call } from '../../../../runtime/actor/call.js';
 import { handleContract } from '../../../support/lifecycle-contract.js';
 import { eventsOn, takeLogs } from '../../../support/logs.js';
 import { gate, running, settled } from '../../../support/processes.js';
@@ -65,6 +66,18 @@ test('bad options, keys and names get clear errors, and start nothing', async ()
   expect(() => all.of(1).cast('toString')).toThrow('no call or cast named "toString"');
   expect([await failureOf(all.of(1).call('nope')), all.localKeys()]).toEqual(['UNKNOWN_CALL', []]);
   await expect(lists().start()).rejects.toMatchObject({ code: 'NAME_TAKEN' });
+});
+
+test("another node's call that times out on this one says whether it had begun", async () => {
+  const all = await running(lists());
+  const shard = (await all.of('k').call('pid')).parent;
+  const released = gate();
+  fakeClock();
+  const failures = [1, 2].map(() => failureOf(shard.submit(new Call(shard, 'run', ['k', () => released], 100))));
+  await settled();
+  await vi.advanceTimersByTimeAsync(100);
+  released.open();
+  expect(await Promise.all(failures)).toEqual(['OUTCOME_UNKNOWN', 'NOT_DELIVERED']);
 });
 
 test('a refusal reaches the caller as it is', async () => {
