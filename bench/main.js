@@ -1,6 +1,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
+import { benchDurable } from './durable/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchKeyed } from './keyed/suite.js';
@@ -18,12 +19,13 @@ const SUITES = {
   nodes: benchNodes,
   fleet: benchFleet,
   keyed: benchKeyed,
+  durable: benchDurable,
   processes: benchProcesses,
   overload: benchOverload,
 };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
   --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge
-  --only PATTERN  the rows of the server's table to measure`;
+  --only PATTERN  the rows of the server's table to measure, or the parts of durable: counter, scale, state`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
