@@ -94,10 +94,9 @@ function messageTooLarge(limit: number): NodeError {
 }
 
 /** The further fields of Remuda's own errors, which decide how a request that meets one is answered. */
-function fieldsOf(error: object): object {
-  const entries = Object.entries(error).filter(
-    ([key]) => ['status', 'headers', 'isOverload'].includes(key) || (key === 'path' && error instanceof DurableError),
-  );
+function fieldsOf(source: object, error = source): object {
+  const names = error instanceof DurableError ? ['path'] : ['status', 'headers', 'isOverload'];
+  const entries = Object.entries(source).filter(([key]) => names.includes(key));
   return Object.fromEntries(entries.map(([key, value]) => [key, key === 'headers' ? { ...value } : value]));
 }
 
@@ -144,5 +143,5 @@ function build(kind: unknown, content: unknown): unknown {
 function errorOf([name, message, stack, code, fields]: unknown[]): Error {
   const Own = [ProcessError, NodeError, DeliveryError, DurableError, StoreError].find((each) => each.name === name);
   const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
-  return Object.assign(error, fieldsOf(Object(fields)), { name, stack }, code === undefined ? {} : { code });
+  return Object.assign(error, fieldsOf(Object(fields), error), { name, stack }, code === undefined ? {} : { code });
 }
