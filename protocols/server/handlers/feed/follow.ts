@@ -40,7 +40,7 @@ export function isPassing(error: unknown): boolean {
 
 /**
  * Yields one reader's messages, and waits out any failure of the store. An event that the view leaves out is yielded
- * with undefined as its `data`. The generator ends after `gone`, and throws on an abort.
+ * with undefined as its `data`. The generator ends after `gone` or when the actors stop, and throws on an abort.
  */
 export async function* follow(
   feed: DurableFeed,

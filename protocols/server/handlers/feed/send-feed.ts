@@ -97,5 +97,8 @@ async function relay(
     if (!isPayload(frame)) throw new OptionsError('sendFeed: encode must return a string or a Uint8Array');
     // `ws.send` would count this as the answer to one of the client's frames, and a drain would not wait for the real one.
     ws.machine.sendMessage(frame);
+    if (message.type === 'gone') return;
   }
+  // The durable actors have stopped. A client that stayed would wait for events that never come.
+  if (!signal.aborted) ws.finish(CloseCode.GOING_AWAY, 'The feed has stopped');
 }

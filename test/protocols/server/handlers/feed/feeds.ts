@@ -15,7 +15,7 @@ export async function journal(options = {}) {
     },
     ...options,
   });
-  return (await running(journals)).of('a');
+  return Object.assign((await running(journals)).of('a'), { stop: () => journals.stop() });
 }
 
 /** A feed of `length` events that are all `event`. It counts how many have been read, and notes when its reader goes. */

@@ -80,6 +80,16 @@ describe.each(['HTTP/1.1', 'HTTP/2'])('%s', (version) => {
     expect([await client.transcript(), takeLogs()]).toEqual([['close 1000'], []]);
   });
 
+  test('the session closes with 1001 if the actors stop, so that its client connects again', async () => {
+    const feed = await journal();
+    await feed.call('add', 1);
+    const client = await connect(feed);
+    await client.next();
+    await feed.stop();
+    client.write(wsFrame('pong', (await client.next()).bytes));
+    expect(await client.transcript()).toEqual(['close 1001']);
+  });
+
   test('a callback that throws crashes the session', async () => {
     const client = await connect(longFeed(1, 'x'), { event: () => Promise.reject(new Error('oops')) });
     expect([await client.transcript(), takeLogs()]).toMatchObject([['close 1011'], [{ err: { message: 'oops' } }]]);
