@@ -110,7 +110,9 @@ const script = `
 
   let roomId;
   async function refresh() {
-    const [stats, room] = await Promise.all(['/stats', '/room'].map(async (path) => (await fetch(path)).json()));
+    const get = async (path) => (await fetch(path)).json();
+    get('/counters/clicks').then(({ value }) => ($('count').textContent = value));
+    const [stats, room] = await Promise.all(['/stats', '/room'].map(get));
     $('stats').textContent = stats.processes + ' processes, ' + stats.connections + ' connections';
     if (room === null) return;
     if (roomId && room.id !== roomId) add('notice', 'Room #' + roomId + ' has ended, and #' + room.id + ' took its place');
@@ -125,14 +127,7 @@ const script = `
       $('crash').textContent = button.value + ': ' + response.status + ' ' + response.statusText;
     };
   }
-  $('add').onclick = () => fetch('/counters/clicks', { method: 'POST' });
-  fetch('/counters/clicks').then(async (response) => {
-    const { value } = await response.json();
-    $('count').textContent = value;
-    // The counter's value is also the number of its latest event.
-    new EventSource('/counters/clicks/events?after=' + value).onmessage = ({ data }) => ($('count').textContent = data);
-  });
-
+  $('add').onclick = () => fetch('/counters/clicks', { method: 'POST' }).then(refresh);
   const events = new EventSource('/events');
   events.onerror = () => ($('tick').textContent = 'disconnected');
   events.onmessage = ({ data }) => {
