@@ -19,8 +19,8 @@ test('tcp-echo echoes, and says goodbye in a drain', async () => {
   expect([await client.readToEnd(), (await server.exited).code]).toEqual(['Closing for maintenance\n', 0]);
 });
 
-test('auction answers the early bids once it opens, and sells when the bidding stops', async () => {
-  const { code, stdout } = await example('auction').exited;
+test('state-machine answers the early bids once it opens, and sells when the bidding stops', async () => {
+  const { code, stdout } = await example('state-machine').exited;
   expect([code, ...stdout.trim().split('\n')]).toEqual([
     0,
     'Ann leads with 100',
