@@ -4,7 +4,6 @@ import { type KeyAddress, KeyedCall } from '../distribution/keyed/request.js';
 import { DeliveryError, ProcessError, StoreError } from '../errors.js';
 import { isPlainObject } from '../groups/key.js';
 import { describeError } from '../process/exit-reason.js';
-import { owningTurn } from '../process/ownership.js';
 import { OneShotTimer } from '../process/timers.js';
 import { backoffDelay } from '../supervisor/backoff.js';
 import type { Answer, Attempt } from './attempt.js';
@@ -41,35 +40,26 @@ export class Caller {
 
   async call(invocation: Invocation): Promise<unknown> {
     const { address, name, id, timeout } = invocation;
-    this.#admit(invocation);
+    const turn = TurnRunner.current();
+    this.#admit(invocation, turn);
     const args = encode(invocation.args, 'arguments', messageLimit(this.#settings));
-    const receiptId =
-      id === undefined ? ID_PREFIX + (++lastId).toString(36) : digest(`${address} ${JSON.stringify(id)}`);
+    const receiptId = id === undefined ? nextId() : digest(`${address} ${JSON.stringify(id)}`);
     const fingerprint = id === undefined ? '' : fingerprintOf(name, args);
     let [isInDoubt, timeLeft] = [false, timeout];
     let answer: Answer | undefined;
     this.waiting++;
     try {
       for (let failures = 0; answer === undefined; failures++) {
-        const call = new KeyedCall(
-          address,
-          name,
-          [receiptId, fingerprint, args, isInDoubt] satisfies Attempt,
-          timeLeft,
-        );
+        const attempt: Attempt = [receiptId, fingerprint, args, isInDoubt];
+        const call = new KeyedCall(address, name, attempt, timeLeft);
         this.#regions.route(call);
         try {
           answer = (await call.reply) as Answer;
         } catch (error) {
           if (!(error instanceof DeliveryError)) throw isInDoubt ? this.#failure(invocation, error, true) : error;
           isInDoubt ||= error.code === 'OUTCOME_UNKNOWN';
-          const delay = backoffDelay(BACKOFF, failures, Math.random());
-          timeLeft = Math.floor(call.expiresAt - performance.now() - delay);
-          if (timeLeft <= 0 || this.#regions.isOutOfService) throw this.#lastFailure(invocation, error, isInDoubt);
-          publishRetry({ type: this.#settings.type, cause: 'delivery' });
-          await new Promise<void>((resolve) => new OneShotTimer(delay, resolve));
-          timeLeft = Math.floor(call.expiresAt - performance.now());
-          if (timeLeft <= 0) throw this.#lastFailure(invocation, error, isInDoubt);
+          timeLeft = await this.#backOff(failures, call.expiresAt);
+          if (timeLeft <= 0) throw this.#lastFailure(invocation, error, isInDoubt, turn);
         }
       }
     } finally {
@@ -77,34 +67,38 @@ export class Caller {
     }
     if (typeof answer === 'string') return decode(answer);
     if ('error' in answer) throw answer.error;
-    isInDoubt ||= answer.mayHaveRun;
-    throw isInDoubt || answer.fault instanceof StoreError
-      ? this.#failure(invocation, answer.fault, isInDoubt)
-      : answer.fault;
+    const { fault, mayHaveRun } = answer;
+    isInDoubt ||= mayHaveRun;
+    throw isInDoubt || fault instanceof StoreError ? this.#failure(invocation, fault, isInDoubt) : fault;
   }
 
-  #admit(invocation: Invocation): void {
+  #admit(invocation: Invocation, turn: TurnRunner | undefined): void {
     const { address, name } = invocation;
     const { maxWaiting } = this.#settings;
-    const owner = owningTurn()?.owner;
-    if (
-      owner instanceof TurnRunner &&
-      owner.isRunning &&
-      owner.address.context === address.context &&
-      owner.address.id === address.id
-    )
-      throw new ProcessError(
-        'CALLING_SELF',
-        `${address} called its own "${name}", and would wait for itself; use turn.send`,
-      );
+    if (turn?.address.context === address.context && turn.address.id === address.id) {
+      const message = `${address} called its own "${name}", and would wait for itself; use turn.send`;
+      throw new ProcessError('CALLING_SELF', message);
+    }
     if (this.waiting >= maxWaiting)
       throw this.#failure(invocation, `${maxWaiting} calls from this node are unanswered (maxWaiting)`, false);
   }
 
+  /** Waits before the next attempt, and gives the time that is left for it. That is 0 if there is to be none. */
+  async #backOff(failures: number, expiresAt: number): Promise<number> {
+    const delay = backoffDelay(BACKOFF, failures, Math.random());
+    if (performance.now() + delay >= expiresAt || this.#regions.isOutOfService) return 0;
+    publishRetry({ type: this.#settings.type, cause: 'delivery' });
+    await new Promise<void>((resolve) => new OneShotTimer(delay, resolve));
+    return Math.floor(expiresAt - performance.now());
+  }
+
   /** If the store is down, that says more than the timeout that it has caused. */
-  #lastFailure(invocation: Invocation, error: DeliveryError, isInDoubt: boolean): DeliveryError {
+  #lastFailure(invocation: Invocation, error: DeliveryError, isInDoubt: boolean, turn?: TurnRunner): DeliveryError {
     const outage = this.#regions.isOutOfService ? undefined : this.#settings.store.recentFailure;
-    return this.#failure(invocation, outage ?? error, isInDoubt);
+    const failure = this.#failure(invocation, outage ?? error, isInDoubt);
+    if (turn !== undefined && outage === undefined)
+      failure.message += `. If it was calling ${turn.address} too, each waited for the other; use turn.send`;
+    return failure;
   }
 
   /** The error counts as overload, and so becomes a 503, whenever the same call can safely be made again. */
@@ -118,6 +112,10 @@ export class Caller {
     );
     return isInDoubt && id === undefined ? error : Object.assign(error, { isOverload: true });
   }
+}
+
+function nextId(): string {
+  return ID_PREFIX + (++lastId).toString(36);
 }
 
 /** These hashes are stored, so every release must compute the same ones. */

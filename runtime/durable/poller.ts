@@ -88,6 +88,7 @@ export class Poller implements Behaviour {
   }
 
   get #shards(): number[] | undefined {
+    if (this.#settings.node === undefined) return undefined;
     const membership = this.#regions.region?.membership;
     const own = [...Array(SHARDS).keys()].filter(
       (shard) => membership && membership.ownerOf(shard) === membership.self,

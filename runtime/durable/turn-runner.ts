@@ -4,7 +4,7 @@ import type { KeyAddress } from '../distribution/keyed/request.js';
 import { DurableError } from '../errors.js';
 import { log } from '../logger.js';
 import { describeError } from '../process/exit-reason.js';
-import { contextFor, type ErrorOwner } from '../process/ownership.js';
+import { contextFor, type ErrorOwner, owningTurn } from '../process/ownership.js';
 import type { Process, SocketOrigin } from '../process/process.js';
 import { OneShotTimer } from '../process/timers.js';
 import { isThenable } from '../process/wait.js';
@@ -12,6 +12,8 @@ import { Turn } from './turn.js';
 
 /** What a handler has returned or thrown. */
 export type Result = { readonly value: unknown } | { readonly error: unknown };
+
+let onStack: TurnRunner | undefined;
 
 /**
  * Runs the handler of one call, timer or send. It owns the stray errors of that handler, so that one of them fails its
@@ -29,17 +31,26 @@ export class TurnRunner implements ErrorOwner {
     this.#context = contextFor({ process, owner: this });
   }
 
-  get isRunning(): boolean {
+  /** The turn whose code is running. After an `await`, this is known only while stray errors are contained. */
+  static current(): TurnRunner | undefined {
+    const owner = owningTurn()?.owner;
+    return onStack ?? (owner instanceof TurnRunner && owner.#isRunning ? owner : undefined);
+  }
+
+  get #isRunning(): boolean {
     return this.#end !== undefined;
   }
 
   /** The promise never rejects. */
   run(turn: Turn, timeout: number, handler: () => unknown): Result | Promise<Result> {
+    onStack = this;
     try {
       const value = this.#context.runInAsyncScope(handler);
       return isThenable(value) ? this.#await(turn, timeout, value) : resultOf(value);
     } catch (error) {
       return failureOf(error);
+    } finally {
+      onStack = undefined;
     }
   }
 
@@ -50,8 +61,8 @@ export class TurnRunner implements ErrorOwner {
 
   crash(err: unknown, socket?: SocketOrigin): void {
     const where = socket ? ` in a callback of its socket to ${socket.peer}, which was destroyed` : '';
-    const when = this.isRunning ? '' : ' after it had ended';
-    if (socket !== undefined || !this.isRunning)
+    const when = this.#isRunning ? '' : ' after it had ended';
+    if (socket !== undefined || !this.#isRunning)
       log(
         'error',
         { key: this.address.key, err },

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { KeyAddress } from '../distribution/keyed/request.js';
 import { DurableError, OptionsError, ProcessError } from '../errors.js';
 import { decodeKey } from '../groups/key.js';
+import { log } from '../logger.js';
 import { parseOptions } from '../options.js';
 import { decode, encode } from './codec.js';
 import { type DurableSettings, fromNow } from './settings.js';
@@ -56,6 +57,7 @@ export class Turn {
   }
 
   get state(): unknown {
+    if (this.#hasEnded) warnOfLateUse(this.#host);
     if (this.#state === UNREAD) this.#state = decode(this.#encodedBefore);
     return this.#state;
   }
@@ -170,6 +172,16 @@ export class Turn {
     const message = `turn.${what} was used after its turn of ${this.#host.address} had ended; await the work in the handler`;
     throw new DurableError('TURN_ENDED', message);
   }
+}
+
+const warned = new WeakSet<DurableSettings>();
+
+/** It is not an error, because the use may be a harmless read. */
+function warnOfLateUse({ address, settings }: TurnHost): void {
+  if (warned.has(settings)) return;
+  warned.add(settings);
+  const advice = 'A change to it is not stored, so await the work in the handler';
+  log('warn', { type: settings.type }, `turn.state was used after its turn of ${address} had ended. ${advice}`);
 }
 
 export function unknownCall(type: string, name: unknown): ProcessError {

@@ -1,12 +1,13 @@
 import type { Accepts } from '../distribution/exposure.js';
 import type { RemudaNode } from '../distribution/types.js';
+import type { Key } from '../groups/key.js';
 import type { Pid } from '../process/types.js';
 import type { BackoffOptions } from '../supervisor/backoff.js';
 import type { Child, ChildOptions } from '../supervisor/child.js';
 import type { DurableStore } from './stores/store.js';
 
-// biome-ignore lint/suspicious/noExplicitAny: a constraint that every list of parameters must satisfy.
-type AnyArguments = any[];
+/** Every list of parameters satisfies this. Unlike `any[]`, it leaves a parameter with a default its own type. */
+type AnyArguments = never[];
 
 type Arguments<Handler> = Handler extends (turn: never, ...args: infer Rest) => unknown ? Rest : never;
 type Reply<Handler> = Handler extends (...args: never) => infer Result ? Awaited<Result> : never;
@@ -19,15 +20,19 @@ type TimersOf<Names extends string, Declared> = {
   [Name in Names]: Name extends keyof Declared ? Extract<Declared[Name], unknown[]> : [];
 };
 
-/** One run of a handler. All that it does is committed together when the handler returns, or not at all if it throws. */
-export interface Turn<State, Event = unknown, Timers extends TimerArguments = Record<never, []>, K = string> {
+/**
+ * One run of a handler. All that it does is committed together when the handler returns, or not at all if it throws. A
+ * function that takes a turn names only the events and the timers that it uses.
+ * @example function remind(turn: Turn<Cart, CartEvent, { expire: [] }>) {}
+ */
+export interface Turn<State, Event = never, Timers extends TimerArguments = Record<never, []>, K = Key> {
   readonly key: K;
   /** This turn's own copy of the state. Change it in place, or assign a new one. */
   state: State;
   /** Aborted if the turn is given up: it has run past `turnTimeout`, or its actor has been killed. */
   readonly signal: AbortSignal;
   /** Appends an event to the key's feed, and returns its number. */
-  emit(event: Event): number;
+  readonly emit: (event: Event) => number;
   /** Has the handler `timers[name]` run in `delay` milliseconds. It replaces any pending timer of that name. */
   setTimer<Name extends keyof Timers>(name: Name, delay: number, ...args: Timers[Name]): void;
   /**
@@ -61,11 +66,14 @@ export interface DurableActorsOptions<State, Calls, Event, TimerName extends str
   calls: Calls &
     Record<
       string,
-      (turn: Turn<State, Event, TimersOf<NoInfer<TimerName>, Declared>, K>, ...args: AnyArguments) => unknown
+      (
+        turn: Turn<State, NoInfer<Event>, TimersOf<NoInfer<TimerName>, Declared>, NoInfer<K>>,
+        ...args: AnyArguments
+      ) => unknown
     >;
   timers?: {
     [Name in TimerName]: (
-      turn: Turn<State, Event, TimersOf<NoInfer<TimerName>, Declared>, K>,
+      turn: Turn<State, NoInfer<Event>, TimersOf<NoInfer<TimerName>, Declared>, NoInfer<K>>,
       ...args: TimersOf<Name, Declared>[Name]
     ) => unknown;
   };

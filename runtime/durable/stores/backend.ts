@@ -184,3 +184,15 @@ export interface Backend {
   /** Lets the calls in progress settle, and releases everything. It never rejects. */
   close(): Promise<void>;
 }
+
+/** Takes rows until their text fills a page. The rest are never read. */
+export function pageOf<Row>(rows: Iterable<Row>, textOf: (row: Row) => string): Row[] {
+  const page: Row[] = [];
+  let size = 0;
+  for (const row of rows) {
+    page.push(row);
+    size += textOf(row).length;
+    if (size >= PAGE_SIZE) break;
+  }
+  return page;
+}

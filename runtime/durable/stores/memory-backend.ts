@@ -9,7 +9,7 @@ import {
   type EventRow,
   type MessageRow,
   NO_REVISION,
-  PAGE_SIZE,
+  pageOf,
   type Receipt,
   type SetAsideRow,
   type StoredActor,
@@ -149,15 +149,6 @@ export class MemoryBackend implements Backend {
     this.#entriesOf(actor.type).set(actor.key, entry);
     return entry;
   }
-}
-
-function pageOf<Row>(rows: readonly Row[], textOf: (row: Row) => string): Row[] {
-  let size = 0;
-  return rows.filter((row) => {
-    const fits = size < PAGE_SIZE;
-    size += textOf(row).length;
-    return fits;
-  });
 }
 
 function byBytes(a: string, b: string): number {

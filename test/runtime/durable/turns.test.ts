@@ -84,6 +84,7 @@ describe('a turn is one transaction', () => {
     await run('a', kept.open);
     const leaked = await kept;
     leaked.state.list.push('late');
+    expect(takeLogs()).toMatchObject([{ level: 'warn', text: expect.stringContaining('await the work') }]);
     expect(() => leaked.emit('late')).toThrow(expect.objectContaining({ code: 'TURN_ENDED' }));
     expect([await a.call('push', 0), await b.call('push', 0), shared]).toEqual([[{ n: 1 }, 0], [0], { list: [] }]);
   });
@@ -108,6 +109,7 @@ describe('a turn is one transaction', () => {
     };
     const error = await failure(run('a', hang));
     expect([error.code, await done, await a.call('add')]).toEqual(['TURN_TIMEOUT', error, 1]);
+    takeLogs();
   });
 
   test('a stray error fails only the turn that raised it, and is logged if that turn has ended', async () => {
@@ -126,6 +128,17 @@ describe('a turn is one transaction', () => {
     });
     expect([await innocent, await failure(guilty), await a.call('get')]).toEqual(['fine', error, 0]);
     expect(takeLogs()).toMatchObject([{ err: error, text: expect.stringContaining('after it had ended') }]);
+  });
+
+  test('a turn whose call times out is told that it may be in a circle', async () => {
+    const { run, a, b } = await counters({ calls: { ask: () => a.call('get') } });
+    const error = await failure(run('a', () => b.callWith({ timeout: 5 }, 'ask')));
+    expect(error.message).toContain('If it was calling counter "a" too');
+  });
+
+  test('a turn that calls its own actor is told so before its first await, even without containment', async () => {
+    const { run, a } = await counters();
+    expect((await failure(run('a', () => a.call('get')))).message).toContain('use turn.send');
   });
 
   test('a turn that calls its own actor is told so at once', async () => {

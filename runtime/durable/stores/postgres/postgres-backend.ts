@@ -7,7 +7,7 @@ import {
   type DueQuery,
   type EventPage,
   type MessageRow,
-  PAGE_SIZE,
+  pageOf,
   type Receipt,
   type SetAsideRow,
   type StoredActor,
@@ -136,13 +136,4 @@ export class PostgresBackend implements Backend {
     this.#inProgress.add(rows);
     return (await rows.finally(() => this.#inProgress.delete(rows))) as Row[];
   }
-}
-
-function pageOf<Row>(rows: readonly Row[], textOf: (row: Row) => string): Row[] {
-  let size = 0;
-  return rows.filter((row) => {
-    const fits = size < PAGE_SIZE;
-    size += textOf(row).length;
-    return fits;
-  });
 }

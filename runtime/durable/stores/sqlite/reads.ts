@@ -8,7 +8,7 @@ import {
   type EventRow,
   type Job,
   type MessageRow,
-  PAGE_SIZE,
+  pageOf,
   type Receipt,
   type SetAsideRow,
   type StoredActor,
@@ -46,7 +46,7 @@ export function receipts(sql: Statements, ids: readonly string[]): Receipt[] {
 }
 
 export function inbox(sql: Statements, { type, key }: ActorId, now: number, limit: number): MessageRow[] {
-  const rows = pageOf(rowsOf(sql.inbox, type, key, type, key, now, limit), 'args');
+  const rows = pageOf(rowsOf(sql.inbox, type, key, type, key, now, limit), (row) => text(row, 'args'));
   return rows.map((row) => ({ id: integer(row, 'id'), sender: text(row, 'sender'), ...jobOf(row) }));
 }
 
@@ -56,7 +56,7 @@ export function events(sql: Statements, { type, key }: ActorId, after: number, l
   const first = Math.max(after + 1, range.firstEvent);
   const last = Math.min(first + limit - 1, range.lastEvent);
   const page: EventRow[] = [];
-  for (const row of pageOf(rowsOf(sql.events, type, key, first, last), 'event')) {
+  for (const row of pageOf(rowsOf(sql.events, type, key, first, last), (row) => text(row, 'event'))) {
     if (row.seq !== first + page.length) break;
     page.push({ seq: first + page.length, event: text(row, 'event') });
   }
@@ -110,16 +110,4 @@ function jobOf(row: Row): Job {
     attempts: integer(row, 'attempts'),
     error: optional(text, row, 'error'),
   };
-}
-
-/** Takes rows until the text in `column` fills a page. The rest are never read. */
-function pageOf(rows: Iterable<Row>, column: string): Row[] {
-  const page: Row[] = [];
-  let size = 0;
-  for (const row of rows) {
-    page.push(row);
-    size += text(row, column).length;
-    if (size >= PAGE_SIZE) break;
-  }
-  return page;
 }
