@@ -103,7 +103,9 @@ export class CallWork implements Work {
     if (lookup !== undefined) lookup.receipt = receipt;
   }
 
-  onThrown(_copy: WorkingCopy, error: unknown): void {
+  onThrown(copy: WorkingCopy, error: unknown): void {
+    // The caller may be repeating a call whose write is still on its way. A new revision makes sure that it is refused.
+    if (this.#fingerprint !== '') copy.touch();
     this.#answer = { error };
   }
 

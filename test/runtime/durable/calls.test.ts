@@ -159,6 +159,23 @@ describe('the store has the last word', () => {
     expect(await holders[0].a.call('get')).toBe(1);
   });
 
+  test("a holder's late commit cannot land after another holder has refused a repeat of its call", async () => {
+    const one = await counters({ store: await hookedStore() });
+    const two = await counters({
+      store: await hookedStore(one.store.backend),
+      calls: { add: () => Promise.reject('no') },
+    });
+    const commit = one.store.hold('commit');
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+    onTestFinished(() => vi.useRealTimers());
+    const first = failure(one.a.callWith({ id: 'x', timeout: 100 }, 'add'));
+    await commit.reached;
+    vi.advanceTimersByTime(100);
+    expect([(await first).code, await failure(two.a.callWith({ id: 'x' }, 'add'))]).toEqual(['OUTCOME_UNKNOWN', 'no']);
+    commit.release();
+    expect(await one.a.call('get')).toBe(0);
+  });
+
   test('two holders can share one store', async () => {
     const one = await counters();
     const two = await counters({ store: one.store });
