@@ -44,6 +44,7 @@ export { type ProcessInfo, processInfo } from './inspection/process-info.js';
 export { formatTree, type ProcessNode, processTree } from './inspection/process-tree.js';
 export { getState, replaceState, resume, type SystemOptions, suspend } from './inspection/system.js';
 export { trace } from './inspection/trace.js';
+export { logMetadata } from './log-metadata.js';
 export { type Logger, setLogger } from './logger.js';
 export { type JobOptions, type WorkerPool, type WorkerPoolOptions, workerPool } from './pool/worker-pool.js';
 export type { DropEvent } from './process/capacity.js';

@@ -18,6 +18,7 @@ export type { DurableFeed } from './durable/types.js';
 export { eventChannel } from './events.js';
 export { infoOf, supervisionOf } from './inspection/process-info.js';
 export { byParent, inOrder } from './inspection/process-tree.js';
+export { withMetadata } from './log-metadata.js';
 export { log } from './logger.js';
 export { callback, duration, limit, parseOptions, renameOptions } from './options.js';
 export { descendsFrom } from './process/ancestry.js';

@@ -11,9 +11,7 @@ export type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fie
 export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
-export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
-export type { HostedSocket } from './adapters/hosted-socket.js';
-export { type NodeHttpOptions, nodeHttp } from './adapters/node-http.js';
+export * from './adapters/index.js';
 export type { Http2ErrorEvent } from './connection/http2/events.js';
 export type { BacklogOptions, OverflowEvent } from './handlers/backlog.js';
 export { type EventFeedDefinition, eventFeed } from './handlers/feed/event-feed.js';
@@ -34,7 +32,11 @@ export type {
 } from './handlers/websocket/definition.js';
 export { websocket } from './handlers/websocket/websocket.js';
 export { type HttpServer, httpServer } from './http-server.js';
+export { type AroundOptions, around, type Wrapper } from './middleware/around.js';
+export { cors } from './middleware/cors.js';
+export type { CorsOptions } from './middleware/cors-options.js';
 export type { RequestShedEvent, ShedOptions } from './middleware/load-shedder.js';
+export { type RequestIdOptions, requestId } from './middleware/request-id.js';
 export type { HttpOptions, HttpServerOptions } from './options.js';
 export type { Part } from './request/body/types.js';
 export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';
@@ -51,3 +53,4 @@ export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } f
 export { HttpError, RequestError } from './stream/errors.js';
 export type { RequestRefusedEvent } from './stream/events.js';
 export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';
+export type { TrustProxyOptions } from './stream/trusted-proxies.js';

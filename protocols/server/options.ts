@@ -7,11 +7,13 @@ import type { ShedOptions } from './middleware/load-shedder.js';
 import { shedSchema } from './middleware/load-shedder.js';
 import type { ResponseHook } from './request/hooks.js';
 import type { Environment, Middleware } from './request/middleware.js';
+import { middlewaresSchema } from './request/middleware.js';
 import type { Handler } from './request/types.js';
 import { type Routes, routesSchema } from './routing/route.js';
 import type { HttpLimits } from './stream/limits.js';
 import { limitsShape } from './stream/limits.js';
 import { type StreamHandler, streamHandlerSchema } from './stream/stream-handler.js';
+import { type TrustProxyOptions, trustProxySchema } from './stream/trusted-proxies.js';
 
 /** The options of `httpServer`: a listener's, and HTTP's own. */
 export interface HttpServerOptions extends ListenOptions, HttpOptions {
@@ -34,6 +36,8 @@ export interface HttpOptions extends Partial<HttpLimits>, Partial<Http1Limits>, 
   streamHandlers?: readonly StreamHandler[];
   /** Answers 503 at once while the server has more work than it can do. Default: never. */
   shed?: ShedOptions;
+  /** The proxies whose headers give `req.client` and `req.scheme`. Default: none. */
+  trustProxy?: TrustProxyOptions;
   /** The number of requests after which a connection is closed in an orderly way. Default: no limit. */
   maxKeepalive?: number;
   /** Changes the letter case of each response header's name in HTTP/1, for a client that minds it. */
@@ -51,9 +55,10 @@ export const serverSchema = z.strictObject({
     .array(z.enum(['http2', 'http1']))
     .min(1)
     .default(['http2', 'http1']),
-  middlewares: z.array(callback<Middleware>()).default([]),
+  middlewares: middlewaresSchema,
   streamHandlers: z.array(streamHandlerSchema).default([]),
   shed: shedSchema.optional(),
+  trustProxy: trustProxySchema.optional(),
   maxKeepalive: limit().default(Infinity),
   transformHeaderName: callback<(name: string) => string>().optional(),
   ...limitsShape,

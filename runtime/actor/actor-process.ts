@@ -1,4 +1,5 @@
 import { ExitError, ProcessError } from '../errors.js';
+import { withMetadata } from '../log-metadata.js';
 import { log } from '../logger.js';
 import { BaseProcess, checkReason, type ProcessOptions } from '../process/base-process.js';
 import { detailsOf, reportCrash } from '../process/crash-report.js';
@@ -229,7 +230,7 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
     if (this.#phase === 'suspended') return { ...details, suspended: true };
     // The arguments are left out, since they may hold a credential.
     return message instanceof Cast
-      ? { ...details, [message instanceof Call ? 'call' : 'cast']: message.name }
+      ? { ...message.metadata, ...details, [message instanceof Call ? 'call' : 'cast']: message.name }
       : details;
   }
 
@@ -359,6 +360,12 @@ export class ActorProcess extends BaseProcess implements ActorSelf {
   }
 
   #handleEnvelope(message: Envelope, behaviour: Behaviour): unknown {
+    const metadata = message instanceof Cast ? message.metadata : undefined;
+    if (metadata === undefined) return this.#dispatch(message, behaviour);
+    return withMetadata(metadata, () => this.#dispatch(message, behaviour));
+  }
+
+  #dispatch(message: Envelope, behaviour: Behaviour): unknown {
     if (message instanceof Call)
       return message instanceof SystemCall ? serveSystemCall(message) : this.#handleCall(message, behaviour);
     if (!(message instanceof StopRequest)) return behaviour.handle(message, this);

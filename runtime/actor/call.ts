@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { ExitError, ProcessError } from '../errors.js';
+import { currentMetadata } from '../log-metadata.js';
 import { duration, parseOptions } from '../options.js';
 import type { ExitReason } from '../process/exit-reason.js';
 import { checkExpiries } from '../process/expiry.js';
@@ -20,6 +21,7 @@ export function timeoutOf(options: unknown, method = 'callWith'): number {
 export class Cast extends Envelope {
   readonly name: string;
   readonly args: readonly unknown[];
+  readonly metadata = currentMetadata();
 
   constructor(name: string, args: readonly unknown[]) {
     super();

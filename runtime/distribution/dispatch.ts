@@ -4,6 +4,7 @@ import { callTracer } from '../actor/call-tracer.js';
 import { ExitError, NodeError, ProcessError } from '../errors.js';
 import { encodeKey, type Key } from '../groups/key.js';
 import { existingGroup, groupState, NO_ENTRY } from '../groups/membership.js';
+import { withMetadata } from '../log-metadata.js';
 import { NOPROC } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
 import { ignore } from '../process/wait.js';
@@ -107,7 +108,7 @@ function dispatchOnProcess(mesh: DispatchHost, peer: Peer, signal: Extract<Signa
     if ('fault' in checked) mesh.refuse(peer, String(target.process), checked.fault);
     else target.process.send(checked.data);
   } else if ('args' in signal) {
-    dispatchRequest(target, mesh, peer, signal);
+    withMetadata(signal.metadata, () => dispatchRequest(target, mesh, peer, signal));
   } else {
     dispatchLinkSignal(target, peer, signal);
   }

@@ -55,6 +55,7 @@ const reason = z.custom<ExitReason>(isExitReason);
 const args = z.custom<unknown[]>(Array.isArray);
 const value = z.unknown();
 const text = z.string();
+const metadata = z.record(text, text).optional();
 
 /**
  * The signals that one node sends another. `to` is the id of a process on the receiving node, and `id` is the id of a
@@ -70,8 +71,8 @@ const SIGNALS = {
   leave: { group: text, id },
   broadcast: { group: text, message: value, except: id },
   send: { to: id, message: value },
-  cast: { to: id, name: text, args },
-  /** Version 0.1.0 neither sends nor reads `trace`. */
+  /** Version 0.1.0 neither sends nor reads `metadata` and `trace`. */
+  cast: { to: id, name: text, args, metadata },
   call: {
     to: id,
     name: text,
@@ -79,6 +80,7 @@ const SIGNALS = {
     call: id,
     timeout: z.custom<number>((ms) => typeof ms === 'number' && ms >= 0),
     trace: z.record(text, text).optional(),
+    metadata,
   },
   reply: { call: id, value },
   reject: { call: id, error: value },

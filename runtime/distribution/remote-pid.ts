@@ -1,6 +1,7 @@
 import { CALL_TIMEOUT, Call, timeoutOf } from '../actor/call.js';
 import { callTracer } from '../actor/call-tracer.js';
 import { ExitError, OptionsError } from '../errors.js';
+import { currentMetadata } from '../log-metadata.js';
 import { BaseProcess, checkReason } from '../process/base-process.js';
 import { type ExitReason, NOPROC, NORMAL } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
@@ -70,6 +71,7 @@ export class RemotePid extends BaseProcess {
         call: peer.expectReply(call),
         timeout,
         ...(trace && { trace }),
+        ...(call.metadata && { metadata: call.metadata }),
       } as Signal);
     } catch (error) {
       call.reject(error);
@@ -77,7 +79,14 @@ export class RemotePid extends BaseProcess {
   }
 
   cast(name: string, ...args: unknown[]): Promise<void> | undefined {
-    return this.#livePeer?.post({ op: 'cast', to: this.remoteId, name: String(name), args });
+    const metadata = currentMetadata();
+    return this.#livePeer?.post({
+      op: 'cast',
+      to: this.remoteId,
+      name: String(name),
+      args,
+      ...(metadata && { metadata }),
+    } as Signal);
   }
 
   stop(reason: ExitReason = NORMAL): Promise<ExitReason> {

@@ -2,6 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import { Refusal } from '../actor/deferred.js';
 import type { KeyAddress } from '../distribution/keyed/request.js';
 import { DurableError } from '../errors.js';
+import { currentMetadata } from '../log-metadata.js';
 import { log } from '../logger.js';
 import { describeError } from '../process/exit-reason.js';
 import { contextFor, type ErrorOwner, owningTurn } from '../process/ownership.js';
@@ -22,6 +23,7 @@ let onStack: TurnRunner | undefined;
 export class TurnRunner implements ErrorOwner {
   readonly address: KeyAddress;
   readonly #context: AsyncResource;
+  readonly #metadata = currentMetadata();
   /** Ends the async turn that is running. */
   #end: ((result: Result, abortReason?: unknown) => void) | undefined = undefined;
 
@@ -65,7 +67,7 @@ export class TurnRunner implements ErrorOwner {
     if (socket !== undefined || !this.#isRunning)
       log(
         'error',
-        { key: this.address.key, err },
+        { ...this.#metadata, key: this.address.key, err },
         `A turn of ${this.address} raised an error${when}${where}: ${describeError(err)}`,
       );
     this.abort(err);

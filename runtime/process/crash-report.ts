@@ -1,5 +1,6 @@
 import { ExitError } from '../errors.js';
 import { eventChannel } from '../events.js';
+import { metadataOf } from '../log-metadata.js';
 import { log } from '../logger.js';
 import { describeError, isReadable } from './exit-reason.js';
 import type { Process, SocketOrigin } from './process.js';
@@ -17,7 +18,7 @@ const publishCrash = eventChannel<CrashEvent>('process:crash');
 
 /** What a report says about a process: what its supervisor knows it by, and the work that it has in hand. */
 export function detailsOf(process: Process): Record<string, unknown> {
-  return { ...process.parent?.describeChild?.(process), ...process.describe() };
+  return { ...metadataOf(process), ...process.parent?.describeChild?.(process), ...process.describe() };
 }
 
 function fields(process: Process, error: unknown): Record<string, unknown> {

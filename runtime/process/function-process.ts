@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
+import { currentMetadata, inheritMetadata, withMetadata } from '../log-metadata.js';
 import { parseOptions } from '../options.js';
 import { BaseProcess, type ProcessOptions } from './base-process.js';
 import { mailboxSchema } from './capacity.js';
@@ -215,7 +216,12 @@ export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, opt
   if (typeof body !== 'function') throw new OptionsError('spawn() takes a function: spawn(async (self) => { … })');
   const { label, name, mailbox } = options === undefined ? NO_OPTIONS : parseOptions('spawn', spawnSchema, options);
   const identity = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
-  return new FunctionProcess(identity, body as Body<unknown>);
+  // A process with no link may outlive the work that started it, and serve others.
+  const metadata = parent && currentMetadata();
+  if (metadata === undefined) return new FunctionProcess(identity, body as Body<unknown>);
+  const process = new FunctionProcess(identity, (self) => withMetadata(metadata, () => body(self as Self<M>)));
+  inheritMetadata(process);
+  return process;
 }
 
 const NO_OPTIONS: z.output<typeof spawnSchema> = {};
@@ -228,6 +234,7 @@ export function spawnTask<T>(owner: Process, body: (self: Self) => T, options: T
   const context = copyContext();
   const run = (self: FunctionProcess) => context.runInAsyncScope(() => ownedBy(self, compute));
   const process = new FunctionProcess({ label, parent: owner }, { run });
+  inheritMetadata(process);
   // It keeps its parent, and so its place in the process tree. The handle ends it when its owner ends.
   if (!link) owner.unlink(process);
   const outcome = new TaskHandle<Awaited<T>>(process, owner, timeout);

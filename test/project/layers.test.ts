@@ -53,7 +53,7 @@ test.each([
   [
     'protocols/server',
     [
-      'index.ts',
+      'index.ts testing',
       'http-server.ts',
       'options.ts',
       'adapters',
@@ -76,6 +76,7 @@ test.each([
       'tcp.ts',
       'keep-alive.ts',
       'transport.ts',
+      'address-set.ts',
       'address.ts',
       'errors.ts',
     ],
@@ -87,7 +88,7 @@ test.each([
       'durable',
       'distribution',
       'application supervisor actor groups pool inspection testing',
-      'process errors.ts events.ts logger.ts options.ts',
+      'process errors.ts events.ts logger.ts log-metadata.ts options.ts',
     ],
   ],
 ])('within %s, imports point down the list', (folder, levels) => {

@@ -2,10 +2,14 @@ import type { ResponseHook } from '../request/hooks.js';
 import { type Middleware, router } from '../request/middleware.js';
 import type { Pipeline, Step } from '../request/pipeline.js';
 import { runSteps } from '../request/pipeline.js';
+import type { ServerRequest } from '../request/request.js';
 import type { Handler } from '../request/types.js';
 import type { Route } from '../routing/route.js';
 import { Router } from '../routing/router.js';
+import { corsPolicies } from './cors.js';
+import { CorsTable } from './cors-table.js';
 import type { LoadShedder, ShedSettings } from './load-shedder.js';
+import { idAssigners } from './request-id.js';
 
 export interface PipelineOptions {
   readonly routes: readonly Route[];
@@ -16,23 +20,48 @@ export interface PipelineOptions {
   readonly shed?: ShedSettings | undefined;
 }
 
-const runRouteMiddlewares: Step = (req, env, self) => runSteps(req.routeMiddlewares, req, env, self);
-
 const runHandler: Step = (req, { handler }, self) => handler?.(req, self);
 
-/** Orders the steps: `onRequest`, the middlewares (including the router), the route's middlewares, and the handler. */
+/** The steps of each route with middlewares. They end with the handler, so that a middleware can wrap it. */
+const routeSteps = new WeakMap<readonly Middleware[], readonly Step[]>();
+
+const runRoute: Step = (req, env, self) => {
+  const middlewares = req.routeMiddlewares;
+  if (middlewares.length === 0) return runHandler(req, env, self);
+  if (!routeSteps.has(middlewares)) routeSteps.set(middlewares, [...withoutCors(middlewares), runHandler]);
+  return runSteps(routeSteps.get(middlewares) as readonly Step[], req, env, self);
+};
+
+function withoutCors(middlewares: readonly Middleware[]): Middleware[] {
+  return middlewares.filter((middleware) => !corsPolicies.has(middleware));
+}
+
+/**
+ * Orders the steps: `requestId` and `cors` wherever they were listed, shedding, `onRequest`, the other middlewares
+ * (including the router), the route's middlewares, and the handler.
+ */
 export function buildPipeline(
   { routes, middlewares, env, onRequest, onResponse, shed }: PipelineOptions,
   shedder: LoadShedder,
 ): Pipeline {
   const table = new Router(routes);
+  const corsTable = new CorsTable(middlewares, routes, table);
   const dispatch: Step = (req, env) => {
     env.handler ??= table.dispatch(req);
   };
-  const given = middlewares.includes(router) ? middlewares : [...middlewares, router];
-  const steps: Step[] = given.map((step) => (step === router ? dispatch : step));
-  if (onRequest !== undefined) steps.unshift((req, _env, self) => onRequest(req, self));
-  if (shed !== undefined) steps.unshift(shedder.step(shed, (req) => table.find(req)));
-  if (table.hasMiddlewares) steps.push(runRouteMiddlewares);
-  return { steps: [...steps, runHandler], env, onResponse };
+  const idSteps = middlewares.filter((middleware) => idAssigners.has(middleware));
+  const others = withoutCors(middlewares).filter((middleware) => !idSteps.includes(middleware));
+  const steps: Step[] = [...idSteps];
+  if (!corsTable.isEmpty) steps.push((req) => corsTable.policyFor(req)?.apply(req));
+  const annotate = (req: ServerRequest) => {
+    for (const step of idSteps) idAssigners.get(step)?.(req);
+    corsTable.policyFor(req)?.annotate(req);
+  };
+  const hasAnnotations = steps.length > 0;
+  if (shed !== undefined) steps.push(shedder.step(shed, (req) => table.find(req)?.handler));
+  if (onRequest !== undefined) steps.push((req, _env, self) => onRequest(req, self));
+  for (const step of others.includes(router) ? others : [...others, router])
+    steps.push(step === router ? dispatch : step);
+  steps.push(table.hasMiddlewares ? runRoute : runHandler);
+  return { steps, annotate: hasAnnotations ? annotate : undefined, env, onResponse };
 }

@@ -1,4 +1,6 @@
+import { z } from 'zod';
 import { OptionsError, type Self } from '../../../runtime/index.js';
+import { callback } from '../../../runtime/internal.js';
 import type { Handler, HttpRequest } from './types.js';
 
 /**
@@ -23,3 +25,5 @@ export type Middleware = (req: HttpRequest, env: Environment, self: Self) => voi
 export const router: Middleware = () => {
   throw new OptionsError('router only marks a place in the middlewares option of a server, and cannot be called');
 };
+
+export const middlewaresSchema = z.array(callback<Middleware>()).default([]);

@@ -7,6 +7,7 @@ import { answerFor } from '../stream/errors.js';
 import type { Layer, ServerStream } from '../stream/server-stream.js';
 import { firstWindow } from './body/request-body.js';
 import { applyHook } from './hooks.js';
+import { checkReturned } from './mistakes.js';
 import type { Pipeline } from './pipeline.js';
 import { runSteps } from './pipeline.js';
 import { ServerRequest } from './request.js';
@@ -76,7 +77,7 @@ export class RequestStream implements Layer, Program {
   run(self: FunctionProcess): unknown {
     const { around } = this.#stream;
     const result = around === undefined ? this.#runSteps(self) : around(() => this.#runSteps(self));
-    this.#result = isThenable(result) ? result.then(() => this.#finish(self)) : this.#finish(self);
+    this.#result = isThenable(result) ? result.then((value) => this.#finish(self, value)) : this.#finish(self, result);
     return this.#result;
   }
 
@@ -103,19 +104,22 @@ export class RequestStream implements Layer, Program {
   }
 
   #hook(command: Extract<Command, { status: number }>): Command {
-    const { onResponse } = this.#pipeline;
+    const { onResponse, annotate } = this.#pipeline;
     const request = this.#request;
+    if (annotate !== undefined && request !== undefined && this.#process?.hasStarted === false)
+      ownedBy(this.#process, () => annotate(request));
     if (onResponse === undefined || request === undefined) return command;
     // The hook runs as the request's code, so that an uncaught error from it affects no other request on the
     // connection.
     return ownedBy(this.#process as FunctionProcess, () => applyHook(onResponse, command, request));
   }
 
-  #finish(self: FunctionProcess): unknown {
+  #finish(self: FunctionProcess, returned: unknown): unknown {
     const request = this.#request as ServerRequest;
     const { replied, response } = request;
     const unsent = request.unsentReplies();
     if (replied || unsent !== undefined) return unsent;
+    if (returned !== undefined && request.respBody === undefined) checkReturned(request, returned);
     // Yield once before defaulting to 204, so that an uncaught error left by the handler can still produce a 500.
     return owningTurn() === undefined ? response.sendPresets() : self.sleep(0).then(() => response.sendPresets());
   }

@@ -34,6 +34,7 @@ import { queryPairs, urlencodedPairs } from './body/urlencoded.js';
 import type { RequestKey } from './keys.js';
 import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema, Unreadable } from './matching.js';
 import type { Middleware } from './middleware.js';
+import { checkForData } from './mistakes.js';
 import { PendingReplies, type PendingReply } from './pending-replies.js';
 import { replyFile } from './response/reply-file.js';
 import { checkPayload, Response } from './response/response.js';
@@ -76,6 +77,8 @@ export class ServerRequest implements HttpRequest {
   params: AnyParams = NO_FIELDS;
   /** Called when a handler begins that mostly waits, and may do so for hours. */
   onLongLived: (() => void) | undefined = undefined;
+  /** Set by a step that wants the rest of the chain to run inside it. */
+  wrapper: ((rest: () => unknown) => unknown) | undefined = undefined;
   readonly #head: RequestHead;
   readonly #stream: ServerStream;
   readonly #process: Process;
@@ -116,7 +119,7 @@ export class ServerRequest implements HttpRequest {
   }
 
   get port(): number {
-    return splitAuthority(this.#head.authority).port ?? (this.tls ? 443 : 80);
+    return splitAuthority(this.#head.authority).port ?? (this.scheme === 'https' ? 443 : 80);
   }
 
   get query(): URLSearchParams {
@@ -147,7 +150,19 @@ export class ServerRequest implements HttpRequest {
   }
 
   get scheme(): 'http' | 'https' {
-    return this.tls ? 'https' : 'http';
+    return this.#stream.origin.scheme;
+  }
+
+  get client(): Address {
+    return this.#stream.origin.client;
+  }
+
+  get id(): string | undefined {
+    return this.#stream.requestId;
+  }
+
+  get stream(): ServerStream {
+    return this.#stream;
   }
 
   get tls(): TlsInfo | undefined {
@@ -204,6 +219,10 @@ export class ServerRequest implements HttpRequest {
 
   get respHeaders(): OutgoingHeaders {
     return this.#response.presets.mergedWith();
+  }
+
+  get respStatus(): number | undefined {
+    return this.#response.status;
   }
 
   get respBody(): Payload | undefined {
@@ -346,6 +365,13 @@ export class ServerRequest implements HttpRequest {
   }
 
   reply(status: number, headersOrBody?: OutgoingHeaders | Payload, body?: Payload): void {
+    if (
+      body === undefined &&
+      typeof headersOrBody === 'object' &&
+      !isPayload(headersOrBody) &&
+      this.respBody === undefined
+    )
+      checkForData(this, status, headersOrBody);
     if (!isPayload(headersOrBody)) this.#writer.send(status, headersOrBody, body ?? undefined);
     else if (body === undefined) this.#writer.send(status, undefined, headersOrBody);
     else throw new RequestError('INVALID_BODY', 'The headers come before the body: reply(status, headers, body)');
@@ -444,4 +470,10 @@ export class ServerRequest implements HttpRequest {
   #cookiePairs(): [string, string][] {
     return cookiePairs(this.headers.cookie ?? '').map(([name, value]) => [name, decodeCookieValue(value)]);
   }
+}
+
+/** The only place where a `req` that comes from user code is narrowed back to a `ServerRequest`. */
+export function asServerRequest<Params>(req: HttpRequest<Params>): HttpRequest<Params> & ServerRequest {
+  if (req instanceof ServerRequest) return req;
+  throw new OptionsError('This takes the req that the server gave you, and not a copy of it');
 }

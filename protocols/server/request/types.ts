@@ -30,6 +30,7 @@ export interface RequestFacts {
   readonly version: HttpVersion;
   /** The protocol that an HTTP/2 extended CONNECT asks for, such as `websocket`. */
   readonly protocol: string | undefined;
+  /** The scheme that the client used. Behind a proxy that ends TLS, set the server's option `trustProxy`. */
   readonly scheme: 'http' | 'https';
   /** The host that the client asked for, in lower case and without the port. */
   readonly host: string;
@@ -46,6 +47,13 @@ export interface RequestFacts {
   readonly cookies: Readonly<Record<string, string | undefined>>;
   /** The remote address of the connection. Behind a load balancer, this is the balancer's address. */
   readonly peer: Address;
+  /**
+   * The client's address, as the PROXY header and the proxies in `trustProxy` report it, or else `peer`. Its port is 0 if
+   * a proxy gave none.
+   */
+  readonly client: Address;
+  /** The id that the middleware `requestId` has given the request. */
+  readonly id: string | undefined;
   /** The local address of the connection. */
   readonly local: Address;
   /** The PROXY protocol header that a load balancer sent, on a server with `proxyHeader`. */

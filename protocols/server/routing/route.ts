@@ -1,10 +1,17 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
-import { callback, parseOptions } from '../../../runtime/internal.js';
-import type { Middleware } from '../request/middleware.js';
+import { parseOptions } from '../../../runtime/internal.js';
+import { type Middleware, middlewaresSchema } from '../request/middleware.js';
 import type { Handler } from '../request/types.js';
 import type { Constraints, RouteParams } from './params.js';
 import { refusal, splitPattern } from './pattern.js';
+
+/** A scope, as the routes in it know it. */
+export interface Scope {
+  /** The whole prefix, with those of the scopes around it. It has no slash at its end. */
+  readonly prefix: string;
+  readonly middlewares: readonly Middleware[];
+}
 
 /** A pattern and its handler. */
 export class Route {
@@ -13,12 +20,15 @@ export class Route {
   readonly handler: Handler;
   /** The middlewares of the enclosing scopes, outermost first. */
   readonly middlewares: readonly Middleware[];
+  /** Outermost first. */
+  readonly scopes: readonly Scope[];
 
-  constructor(pattern: string, constraints: Constraints, handler: Handler, middlewares: readonly Middleware[] = []) {
+  constructor(pattern: string, constraints: Constraints, handler: Handler, scopes: readonly Scope[] = []) {
     this.pattern = pattern;
     this.constraints = constraints;
     this.handler = handler;
-    this.middlewares = middlewares;
+    this.middlewares = scopes.flatMap(({ middlewares }) => middlewares);
+    this.scopes = scopes;
   }
 }
 
@@ -79,7 +89,7 @@ export interface ScopeMaker<Outer = unknown> {
 
 const scopeSchema = z.strictObject({
   constraints: z.custom<Constraints>().default({}),
-  middlewares: z.array(callback<Middleware>()).default([]),
+  middlewares: middlewaresSchema,
   routes: routesSchema,
 });
 
@@ -93,14 +103,20 @@ export const scope: ScopeMaker = (prefix: string, ...rest: unknown[]) => {
   const given = parseOptions('scope', scopeSchema, { ...(options as object), routes });
   if (splitPattern(prefix)[0] !== undefined)
     throw new OptionsError(`The prefix "${prefix}" of a scope can have no method`);
-  return given.routes.map(({ pattern, constraints, handler, middlewares }) => {
+  return given.routes.map(({ pattern, constraints, handler, scopes }) => {
     const [method, target] = splitPattern(pattern);
-    const [, host = '', path] = /^(\/\/[^/]*)?(.*)$/.exec(target) as string[];
-    if (host !== '' && prefix.startsWith('//')) throw refusal(pattern, `has a host, and so has its scope "${prefix}"`);
-    const whole = `${host}${prefix.replace(/\/$/, '')}${path === '/' ? '' : path}` || '/';
+    if (target.startsWith('//') && prefix.startsWith('//'))
+      throw refusal(pattern, `has a host, and so has its scope "${prefix}"`);
+    const whole = under(prefix, target) || '/';
     return new Route(method ? `${method} ${whole}` : whole, { ...given.constraints, ...constraints }, handler, [
-      ...given.middlewares,
-      ...middlewares,
+      { prefix: under(prefix, '/'), middlewares: given.middlewares },
+      ...scopes.map((inner) => ({ ...inner, prefix: under(prefix, inner.prefix) })),
     ]);
   });
 };
+
+/** Puts a prefix between a target's host and its path. */
+function under(prefix: string, target: string): string {
+  const [, host = '', path] = /^(\/\/[^/]*)?(.*)$/.exec(target) as string[];
+  return `${host}${prefix.replace(/\/$/, '')}${path === '/' ? '' : path}`;
+}

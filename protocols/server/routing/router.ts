@@ -42,20 +42,20 @@ export class Router {
     const parts = normalize(req.path);
     if (parts === undefined) return void req.response.sendError(400, 'The path is malformed');
     const labels = this.#labelsOf(req);
-    const methods = methodsFor(req);
+    const methods = methodsFor(req.method);
     const handler = this.#enter(req, labels, parts, methods) ?? this.#enterWithoutEmpty(req, labels, parts, methods);
     if (handler === undefined) this.#refuse(req, labels, parts, methods);
     return handler;
   }
 
-  /** The handler that a request would get. This changes nothing about the request, and answers nothing. */
-  find(req: ServerRequest): Handler | undefined {
+  /** The route that a request would get with this method. This changes nothing about the request, and answers nothing. */
+  find(req: ServerRequest, method = req.method): Route | undefined {
     const [labels, parts] = [this.#labelsOf(req), normalize(req.path)];
     const pick = (byMethod: EndpointsByMethod) =>
-      methodsFor(req)
+      methodsFor(method)
         .flatMap((method) => byMethod.get(method) ?? [])
         .find((endpoint) => parts && endpoint.bind(labels, parts));
-    return parts && this.#search(labels, parts, pick)?.route.handler;
+    return parts && this.#search(labels, parts, pick)?.route;
   }
 
   #labelsOf(req: ServerRequest): readonly string[] {
@@ -136,7 +136,7 @@ export class Router {
  * The methods whose routes can serve a request, best first. CONNECT falls back to GET, so that one route serves an
  * upgrade in both HTTP/1.1 and HTTP/2.
  */
-function methodsFor({ method }: ServerRequest): readonly string[] {
+function methodsFor(method: string): readonly string[] {
   return method === 'HEAD' || method === 'CONNECT' ? [method, 'GET', ANY_METHOD] : [method, ANY_METHOD];
 }
 

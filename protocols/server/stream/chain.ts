@@ -47,6 +47,18 @@ class UserLayer implements Layer, Stream {
     return this.#stream.peer;
   }
 
+  get client(): Address {
+    return this.#stream.origin.client;
+  }
+
+  get scheme(): 'http' | 'https' {
+    return this.#stream.origin.scheme;
+  }
+
+  get requestId(): string | undefined {
+    return this.#stream.requestId;
+  }
+
   get proxy(): ProxyHeader | undefined {
     return this.#stream.host.socket.proxy;
   }

@@ -3,6 +3,7 @@ import { duration, limit } from '../../../runtime/internal.js';
 import type { SocketLimits } from '../../../transports/socket/types.js';
 import type { Http1Limits } from '../../wire/http1/limits.js';
 import { DEFAULT_LIMITS } from '../../wire/http1/limits.js';
+import type { TrustProxySettings } from './trusted-proxies.js';
 
 /** The limits of an HTTP server besides those on a message's syntax. Times are in milliseconds, sizes in bytes. */
 export interface HttpLimits {
@@ -60,4 +61,6 @@ export const limitsShape = {
 };
 
 /** The settings of a server that its streams and requests read. */
-export interface StreamSettings extends HttpLimits, Http1Limits, SocketLimits {}
+export interface StreamSettings extends HttpLimits, Http1Limits, SocketLimits {
+  readonly trustProxy?: TrustProxySettings | undefined;
+}

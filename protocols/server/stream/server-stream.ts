@@ -33,9 +33,11 @@ import {
   type SwitchCommand,
   streamOptionsSchema,
 } from './commands.js';
+import { overlaid, withHeaders } from './common-headers.js';
 import type { StreamSettings } from './limits.js';
 import type { EarlyError, NextHandler } from './stream-handler.js';
 import type { StreamSlots } from './stream-slots.js';
+import { type Origin, originBehind } from './trusted-proxies.js';
 
 /** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
 export interface StreamWire {
@@ -127,6 +129,11 @@ export class ServerStream {
   straggler: PromiseLike<unknown> | undefined = undefined;
   /** The wrappers given to `stream.around`, composed. The request's middlewares and handler run inside them. */
   around: ((run: () => unknown) => unknown) | undefined = undefined;
+  /** Set by the middleware `requestId`. */
+  requestId: string | undefined = undefined;
+  /** Added to the final response whoever makes it, so that the 500 of a crash has them too. */
+  #commonHeaders: OutgoingHeaders | undefined = undefined;
+  #origin: Origin | undefined = undefined;
   #hasSentContinue = false;
   readonly #wire: StreamWire;
   readonly #handlers: Layer;
@@ -151,6 +158,14 @@ export class ServerStream {
     return this.host.peer;
   }
 
+  get origin(): Origin {
+    if (this.#origin !== undefined) return this.#origin;
+    const { socket, peer, settings } = this.host;
+    const direct: Origin = { client: socket.proxy?.source ?? peer, scheme: socket.tls ? 'https' : 'http' };
+    this.#origin = settings.trustProxy ? originBehind(direct, this.head.headers, settings.trustProxy) : direct;
+    return this.#origin;
+  }
+
   get readAhead(): number {
     return this.#wire.readAhead;
   }
@@ -165,7 +180,13 @@ export class ServerStream {
   }
 
   describe(): Record<string, unknown> {
-    return { request: String(this), peer: formatAddress(this.peer) };
+    const { requestId } = this;
+    return { request: String(this), peer: formatAddress(this.peer), ...(requestId !== undefined && { requestId }) };
+  }
+
+  /** `headers` must have been normalized. */
+  addCommonHeaders(headers: OutgoingHeaders): void {
+    this.#commonHeaders = this.#commonHeaders === undefined ? headers : overlaid(this.#commonHeaders, headers);
   }
 
   /** Sends the stream an event from outside the connection's turn. */
@@ -250,8 +271,9 @@ export class ServerStream {
     for (let index = 0; index < commands.length && !this.ended; index++) this.#execute(commands[index] as Command);
   }
 
-  #execute(command: Command): void {
+  #execute(given: Command): void {
     const wire = this.#wire;
+    const command = this.#commonHeaders === undefined ? given : withHeaders(given, this.#commonHeaders);
     switch (command.type) {
       case 'errorResponse':
       case 'response':

@@ -23,6 +23,11 @@ export interface Stream<State = unknown> {
   readonly id: number;
   readonly connection: Pid;
   readonly peer: Address;
+  /** These two are as in the request. */
+  readonly client: Address;
+  readonly scheme: 'http' | 'https';
+  /** The id that the middleware `requestId` has given the request, once it has run. */
+  readonly requestId: string | undefined;
   readonly proxy: ProxyHeader | undefined;
   readonly tls: TlsInfo | undefined;
   /** The limits that apply to this stream. */

@@ -32,6 +32,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
   readonly #socket: OwnedSocket;
   readonly #settings: WebSocketSettings;
   readonly #path: string;
+  readonly #requestId: string | undefined;
   /** What `init` needs. It is cleared afterwards, so that an open WebSocket does not keep the request alive. */
   #opening: { req: ServerRequest; protocol: string | undefined; codec: Codec | undefined } | undefined;
   #self!: ActorProcess;
@@ -50,6 +51,7 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
     this.#socket = socket;
     this.#settings = settings;
     this.#path = req.route ?? req.path;
+    this.#requestId = req.id;
     this.#opening = { req, protocol, codec };
   }
 
@@ -93,7 +95,8 @@ export class WebSocketBehaviour implements Behaviour, Disposable {
   }
 
   describe(): Record<string, unknown> {
-    return { route: this.#path, peer: formatAddress(this.#socket.peer) };
+    const requestId = this.#requestId;
+    return { route: this.#path, peer: formatAddress(this.#socket.peer), ...(requestId !== undefined && { requestId }) };
   }
 
   /**

@@ -47,12 +47,19 @@ export interface OutputQueue {
   whenSent(callback: () => void): void;
 }
 
+/** The arguments of a `send` that has been checked and put off. */
+export type HeldResponse = readonly [status: number, headers: OutgoingHeaders | undefined, body: Payload];
+
 /**
  * A response, as the request's process sees it. Each call is validated here, so that an error is thrown to the caller,
  * and is then sent to the stream as an event.
  */
 export class Response implements OutputQueue {
   state: 'none' | 'open' | 'done' = 'none';
+  /** The status that the response has been given. */
+  status: number | undefined = undefined;
+  /** While this is set, a whole response is given to it and is not sent. */
+  holder: ((response: HeldResponse) => void) | undefined = undefined;
   /** Called when the response has been ended. */
   onDone: (() => void) | undefined = undefined;
   /** Set by a loop handler, whose backlog may drop writes. */
@@ -125,7 +132,10 @@ export class Response implements OutputQueue {
     checkFinalStatus(status);
     checkPayload(body);
     const headers = this.#presets?.mergedWith(given) ?? (given && normalizeHeaders(given));
-    this.#stream.post({ type: 'response', status, headers: withContentType(headers, body, status), body });
+    const complete = withContentType(headers, body, status);
+    if (this.holder === undefined) this.#stream.post({ type: 'response', status, headers: complete, body });
+    else this.holder([status, given && normalizeHeaders(given), body]);
+    this.status = status;
     this.#finish();
   }
 
@@ -150,6 +160,7 @@ export class Response implements OutputQueue {
     const headers = Object.assign(this.#presets?.mergedWith(given) ?? normalizeHeaders(given), PLAIN_TEXT);
     for (const [name, value] of Object.entries(REQUIRED_HEADERS[status] ?? NO_FIELDS)) headers[name] ??= value;
     this.#stream.post({ ...errorResponse(status, message), headers });
+    this.status = status;
     this.#finish();
     return true;
   }
@@ -172,6 +183,7 @@ export class Response implements OutputQueue {
     const length = declaredLength(headers);
     this.#left = isBodiless(this.#stream.head.method, status) || status === 205 ? undefined : length;
     this.#stream.post({ type: 'headers', status, headers });
+    this.status = status;
     this.state = 'open';
   }
 

@@ -39,6 +39,8 @@ export interface Replying {
   /** Sets the body to use if `reply` is given none. If the handler returns without replying, it is sent with a 200. */
   setRespBody(body: Payload): void;
   readonly respBody: Payload | undefined;
+  /** The status of the reply, once there is one. It is undefined for an upgrade. */
+  readonly respStatus: number | undefined;
 
   /** Sends the whole response. Without a `content-type`, a string is plain text and bytes are an octet stream. */
   reply(status: number, body?: Payload): void;

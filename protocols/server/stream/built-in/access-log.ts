@@ -5,7 +5,10 @@ import { metrics, type RequestMetrics } from './metrics.js';
 
 /** The options of `accessLog`. */
 export interface AccessLogOptions {
-  /** Receives each line in Combined Log Format, without a line break. Default: an `info` entry in the program's log. */
+  /**
+   * Receives each line in Combined Log Format, followed by any request id, without a line break.
+   * Default: an `info` entry in the program's log.
+   */
   write?: (line: string) => unknown;
   /** Whether to log query strings, including the referrer's. They may hold credentials. Default: false. */
   query?: boolean;
@@ -30,19 +33,29 @@ export function accessLog(options: AccessLogOptions = {}): StreamHandler {
   const { write, query, skip } = parseOptions('accessLog', schema, options);
   return metrics((record) => {
     if (skip?.(record)) return undefined;
-    const { method, path, request, route, status = CLIENT_LEFT, responseBodyLength: bytes } = record;
+    const { method, path, request, requestId, route, status = CLIENT_LEFT, responseBodyLength: bytes } = record;
     const target = query && request?.qs ? `${path}?${request.qs}` : path;
-    const client = (record.proxy?.source ?? record.peer).address || '-';
+    const client = record.client.address || '-';
     const duration = Math.round(record.duration * 10) / 10;
     if (write === undefined) {
-      const fields = { method, target, route, status, bytes, duration, client };
+      const fields = {
+        method,
+        target,
+        route,
+        status,
+        bytes,
+        duration,
+        client,
+        ...(requestId !== undefined && { requestId }),
+      };
       return log('info', fields, `${method || '-'} ${target || '-'} ${status} in ${duration} ms`);
     }
     const { referer, 'user-agent': agent } = request?.headers ?? {};
     const line = quoted([method, target, request?.version].filter(Boolean).join(' '));
     const from = quoted(query ? referer : referer?.split('?')[0]);
+    const id = requestId === undefined ? '' : ` ${quoted(requestId)}`;
     return write(
-      `${escaped(client)} - - [${timeOf(record.startedAt)}] ${line} ${status} ${bytes} ${from} ${quoted(agent)}`,
+      `${escaped(client)} - - [${timeOf(record.startedAt)}] ${line} ${status} ${bytes} ${from} ${quoted(agent)}${id}`,
     );
   });
 }

@@ -20,6 +20,10 @@ export interface RequestMetrics {
   streamId: number | undefined;
   proxy: ProxyHeader | undefined;
   peer: Address;
+  /** As in the request. For one that was refused before its head was complete, it is the peer. */
+  client: Address;
+  /** Set if the server has the middleware `requestId`. */
+  requestId: string | undefined;
   /** The pattern of the matched route. Unlike the path, it makes a good metric label. */
   route: string | undefined;
   /** Undefined if the client left before there was a response. */
@@ -63,12 +67,13 @@ export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamH
   };
   const handler: StreamHandler<State> = {
     init(stream, request) {
-      const { connection, id: streamId, proxy } = stream;
+      const { connection, id: streamId, proxy, client } = stream;
       const record = Object.assign(blank(request.method, request.path, stream.peer), {
         request,
         connection,
         streamId,
         proxy,
+        client,
       });
       stream.state = { start: performance.now(), record };
       return observe(stream.state, stream.next.init(request));
@@ -81,10 +86,11 @@ export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamH
       return observe(state, next.data(data, trailers));
     },
     info: ({ state, next }, event) => observe(state, next.info(event)),
-    terminate({ state, route, status }, reason) {
+    terminate({ state, route, status, requestId }, reason) {
       const record = Object.assign(state.record, {
         route,
         status,
+        requestId,
         reason,
         duration: performance.now() - state.start,
       });
@@ -137,6 +143,8 @@ function blank(method: string, path: string, peer: Address): RequestMetrics {
     streamId: undefined,
     proxy: undefined,
     peer,
+    client: peer,
+    requestId: undefined,
     route: undefined,
     status: undefined,
     responseHeaders: NO_FIELDS,

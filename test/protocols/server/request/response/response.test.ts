@@ -21,7 +21,7 @@ onBothVersions(({ start }) => {
   });
 
   test.each([
-    ['CR LF in a header', (req) => req.reply(200, { x: 'a\r\nset-cookie: b' }), 'INVALID_HEADER'],
+    ['CR LF in a header', (req) => req.reply(200, { 'x-a': 'a\r\nset-cookie: b' }), 'INVALID_HEADER'],
     ['CR LF in a preset', (req) => req.setRespHeader('x', 'a\r\nb'), 'INVALID_HEADER'],
     ['NUL in a streamed header', (req) => req.streamReply(200, { x: '\0' }), 'INVALID_HEADER'],
     ['LF in an informational header', (req) => req.inform(103, { 'x\n': 'y' }), 'INVALID_HEADER'],

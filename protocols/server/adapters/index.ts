@@ -1,0 +1,3 @@
+export { type FetchContext, fetchHandler } from './fetch-handler.js';
+export type { HostedSocket } from './hosted-socket.js';
+export { type NodeHttpOptions, nodeHttp } from './node-http.js';
