@@ -11,6 +11,16 @@ export function nodeContract(start) {
       $.me = await $.recorder();
     });
 
+  test("a request's id follows its call to another node", async () => {
+    const [a, b] = await start();
+    await serveOn(b, 'open');
+    const seen = await a(async ($) => [
+      await $.asRequest('r1', async () => (await $.node.resolve($.open)).call('metadata')),
+      await $.open.call('metadata'),
+    ]);
+    expect(seen).toEqual([{ requestId: 'r1' }, {}]);
+  });
+
   test('a name on one node takes calls, casts and messages from another, in order, and data arrives as it left', async () => {
     const [a, b] = await start();
     await serveOn(b, 'open');
