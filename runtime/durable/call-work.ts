@@ -20,6 +20,8 @@ const LONGEST_RETRY = 86_400_000;
 export interface Lookup {
   isDone: boolean;
   receipt: Receipt | undefined;
+  /** Whether one of those calls has made the receipt, which then counts however short its retention is. */
+  isFresh?: boolean;
   calls: number;
 }
 
@@ -64,7 +66,7 @@ export class CallWork implements Work {
     const { call } = this;
     const receipt = this.lookup?.receipt;
     this.#answer = undefined;
-    if (receipt !== undefined && (receipt.expiresAt > Date.now() || this.#isInDoubt)) {
+    if (receipt !== undefined && (receipt.expiresAt > Date.now() || this.#isInDoubt || this.lookup?.isFresh)) {
       this.#answer = receipt.fingerprint === this.#fingerprint ? receipt.reply : { error: this.#reuseError() };
     } else if (fault !== undefined && !(call.name === DELETE && (fault as DurableError).code === 'UNREADABLE')) {
       this.#answer = { fault, mayHaveRun: this.#isInDoubt };
@@ -100,7 +102,7 @@ export class CallWork implements Work {
       fingerprint === '' ? Math.min(call.timeout, LONGEST_RETRY) + CLOCK_MARGIN : this.#host.settings.retention.calls;
     const receipt = { id, fingerprint, reply: this.#answer as string, expiresAt: fromNow(keptFor) };
     copy.addReceipt(receipt);
-    if (lookup !== undefined) lookup.receipt = receipt;
+    if (lookup !== undefined) Object.assign(lookup, { receipt, isFresh: true });
   }
 
   onThrown(copy: WorkingCopy, error: unknown): void {

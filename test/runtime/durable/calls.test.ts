@@ -31,6 +31,11 @@ describe('a call applies once', () => {
     expect([await first, await second, await a.call('get')]).toEqual([1, 1, 1]);
   });
 
+  test('repeats that wait together apply once, however short the retention', async () => {
+    const { a } = await counters({ retention: { calls: 0 } });
+    expect(await Promise.all([1, 2].map(() => a.callWith({ id: 'x' }, 'add')))).toEqual([1, 1]);
+  });
+
   test('a repeat of a read gets the first reply, and a repeat of a turn that threw runs again', async () => {
     let isReady = false;
     const { a } = await counters({ calls: { try: () => isReady || Promise.reject('not yet') } });
