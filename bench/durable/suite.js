@@ -39,8 +39,9 @@ function benchCounter({ rounds, seconds }) {
       { name: 'The same, with idempotency keys', ...onSqlite, hasIds: true },
       { name: 'Remuda on PostgreSQL', ...(await kept(remuda(database.url))) },
     ];
+    for (const server of servers) await wrk(server, LOADS[1], 5);
     for (const load of LOADS) {
-      for (const server of servers) await wrk(server, load, 2);
+      for (const server of servers) await wrk(server, load, 1);
       printTable(
         load.title,
         'requests/s',

@@ -1,22 +1,17 @@
-import { hash, randomBytes } from 'node:crypto';
 import type { RegionHandle } from '../distribution/keyed/region-handle.js';
 import { type KeyAddress, KeyedCall } from '../distribution/keyed/request.js';
 import { DeliveryError, ProcessError, StoreError } from '../errors.js';
-import { isPlainObject } from '../groups/key.js';
 import { describeError } from '../process/exit-reason.js';
 import { OneShotTimer } from '../process/timers.js';
 import { backoffDelay } from '../supervisor/backoff.js';
 import type { Answer, Attempt } from './attempt.js';
+import { fingerprintOf, generatedId, scopedId } from './call-ids.js';
 import { decode, encode } from './codec.js';
 import { publishRetry } from './diagnostics.js';
 import { type DurableSettings, messageLimit } from './settings.js';
 import { TurnRunner } from './turn-runner.js';
 
 const BACKOFF = { initial: 5, max: 500, factor: 2, jitter: 0.5 };
-
-/** Generated ids rise, so that the store appends their receipts. */
-const ID_PREFIX = `${randomBytes(12).toString('base64url')}.`;
-let lastId = 36 ** 9;
 
 export interface Invocation {
   readonly address: KeyAddress;
@@ -43,7 +38,7 @@ export class Caller {
     const turn = TurnRunner.current();
     this.#admit(invocation, turn);
     const args = encode(invocation.args, 'arguments', messageLimit(this.#settings));
-    const receiptId = id === undefined ? nextId() : digest(`${address} ${JSON.stringify(id)}`);
+    const receiptId = id === undefined ? generatedId() : scopedId(address, id);
     const fingerprint = id === undefined ? '' : fingerprintOf(name, args);
     let [isInDoubt, timeLeft] = [false, timeout];
     let answer: Answer | undefined;
@@ -112,20 +107,4 @@ export class Caller {
     );
     return isInDoubt && id === undefined ? error : Object.assign(error, { isOverload: true });
   }
-}
-
-function nextId(): string {
-  return ID_PREFIX + (++lastId).toString(36);
-}
-
-/** These hashes are stored, so every release must compute the same ones. */
-function digest(text: string): string {
-  return hash('sha256', text, 'base64url').slice(0, 24);
-}
-
-/** The order of an object's fields makes no difference. */
-function fingerprintOf(name: string, args: string): string {
-  const sorted = (_name: string, value: unknown) =>
-    isPlainObject(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-  return digest(`${JSON.stringify(name)}${args.includes('{') ? JSON.stringify(JSON.parse(args), sorted) : args}`);
 }

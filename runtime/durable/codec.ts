@@ -129,6 +129,9 @@ function tagged(kind: string, content: unknown): unknown {
 
 /** Encodes a value in at most `limit` bytes. A `DurableError` names the part at fault, by a path that begins with `root`. */
 export function encode(value: unknown, root: string, limit: number): string {
+  // Many replies are numbers, and many calls have no arguments.
+  if (Number.isSafeInteger(value) && value !== 0) return String(value);
+  if (root === 'arguments' && (value as unknown[]).length === 0) return '[]';
   try {
     const text = JSON.stringify(new Walk(limit).toJson(value, 0));
     // A character takes at most three bytes, so most texts need not be measured.
@@ -194,6 +197,7 @@ function pathOf(root: string, steps: readonly Step[]): string {
 
 /** Throws if the text is not what `encode` gives. */
 export function decode(text: string): unknown {
+  if (text === '[]') return [];
   const json = JSON.parse(text);
   return text.includes('"$":') ? revive(json) : json;
 }
