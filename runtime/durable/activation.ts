@@ -2,10 +2,11 @@ import type { KeyAddress } from '../distribution/keyed/request.js';
 import type { StoreError } from '../errors.js';
 import { mayContinue } from '../process/scheduler.js';
 import { OneShotTimer } from '../process/timers.js';
-import { CallWork, type Lookup } from './call-work.js';
+import { CallWork } from './call-work.js';
 import { announceEvents } from './feeds.js';
 import { Inbox, type InboxSink } from './inbox.js';
 import { TimerWork } from './job-work.js';
+import { Lookups } from './lookups.js';
 import { Queue } from './queue.js';
 import { type DurableSettings, RETRY } from './settings.js';
 import { currentState } from './stored-state.js';
@@ -49,7 +50,7 @@ export class Activation implements Writer, TurnHost, InboxSink {
   #committing: Work[] | undefined = undefined;
   /** The actors that the finished turns have sent to. */
   #targets: Map<string, Target> | undefined = undefined;
-  #lookups: Map<string, Lookup> | undefined = undefined;
+  #lookups: Lookups | undefined = undefined;
   #inbox: Inbox | undefined = undefined;
   #alarm: { readonly at: number; readonly timer: OneShotTimer } | undefined = undefined;
   #takesJobs = true;
@@ -84,7 +85,14 @@ export class Activation implements Writer, TurnHost, InboxSink {
   }
 
   enqueue(work: CallWork): void {
-    if (work.needsLookup) work.lookup = this.#lookUp(work.id);
+    if (work.needsLookup) {
+      this.#lookups ??= new Lookups(
+        this.settings.store,
+        () => this.#host.resume(),
+        (error) => this.onStoreFailure(error),
+      );
+      work.lookUp(this.#lookups);
+    }
     this.#queue.push(work);
   }
 
@@ -204,9 +212,7 @@ export class Activation implements Writer, TurnHost, InboxSink {
     if (this.#hasEnded) return;
     for (const work of committed) {
       work.onCommitted();
-      if (!(work instanceof CallWork)) continue;
-      if (work.lookup !== undefined && --work.lookup.calls === 0) this.#lookups?.delete(work.id);
-      if (work.call.name === RETRY) this.checkInbox();
+      if (work instanceof CallWork && work.call.name === RETRY) this.checkInbox();
     }
     if (this.#finished.length > 0) this.settings.store.commits.enqueue(this);
     this.#host.onCommitted();
@@ -222,22 +228,6 @@ export class Activation implements Writer, TurnHost, InboxSink {
     );
     for (const call of calls) call.reset(inFlight.has(call));
     this.#host.onFailure(calls, error);
-  }
-
-  /** The answer holds for as long as this activation does, since a write by another holder would end it. */
-  #lookUp(id: string): Lookup {
-    this.#lookups ??= new Map();
-    const lookup = this.#lookups.get(id) ?? { isDone: false, receipt: undefined, calls: 0 };
-    if (lookup.calls++ > 0) return lookup;
-    this.#lookups.set(id, lookup);
-    this.settings.store.receipt(id).then(
-      (receipt) => {
-        Object.assign(lookup, { isDone: true, receipt });
-        this.#host.resume();
-      },
-      (error) => this.onStoreFailure(error),
-    );
-    return lookup;
   }
 
   #setAlarm(at: number): void {

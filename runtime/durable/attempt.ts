@@ -1,5 +1,7 @@
 import { z } from 'zod';
 
+const id = z.string().regex(/^[\w.-]{1,64}$/);
+
 /**
  * The arguments of the keyed call that carries one attempt at a durable call. They travel between nodes, so a later
  * release may only append to them.
@@ -7,13 +9,18 @@ import { z } from 'zod';
 export const attemptSchema = z
   .tuple([
     /** The id of the call's receipt. */
-    z.string().regex(/^[\w.-]{1,64}$/),
+    id,
     /** A hash of the call's name and arguments if the caller gave the id, and otherwise empty. */
     z.string().regex(/^[\w-]{0,64}$/),
     /** The encoded arguments. */
     z.string(),
     /** Whether an earlier attempt may have been applied. */
     z.boolean(),
+    /**
+     * The id of a shared receipt, and the reply that the first attempt had if that receipt exists. An actor on the caller's
+     * own node fills this in, and the caller passes it on with each later attempt.
+     */
+    z.tuple([id, z.string()]).optional(),
   ])
   .rest(z.unknown());
 

@@ -4,8 +4,8 @@ import { DurableError, NodeError } from '../errors.js';
 import type { Answer, Attempt } from './attempt.js';
 import { decode, encode } from './codec.js';
 import { requeueJob } from './job-work.js';
+import type { Lookup, Lookups } from './lookups.js';
 import { DELETE, DISCARD, fromNow, messageLimit, RETRY, WAKE } from './settings.js';
-import type { Receipt } from './stores/backend.js';
 import type { Turn } from './turn.js';
 import { TurnRunner } from './turn-runner.js';
 import type { Work, WorkHost } from './work.js';
@@ -15,38 +15,32 @@ import type { WorkingCopy } from './working-copy.js';
 const CLOCK_MARGIN = 60_000;
 /** How long a generated id is kept if its caller never gives up. */
 const LONGEST_RETRY = 86_400_000;
+/** A longer reply gets a receipt of its own, so that it need not travel with a later attempt. */
+const MAX_SHARED_REPLY = 512;
 
-/** What the store holds for one id. All the unanswered calls with that id share it, so each sees the others' turns. */
-export interface Lookup {
-  isDone: boolean;
-  receipt: Receipt | undefined;
-  /** Whether one of those calls has made the receipt, which then counts however short its retention is. */
-  isFresh?: boolean;
-  calls: number;
-}
+const NO_LOOKUPS = { own: undefined, shared: undefined };
 
 /** One call. It stays with the actor until it is answered, and runs again after each reload. */
 export class CallWork implements Work {
   readonly call: KeyedCall;
-  readonly id: string;
   readonly runner: TurnRunner;
   readonly arrivedAt = Date.now();
-  lookup: Lookup | undefined = undefined;
   readonly #host: WorkHost;
+  readonly #attempt: Attempt;
   readonly #fingerprint: string;
-  readonly #args: string;
   /** Whether a write that holds this call may have been committed, or may still be. */
   #isInDoubt: boolean;
+  #lookups: { readonly all: Lookups; readonly own: Lookup; readonly shared: Lookup | undefined } | undefined =
+    undefined;
   #copy: WorkingCopy | undefined = undefined;
   #answer: Answer | undefined = undefined;
 
-  constructor(host: WorkHost, call: KeyedCall, [id, fingerprint, args, isInDoubt]: Attempt) {
+  constructor(host: WorkHost, call: KeyedCall, attempt: Attempt) {
     this.#host = host;
     this.call = call;
-    this.id = id;
-    this.#fingerprint = fingerprint;
-    this.#args = args;
-    this.#isInDoubt = isInDoubt;
+    this.#attempt = attempt;
+    this.#fingerprint = attempt[1];
+    this.#isInDoubt = attempt[3];
     this.runner = new TurnRunner(host.process, host.address);
     call.mayHaveRun = false;
   }
@@ -59,14 +53,22 @@ export class CallWork implements Work {
   }
 
   get isReady(): boolean {
-    return this.lookup?.isDone ?? true;
+    return this.#lookups === undefined || (this.#lookups.own.isDone && this.#lookups.shared?.isDone !== false);
+  }
+
+  lookUp(all: Lookups): void {
+    const [id, , , , shared] = this.#attempt;
+    this.#lookups = { all, own: all.acquire(id), shared: shared && all.acquire(shared[0]) };
   }
 
   begin(copy: WorkingCopy, fault: Error | undefined): boolean {
     const { call } = this;
-    const receipt = this.lookup?.receipt;
+    const { own, shared } = this.#lookups ?? NO_LOOKUPS;
+    const receipt = own?.receipt;
     this.#answer = undefined;
-    if (receipt !== undefined && (receipt.expiresAt > Date.now() || this.#isInDoubt || this.lookup?.isFresh)) {
+    if (shared?.receipt !== undefined) {
+      this.#answer = this.#attempt[4]?.[1];
+    } else if (receipt !== undefined && (receipt.expiresAt > Date.now() || this.#isInDoubt || own?.isFresh)) {
       this.#answer = receipt.fingerprint === this.#fingerprint ? receipt.reply : { error: this.#reuseError() };
     } else if (fault !== undefined && !(call.name === DELETE && (fault as DurableError).code === 'UNREADABLE')) {
       this.#answer = { fault, mayHaveRun: this.#isInDoubt };
@@ -84,7 +86,7 @@ export class CallWork implements Work {
     const { calls } = this.#host.settings;
     if (name === WAKE) return undefined;
     if (name === DELETE) return turn.delete();
-    const args = decode(this.#args) as unknown[];
+    const args = decode(this.#attempt[2]) as unknown[];
     if (name === RETRY || name === DISCARD) return requeueJob(this.#copy as WorkingCopy, args, name === RETRY);
     return calls[name]?.(turn as never, ...(this.call instanceof ForwardedCall ? this.#accepted(args) : args));
   }
@@ -93,16 +95,23 @@ export class CallWork implements Work {
     this.#answer = encode(value, 'reply', messageLimit(this.#host.settings));
   }
 
-  /** A call that only read can safely run again, so it needs no receipt unless its caller expects the same reply. */
+  /**
+   * The first attempts from this node share one receipt for each write, because their callers can keep the replies. Any
+   * other call that only read can safely run again, so it needs no receipt unless its caller expects the same reply.
+   */
   onReturned(copy: WorkingCopy, hasChanged: boolean): void {
-    const { id, call, lookup } = this;
-    const fingerprint = this.#fingerprint;
-    if (!hasChanged && fingerprint === '' && call.name !== RETRY && call.name !== DISCARD) return;
+    const { call } = this;
+    const [fingerprint, reply, lookup] = [this.#fingerprint, this.#answer as string, this.#lookups?.own];
     const keptFor =
       fingerprint === '' ? Math.min(call.timeout, LONGEST_RETRY) + CLOCK_MARGIN : this.#host.settings.retention.calls;
-    const receipt = { id, fingerprint, reply: this.#answer as string, expiresAt: fromNow(keptFor) };
-    copy.addReceipt(receipt);
-    if (lookup !== undefined) Object.assign(lookup, { receipt, isFresh: true });
+    if (call.name === WAKE) return;
+    if (lookup === undefined && reply.length <= MAX_SHARED_REPLY) {
+      this.#attempt[4] = [copy.shareReceipt(keptFor), reply];
+    } else if (hasChanged || fingerprint !== '' || call.name === RETRY || call.name === DISCARD) {
+      const receipt = { id: this.#attempt[0], fingerprint, reply, expiresAt: fromNow(keptFor) };
+      copy.addReceipt(receipt);
+      if (lookup !== undefined) Object.assign(lookup, { receipt, isFresh: true });
+    }
   }
 
   onThrown(copy: WorkingCopy, error: unknown): void {
@@ -112,6 +121,8 @@ export class CallWork implements Work {
   }
 
   onCommitted(): void {
+    this.#lookups?.all.release(this.#lookups.own);
+    this.#lookups?.all.release(this.#lookups.shared);
     if (this.call.isOpen) this.call.resolve(this.#answer);
   }
 
@@ -119,7 +130,7 @@ export class CallWork implements Work {
   reset(mayHaveCommitted: boolean): void {
     this.#isInDoubt ||= mayHaveCommitted && this.call.mayHaveRun;
     this.call.mayHaveRun = this.#isInDoubt;
-    this.lookup = undefined;
+    this.#lookups = undefined;
   }
 
   giveUp(fault: Error): void {

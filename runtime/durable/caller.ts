@@ -41,17 +41,19 @@ export class Caller {
     const receiptId = id === undefined ? generatedId() : scopedId(address, id);
     const fingerprint = id === undefined ? '' : fingerprintOf(name, args);
     let [isInDoubt, timeLeft] = [false, timeout];
+    let shared: Attempt[4];
     let answer: Answer | undefined;
     this.waiting++;
     try {
       for (let failures = 0; answer === undefined; failures++) {
-        const attempt: Attempt = [receiptId, fingerprint, args, isInDoubt];
+        const attempt: Attempt = [receiptId, fingerprint, args, isInDoubt, shared];
         const call = new KeyedCall(address, name, attempt, timeLeft);
         this.#regions.route(call);
         try {
           answer = (await call.reply) as Answer;
         } catch (error) {
           if (!(error instanceof DeliveryError)) throw isInDoubt ? this.#failure(invocation, error, true) : error;
+          shared = attempt[4];
           isInDoubt ||= error.code === 'OUTCOME_UNKNOWN';
           timeLeft = await this.#backOff(failures, call.expiresAt);
           if (timeLeft <= 0) throw this.#lastFailure(invocation, error, isInDoubt, turn);

@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { KeyAddress } from '../distribution/keyed/request.js';
+import { generatedId } from './call-ids.js';
 import { type DurableSettings, fromNow } from './settings.js';
 import {
   type Change,
@@ -54,6 +55,7 @@ export class WorkingCopy {
   /** The timers that have not been set aside, soonest first. */
   readonly #pendingTimers: TimerRow[];
   #pending: Pending | undefined = undefined;
+  #shared: { readonly id: string; keptFor: number } | undefined = undefined;
 
   constructor(address: KeyAddress, settings: DurableSettings, stored: StoredActor | undefined) {
     const { row, timers = [] } = stored ?? {};
@@ -136,6 +138,13 @@ export class WorkingCopy {
     pending.size += receipt.reply.length;
   }
 
+  /** Gives the id of a receipt that the next write will have, if that write changes anything. */
+  shareReceipt(keptFor: number): string {
+    this.#shared ??= { id: generatedId(), keptFor };
+    this.#shared.keptFor = Math.max(this.#shared.keptFor, keptFor);
+    return this.#shared.id;
+  }
+
   /** Makes the next write raise the revision, even if nothing else changes. */
   touch(): Pending {
     this.#pending ??= new Pending();
@@ -144,8 +153,11 @@ export class WorkingCopy {
 
   /** Gives all that has changed since the last call. The copy goes on as if the write had been committed. */
   takeWrite(): Write {
-    const [base, pending] = [this.#revision, this.#pending];
+    const [base, pending, shared] = [this.#revision, this.#pending, this.#shared];
     this.#pending = undefined;
+    this.#shared = undefined;
+    if (shared !== undefined)
+      pending?.receipts.push({ id: shared.id, fingerprint: '', reply: '', expiresAt: fromNow(shared.keptFor) });
     return { type: this.#settings.type, key: this.#address.id, base, change: pending && this.#changeOf(pending) };
   }
 

@@ -87,15 +87,22 @@ describe('a call applies once', () => {
       const retries = eventsOn('durable:retry');
       store.failNextCommit(when);
       store.failNextCommit(when);
-      expect(await Promise.all([a.call('add', 1), a.call('get'), a.call('add', 10)])).toEqual([
-        1,
-        when === 'before' ? 1 : 11,
-        11,
-      ]);
+      expect(await Promise.all([a.call('add', 1), a.call('get'), a.call('add', 10)])).toEqual([1, 1, 11]);
       expect(await a.snapshot()).toEqual({ seq: 2, state: { value: 11 } });
       expect([retries[0], levels()[0]]).toEqual([{ type: 'counter', cause: 'store' }, 'error']);
     },
   );
+
+  test('the calls of one write share a receipt, and a long reply has its own', async () => {
+    const pad = (turn) => String(++turn.state.value).repeat(600);
+    const { store, actors, a } = await counters({ store: await hookedStore(), calls: { pad } });
+    const commit = store.hold('commit');
+    const replies = Promise.all([a.call('add'), a.call('pad'), a.call('add'), a.call('get')]);
+    const [[{ change }]] = await commit.reached;
+    labelled(actors.pid, 'counter')[0].kill();
+    commit.release();
+    expect([await replies, await a.call('get'), change.receipts.length]).toEqual([[1, '2'.repeat(600), 3, 3], 3, 2]);
+  });
 
   test('a commit that was given up for lost cannot land after its call has been refused', async () => {
     let tries = 0;
