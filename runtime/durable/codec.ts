@@ -6,6 +6,7 @@ import { DurableError } from '../errors.js';
 import { isPlainObject } from '../groups/key.js';
 
 const MAX_DEPTH = 100;
+const INTEGER = /^\d{1,15}$/;
 
 /** One step of a path: a field, an index, or the key of a map. */
 type Step = string | number | { readonly key: unknown };
@@ -198,6 +199,7 @@ function pathOf(root: string, steps: readonly Step[]): string {
 /** Throws if the text is not what `encode` gives. */
 export function decode(text: string): unknown {
   if (text === '[]') return [];
+  if (INTEGER.test(text)) return Number(text);
   const json = JSON.parse(text);
   return text.includes('"$":') ? revive(json) : json;
 }
