@@ -48,6 +48,16 @@ export { liveProcesses } from './process/table.js';
 export { TimerSet } from './process/timer-set.js';
 export { OneShotTimer, within } from './process/timers.js';
 export { ignore, isThenable, Wait } from './process/wait.js';
+export type { ObjectShape, Outcome } from './schema/library.js';
+export {
+  isSchema,
+  type OutputOf,
+  pathOf,
+  type StandardIssue,
+  type StandardSchema,
+  type TypesOf,
+} from './schema/standard-schema.js';
+export { describeFailure, shapesOf, validate, validateAsync, whenMissing } from './schema/validate.js';
 export { backoffDelay, backoffSchema } from './supervisor/backoff.js';
 export { type ChildSpec, type ChildStart, childRules, childShape, childSpec, specOf } from './supervisor/child.js';
 export { ChildHandle, type HandleOptions } from './supervisor/child-handle.js';

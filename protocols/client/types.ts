@@ -1,5 +1,5 @@
-import type { z } from 'zod';
 import type { Pid } from '../../runtime/index.js';
+import type { OutputOf, StandardSchema } from '../../runtime/internal.js';
 import type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fields.js';
 import type { HttpVersion } from '../wire/http/request-head.js';
 import type { ReceivedEvent } from '../wire/sse/decode.js';
@@ -68,7 +68,8 @@ export interface ClientResponse extends ResponseHead {
   bytes(options?: { limit?: number }): Promise<Buffer>;
   /** Decoded by its byte-order mark, its `charset`, or as UTF-8. */
   text(options?: { limit?: number }): Promise<string>;
-  json<S extends z.core.$ZodType>(schema: S): Promise<z.output<S>>;
+  /** The body as JSON, validated by any Standard Schema, which may be async. */
+  json<S extends StandardSchema>(schema: S): Promise<OutputOf<S>>;
   json(): Promise<unknown>;
   /** Discards the rest of the body, and cancels the stream. */
   cancel(): void;

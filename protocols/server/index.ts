@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 
+export type { StandardSchema } from '../../runtime/internal.js';
 export type { DeflateOptions } from '../common/websocket-codec.js';
 export type { CookieOptions } from '../wire/headers/cookie.js';
 export type { Credentials } from '../wire/headers/credentials.js';
@@ -42,6 +43,12 @@ export type { Part } from './request/body/types.js';
 export type { PendingResponse, ResponseChanges, ResponseHook } from './request/hooks.js';
 export { type RequestKey, requestKey } from './request/keys.js';
 export { type Environment, type Middleware, router } from './request/middleware.js';
+export {
+  type SignedCookie,
+  type SignedCookieOptions,
+  signedCookie,
+  type VerifiedCookie,
+} from './request/signed-cookie.js';
 export type { Handler, HttpRequest } from './request/types.js';
 export type { RouteParams } from './routing/params.js';
 export { type Route, type Routes, route, scope } from './routing/route.js';
@@ -49,8 +56,10 @@ export { type AccessLogOptions, accessLog } from './stream/built-in/access-log.j
 export { type CompressOptions, compress } from './stream/built-in/compress.js';
 export { type DecompressOptions, decompress } from './stream/built-in/decompress.js';
 export { metrics, type RequestMetrics } from './stream/built-in/metrics.js';
+export { problemDetails } from './stream/built-in/problem-details.js';
 export type { Command, Commands, ResponseCommand, StreamEvent, StreamOptions } from './stream/commands.js';
 export { HttpError, RequestError } from './stream/errors.js';
 export type { RequestRefusedEvent } from './stream/events.js';
 export type { EarlyError, Stream, StreamHandler } from './stream/stream-handler.js';
 export type { TrustProxyOptions } from './stream/trusted-proxies.js';
+export { ValidationError, type ValidationIssue } from './stream/validation-error.js';

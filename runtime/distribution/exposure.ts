@@ -4,12 +4,14 @@ import { encodeKey, type Key } from '../groups/key.js';
 import { describeError } from '../process/exit-reason.js';
 import { nameSchema, ProcessName } from '../process/names.js';
 import type { Name } from '../process/types.js';
+import { isSchema, type StandardSchema } from '../schema/standard-schema.js';
+import { describeFailure, validate } from '../schema/validate.js';
 
 /** What other nodes may send. If neither field is set they may send anything; otherwise only what the fields allow. */
 export interface Accepts {
-  message?: z.core.$ZodType;
+  message?: StandardSchema;
   /** For each call or cast, the schema of its arguments as a tuple. */
-  calls?: Readonly<Record<string, z.core.$ZodType>>;
+  calls?: Readonly<Record<string, StandardSchema>>;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: a group both takes and gives its messages, so no other type fits all.
@@ -18,7 +20,7 @@ type AnyGroup = Group<any, any>;
 /** What other nodes may say about their members of a group. */
 export interface AcceptsMeta {
   /** The schema of a member's metadata, which is undefined for a member that has none. Default: anything. */
-  meta?: z.core.$ZodType;
+  meta?: StandardSchema;
 }
 
 /** The rules that a group is exposed with. */
@@ -31,7 +33,10 @@ export type GroupAccepts = Accepts & AcceptsMeta;
 export type Exposure =
   Name | AnyGroup | (Accepts & ({ name: Name } | (AcceptsMeta & ({ group: AnyGroup } | { groups: readonly Key[] }))));
 
-const schema = z.custom<z.core.$ZodType>((value) => value instanceof z.core.$ZodType, 'expected a schema of zod 4');
+const schema = z.custom<StandardSchema>(
+  isSchema,
+  'expected a schema of zod, Valibot, ArkType or another Standard Schema',
+);
 
 export const acceptsSchema = z.strictObject({
   message: schema.optional(),
@@ -96,18 +101,21 @@ export const exposuresSchema = z
   .default([])
   .transform((entries) => new Exposures(entries));
 
+const MAX_FAULT_LENGTH = 500;
+
 /** Validates a message, or the arguments of `call`. Returns the data as parsed by the first rule that accepts it. */
 export function check(rules: Iterable<Accepts>, data: unknown, call?: string): { data: unknown } | { fault: string } {
   let fault = call === undefined ? 'it takes no messages' : 'it does not expose that call';
   for (const { message, calls } of rules) {
     if (message === undefined && calls === undefined) return { data };
     const rule = call === undefined ? message : calls && Object.hasOwn(calls, call) ? calls[call] : undefined;
+    if (rule === undefined) continue;
     try {
-      if (rule !== undefined) return { data: z.parse(rule, data) };
+      const outcome = validate('A check of what other processes send', rule, data);
+      if (outcome.failure === undefined) return { data: outcome.value };
+      fault = describeFailure(outcome.failure(), MAX_FAULT_LENGTH);
     } catch (error) {
-      fault = (
-        error instanceof z.core.$ZodError ? z.prettifyError(error) : `its schema threw ${describeError(error)}`
-      ).slice(0, 500);
+      fault = `its schema threw ${describeError(error)}`.slice(0, MAX_FAULT_LENGTH);
     }
   }
   return { fault };

@@ -1,7 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
-import { limit, parseOptions } from '../../../runtime/internal.js';
+import {
+  describeFailure,
+  limit,
+  type Outcome,
+  parseOptions,
+  type StandardSchema,
+  validateAsync,
+} from '../../../runtime/internal.js';
 import { ByteQueue } from '../../../transports/socket/byte-queue.js';
 import { isRealCoding, isSupported, labelsOf } from '../../common/codings/names.js';
 import { parseField } from '../../wire/headers/parsed.js';
@@ -12,6 +19,8 @@ import type { ClientError } from '../errors.js';
 import type { ClientResponse, ResponseHead, StreamMessage } from '../types.js';
 import type { IncomingOwner } from './incoming.js';
 
+/** The validation of a larger body stops at the first issue, because a million issues would take a gigabyte. */
+const LARGE_BODY = 256 * 1024;
 const wholeSchema = z.strictObject({ limit: limit(0).optional() });
 
 /** A stream's messages, read as one response. */
@@ -71,16 +80,20 @@ export class ReceivedResponse implements ClientResponse {
     return text;
   }
 
-  async json(schema?: z.core.$ZodType): Promise<never> {
+  async json(schema?: StandardSchema): Promise<never> {
     const text = await this.text();
+    const unexpected = (fault: string, cause: unknown) =>
+      this.#badContent(`The body of its ${this.status} is not the JSON expected: ${fault}`, cause);
+    let outcome: Outcome;
     try {
-      const data = JSON.parse(text);
-      return (schema === undefined ? data : await z.parseAsync(schema, data)) as never;
+      const value = JSON.parse(text);
+      outcome = schema === undefined ? { value } : await validateAsync(schema, value, text.length > LARGE_BODY);
     } catch (cause) {
-      const fault =
-        cause instanceof z.core.$ZodError ? z.prettifyError(cause).slice(0, 1000) : (cause as Error).message;
-      throw this.#badContent(`The body of its ${this.status} is not the JSON expected: ${fault}`, cause);
+      throw unexpected((cause as Error).message, cause);
     }
+    if (outcome.failure === undefined) return outcome.value as never;
+    const failure = outcome.failure();
+    throw unexpected(describeFailure(failure, 1000), failure.cause);
   }
 
   cancel(): void {

@@ -1,15 +1,13 @@
 import { z } from 'zod';
 import { OptionsError, type Pid } from '../../../runtime/index.js';
-import { ownedBy, type Process, parseOptions } from '../../../runtime/internal.js';
+import { type OutputOf, ownedBy, type Process, parseOptions, type StandardSchema } from '../../../runtime/internal.js';
 import type { Address } from '../../../transports/address.js';
 import { checkProtocol } from '../../../transports/listener/protocol.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
-import { type CookieOptions, cookiePairs, decodeCookieValue } from '../../wire/headers/cookie.js';
-import { isJson } from '../../wire/headers/media-type.js';
+import type { CookieOptions } from '../../wire/headers/cookie.js';
 import { isParsedHeader, type ParsedHeaders, parseField } from '../../wire/headers/parsed.js';
 import {
-  emptyRecord,
   type IncomingHeaders,
   isPayload,
   NO_FIELDS,
@@ -18,21 +16,20 @@ import {
   type Payload,
 } from '../../wire/http/fields.js';
 import { type HttpVersion, type RequestHead, splitAuthority } from '../../wire/http/request-head.js';
-import { encodeUri, knownCharset } from '../../wire/http/text.js';
+import { encodeUri } from '../../wire/http/text.js';
 import { encodeEvent, type ServerSentEvent } from '../../wire/sse/encode.js';
 import { type StreamOptions, streamOptionsSchema } from '../stream/commands.js';
 import { HttpError, RequestError } from '../stream/errors.js';
 import { acceptedOffers, type Dimension } from '../stream/negotiation.js';
 import type { ServerStream } from '../stream/server-stream.js';
-import { expectJson, expectText, typeOfContent, wrongType } from './body/content.js';
-import { readForm } from './body/form.js';
-import { Multipart } from './body/multipart.js';
-import { partsSchema, wholeSettings } from './body/options.js';
+import { wholeSettings } from './body/options.js';
+import { formOf, jsonOf, partsOf, textOf } from './body/reading.js';
 import { RequestBody } from './body/request-body.js';
 import type { Part, PartsOptions, ReadOptions, TextOptions, WholeOptions } from './body/types.js';
 import { queryPairs, urlencodedPairs } from './body/urlencoded.js';
+import { cookieList, cookiesByName } from './cookies.js';
 import type { RequestKey } from './keys.js';
-import { checkSchema, expectMatch, gatherFields, isSchema, matchData, type Schema, Unreadable } from './matching.js';
+import { matchCookies, matchQuery } from './matching.js';
 import type { Middleware } from './middleware.js';
 import { checkForData } from './mistakes.js';
 import { PendingReplies, type PendingReply } from './pending-replies.js';
@@ -137,7 +134,7 @@ export class ServerRequest implements HttpRequest {
   }
 
   get cookies(): Record<string, string> {
-    this.#cookies ??= Object.assign(emptyRecord<string>(), Object.fromEntries(this.#cookiePairs().reverse()));
+    this.#cookies ??= cookiesByName(this.headers);
     return this.#cookies;
   }
 
@@ -258,14 +255,12 @@ export class ServerRequest implements HttpRequest {
     return queryPairs(this.qs);
   }
 
-  matchQs<S extends Schema>(schema: S): z.output<S> {
-    const fields = gatherFields(urlencodedPairs(this.qs), checkSchema('matchQs', schema));
-    return expectMatch('The query', z.safeParse(schema, fields));
+  matchQs<S extends StandardSchema>(schema: S): OutputOf<S> {
+    return matchQuery(urlencodedPairs(this.qs), schema) as OutputOf<S>;
   }
 
-  matchCookies<S extends Schema>(schema: S): z.output<S> {
-    const fields = gatherFields(this.#cookiePairs(), checkSchema('matchCookies', schema), 'first');
-    return expectMatch('A cookie', z.safeParse(schema, fields));
+  matchCookies<S extends StandardSchema>(schema: S): OutputOf<S> {
+    return matchCookies(cookieList(this.headers), schema) as OutputOf<S>;
   }
 
   uri(overrides: UriParts = {}): string {
@@ -298,41 +293,20 @@ export class ServerRequest implements HttpRequest {
     return this.body.whole(wholeSettings(options));
   }
 
-  async text(options?: TextOptions): Promise<string> {
-    const settings = wholeSettings(options, 'text');
-    const { charset = settings.charset } = typeOfContent('The body', this.headers).params;
-    return expectText('The body', await this.body.whole(settings), charset);
+  text(options?: TextOptions): Promise<string> {
+    return textOf(this, options);
   }
 
-  async json(first?: Schema | WholeOptions, options?: WholeOptions): Promise<never> {
-    const type = typeOfContent('The body', this.headers);
-    if (!isJson(type.type)) throw wrongType(type, 'application/json');
-    const bytes = await this.body.whole(wholeSettings(isSchema(first) ? options : first));
-    // JSON is UTF-8 (RFC 8259 §8.1), so a charset that we do not know can be ignored.
-    const data = expectJson(expectText('The body', bytes, knownCharset(type.params.charset ?? 'utf-8')));
-    return (isSchema(first) ? matchData('The body', first, data, bytes.length) : data) as never;
+  json(first?: StandardSchema | WholeOptions, options?: WholeOptions): Promise<never> {
+    return jsonOf(this, first, options) as Promise<never>;
   }
 
-  async form(first?: Schema | TextOptions, options?: TextOptions): Promise<never> {
-    const fields = await readForm(
-      this.body,
-      typeOfContent('The body', this.headers),
-      wholeSettings(isSchema(first) ? options : first, 'text'),
-    );
-    if (isSchema(first)) return matchData('The form', first, gatherFields(fields, first)) as never;
-    const form = new FormData();
-    for (const [name, value] of fields) {
-      if (value instanceof Unreadable) throw value.error();
-      form.append(name, value);
-    }
-    return form as never;
+  form(first?: StandardSchema | TextOptions, options?: TextOptions): Promise<never> {
+    return formOf(this, first, options) as Promise<never>;
   }
 
-  parts(options: PartsOptions = {}): AsyncIterable<Part> {
-    const settings = parseOptions('parts', partsSchema, options);
-    const type = typeOfContent('The body', this.headers);
-    if (!type.type.startsWith('multipart/')) throw wrongType(type, 'multipart/form-data');
-    return this.body.asParts(() => new Multipart(this.body, type, settings));
+  parts(options?: PartsOptions): AsyncIterable<Part> {
+    return partsOf(this, options);
   }
 
   setRespHeader(name: string, value: string | number | readonly string[]): void {
@@ -465,10 +439,6 @@ export class ServerRequest implements HttpRequest {
   get #writer(): Response {
     if (this.#file?.isOwed !== true || !this.#process.alive) return this.#response;
     throw new RequestError('ALREADY_REPLIED', `${this.#stream} is being sent a file; a request gets one response`);
-  }
-
-  #cookiePairs(): [string, string][] {
-    return cookiePairs(this.headers.cookie ?? '').map(([name, value]) => [name, decodeCookieValue(value)]);
   }
 }
 

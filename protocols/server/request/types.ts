@@ -1,5 +1,5 @@
-import type { z } from 'zod';
 import type { Pid, Self } from '../../../runtime/index.js';
+import type { OutputOf, StandardSchema } from '../../../runtime/internal.js';
 import type { Address } from '../../../transports/address.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
@@ -9,7 +9,6 @@ import type { HttpVersion } from '../../wire/http/request-head.js';
 import type { StreamOptions } from '../stream/commands.js';
 import type { BodyReading } from './body/types.js';
 import type { RequestKey } from './keys.js';
-import type { Schema } from './matching.js';
 import type { Replying } from './response/types.js';
 import type { UriParts } from './uri.js';
 
@@ -91,8 +90,9 @@ export interface RequestFacts {
    * once: `?tag=a` gives `['a']`.
    * @example const { page } = req.matchQs(z.object({ page: z.coerce.number().default(1) }));
    */
-  matchQs<S extends Schema>(schema: S): z.output<S>;
-  matchCookies<S extends Schema>(schema: S): z.output<S>;
+  matchQs<S extends StandardSchema>(schema: S): OutputOf<S>;
+  /** The cookies, validated and converted. If a name is repeated the first counts, unless the schema expects an array. */
+  matchCookies<S extends StandardSchema>(schema: S): OutputOf<S>;
   /**
    * The request's URI, with some parts replaced.
    * @example req.uri({ scheme: 'https' })

@@ -1,8 +1,14 @@
-import { z } from 'zod';
+import { isSchema, type StandardSchema, validate, whenMissing } from '../../../runtime/internal.js';
 import { emptyRecord } from '../../wire/http/fields.js';
-import { isSchema, type Schema } from '../request/matching.js';
 import { refusal, type Segment, type Variant, variantsOf } from './pattern.js';
 import type { Route } from './route.js';
+
+interface Constraint {
+  readonly name: string;
+  readonly schema: StandardSchema;
+  /** False if the schema is only asked for a default, which it may not have. */
+  readonly mustHold: boolean;
+}
 
 /** One variant of a route. */
 export class Endpoint {
@@ -11,15 +17,18 @@ export class Endpoint {
   /** Whether a request whose host and path fit the pattern can still fail a constraint. */
   readonly isConstrained: boolean;
   readonly bindsNothing: boolean;
-  readonly #constraints: readonly [string, Schema][];
+  readonly #constraints: readonly Constraint[];
 
-  constructor(route: Route, variant: Variant, constraints: readonly [string, Schema][]) {
+  constructor(route: Route, variant: Variant, constraints: readonly [string, StandardSchema][]) {
     const names = namesOf(variant);
     this.route = route;
     this.variant = variant;
     this.isConstrained = constraints.some(([name]) => names.includes(name));
     // A parameter that this variant lacks is validated only if its schema may supply a default.
-    this.#constraints = constraints.filter(([name, schema]) => names.includes(name) || schema._zod.optin !== undefined);
+    this.#constraints = constraints.flatMap(([name, schema]) => {
+      const action = names.includes(name) ? 'validate' : whenMissing(schema);
+      return action === 'skip' ? [] : { name, schema, mustHold: action === 'validate' };
+    });
     this.bindsNothing = names.length + this.#constraints.length === 0;
   }
 
@@ -35,10 +44,10 @@ export class Endpoint {
     const { host, path } = this.variant;
     if (host !== undefined) bind(params, host, labels, (rest) => rest.reverse().join('.'));
     bind(params, path, parts, joinPath);
-    for (const [name, schema] of this.#constraints) {
-      const result = z.safeParse(schema, params[name]);
-      if (!result.success) return undefined;
-      params[name] = result.data;
+    for (const { name, schema, mustHold } of this.#constraints) {
+      const outcome = validate("A route's constraint", schema, params[name]);
+      if (outcome.failure === undefined) params[name] = outcome.value;
+      else if (mustHold) return undefined;
     }
     return params;
   }
@@ -66,15 +75,20 @@ function namesOf({ host = [], path }: Variant): string[] {
 export function endpointsOf(route: Route): Endpoint[] {
   const { pattern, handler } = route;
   const variants = variantsOf(pattern);
+  if (isSchema(handler)) throw refusal(pattern, 'has a schema where its handler should be');
   if (typeof handler !== 'function') throw refusal(pattern, 'needs a function as its handler');
   if (typeof route.constraints !== 'object' || isSchema(route.constraints)) {
     throw refusal(pattern, 'takes its constraints as an object of schemas, such as { id: z.coerce.number() }');
   }
   const names = variants.flatMap(namesOf);
-  const constraints = Object.entries(route.constraints).map(([name, schema]): [string, Schema] => {
+  const constraints = Object.entries(route.constraints).map(([name, schema]): [string, StandardSchema] => {
     if (!names.includes(name))
       throw refusal(pattern, `has a constraint for "${name}", which is none of its parameters`);
-    if (!isSchema(schema)) throw refusal(pattern, `needs a schema of zod 4 as the constraint for "${name}"`);
+    if (!isSchema(schema))
+      throw refusal(
+        pattern,
+        `needs a schema as the constraint for "${name}": one of zod, Valibot, ArkType or another Standard Schema`,
+      );
     return [name, schema];
   });
   return variants.map((variant) => new Endpoint(route, variant, constraints));

@@ -1,5 +1,4 @@
-import type { z } from 'zod';
-import type { Schema } from '../request/matching.js';
+import type { OutputOf, StandardSchema, TypesOf } from '../../../runtime/internal.js';
 
 type Split<Text, Mark extends string> = Text extends `${infer Head}${Mark}${infer Rest}`
   ? Head | Split<Rest, Mark>
@@ -25,10 +24,18 @@ type RequiredNames<Pattern> =
 
 /** A schema for some of a pattern's parameters. Each gets the decoded text, and may convert it. */
 export type Constraints<Pattern extends string = string> = string extends Pattern
-  ? Readonly<Record<string, Schema | undefined>>
-  : { readonly [Name in Names<Pattern>]?: Schema };
+  ? Readonly<Record<string, StandardSchema | undefined>>
+  : { readonly [Name in Names<Pattern>]?: StandardSchema };
 
-type Absent<S> = S extends { _zod: { optin: 'optional' | 'defaulted' } } ? never : undefined;
+/** `undefined`, unless the schema is sure to be asked for the value of a missing parameter. */
+type Absent<S> = S extends { _zod: unknown }
+  ? S extends { _zod: { optin: 'optional' | 'defaulted' } }
+    ? never
+    : undefined
+  : S extends StandardSchema
+    ? Untaken<TypesOf<S>['input']>
+    : undefined;
+type Untaken<Input> = unknown extends Input ? undefined : undefined extends Input ? never : undefined;
 
 /**
  * The parameters of a pattern: `{ id: string }` for `'GET /users/:id'`. A trailing `*` is the parameter `'*'`, and a
@@ -38,6 +45,6 @@ export type RouteParams<Pattern extends string, Given = unknown> = string extend
   ? Readonly<Record<string, string | undefined>>
   : {
       readonly [Name in Names<Pattern>]: Given extends { readonly [Key in Name]: infer S }
-        ? z.output<S> | (Name extends RequiredNames<Pattern> ? never : Absent<S>)
+        ? OutputOf<S> | (Name extends RequiredNames<Pattern> ? never : Absent<S>)
         : string | (Name extends RequiredNames<Pattern> ? never : undefined);
     };

@@ -22,6 +22,22 @@ export class HttpError extends RemudaError<'HTTP_ERROR'> {
   }
 }
 
+shareAcrossCopies(HttpError, 'remuda.HttpError');
+
+/**
+ * Makes `instanceof` hold for an instance of the same class from another copy of the package. A user's subclass inherits
+ * the test, and must not match every instance of its parent.
+ */
+export function shareAcrossCopies(type: { prototype: object }, key: string): void {
+  const brand = Symbol.for(key);
+  Object.defineProperty(type.prototype, brand, { value: true });
+  Object.defineProperty(type, Symbol.hasInstance, {
+    value(this: unknown, value: unknown): boolean {
+      return this === type ? brand in Object(value) : Function.prototype[Symbol.hasInstance].call(this, value);
+    },
+  });
+}
+
 /**
  * A handler misused its request: it made calls out of order, gave an invalid body, or read a key that was never set.
  */

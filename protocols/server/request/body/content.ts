@@ -4,7 +4,7 @@ import { parseField } from '../../../wire/headers/parsed.js';
 import { type IncomingHeaders, NO_FIELDS } from '../../../wire/http/fields.js';
 import { decodeText, knownCharset, stripBom } from '../../../wire/http/text.js';
 import { HttpError } from '../../stream/errors.js';
-import { quote } from '../matching.js';
+import { quote } from '../../stream/validation-error.js';
 
 const UNTYPED: MediaType = { type: '', params: NO_FIELDS };
 

@@ -7,7 +7,7 @@ import { knownCharset } from '../../../wire/http/text.js';
 import type { TransferDecoder } from '../../../wire/multipart/transfer-encoding.js';
 import { transferDecoder } from '../../../wire/multipart/transfer-encoding.js';
 import { HttpError, RequestError } from '../../stream/errors.js';
-import { quote } from '../matching.js';
+import { quote } from '../../stream/validation-error.js';
 import { expectNoCoding, expectText } from './content.js';
 import type { WaitSettings, WholeSettings } from './options.js';
 import { NO_OPTIONS, wholeSettings } from './options.js';

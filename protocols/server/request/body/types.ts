@@ -1,6 +1,5 @@
-import type { z } from 'zod';
+import type { OutputOf, StandardSchema } from '../../../../runtime/internal.js';
 import type { IncomingHeaders } from '../../../wire/http/fields.js';
-import type { Schema } from '../matching.js';
 
 /** The ways to read a request's body. Bad input throws an `HttpError` of 400, 413 or 415, which names the cause. */
 export interface BodyReading {
@@ -20,11 +19,11 @@ export interface BodyReading {
   bytes(options?: WholeOptions): Promise<Buffer>;
   /** The body as text, decoded by its byte-order mark, or else by its `charset`, or else as UTF-8. */
   text(options?: TextOptions): Promise<string>;
-  /** A body whose type is `application/json` or ends in `+json`. */
-  json<S extends Schema>(schema: S, options?: WholeOptions): Promise<z.output<S>>;
+  /** A body whose type is `application/json` or ends in `+json`. The schema may be async. */
+  json<S extends StandardSchema>(schema: S, options?: WholeOptions): Promise<OutputOf<S>>;
   json(options?: WholeOptions): Promise<unknown>;
   /** A URL-encoded or multipart form, with its files in memory. A schema receives the fields as in `matchQs`. */
-  form<S extends Schema>(schema: S, options?: TextOptions): Promise<z.output<S>>;
+  form<S extends StandardSchema>(schema: S, options?: TextOptions): Promise<OutputOf<S>>;
   form(options?: TextOptions): Promise<FormData>;
   /**
    * The parts of a multipart body, as they arrive.

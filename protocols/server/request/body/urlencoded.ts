@@ -1,5 +1,6 @@
 import { decodeText, percentDecode } from '../../../wire/http/text.js';
-import { quote, Unreadable } from '../matching.js';
+import { quote } from '../../stream/validation-error.js';
+import { Unreadable } from '../matching.js';
 import { notText } from './content.js';
 
 /** The `[name, value]` pairs of a query or a form, still encoded. The value is undefined if the pair has no `=`. */

@@ -1,0 +1,33 @@
+import { HttpError, problemDetails, ValidationError } from 'remuda/server';
+import { expect, test } from 'vitest';
+// Tests get the package's source by its name, so the build is a second copy.
+import { HttpError as OtherHttpError } from '../../../../dist/protocols/server/stream/errors.js';
+import { ValidationError as OtherValidationError } from '../../../../dist/protocols/server/stream/validation-error.js';
+import { httpClient } from '../../../support/client.js';
+import { takeLogs } from '../../../support/logs.js';
+import { serve } from '../../../support/servers.js';
+
+class Missing extends OtherHttpError {}
+class Taken extends HttpError {}
+
+const invalid = new OtherValidationError('It', [{ path: ['a'], message: 'No' }]);
+
+test('instanceof holds across copies, and a subclass matches only its own instances', () => {
+  takeLogs();
+  expect(OtherHttpError).not.toBe(HttpError);
+  const classesOf = (error) => [HttpError, OtherHttpError, ValidationError, Taken].map((type) => error instanceof type);
+  expect(classesOf(new Missing(404))).toEqual([true, true, false, false]);
+  expect(classesOf(new Taken(409))).toEqual([true, true, false, true]);
+  expect(classesOf(invalid)).toEqual([true, true, true, false]);
+  expect([null, 'text', new Error()].flatMap(classesOf)).not.toContain(true);
+});
+
+test("a server answers with the other copy's errors", async () => {
+  const routes = {
+    '/missing': () => Promise.reject(new Missing(404, 'No order')),
+    '/invalid': () => Promise.reject(invalid),
+  };
+  const client = httpClient(await serve(routes, { streamHandlers: [problemDetails()] }));
+  expect(await client.json('GET /missing')).toMatchObject({ status: 404, detail: 'No order' });
+  expect(await client.json('GET /invalid')).toMatchObject({ status: 400, errors: [{ field: 'a' }] });
+});
