@@ -107,9 +107,12 @@ describe.each(Object.entries(LIBRARIES))('%s', (library, schemas) => {
     expect(await post(1e6)).toBe(`400 in items.${count}.sku`);
   });
 
-  test.runIf(library !== 'zod 4.0')('a huge invalid body gives one issue', async () => {
+  test('a huge invalid body gives one issue, or the first 100 if the library cannot stop early', async () => {
     const read = (req) => req.json(schemas.order).catch((error) => [error.status, error.issues.length]);
-    expect(await seen(read, 'POST /', JSON_TYPE, JSON.stringify({ items: Array(60_000).fill(1) }))).toEqual([400, 1]);
+    expect(await seen(read, 'POST /', JSON_TYPE, JSON.stringify({ items: Array(60_000).fill(1) }))).toEqual([
+      400,
+      library === 'zod 4.0' ? 100 : 1,
+    ]);
   });
 
   test('constraints convert, fall through, and fill an optional parameter only if they have a default', async () => {
