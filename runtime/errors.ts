@@ -1,3 +1,4 @@
+import { otherCopyHint } from './process/copies.js';
 import { describeReason, type ExitReason } from './process/exit-reason.js';
 import type { Pid } from './process/types.js';
 
@@ -12,10 +13,13 @@ export class RemudaError<Code extends string = string> extends Error {
   }
 }
 
+/** The refusals that a value gets if another copy of the package has made it. */
+const EXPECTS_INSTANCE = /expected (?:a (?:pid|child|group|name made|store)|route\()/i;
+
 /** An option or argument is unknown, missing or of the wrong kind. The message names it. */
 export class OptionsError extends RemudaError<'INVALID_OPTIONS'> {
   constructor(message: string) {
-    super('INVALID_OPTIONS', message);
+    super('INVALID_OPTIONS', EXPECTS_INSTANCE.test(message) ? message + otherCopyHint() : message);
   }
 }
 

@@ -17,7 +17,7 @@ export {
   type StopReport,
   startApplication,
 } from './application/application.js';
-export { type ContainmentOptions, containStrayErrors } from './application/containment.js';
+export { type ContainmentOptions, containStrayErrors, isContained } from './application/containment.js';
 export type { DrainOptions, DrainReport, ForcedConnection } from './application/drainable.js';
 export { type SharedResource, type SharedResourceOptions, sharedResource } from './application/shared-resource.js';
 export type { Accepts, Exposure } from './distribution/exposure.js';
@@ -48,7 +48,7 @@ export { logMetadata } from './log-metadata.js';
 export { type Logger, setLogger } from './logger.js';
 export { type JobOptions, type WorkerPool, type WorkerPoolOptions, workerPool } from './pool/worker-pool.js';
 export type { DropEvent } from './process/capacity.js';
-export type { CrashEvent } from './process/crash-report.js';
+export type { CrashEvent, ProcessErrorEvent } from './process/crash-report.js';
 export type { ExitReason } from './process/exit-reason.js';
 export { spawn } from './process/function-process.js';
 export { name } from './process/names.js';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { log } from '../logger.js';
 import { parseOptions } from '../options.js';
+import { sharedByCopies } from '../process/copies.js';
 import { reportRejection } from '../process/crash-report.js';
 import { type ErrorOwner, owningTurn, trackOwnership, unowned } from '../process/ownership.js';
 import { ignore } from '../process/wait.js';
@@ -23,6 +24,28 @@ const schema = z.strictObject(containmentShape);
 const holders = new Set<Required<ContainmentOptions>>();
 let restorers: (() => void)[] = [];
 
+/** What one copy of the package tells the others, so that they agree on which of them deals with a rejection. */
+interface Container {
+  ownsRunningCode(): boolean;
+  logsRejections(): boolean;
+  onRejection(error: unknown): void;
+}
+
+const container: Container = { ownsRunningCode: () => currentOwner() !== undefined, logsRejections, onRejection };
+/** The copies that have containment on. */
+const containers = sharedByCopies('containers', new Set<Container>());
+/** The exceptions that have been contained, while Node tells its listeners of them. */
+const contained = sharedByCopies('contained', new Set<unknown>());
+
+/**
+ * Whether an uncaught exception has been contained. Node calls every `uncaughtException` listener even then, so a
+ * listener that reports the error or ends the program should ask this first, before any `await`.
+ * @example process.on('uncaughtException', (error) => isContained(error) || process.exit(1));
+ */
+export function isContained(error: unknown): boolean {
+  return contained.has(error);
+}
+
 /**
  * Turns on stray-error containment, as `startApplication` does. An uncaught exception or unhandled rejection then ends
  * only the process whose code raised it. An error that no process owns gets Node's usual behaviour. Returns the
@@ -40,6 +63,7 @@ function install(): void {
   const gap = knownGap();
   if (gap !== undefined) log('warn', {}, `Stray errors cannot all be contained: ${gap}`);
   trackOwnership(true);
+  containers.add(container);
   process.on('uncaughtExceptionMonitor', onException);
   process.on('unhandledRejection', onRejection);
   restorers = [guardQueueMicrotask(), watchSockets()];
@@ -47,6 +71,7 @@ function install(): void {
 
 function uninstall(): void {
   trackOwnership(false);
+  containers.delete(container);
   process.off('uncaughtExceptionMonitor', onException);
   process.off('unhandledRejection', onRejection);
   for (const restore of restorers) restore();
@@ -76,7 +101,9 @@ function onException(error: unknown, origin: string): void {
   // With --unhandled-rejections=strict, a rejection comes here first and then to `onRejection`.
   const isLogged = origin === 'unhandledRejection' && logsRejections();
   if (owner === undefined && !isLogged) return;
-  process.once('uncaughtException', ignore);
+  contained.add(error);
+  // This is the last listener, so every other one sees the mark.
+  process.once('uncaughtException', () => contained.delete(error));
   if (owner !== undefined && !isLogged) contain(owner, error);
 }
 
@@ -86,10 +113,17 @@ function contain(owner: ErrorOwner, exception: unknown): void {
 }
 
 function onRejection(error: unknown): void {
+  const all = [...containers];
+  const responsible = all.find((each) => each.ownsRunningCode()) ?? all.find((each) => each.logsRejections()) ?? all[0];
+  if (responsible !== container) return;
   const owner = currentOwner();
   if (logsRejections()) reportRejection(owningTurn()?.process, error);
   else if (owner !== undefined) owner.crash(error);
-  else if (process.listenerCount('unhandledRejection') === 1) rejectAgain(error);
+  else if (process.listenerCount('unhandledRejection') === all.length) rejectAgain(error);
+}
+
+function stopListening(): void {
+  for (const each of containers) process.off('unhandledRejection', each.onRejection);
 }
 
 /**
@@ -98,12 +132,12 @@ function onRejection(error: unknown): void {
  * exception.
  */
 function rejectAgain(error: unknown): void {
-  process.off('unhandledRejection', onRejection);
+  stopListening();
   unowned(() => {
     Promise.reject(error);
     setImmediate(() => {
-      process.off('unhandledRejection', onRejection);
-      if (holders.size > 0) process.on('unhandledRejection', onRejection);
+      stopListening();
+      for (const each of containers) process.on('unhandledRejection', each.onRejection);
     });
   });
 }
@@ -114,14 +148,14 @@ function guardQueueMicrotask(): () => void {
   const original = globalThis.queueMicrotask;
   const guarded = (task: () => void): void => {
     const owner = typeof task === 'function' ? currentOwner() : undefined;
-    const contained = (): void => {
+    const catching = (): void => {
       try {
         task();
       } catch (error) {
         if (owner !== undefined) contain(owner, error);
       }
     };
-    original(owner === undefined ? task : contained);
+    original(owner === undefined ? task : catching);
   };
   globalThis.queueMicrotask = guarded;
   return () => {

@@ -1,13 +1,16 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { z } from 'zod';
 import { ExitError, OptionsError } from '../errors.js';
 import { Capacity } from './capacity.js';
-import { reportCrash, reportLateError } from './crash-report.js';
+import { registerCopy } from './copies.js';
+import { reportCrash, reportError, reportLateError } from './crash-report.js';
 import { orphanHook } from './distribution-hooks.js';
+import { ProcessMailbox } from './error-context.js';
 import { type ExitReason, isExitReason, KILLED, NOPROC, NORMAL } from './exit-reason.js';
 import { startInterval } from './interval.js';
 import { LateWaits } from './late-waits.js';
-import { Mailbox, type Meter } from './mailbox.js';
+import type { Mailbox, Meter } from './mailbox.js';
 import { mapTasks } from './map-tasks.js';
 import { Monitor, watch } from './monitor.js';
 import { assertFree, claim, free } from './names.js';
@@ -55,12 +58,16 @@ class Extras {
   exitError: ExitError | undefined = undefined;
   capacity: Capacity | undefined = undefined;
   lateWaits: LateWaits | undefined = undefined;
+  errorContext: AsyncResource | undefined = undefined;
 }
 
 /** Decides which sent messages reach a process's mailbox. It replaces the mailbox's capacity. */
 export abstract class SendFilter {
   abstract admit(message: unknown): Promise<void> | undefined;
 }
+
+// Every entry point loads this module. A cluster's agent, which may rightly come from another copy, does not.
+registerCopy();
 
 let lastId = 0;
 
@@ -145,6 +152,14 @@ export abstract class BaseProcess implements Process, Runnable {
   /** Defined once a message has been sent to a process whose mailbox is bounded. */
   get capacity(): Capacity | undefined {
     return this.#extras?.capacity;
+  }
+
+  get errorContext(): AsyncResource | undefined {
+    return this.#extras?.errorContext;
+  }
+
+  set errorContext(context: AsyncResource | undefined) {
+    if (context !== undefined) this.#more.errorContext = context;
   }
 
   get mailboxSize(): number {
@@ -297,7 +312,7 @@ export abstract class BaseProcess implements Process, Runnable {
   deliver(message: unknown, meter?: Meter): void {
     if (this.reason !== undefined) return;
     if (isTracing) traceReceipt(this, message);
-    this.mailbox ??= new Mailbox();
+    this.mailbox ??= new ProcessMailbox();
     this.mailbox.push(message, meter);
     this.onMessage();
   }
@@ -312,6 +327,10 @@ export abstract class BaseProcess implements Process, Runnable {
     if (socket !== undefined || (this.alive && this.onStart === undefined)) reportCrash(this, error, socket);
     else if (!this.alive) reportLateError(this, error);
     this.end({ kind: 'error', error });
+  }
+
+  reportError(error: unknown, message: string, details: Record<string, unknown> = {}, context?: AsyncResource): void {
+    reportError(this, error, message, details, context);
   }
 
   end(reason: ExitReason): void {

@@ -1,9 +1,10 @@
 import { z } from 'zod';
 import { OptionsError, ProcessError } from '../errors.js';
-import { currentMetadata, inheritMetadata, withMetadata } from '../log-metadata.js';
+import { currentMetadata, inheritMetadata, type LogMetadata, withMetadata } from '../log-metadata.js';
 import { parseOptions } from '../options.js';
 import { BaseProcess, type ProcessOptions } from './base-process.js';
 import { mailboxSchema } from './capacity.js';
+import { currentErrorContext } from './error-context.js';
 import { isReadable, NORMAL } from './exit-reason.js';
 import { checkExpiries } from './expiry.js';
 import { type Match, NOTHING } from './mailbox.js';
@@ -218,10 +219,18 @@ export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, opt
   const identity = { label: label ?? name?.key ?? (body.name || 'process'), parent, name, mailbox };
   // A process with no link may outlive the work that started it, and serve others.
   const metadata = parent && currentMetadata();
-  if (metadata === undefined) return new FunctionProcess(identity, body as Body<unknown>);
-  const process = new FunctionProcess(identity, (self) => withMetadata(metadata, () => body(self as Self<M>)));
+  const process = new FunctionProcess(
+    identity,
+    metadata === undefined ? (body as Body<unknown>) : bodyWith(metadata, body),
+  );
+  if (parent === undefined) return process;
   inheritMetadata(process);
+  process.errorContext = currentErrorContext();
   return process;
+}
+
+function bodyWith<M>(metadata: LogMetadata, body: Body<M>): Body<unknown> {
+  return (self) => withMetadata(metadata, () => body(self as Self<M>));
 }
 
 const NO_OPTIONS: z.output<typeof spawnSchema> = {};
@@ -235,6 +244,7 @@ export function spawnTask<T>(owner: Process, body: (self: Self) => T, options: T
   const run = (self: FunctionProcess) => context.runInAsyncScope(() => ownedBy(self, compute));
   const process = new FunctionProcess({ label, parent: owner }, { run });
   inheritMetadata(process);
+  process.errorContext = currentErrorContext();
   // It keeps its parent, and so its place in the process tree. The handle ends it when its owner ends.
   if (!link) owner.unlink(process);
   const outcome = new TaskHandle<Awaited<T>>(process, owner, timeout);

@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { ExitError, OptionsError } from '../errors.js';
-import { log } from '../logger.js';
 import { limit, parseOptions } from '../options.js';
 import { describeError, shutdown } from './exit-reason.js';
 import { type ItemSink, ItemSource, isIterable } from './item-source.js';
@@ -162,7 +161,7 @@ class TaskMap<Item, T> implements AsyncIterableIterator<Awaited<T>>, ItemSink<It
   /** For an error that the loop cannot throw, because it has ended or has another error to throw. */
   readonly #reportCloseError = (error: unknown): void => {
     const message = `The items of a mapTasks() in ${this.#owner} failed to close: ${describeError(error)}`;
-    log('error', { process: String(this.#owner), err: error }, message);
+    this.#owner.reportError(error, message);
   };
 }
 

@@ -14,7 +14,7 @@ export interface ErrorOwner {
 }
 
 /** Exists only while stray errors are contained, since async context slows every promise. */
-let storage: AsyncLocalStorage<Turn> | undefined;
+let storage: AsyncLocalStorage<Turn | undefined> | undefined;
 
 let running: Process | undefined;
 
@@ -50,7 +50,11 @@ export function ownedBy<P extends Process, R>(process: P, step: (process: P) => 
   }
 }
 
-function enterTurn<P extends Process, R>(this: AsyncLocalStorage<Turn>, process: P, step: (process: P) => R): R {
+function enterTurn<P extends Process, R>(
+  this: AsyncLocalStorage<Turn | undefined>,
+  process: P,
+  step: (process: P) => R,
+): R {
   this.enterWith({ process });
   return step(process);
 }
@@ -84,6 +88,14 @@ export function actingProcess(): Process | undefined {
 /** Runs `step` outside any process. Anything that is shared between processes is created this way. */
 export function unowned<R>(step: () => R): R {
   return inCopyOf(root, step);
+}
+
+/** Runs `step` outside any process, but with the user's `AsyncLocalStorage` values as they are in `context`. */
+export function unownedIn<R>(context: AsyncResource | undefined, step: () => R): R {
+  return inCopyOf(context ?? root, () => {
+    storage?.enterWith(undefined);
+    return step();
+  });
 }
 
 /** Runs `step` in a copy of `context`, so that the stores it enters do not reach other code that runs in `context`. */

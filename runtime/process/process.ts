@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { ExitError } from '../errors.js';
 import type { ExitReason } from './exit-reason.js';
 import type { Mailbox, Meter } from './mailbox.js';
@@ -16,6 +17,8 @@ export interface Process extends Pid<unknown>, BaseSelf {
   readonly mailboxSize: number;
   /** Defined once a message has been sent to a process whose mailbox is bounded. */
   readonly capacity: { readonly dropped: number; readonly waitingSenders: number } | undefined;
+  /** The async context in which its errors are reported, if it works for one request or caller all its life. */
+  errorContext: AsyncResource | undefined;
 
   send(message: unknown): Promise<void> | undefined;
   /** Queues a message, whatever the mailbox's capacity. */
@@ -28,6 +31,8 @@ export interface Process extends Pid<unknown>, BaseSelf {
   receiveExit(from: Process, reason: ExitReason): void;
   /** Ends the process for an error that its own code raised, and reports that. */
   crash(error: unknown, socket?: SocketOrigin): void;
+  /** Logs and publishes an error that the process survives. */
+  reportError(error: unknown, message: string, details?: Record<string, unknown>, context?: AsyncResource): void;
   /** Ends the process at once, with no report. */
   end(reason: ExitReason): void;
   /** The error that its waits reject with once it has ended. */

@@ -1,3 +1,4 @@
+import { noteSent } from './error-context.js';
 import type { ExitReason } from './exit-reason.js';
 import type { Down, Exit, MonitorRef, Pid } from './types.js';
 
@@ -39,6 +40,10 @@ export function isDown(message: unknown): message is Down {
 
 /** A message that the runtime wraps for its own use, such as a call. */
 export abstract class Envelope {
+  constructor() {
+    noteSent(this);
+  }
+
   /** How it appears in a trace or an event. */
   abstract describe(): object;
 

@@ -5,13 +5,13 @@ import {
   describeError,
   ExitMessage,
   KILLED,
-  log,
   NORMAL,
   OneShotTimer,
   type Process,
 } from '../../../runtime/internal.js';
 import type { Address } from '../../../transports/address.js';
 import { formatAddress } from '../../../transports/address.js';
+import { SocketError } from '../../../transports/errors.js';
 import { DataMessage } from '../../../transports/socket/inbox.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { DrainPlan, SocketMessage } from '../../../transports/socket/types.js';
@@ -55,6 +55,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
   #exitReason = NORMAL;
   /** Whether the socket has closed, or has been handed to another protocol. */
   #closed = false;
+  #peerEnded = false;
 
   constructor(socket: OwnedSocket, settings: ConnectionSettings, chain: Chain) {
     this.socket = socket;
@@ -119,8 +120,7 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
       const response = this.chain.earlyError({ code, status, message, limit, peer: this.peer, method, target }, plain);
       wire.respond(response.status, response.headers, response.body);
     } catch (error) {
-      const fields = { process: String(this.process), err: error };
-      log('error', fields, `An earlyError callback failed: ${describeError(error)}`);
+      this.process.reportError(error, `An earlyError callback failed: ${describeError(error)}`);
       wire.respond(plain.status, plain.headers, plain.body);
     }
   }
@@ -197,10 +197,12 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     else if (exit.reason.kind !== 'normal' && !this.beginShutdown(exit.reason)) this.process.end(exit.reason);
   }
 
-  #onSocket({ type }: SocketMessage): void {
+  #onSocket(message: SocketMessage): void {
+    const { type } = message;
     const plan = this.socket.drainPlan;
+    this.#peerEnded ||= type === 'end';
     if (type === 'end') this.#session.receiveEnd();
-    if (type === 'closed') this.#onClosed();
+    if (type === 'closed') this.#onClosed(message.error);
     if (type === 'drain' && plan !== undefined) {
       this.#session.drain(plan.idleGrace);
       this.#drainStreams(plan);
@@ -213,7 +215,15 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     for (const stream of this.slots.streams) stream.info({ type: 'drain', after: plan.endAfter });
   }
 
-  #onClosed(): void {
+  /** Why this side closed the socket, or undefined if the client did. A client's close is an end or a system error. */
+  #cutReason(error: Error | undefined): string | undefined {
+    if (error instanceof SocketError) return error.code;
+    return error === undefined && !this.#peerEnded ? 'killed' : undefined;
+  }
+
+  #onClosed(error: Error | undefined): void {
+    const cutReason = this.#cutReason(error);
+    if (cutReason !== undefined) for (const stream of this.slots.streams) stream.noteCut(cutReason);
     this.#closed = true;
     this.#tunnels?.cut();
     for (const stream of this.slots.streams) stream.abandon(CLIENT_LEFT);

@@ -79,13 +79,16 @@ class UserLayer implements Layer, Stream {
     return this.#stream.status;
   }
 
+  get cutReason(): string | undefined {
+    return this.#stream.cutReason;
+  }
+
   send(message: unknown): void {
     this.#stream.post({ type: 'message', message });
   }
 
   around(wrapper: (run: () => unknown) => unknown): void {
-    const outer = this.#stream.around;
-    this.#stream.around = outer === undefined ? wrapper : (run) => outer(() => wrapper(run));
+    this.#stream.addWrapper(wrapper);
   }
 
   init(request: RequestHead): Commands {

@@ -1,8 +1,12 @@
+import { AsyncResource } from 'node:async_hooks';
+import { channel } from 'node:diagnostics_channel';
 import { type Exit, type ExitReason, OptionsError } from '../../../runtime/index.js';
 import {
   adding,
   asProcess,
   describeError,
+  ignore,
+  isThenable,
   log,
   members,
   NORMAL,
@@ -12,6 +16,7 @@ import {
   type SmallSet,
   shutDown,
   shutdown,
+  unowned,
 } from '../../../runtime/internal.js';
 import type { Address } from '../../../transports/address.js';
 import { formatAddress } from '../../../transports/address.js';
@@ -39,6 +44,11 @@ import type { EarlyError, NextHandler } from './stream-handler.js';
 import type { StreamSlots } from './stream-slots.js';
 import { type Origin, originBehind } from './trusted-proxies.js';
 
+/** The command to switch protocols, with what the new process inherits from the request. */
+export interface Switch extends SwitchCommand {
+  readonly errorContext?: AsyncResource | undefined;
+}
+
 /** What a version of HTTP does for a stream. Nothing above this interface knows which version it is. */
 export interface StreamWire {
   /** The most of a request body that may be asked for before anyone reads it. */
@@ -52,7 +62,7 @@ export interface StreamWire {
   trailers(trailers: OutgoingHeaders): void;
   push(stream: ServerStream, command: PushCommand): void;
   /** Returns the status that was sent. */
-  switchProtocol(command: SwitchCommand): number;
+  switchProtocol(command: Switch): number;
   /** The stream's `options` have changed. */
   onOptions(): void;
   /** The handlers will take `size` more bytes of the request body. */
@@ -102,6 +112,8 @@ const LAST_DATA: Command = Object.freeze({ type: 'data', data: '', fin: true });
 const SERVER_ERROR = Object.freeze(errorResponse(500, 'Internal Server Error'));
 export const NO_BODY_WANTED = shutdown('bodiless');
 
+const errorChannel = channel('remuda:process:error');
+
 /**
  * One request and its response, in the connection's process. It feeds events to the chain of stream handlers, carries
  * out their commands, and supervises their processes.
@@ -131,6 +143,11 @@ export class ServerStream {
   around: ((run: () => unknown) => unknown) | undefined = undefined;
   /** Set by the middleware `requestId`. */
   requestId: string | undefined = undefined;
+  /** Why the server gave up on the response before its end. It stays undefined if the client left. */
+  cutReason: string | undefined = undefined;
+  /** The async context inside the wrappers, in which the request's errors are reported. */
+  errorContext: AsyncResource | undefined = undefined;
+  #hasEnteredWrappers = false;
   /** Added to the final response whoever makes it, so that the 500 of a crash has them too. */
   #commonHeaders: OutgoingHeaders | undefined = undefined;
   #origin: Origin | undefined = undefined;
@@ -187,6 +204,24 @@ export class ServerStream {
   /** `headers` must have been normalized. */
   addCommonHeaders(headers: OutgoingHeaders): void {
     this.#commonHeaders = this.#commonHeaders === undefined ? headers : overlaid(this.#commonHeaders, headers);
+  }
+
+  /** Adds a wrapper inside those that the stream has. */
+  addWrapper(wrapper: (run: () => unknown) => unknown): void {
+    const outer = this.around;
+    const inner = (run: () => unknown): unknown => {
+      this.#hasEnteredWrappers = true;
+      return wrapper(() => {
+        if (errorChannel.hasSubscribers) this.#keepErrorContext();
+        return run();
+      });
+    };
+    this.around = outer === undefined ? inner : (run) => outer(() => inner(run));
+  }
+
+  /** Called before the server closes the stream, if the stream will then end as though its client had left. */
+  noteCut(reason: string): void {
+    if (!this.ended && this.response !== 'done') this.cutReason ??= reason;
   }
 
   /** Sends the stream an event from outside the connection's turn. */
@@ -256,6 +291,8 @@ export class ServerStream {
   /** Ends the stream without sending the client anything more. */
   end(reason: ExitReason): void {
     if (this.ended) return;
+    const detail = reason.kind === 'shutdown' && typeof reason.detail === 'string' ? reason.detail : undefined;
+    if (detail !== 'closed') this.noteCut(detail ?? reason.kind);
     this.ended = true;
     try {
       this.#handlers.terminate(reason);
@@ -297,7 +334,7 @@ export class ServerStream {
       case 'switchProtocol':
         this.#expect('none', command);
         checkProtocol('switchProtocol', command.protocol);
-        this.status = wire.switchProtocol(command);
+        this.status = wire.switchProtocol({ ...command, errorContext: this.errorContext });
         this.response = 'done';
         this.bodyArrived = true;
         break;
@@ -390,7 +427,23 @@ export class ServerStream {
   }
 
   #report(error: unknown): void {
-    const fields = { process: String(this.connection), ...this.describe(), err: error };
-    log('error', fields, `A stream of ${this.connection} failed: ${describeError(error)}`);
+    if (errorChannel.hasSubscribers && !this.#hasEnteredWrappers) this.#enterWrappers();
+    const message = `A stream of ${this.connection} failed: ${describeError(error)}`;
+    this.connection.reportError(error, message, this.describe(), this.errorContext);
+  }
+
+  /** The handler will never run, so the wrappers are run around nothing, to learn the context that it would have had. */
+  #enterWrappers(): void {
+    try {
+      const result = unowned(() => this.around?.(ignore));
+      if (isThenable(result)) result.then(undefined, ignore);
+    } catch {
+      // The first error is still reported, though without a context.
+    }
+  }
+
+  #keepErrorContext(): void {
+    this.errorContext = new AsyncResource('Remuda');
+    for (const child of members(this.children)) child.errorContext = this.errorContext;
   }
 }

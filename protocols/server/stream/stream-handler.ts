@@ -36,6 +36,11 @@ export interface Stream<State = unknown> {
   readonly route: string | undefined;
   /** The status of its response, once that has been sent. */
   readonly status: number | undefined;
+  /**
+   * In `terminate`: why the server gave up on the response before its end, such as `INACTIVE`, `overflow` or `killed`.
+   * It is undefined if the response was whole, or if the client left.
+   */
+  readonly cutReason: string | undefined;
   readonly next: NextHandler;
   /** This handler's state for this stream. Set it in `init`. */
   state: State;

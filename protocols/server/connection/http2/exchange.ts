@@ -163,10 +163,15 @@ export class Exchange implements StreamWire {
     } else if (this.#phase === 'sendTimeout') {
       const violation = new Violation('WINDOW_TIMEOUT');
       publishViolation(violation, this.#host.connection.peer);
+      this.noteCut('SEND_TIMEOUT');
       this.reset(violation.code);
     } else {
       this.#abort(new Fault(this.#phase === 'bodyTimeout' ? 'BODY_TIMEOUT' : 'INACTIVE'));
     }
+  }
+
+  noteCut(reason: string): void {
+    this.#stream?.noteCut(reason);
   }
 
   reset(code: ErrorCode): void {

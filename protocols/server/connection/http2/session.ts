@@ -65,7 +65,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     this.#timers = new TimerSet(connection.deferred(() => this.#onTimers()));
     this.#startTimer('preface', settings.prefaceTimeout);
     this.#startTimer('settings', settings.settingsTimeout);
-    socket.onCut = () => this.#close();
+    socket.onCut = () => this.#cut('killed');
     socket.setActive(true);
     if (socket.tls?.version === 'TLSv1' || socket.tls?.version === 'TLSv1.1') this.#fail(new Violation('OLD_TLS'));
   }
@@ -291,7 +291,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
         this.#finalise();
         break;
       case 'giveUp':
-        this.#close();
+        this.#cut('shutdown');
     }
   }
 
@@ -333,6 +333,12 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
   #fail(violation: Violation): void {
     publishViolation(violation, this.connection.peer);
     this.machine.fail(violation);
+    this.#cut(violation.code);
+  }
+
+  /** Closes the connection although its client is still waiting. */
+  #cut(reason: string): void {
+    for (const { owner } of this.machine.streams) owner?.noteCut(reason);
     this.#close();
   }
 

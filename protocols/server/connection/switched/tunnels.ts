@@ -4,7 +4,7 @@ import { serveOf, spawnProtocol } from '../../../../transports/listener/protocol
 import { OwnedSocket } from '../../../../transports/socket/socket.js';
 import type { DrainPlan } from '../../../../transports/socket/types.js';
 import type { TransportStream } from '../../../../transports/transport.js';
-import type { SwitchCommand } from '../../stream/commands.js';
+import type { Switch } from '../../stream/server-stream.js';
 import type { ConnectionSettings } from '../session.js';
 
 /**
@@ -23,8 +23,9 @@ export class Tunnels implements Disposable {
     this.#settings = settings;
   }
 
-  start(socket: OwnedSocket, { protocol, options }: SwitchCommand): void {
+  start(socket: OwnedSocket, { protocol, options, errorContext }: Switch): void {
     const process = spawnProtocol(this.#parent, socket, serveOf(protocol, options));
+    process.errorContext = errorContext;
     this.processes.add(process);
     socket.handTo(process);
   }
