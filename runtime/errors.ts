@@ -14,7 +14,7 @@ export class RemudaError<Code extends string = string> extends Error {
 }
 
 /** The refusals that a value gets if another copy of the package has made it. */
-const EXPECTS_INSTANCE = /expected (?:a (?:pid|child|group|name made|store)|route\()/i;
+const EXPECTS_INSTANCE = /expected (?:a (?:pid|child|group|name made)|route\()/i;
 
 /** An option or argument is unknown, missing or of the wrong kind. The message names it. */
 export class OptionsError extends RemudaError<'INVALID_OPTIONS'> {
