@@ -10,6 +10,8 @@ const UNCONTAINED = { name: 'Remuda, containment off', file: 'remuda.js', args: 
 const HTTP = { name: 'node:http', file: 'node-http.js' };
 const HTTP2 = { name: 'node:http2', file: 'node-http2.js' };
 const FASTIFY = { name: 'Fastify', file: 'fastify.js' };
+const EXPRESS = { name: 'Express on node:http', file: 'express.js' };
+const HOSTED_EXPRESS = { ...REMUDA, file: 'express.js', args: ['--remuda'] };
 const RAW = { name: 'node:net, canned bytes', file: 'raw-net.js' };
 
 /** Each of `ours` is compared with each of `peers`. */
@@ -41,6 +43,13 @@ function worksFor(against) {
       load: (server, seconds) => h2load(server, seconds, ['--h1', '-c64', '-m16']),
     },
     { title: 'A browser, 200 routes, JSON', peers: [FASTIFY], load: (server, seconds) => wrk(server, seconds, ORDERS) },
+    { title: 'Express in nodeHandler', ours: [HOSTED_EXPRESS], peers: [EXPRESS], load: wrk },
+    {
+      title: 'Express in nodeHandler, 200 routes, JSON',
+      ours: [HOSTED_EXPRESS],
+      peers: [EXPRESS],
+      load: (server, seconds) => wrk(server, seconds, ORDERS),
+    },
     {
       title: 'HTTP/2, 16 × 32 streams',
       peers: [HTTP2, ...other],

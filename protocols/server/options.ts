@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { callback, limit } from '../../runtime/internal.js';
+import { styleOfHandler } from '../../transports/listener/node-style.js';
 import { type ListenOptions, listenShape } from '../../transports/listener/options.js';
 import type { Http1Limits } from '../wire/http1/limits.js';
 import { type Http2Options, http2Shape } from './connection/http2/options.js';
@@ -8,6 +9,7 @@ import { shedSchema } from './middleware/load-shedder.js';
 import type { ResponseHook } from './request/hooks.js';
 import type { Environment, Middleware } from './request/middleware.js';
 import { middlewaresSchema } from './request/middleware.js';
+import { ownFunction } from './request/node-style-advice.js';
 import type { Handler } from './request/types.js';
 import { type Routes, routesSchema } from './routing/route.js';
 import type { HttpLimits } from './stream/limits.js';
@@ -49,7 +51,7 @@ export const serverSchema = z.strictObject({
   ...http2Shape,
   routes: routesSchema,
   env: z.looseObject({}).optional(),
-  onRequest: callback<Handler>().optional(),
+  onRequest: ownFunction<Handler>(styleOfHandler).optional(),
   onResponse: callback<ResponseHook>().optional(),
   protocols: z
     .array(z.enum(['http2', 'http1']))

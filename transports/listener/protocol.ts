@@ -13,6 +13,7 @@ import { formatAddress } from '../address.js';
 import { type HandshakePlan, isNeeded, runHandshake } from '../socket/handshake.js';
 import type { OwnedSocket } from '../socket/socket.js';
 import type { Socket, SocketMessage } from '../socket/types.js';
+import { styleOfHandler } from './node-style.js';
 
 /**
  * The code that serves each connection, in its own process, which owns the socket. It is either a function or an actor
@@ -37,10 +38,16 @@ export class BuiltInProtocol {
   }
 }
 
-export const protocolSchema = z.custom<AnyProtocol>(
-  (value) => typeof value === 'function' || value instanceof ActorKind || value instanceof BuiltInProtocol,
-  'expected a function (socket, self) => …, or an actor whose init takes the socket',
-);
+export const protocolSchema = z
+  .custom<AnyProtocol>((value) => styleOfHandler(value) === undefined, {
+    error:
+      'this was written for node:http; wrap it in nodeHttp(), or make it a route of an httpServer with nodeHandler()',
+    abort: true,
+  })
+  .refine(
+    (value) => typeof value === 'function' || value instanceof ActorKind || value instanceof BuiltInProtocol,
+    'expected a function (socket, self) => …, or an actor whose init takes the socket',
+  );
 
 const holder = z.object({ protocol: protocolSchema });
 

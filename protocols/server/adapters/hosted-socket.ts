@@ -7,7 +7,7 @@ import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
 
-/** The properties that `nodeHttp` adds to `req.socket`, besides the usual ones of a `net.Socket`. */
+/** The properties that `nodeHttp` and `nodeHandler` add to `req.socket`, besides the usual ones of a `net.Socket`. */
 export interface HostedSocket {
   /** The connection's process. */
   readonly pid: Pid;
@@ -168,6 +168,6 @@ export class NodeSocket extends Duplex implements HostedSocket {
   }
 }
 
-function familyOf(address: string): string {
+export function familyOf(address: string): string {
   return isIPv6(address) ? 'IPv6' : 'IPv4';
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { OptionsError, type Self } from '../../../runtime/index.js';
-import { callback } from '../../../runtime/internal.js';
+import { styleOfMiddleware } from '../../../transports/listener/node-style.js';
+import { ownFunction } from './node-style-advice.js';
 import type { Handler, HttpRequest } from './types.js';
 
 /**
@@ -26,4 +27,4 @@ export const router: Middleware = () => {
   throw new OptionsError('router only marks a place in the middlewares option of a server, and cannot be called');
 };
 
-export const middlewaresSchema = z.array(callback<Middleware>()).default([]);
+export const middlewaresSchema = z.array(ownFunction<Middleware>(styleOfMiddleware)).default([]);

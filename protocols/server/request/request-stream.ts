@@ -1,13 +1,28 @@
 import type { Exit, ExitReason } from '../../../runtime/index.js';
-import { FunctionProcess, isThenable, ownedBy, owningTurn, type Program } from '../../../runtime/internal.js';
+import {
+  FunctionProcess,
+  isReadable,
+  isThenable,
+  ownedBy,
+  owningTurn,
+  type Program,
+} from '../../../runtime/internal.js';
 import type { IncomingHeaders } from '../../wire/http/fields.js';
 import type { RequestHead } from '../../wire/http/request-head.js';
-import { type Command, type Commands, NO_COMMANDS, type StreamEvent } from '../stream/commands.js';
+import {
+  type Command,
+  type Commands,
+  NO_COMMANDS,
+  type ResponseCommand,
+  type StreamEvent,
+} from '../stream/commands.js';
 import { answerFor } from '../stream/errors.js';
 import type { Layer, ServerStream } from '../stream/server-stream.js';
 import { firstWindow } from './body/request-body.js';
 import { applyHook } from './hooks.js';
+import type { Environment } from './middleware.js';
 import { checkReturned } from './mistakes.js';
+import { withAdvice } from './node-style-advice.js';
 import type { Pipeline } from './pipeline.js';
 import { runSteps } from './pipeline.js';
 import { ServerRequest } from './request.js';
@@ -23,6 +38,7 @@ export class RequestStream implements Layer, Program {
   readonly #pipeline: Pipeline;
   #process: FunctionProcess | undefined = undefined;
   #request: ServerRequest | undefined = undefined;
+  #env: Environment | undefined = undefined;
   #result: unknown = undefined;
 
   constructor(stream: ServerStream, pipeline: Pipeline) {
@@ -59,8 +75,9 @@ export class RequestStream implements Layer, Program {
         return NO_COMMANDS;
       case 'message':
         return NO_COMMANDS;
-      case 'response':
       case 'errorResponse':
+        return [this.#hook(this.#withFailureHeaders(event))];
+      case 'response':
       case 'headers':
         return [this.#hook(event)];
       case 'switchProtocol':
@@ -76,8 +93,14 @@ export class RequestStream implements Layer, Program {
 
   run(self: FunctionProcess): unknown {
     const { around } = this.#stream;
-    const result = around === undefined ? this.#runSteps(self) : around(() => this.#runSteps(self));
-    this.#result = isThenable(result) ? result.then((value) => this.#finish(self, value)) : this.#finish(self, result);
+    try {
+      const result = around === undefined ? this.#runSteps(self) : around(() => this.#runSteps(self));
+      this.#result = isThenable(result)
+        ? result.then((value) => this.#finishFiltered(self, value), this.#fail.bind(this))
+        : this.#finish(self, result);
+    } catch (error) {
+      this.#result = this.#fail(error);
+    }
     return this.#result;
   }
 
@@ -95,7 +118,21 @@ export class RequestStream implements Layer, Program {
 
   #runSteps(self: FunctionProcess): unknown {
     const { steps, env } = this.#pipeline;
-    return runSteps(steps, this.#request as ServerRequest, { ...env, handler: undefined }, self);
+    this.#env = { ...env, handler: undefined };
+    return runSteps(steps, this.#request as ServerRequest, this.#env, self);
+  }
+
+  #fail(error: unknown): Promise<void> {
+    const { response, routeMiddlewares } = this.#request as ServerRequest;
+    if (!isReadable(error)) throw error;
+    // `recover` alone would end the process while the filter still had the answer.
+    if (response.filter !== undefined && this.recover(error)) return response.flushFilter();
+    throw withAdvice(error, () => [...this.#pipeline.steps, ...routeMiddlewares, this.#env?.handler]);
+  }
+
+  #withFailureHeaders(command: ResponseCommand): ResponseCommand {
+    const headers = this.#request?.response.failureHeaders;
+    return headers === undefined ? command : { ...command, headers: { ...headers, ...command.headers } };
   }
 
   #onExit({ pid, reason }: Exit): Commands {
@@ -112,6 +149,14 @@ export class RequestStream implements Layer, Program {
     // The hook runs as the request's code, so that an uncaught error from it affects no other request on the
     // connection.
     return ownedBy(this.#process as FunctionProcess, () => applyHook(onResponse, command, request));
+  }
+
+  /** Only an asynchronous step sets a filter. */
+  #finishFiltered(self: FunctionProcess, returned: unknown): unknown {
+    const { response } = this.#request as ServerRequest;
+    const unsent = this.#finish(self, returned);
+    if (response.filter === undefined) return unsent;
+    return Promise.resolve(unsent).then(() => response.flushFilter(), this.#fail.bind(this));
   }
 
   #finish(self: FunctionProcess, returned: unknown): unknown {

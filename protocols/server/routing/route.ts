@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
 import { parseOptions } from '../../../runtime/internal.js';
+import { styleOfHandler } from '../../../transports/listener/node-style.js';
 import { type Middleware, middlewaresSchema } from '../request/middleware.js';
+import { ADVICE } from '../request/node-style-advice.js';
 import type { Handler } from '../request/types.js';
 import type { Constraints, RouteParams } from './params.js';
 import { refusal, splitPattern } from './pattern.js';
@@ -60,6 +62,8 @@ export interface RouteMaker<Outer = unknown> {
  */
 export const route: RouteMaker = (pattern: string, ...rest: unknown[]) => {
   const [constraints, handler] = rest.length > 1 ? rest : [{}, rest[0]];
+  const style = styleOfHandler(handler);
+  if (style !== undefined) throw new OptionsError(`The handler of the route "${pattern}": ${ADVICE[style]}`);
   return new Route(pattern, constraints as Constraints, handler as Handler);
 };
 

@@ -25,6 +25,11 @@ const cookieSchema = z.strictObject({
 /** These headers describe the intended content, and would be wrong on an error response sent in its place. */
 const CONTENT_HEADERS = /^(?:content-(?!security-policy)|etag$|last-modified$|expires$|cache-control$|location$)/;
 
+/** Whether a response's value of this header is added to the preset one, instead of replacing it. */
+export function isCombined(name: string): boolean {
+  return name === 'set-cookie' || name === 'vary';
+}
+
 /** The headers, cookies and body that have been set ahead of a response. */
 export class Presets {
   readonly headers = emptyRecord<string | string[]>();
@@ -49,6 +54,15 @@ export class Presets {
     const options = parseOptions('setRespCookie', cookieSchema, given);
     this.#cookies ??= new Map();
     this.#cookies.set(`${name};${options.domain ?? ''};${options.path ?? '/'}`, formatCookie(name, value, options));
+  }
+
+  /** The headers that suit any response, an error included. */
+  general(): OutgoingHeaders {
+    const copy = new Presets();
+    Object.assign(copy.headers, this.headers);
+    copy.deleteContentHeaders();
+    copy.delete('set-cookie');
+    return copy.headers;
   }
 
   deleteContentHeaders(): void {

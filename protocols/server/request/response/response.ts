@@ -13,7 +13,7 @@ import {
   sizeOf,
 } from '../../../wire/http/fields.js';
 import { checkFinalStatus, checkInterimStatus, isBodiless, reasonPhrase } from '../../../wire/http/status.js';
-import { checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../../stream/commands.js';
+import { type Command, checkPush, errorResponse, PLAIN_TEXT, type PushCommand } from '../../stream/commands.js';
 import { RequestError } from '../../stream/errors.js';
 import type { ServerStream } from '../../stream/server-stream.js';
 import { Presets } from './presets.js';
@@ -50,6 +50,16 @@ export interface OutputQueue {
 /** The arguments of a `send` that has been checked and put off. */
 export type HeldResponse = readonly [status: number, headers: OutgoingHeaders | undefined, body: Payload];
 
+/** Stands between a response and its stream, and may change or delay what passes. */
+export interface ResponseFilter {
+  /** Takes each command of the final response. It answers an `awaitWritable` by calling the response's `release`. */
+  take(command: Command): void;
+  /** The client has caught up. */
+  onWritable(): void;
+  /** Resolves when the response, which has ended, has been passed on. */
+  flushed(): Promise<void>;
+}
+
 /**
  * A response, as the request's process sees it. Each call is validated here, so that an error is thrown to the caller,
  * and is then sent to the stream as an event.
@@ -60,6 +70,9 @@ export class Response implements OutputQueue {
   status: number | undefined = undefined;
   /** While this is set, a whole response is given to it and is not sent. */
   holder: ((response: HeldResponse) => void) | undefined = undefined;
+  filter: ResponseFilter | undefined = undefined;
+  /** The headers for an error response that the server makes after a crash or a timeout. */
+  failureHeaders: OutgoingHeaders | undefined = undefined;
   /** Called when the response has been ended. */
   onDone: (() => void) | undefined = undefined;
   /** Set by a loop handler, whose backlog may drop writes. */
@@ -101,6 +114,10 @@ export class Response implements OutputQueue {
     this.room?.then(callback, ignore);
   }
 
+  get hasPresets(): boolean {
+    return this.#presets !== undefined;
+  }
+
   /** What has been set ahead of the response. */
   get presets(): Presets {
     this.#presets ??= new Presets();
@@ -113,6 +130,19 @@ export class Response implements OutputQueue {
   sendPresets(): void {
     const presets = this.#presets;
     if (presets !== undefined && this.state === 'none') this.send(presets.body === undefined ? 204 : 200, undefined);
+  }
+
+  /** Puts the headers that have been preset so far on the 500 of a crash too. */
+  keepPresetsOnFailure(): void {
+    this.failureHeaders = this.#presets?.general();
+  }
+
+  /** Ends the response as the stream would when the process ends, and waits until the filter has passed it on. */
+  async flushFilter(): Promise<void> {
+    if (this.filter === undefined || !this.#process.alive) return;
+    if (this.state === 'none') this.send(204, undefined);
+    else if (this.state === 'open') await this.write('', true);
+    await this.filter.flushed();
   }
 
   /** Returns the presets for editing. Throws if the headers have been sent, since a change would have no effect. */
@@ -133,8 +163,18 @@ export class Response implements OutputQueue {
     checkPayload(body);
     const headers = this.#presets?.mergedWith(given) ?? (given && normalizeHeaders(given));
     const complete = withContentType(headers, body, status);
-    if (this.holder === undefined) this.#stream.post({ type: 'response', status, headers: complete, body });
+    if (this.holder === undefined) this.#post({ type: 'response', status, headers: complete, body });
     else this.holder([status, given && normalizeHeaders(given), body]);
+    this.status = status;
+    this.#finish();
+  }
+
+  /** Like `send`, but adds no `content-type`. `headers` must have been normalized. */
+  sendVerbatim(status: number, headers: OutgoingHeaders, body: Payload): void {
+    if (!this.mayBegin()) return;
+    checkFinalStatus(status);
+    if (this.holder !== undefined) this.holder([status, headers, body]);
+    else this.#post({ type: 'response', status, headers: this.#presets?.mergedWith(headers) ?? headers, body });
     this.status = status;
     this.#finish();
   }
@@ -159,7 +199,7 @@ export class Response implements OutputQueue {
     this.#presets?.deleteContentHeaders();
     const headers = Object.assign(this.#presets?.mergedWith(given) ?? normalizeHeaders(given), PLAIN_TEXT);
     for (const [name, value] of Object.entries(REQUIRED_HEADERS[status] ?? NO_FIELDS)) headers[name] ??= value;
-    this.#stream.post({ ...errorResponse(status, message), headers });
+    this.#post({ ...errorResponse(status, message), headers });
     this.status = status;
     this.#finish();
     return true;
@@ -167,7 +207,7 @@ export class Response implements OutputQueue {
 
   switchProtocol(given: OutgoingHeaders, protocol: AnyProtocol, options: unknown): void {
     if (!this.mayBegin()) return;
-    this.#stream.post({
+    this.#post({
       type: 'switchProtocol',
       headers: this.#presets?.mergedWith(given) ?? normalizeHeaders(given),
       protocol,
@@ -182,7 +222,7 @@ export class Response implements OutputQueue {
     const headers = this.#presets?.mergedWith(given) ?? normalizeHeaders(given);
     const length = declaredLength(headers);
     this.#left = isBodiless(this.#stream.head.method, status) || status === 205 ? undefined : length;
-    this.#stream.post({ type: 'headers', status, headers });
+    this.#post({ type: 'headers', status, headers });
     this.status = status;
     this.state = 'open';
   }
@@ -197,7 +237,7 @@ export class Response implements OutputQueue {
     if (!fin && this.backlog?.allowsWrite() === false)
       return this.#process.alive ? (this.room ?? SENT) : this.#process.lateWait();
     if (this.#left !== undefined) this.#left = spendLength(this.#left, sizeOf(data), fin);
-    this.#stream.post({ type: 'data', data, fin });
+    this.#post({ type: 'data', data, fin });
     if (fin) {
       this.#finish();
       return SENT;
@@ -206,7 +246,7 @@ export class Response implements OutputQueue {
     if (this.#writable === undefined && this.unsent >= (this.backlog ? LOOP_WINDOW : this.#stream.writeAhead)) {
       this.#writable = new Wait(this.#process);
       this.#awaited = this.unsent;
-      this.#stream.post({ type: 'awaitWritable' });
+      this.#post({ type: 'awaitWritable' });
     }
     return this.#writable?.promise ?? SENT;
   }
@@ -215,11 +255,17 @@ export class Response implements OutputQueue {
     if (!this.#mayStream()) return;
     const trailers = normalizeHeaders(given);
     if (this.#left !== undefined) spendLength(this.#left, 0, true);
-    this.#stream.post({ type: 'trailers', trailers });
+    this.#post({ type: 'trailers', trailers });
     this.#finish();
   }
 
   onWritable(): void {
+    if (this.filter === undefined) this.release();
+    else this.filter.onWritable();
+  }
+
+  /** Lets a writer that waits for room go on. */
+  release(): void {
     this.unsent -= this.#awaited;
     this.#awaited = 0;
     this.#writable?.resolve();
@@ -230,7 +276,12 @@ export class Response implements OutputQueue {
     this.state = 'done';
     this.onDone?.();
     // No `writable` event comes after the last byte of a response, so release any waiting writer now.
-    if (this.#writable !== undefined) this.onWritable();
+    if (this.#writable !== undefined) this.release();
+  }
+
+  #post(command: Command): void {
+    if (this.filter === undefined) this.#stream.post(command);
+    else this.filter.take(command);
   }
 
   /** False if the process has ended. Throws if a response has begun. */
