@@ -8,6 +8,7 @@ import { LoadShedder } from './middleware/load-shedder.js';
 import { type HttpOptions, type HttpServerOptions, type ServerSettings, serverSchema } from './options.js';
 import type { Environment } from './request/middleware.js';
 import type { Pipeline } from './request/pipeline.js';
+import { ServerRequest } from './request/request.js';
 import { RequestStream } from './request/request-stream.js';
 import { chainOf } from './stream/chain.js';
 
@@ -50,7 +51,11 @@ function httpKind(): ListenerKind<ServerSettings> {
 
     serve(settings) {
       pipeline = buildPipeline(settings, shedder);
-      const chain = chainOf(settings.streamHandlers, (stream) => new RequestStream(stream, pipeline));
+      const chain = chainOf(
+        settings.streamHandlers,
+        (stream) => new RequestStream(stream, pipeline),
+        (stream) => pipeline.annotate?.(new ServerRequest(stream, stream.head, stream.connection)),
+      );
       return { behaviour: (socket) => new HttpConnection(socket, settings, chain) };
     },
   };

@@ -3,7 +3,6 @@ import { Refusal } from '../actor/deferred.js';
 import type { KeyAddress } from '../distribution/keyed/request.js';
 import { DurableError } from '../errors.js';
 import { currentMetadata } from '../log-metadata.js';
-import { log } from '../logger.js';
 import { describeError } from '../process/exit-reason.js';
 import { contextFor, type ErrorOwner, owningTurn } from '../process/ownership.js';
 import type { Process, SocketOrigin } from '../process/process.js';
@@ -22,6 +21,7 @@ let onStack: TurnRunner | undefined;
  */
 export class TurnRunner implements ErrorOwner {
   readonly address: KeyAddress;
+  readonly #process: Process;
   readonly #context: AsyncResource;
   readonly #metadata = currentMetadata();
   /** Ends the async turn that is running. */
@@ -30,6 +30,7 @@ export class TurnRunner implements ErrorOwner {
   /** The handler runs in a copy of the current async context, which holds the caller's trace. */
   constructor(process: Process, address: KeyAddress) {
     this.address = address;
+    this.#process = process;
     this.#context = contextFor({ process, owner: this });
   }
 
@@ -65,10 +66,10 @@ export class TurnRunner implements ErrorOwner {
     const where = socket ? ` in a callback of its socket to ${socket.peer}, which was destroyed` : '';
     const when = this.#isRunning ? '' : ' after it had ended';
     if (socket !== undefined || !this.#isRunning)
-      log(
-        'error',
-        { ...this.#metadata, key: this.address.key, err },
+      this.#process.reportError(
+        err,
         `A turn of ${this.address} raised an error${when}${where}: ${describeError(err)}`,
+        { ...this.#metadata, key: this.address.key },
       );
     this.abort(err);
   }

@@ -1,5 +1,4 @@
 import { ProcessError, RemudaError } from '../errors.js';
-import { log } from '../logger.js';
 import type { ExitReason } from '../process/exit-reason.js';
 import { describeError } from '../process/exit-reason.js';
 import type { Process } from '../process/process.js';
@@ -47,6 +46,6 @@ export function startFailure(id: string, error: unknown): Error {
 
 /** Nobody awaits a restart, so its failure is logged. */
 export function reportFailedRestart(supervisor: Process, id: string, error: unknown): ExitReason {
-  log('error', { process: String(supervisor), child: id, err: error }, `${supervisor} could not restart "${id}"`);
+  supervisor.reportError(error, `${supervisor} could not restart "${id}"`, { child: id });
   return { kind: 'error', error };
 }

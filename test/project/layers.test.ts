@@ -43,10 +43,13 @@ test.each([
   const allowed = new RegExp(`^(${pattern})`);
   const hostsNode = (from, to) => from.startsWith('protocols/server/adapters/') && /^node:(http|net)$/.test(to);
   const holdsSockets = (from, to) => /\/(foreign-sockets|cluster\/descriptors)\.ts$/.test(from) && to === 'node:net';
+  const testsServer = (from, to) => from.startsWith('protocols/server/testing/') && to.startsWith('protocols/client/');
   expect(imports).not.toEqual([]);
-  expect(imports.filter(([from, to]) => !allowed.test(to) && !hostsNode(from, to) && !holdsSockets(from, to))).toEqual(
-    [],
-  );
+  expect(
+    imports.filter(
+      ([from, to]) => !allowed.test(to) && !testsServer(from, to) && !hostsNode(from, to) && !holdsSockets(from, to),
+    ),
+  ).toEqual([]);
 });
 
 test.each([
@@ -87,6 +90,7 @@ test.each([
       'index.ts internal.ts cluster',
       'durable',
       'distribution',
+      'schema',
       'application supervisor actor groups pool inspection testing',
       'process errors.ts events.ts logger.ts log-metadata.ts options.ts',
     ],

@@ -114,10 +114,16 @@ export class HttpConnection implements Behaviour, StreamHost, SessionHost, Dispo
     return stream;
   }
 
-  refuseEarly(wire: StreamWire, { code, status, message, limit }: Fault, method: string, target: string): void {
+  /** `head` is given if it was read whole. The refusal then gets the headers of `cors` and `requestId`. */
+  refuseEarly(wire: StreamWire, fault: Fault, method: string, target: string, head?: RequestHead): void {
+    const { code, status, message, limit } = fault;
     const plain = errorResponse(status, message);
     try {
-      const response = this.chain.earlyError({ code, status, message, limit, peer: this.peer, method, target }, plain);
+      const stream = head && new ServerStream(this, wire, 0, head);
+      if (stream !== undefined) this.chain.annotate(stream);
+      const id = stream?.requestId !== undefined && { requestId: stream.requestId };
+      const error = { code, status, message, limit, peer: this.peer, method, target, ...id };
+      const response = this.chain.earlyError(error, stream?.withCommonHeaders(plain) ?? plain);
       wire.respond(response.status, response.headers, response.body);
     } catch (error) {
       this.process.reportError(error, `An earlyError callback failed: ${describeError(error)}`);

@@ -9,8 +9,13 @@ import type { HttpLimits } from './limits.js';
 import type { Chain, Layer, ServerStream } from './server-stream.js';
 import type { Stream, StreamHandler } from './stream-handler.js';
 
-export function chainOf(handlers: readonly StreamHandler[], innermost: (stream: ServerStream) => Layer): Chain {
+export function chainOf(
+  handlers: readonly StreamHandler[],
+  innermost: Chain['open'],
+  annotate: Chain['annotate'],
+): Chain {
   return {
+    annotate,
     open: handlers.reduceRight(
       (inner, handler) => (stream) => new UserLayer(handler, stream, inner(stream)),
       innermost,

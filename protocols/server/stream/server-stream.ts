@@ -83,6 +83,8 @@ export interface Layer extends NextHandler {
 /** A server's stream handlers, in order. */
 export interface Chain {
   open(stream: ServerStream): Layer;
+  /** Gives its common headers to a stream that is refused, and never begins. */
+  annotate(stream: ServerStream): void;
   earlyError(error: EarlyError, response: ResponseCommand): ResponseCommand;
 }
 
@@ -224,6 +226,10 @@ export class ServerStream {
     if (!this.ended && this.response !== 'done') this.cutReason ??= reason;
   }
 
+  withCommonHeaders<C extends Command>(command: C): C {
+    return this.#commonHeaders === undefined ? command : (withHeaders(command, this.#commonHeaders) as C);
+  }
+
   /** Sends the stream an event from outside the connection's turn. */
   post(event: StreamEvent): void {
     if (!this.ended) this.host.process.deliver(new PostedEvent(this, event));
@@ -310,7 +316,7 @@ export class ServerStream {
 
   #execute(given: Command): void {
     const wire = this.#wire;
-    const command = this.#commonHeaders === undefined ? given : withHeaders(given, this.#commonHeaders);
+    const command = this.withCommonHeaders(given);
     switch (command.type) {
       case 'errorResponse':
       case 'response':

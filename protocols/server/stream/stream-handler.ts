@@ -60,6 +60,8 @@ export interface EarlyError extends Refusal {
   /** Empty if the request line had not been read. */
   readonly method: string;
   readonly target: string;
+  /** Set if its head was read whole, and the server has the middleware `requestId`. */
+  readonly requestId?: string;
 }
 
 /**

@@ -194,7 +194,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     this.#isMidUpload = head.bodyLength !== 0;
     this.#bodySize = 0;
     this.#skipped = 0;
-    if ((head.bodyLength ?? 0) > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'));
+    if ((head.bodyLength ?? 0) > this.#connection.settings.maxBodySize) this.#refuse(new Fault('BODY_TOO_LARGE'), head);
     else this.#stream = this.#connection.openStream(this, head);
   }
 
@@ -234,12 +234,12 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     else this.#refuse(fault);
   }
 
-  #refuse(fault: Fault): void {
+  #refuse(fault: Fault, head?: RequestEvent): void {
     const machine = this.#machine;
     machine.fail();
     const left = fault.code === 'TRUNCATED';
     if (!left) publishRefusal(fault, this.#connection.peer);
-    if (this.#stream === undefined) this.#connection.refuseEarly(this, fault, machine.method, machine.target);
+    if (this.#stream === undefined) this.#connection.refuseEarly(this, fault, machine.method, machine.target, head);
     else this.#stream.refuse(left ? CLIENT_LEFT : shutdown(fault.code), fault);
     this.#close(true);
   }

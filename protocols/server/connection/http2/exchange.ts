@@ -95,9 +95,9 @@ export class Exchange implements StreamWire {
   }
 
   /** Answers a request that has not been started. */
-  refuse(fault: Fault, target: string): void {
+  refuse(fault: Fault, target: string, head?: RequestHead): void {
     publishRefusal(fault, this.#host.connection.peer);
-    this.#host.connection.refuseEarly(this, fault, this.#wire.method, target);
+    this.#host.connection.refuseEarly(this, fault, this.#wire.method, target, head);
     this.onEnded();
   }
 

@@ -166,7 +166,7 @@ export class Http2ServerSession implements ServerSession, ExchangeHost {
     if (++this.#requests === maxKeepalive) this.#announce(goawayInitialTimeout);
     const exchange = new Exchange(this, stream);
     const isTooLarge = (head.bodyLength ?? 0) > this.connection.settings.maxBodySize;
-    if (isTooLarge) exchange.refuse(new Fault('BODY_TOO_LARGE'), head.qs ? `${head.path}?${head.qs}` : head.path);
+    if (isTooLarge) exchange.refuse(new Fault('BODY_TOO_LARGE'), head.qs ? `${head.path}?${head.qs}` : head.path, head);
     else if (this.#waiting.size > 0 || this.connection.isFull) this.#waiting.set(stream, head);
     else exchange.start(head);
   }

@@ -97,7 +97,7 @@ export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamH
       if (isBodiless(record.method, status ?? 0)) record.responseBodyLength = 0;
       report(record);
     },
-    earlyError({ method, target, peer, code }, response) {
+    earlyError({ method, target, peer, code, requestId }, response) {
       const { status, headers: responseHeaders } = response;
       const sent = {
         status,
@@ -106,7 +106,7 @@ export function metrics(callback: (metrics: RequestMetrics) => unknown): StreamH
         responseStart: 0,
         responseEnd: 0,
       };
-      report({ ...blank(method, pathOf(target), peer), ...sent, reason: shutdown(code) });
+      report({ ...blank(method, pathOf(target), peer), ...sent, requestId, reason: shutdown(code) });
       return response;
     },
   };
