@@ -69,6 +69,8 @@ function constructorOf<Instance>(base: new (argument: never) => Instance, protot
   function Message(this: Instance, argument: unknown): void {
     (base as unknown as (argument: unknown) => void).call(this, argument);
   }
+  // V8 sizes an object by its constructor's ancestors. Without them, Node's many fields would make it a slow dictionary.
+  Object.setPrototypeOf(Message, base);
   Message.prototype = prototype ?? base.prototype;
   return Message as unknown as new (
     argument: unknown,

@@ -34,6 +34,15 @@ export class RequestSocket extends Duplex implements HostedSocket {
   #idleDeadline: Deadline | undefined = undefined;
   #draining: AbortController | undefined = undefined;
 
+  // Node's types declare this accessor as a property, so the class cannot override it in the usual way.
+  static {
+    Object.defineProperty(RequestSocket.prototype, 'writableLength', {
+      get(this: RequestSocket) {
+        return this.#host.unsent;
+      },
+    });
+  }
+
   constructor(host: SocketHost) {
     super(OPTIONS);
     this.#host = host;
@@ -87,11 +96,6 @@ export class RequestSocket extends Duplex implements HostedSocket {
 
   get readyState(): string {
     return this.destroyed ? 'closed' : 'open';
-  }
-
-  // @ts-expect-error: Node's types call this a property, but it is an accessor.
-  override get writableLength(): number {
-    return this.#host.unsent;
   }
 
   address(): { address: string; port: number; family: string } {
