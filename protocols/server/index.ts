@@ -12,7 +12,12 @@ export type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fie
 export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
-export * from './adapters/index.js';
+export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
+export type { HostedSocket } from './adapters/hosted-socket.js';
+export type { NodeRequest, NodeResponse } from './adapters/node/express-helpers.js';
+export { type NodeApplication, nodeHandler } from './adapters/node-handler.js';
+export { type NodeHttpOptions, nodeHttp } from './adapters/node-http.js';
+export { nodeMiddleware, nodeRequest } from './adapters/node-middleware.js';
 export type { Http2ErrorEvent } from './connection/http2/events.js';
 export type { BacklogOptions, OverflowEvent } from './handlers/backlog.js';
 export { type EventFeedDefinition, eventFeed } from './handlers/feed/event-feed.js';

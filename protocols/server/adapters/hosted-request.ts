@@ -4,7 +4,6 @@ import {
   contextFor,
   describeError,
   type ErrorOwner,
-  log,
   owningTurn,
   type Process,
   reportCrash,
@@ -89,8 +88,8 @@ export class HostedRequest implements Turn, ErrorOwner {
     if (!process.alive || (!isOver && this.#host.open.length === 1)) {
       process.crash(error, socket);
     } else if (isOver && socket === undefined) {
-      const fields = { process: String(process), request: String(this), err: error };
-      log('error', fields, `A request of ${process} raised an error after it ended: ${describeError(error)}`);
+      const message = `A request of ${process} raised an error after it ended: ${describeError(error)}`;
+      process.reportError(error, message, { request: String(this) });
     } else {
       reportCrash(process, error, socket);
       if (!isOver) this.#failAlone();

@@ -28,7 +28,7 @@ export interface SessionHost {
   readonly isFull: boolean;
   openStream(wire: StreamWire, head: RequestHead): ServerStream;
   /** Answers a request that will not become a stream. */
-  refuseEarly(wire: StreamWire, fault: Fault, method: string, target: string): void;
+  refuseEarly(wire: StreamWire, fault: Fault, method: string, target: string, head?: RequestHead): void;
   /**
    * Continues in HTTP/2, with `unread` as the first bytes. `upgrade` is the request that asked for the switch, if any.
    */
