@@ -1,4 +1,4 @@
-import { StoreError } from '../../errors.js';
+import type { StoreError } from '../../errors.js';
 import { unowned } from '../../process/ownership.js';
 import { type Flushable, flushWhenIdle } from '../../process/scheduler.js';
 import type { Write } from './backend.js';
@@ -44,21 +44,22 @@ export class GroupCommit implements Flushable {
 
   enqueue(writer: Writer): void {
     this.#writers.add(writer);
-    this.#schedule();
+    if (!this.#isBusy) flushWhenIdle(this);
+    this.#isBusy = true;
   }
 
   flush(): void {
-    unowned(async () => {
-      const batch = this.#takeBatch();
-      if (batch.length > 0) await this.#run(batch);
-      this.#isBusy = false;
-      if (this.#writers.size > 0) this.#schedule();
-    });
+    unowned(() => this.#commitAll());
   }
 
-  #schedule(): void {
-    if (!this.#isBusy) flushWhenIdle(this);
-    this.#isBusy = true;
+  /** The next transaction begins before the replies of the last are written, so the disk and this thread work at once. */
+  async #commitAll(): Promise<void> {
+    while (this.#writers.size > 0) {
+      const batch = this.#takeBatch();
+      const results = batch.length === 0 ? [] : await this.#resultsOf(batch.map(({ write }) => write));
+      for (const [index, pending] of batch.entries()) pending.settle(results[index] ?? false);
+    }
+    this.#isBusy = false;
   }
 
   #takeBatch(): PendingWrite[] {
@@ -80,15 +81,14 @@ export class GroupCommit implements Flushable {
     return batch;
   }
 
-  async #run(batch: readonly PendingWrite[]): Promise<void> {
-    const results = await this.#commit(batch.map(({ write }) => write)).catch((error: StoreError) => error);
-    if (results instanceof StoreError && batch.length > 1 && mayBeOneKeysFault(results)) {
-      await this.#run(batch.slice(0, batch.length >> 1));
-      await this.#run(batch.slice(batch.length >> 1));
-      return;
+  async #resultsOf(writes: Write[]): Promise<WriteResult[]> {
+    try {
+      return await this.#commit(writes);
+    } catch (error) {
+      if (writes.length === 1 || !mayBeOneKeysFault(error as StoreError)) return writes.map(() => error as StoreError);
+      const half = writes.length >> 1;
+      return [...(await this.#resultsOf(writes.slice(0, half))), ...(await this.#resultsOf(writes.slice(half)))];
     }
-    for (const [index, pending] of batch.entries())
-      pending.settle(results instanceof StoreError ? results : results[index] === true);
   }
 }
 
