@@ -55,7 +55,9 @@ export function styleOfHandler(value: unknown): NodeStyle | undefined {
 export function styleOfMiddleware(value: unknown): NodeStyle | undefined {
   const { names, body } = parse(value);
   if (isApplication(value)) return 'application';
-  return isRouter(value) || uses(body, names[2] ?? '', '') ? 'middleware' : undefined;
+  // Some, such as multer, replace their `next` with a function that calls it.
+  const text = names[1] === 'res' ? body.replaceAll(/^(\s*)next = /gm, '$1') : body;
+  return isRouter(value) || uses(text, names[2] ?? '', '') ? 'middleware' : undefined;
 }
 
 function isApplication(value: unknown): boolean {

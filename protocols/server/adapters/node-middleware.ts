@@ -2,6 +2,8 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { OptionsError } from '../../../runtime/index.js';
 import { asProcess, contextFor, isThenable, type Process, withMetadata } from '../../../runtime/internal.js';
+import { corsPolicies } from '../middleware/cors.js';
+import { idAssigners } from '../middleware/request-id.js';
 import { type RequestKey, requestKey } from '../request/keys.js';
 import type { Middleware } from '../request/middleware.js';
 import { wrapRest } from '../request/pipeline.js';
@@ -34,6 +36,8 @@ export function nodeMiddleware<Req extends IncomingMessage = NodeRequest, Res ex
 ): Middleware {
   if (typeof middleware !== 'function')
     throw new OptionsError('nodeMiddleware takes a function of (req, res, next), such as helmet()');
+  if ([corsPolicies, idAssigners].some((ours) => ours.has(middleware as never)))
+    throw new OptionsError("This middleware is one of Remuda's own; list it without nodeMiddleware()");
   if (middleware.length === 4) {
     throw new OptionsError(
       'nodeMiddleware cannot run an error handler of (error, req, res, next); catch errors with around(), or shape their responses with onResponse',

@@ -55,8 +55,13 @@ class Wrapping {
 
   /** Resolves with what the handler has returned. */
   async run(rest: () => unknown, wrapper: (next: () => Promise<void>) => unknown): Promise<unknown> {
+    const restoreCookies = this.#holdsReply ? this.#req.response.presets.saveCookies() : undefined;
     try {
       await wrapper(() => this.#next(rest));
+    } catch (error) {
+      // The cookies of a reply that is never sent may tell of a change that has been rolled back.
+      if (this.#held !== undefined) restoreCookies?.();
+      throw error;
     } finally {
       this.#hasEnded = true;
     }

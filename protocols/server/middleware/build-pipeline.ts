@@ -1,3 +1,4 @@
+import { OptionsError } from '../../../runtime/index.js';
 import type { ResponseHook } from '../request/hooks.js';
 import { type Middleware, router } from '../request/middleware.js';
 import type { Pipeline, Step } from '../request/pipeline.js';
@@ -6,10 +7,10 @@ import type { ServerRequest } from '../request/request.js';
 import type { Handler } from '../request/types.js';
 import type { Route } from '../routing/route.js';
 import { Router } from '../routing/router.js';
-import { corsPolicies } from './cors.js';
+import { cors, corsPolicies } from './cors.js';
 import { CorsTable } from './cors-table.js';
 import type { LoadShedder, ShedSettings } from './load-shedder.js';
-import { idAssigners } from './request-id.js';
+import { idAssigners, requestId } from './request-id.js';
 
 export interface PipelineOptions {
   readonly routes: readonly Route[];
@@ -32,6 +33,12 @@ const runRoute: Step = (req, env, self) => {
   return runSteps(routeSteps.get(middlewares) as readonly Step[], req, env, self);
 };
 
+/** These make a middleware, and their types let them pass for one. */
+function refuseUncalled(middlewares: readonly unknown[]): void {
+  const factory = [cors, requestId].find((each) => middlewares.includes(each));
+  if (factory !== undefined) throw new OptionsError(`middlewares: call ${factory.name}(…), and list what it returns`);
+}
+
 function withoutCors(middlewares: readonly Middleware[]): Middleware[] {
   return middlewares.filter((middleware) => !corsPolicies.has(middleware));
 }
@@ -44,6 +51,7 @@ export function buildPipeline(
   { routes, middlewares, env, onRequest, onResponse, shed }: PipelineOptions,
   shedder: LoadShedder,
 ): Pipeline {
+  refuseUncalled([middlewares, routes.map((route) => route.middlewares)].flat(2));
   const table = new Router(routes);
   const corsTable = new CorsTable(middlewares, routes, table);
   const dispatch: Step = (req, env) => {

@@ -1,6 +1,7 @@
 // What to tell someone who gives code that was written for `node:http` where ours is expected.
 import { z } from 'zod';
 import { type NodeStyle, parametersOf, RESPONSE_METHODS } from '../../../transports/listener/node-style.js';
+import { streamHandlerSchema } from '../stream/stream-handler.js';
 
 export const ADVICE: Readonly<Record<NodeStyle, string>> = {
   application: "this was written for node:http; wrap it in nodeHandler(), as in route('/*', nodeHandler(app))",
@@ -10,11 +11,17 @@ export const ADVICE: Readonly<Record<NodeStyle, string>> = {
 /** The schema of one of our own functions. */
 export function ownFunction<F>(styleOf: (value: unknown) => NodeStyle | undefined) {
   return z.custom<F>((value) => typeof value === 'function' && styleOf(value) === undefined, {
-    error: ({ input }) => {
-      const style = styleOf(input);
-      return style === undefined ? 'expected a function' : ADVICE[style];
-    },
+    error: ({ input }) => adviceFor(input, styleOf(input)),
   });
+}
+
+function adviceFor(input: unknown, style: NodeStyle | undefined): string {
+  if (style === 'middleware' && (input as { name?: unknown }).name === 'corsMiddleware')
+    return `${ADVICE.middleware}, or better, use the cors() of remuda/server, which also answers the preflights of a scope`;
+  if (style !== undefined) return ADVICE[style];
+  return streamHandlerSchema.safeParse(input).success
+    ? 'this is a stream handler; list it in streamHandlers'
+    : 'expected a function';
 }
 
 const NOT_A_FUNCTION = new RegExp(`^([\\w$]+)(\\.(?:${RESPONSE_METHODS}))? is not a function$`);

@@ -47,8 +47,12 @@ export class ReplyRelay implements ResponseFilter {
   #sendWhole(command: HeadCommand, status: number, body: Payload): void {
     const { res, writer, request, process } = this.#exchange;
     let isDelayed = false;
-    writer.collector = (status, headers, body) => {
-      const changes = 'body' in command ? { status, headers, body } : { headers };
+    writer.collector = (status, headers, gathered) => {
+      // Later layers may replace a body, and tell the server's own pages by their text. So an unchanged one stays as it was.
+      const isUnchanged =
+        gathered === body || (typeof gathered !== 'string' && Buffer.compare(gathered, Buffer.from(body)) === 0);
+      if (isUnchanged && command.headers['content-length'] === undefined) delete headers['content-length'];
+      const changes = 'body' in command ? { status, headers, body: isUnchanged ? body : gathered } : { headers };
       const post = () => process.alive && request.stream.post({ ...command, ...changes });
       // A middleware that has failed to save ends the response first, and calls `next(error)` in an immediate.
       if (isDelayed) this.#delivery = new Promise((resolve) => setImmediate(resolve)).then(() => void post());

@@ -39,6 +39,8 @@ interface Piece {
 const SLICE = 64 * 1024;
 /** The largest buffer that is copied at once, to be sent as a whole response. */
 const MAX_WHOLE = 1024 * 1024;
+/** A response that a wrapper wants to hold is gathered up to this size, and is streamed if it grows larger. */
+const MAX_HELD = 8 * 1024 * 1024;
 
 /**
  * Passes what is written to Node's `res` on to a `Response`. Writes are queued until the next tick, as Node corks them, so
@@ -120,6 +122,7 @@ export class ResponseWriter implements ResponseSink {
     if (this.#state === 'sent' || this.#state === 'stopped' || (this.#queue.length === 0 && !this.#hasEnded)) return;
     try {
       if (this.collector !== undefined) this.#gather(this.collector);
+      else if (this.#isBeingHeld) this.#keep();
       else if (this.#state === 'streaming' || !this.#begin()) this.#stream();
       this.#host.socket.onActivity();
     } catch (error) {
@@ -139,6 +142,13 @@ export class ResponseWriter implements ResponseSink {
 
   get #isBodiless(): boolean {
     return isBodiless(this.#host.request.method, this.#status);
+  }
+
+  /** Many a whole response comes in pieces. For example, express-session keeps the last byte back until it has saved. */
+  get #isBeingHeld(): boolean {
+    if (this.target.holder === undefined || this.#hasEnded || this.#state !== 'unsent') return false;
+    const isEventStream = /^text\/event-stream/i.test(String(this.#headers['content-type']));
+    return !isEventStream && this.#host.socket.bytesWritten <= MAX_HELD;
   }
 
   #schedule(): void {
@@ -171,6 +181,11 @@ export class ResponseWriter implements ResponseSink {
     const { target } = this;
     // A filter would only lead back to this writer.
     target.filter = undefined;
+    if (this.#gathered !== undefined) {
+      const data = joined(this.#gathered.splice(0));
+      this.#queue.unshift({ data, callback: undefined });
+      this.unsent += data.length;
+    }
     if (this.#isWhole()) {
       const pieces = this.#takeAll();
       this.#state = 'sent';
@@ -185,9 +200,14 @@ export class ResponseWriter implements ResponseSink {
   #isWhole(): boolean {
     if (!this.#hasEnded) return false;
     if (this.#isBodiless || this.#status === 205) return true;
+    const isHeld = this.target.holder !== undefined;
+    if (isHeld && this.#trailers === undefined && this.#headers['content-length'] === undefined) {
+      delete this.#headers['transfer-encoding'];
+      return true;
+    }
     // A body that belies its length is streamed, and so is cut where that shows.
     if (declaredLength(this.#headers) !== this.#host.socket.bytesWritten) return false;
-    return this.unsent <= MAX_WHOLE || this.target.holder !== undefined;
+    return this.unsent <= MAX_WHOLE || isHeld;
   }
 
   #stream(): void {
@@ -215,13 +235,14 @@ export class ResponseWriter implements ResponseSink {
   }
 
   #gather(collector: Collector): void {
+    if (!this.#hasEnded) return void this.#keep();
+    this.#state = 'sent';
+    collector(this.#status, this.#headers, joined([...(this.#gathered ?? []), ...this.#takeAll()]));
+  }
+
+  #keep(): void {
     this.#gathered ??= [];
-    if (this.#hasEnded) {
-      this.#state = 'sent';
-      collector(this.#status, this.#headers, joined([...this.#gathered, ...this.#takeAll()]));
-    } else {
-      this.#gathered.push(joined(this.#takeAll()));
-    }
+    this.#gathered.push(joined(this.#takeAll()));
   }
 
   #takeAll(): Payload[] {

@@ -56,6 +56,14 @@ export class Presets {
     this.#cookies.set(`${name};${options.domain ?? ''};${options.path ?? '/'}`, formatCookie(name, value, options));
   }
 
+  /** Gives the function that takes the cookies back to what they are now. */
+  saveCookies(): () => void {
+    const saved = this.#cookies && new Map(this.#cookies);
+    return () => {
+      this.#cookies = saved;
+    };
+  }
+
   /** The headers that suit any response, an error included. */
   general(): OutgoingHeaders {
     const copy = new Presets();
