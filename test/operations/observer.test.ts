@@ -1,6 +1,7 @@
 import { actor, registry } from 'remuda';
 import { observer } from 'remuda/observer';
 import { expect, test } from 'vitest';
+import { describeWork } from '../../operations/observer/text.js';
 import { httpClient } from '../support/client.js';
 import { takeLogs } from '../support/logs.js';
 import { opened } from '../support/peers.js';
@@ -142,4 +143,10 @@ test("it shows a child's key, and its state only if asked to, without its secret
   expect([hidden.rows, hidden.selected.state]).toMatchObject([[{ work: 'vase-17' }], undefined]);
   expect(shown.selected.state).toMatch(/price: 5.*name: 'u7', apiKey: \[hidden\].*… more.*lazy: \[getter\]/s);
   expect(JSON.stringify(shown.selected)).not.toMatch(/'4111'|k-1|t-1/);
+});
+
+test('a count among the details has its name, and is left out if it is 0', () => {
+  expect(describeWork({ key: 7, type: 'cart', actors: 3, waiting: 0, shard: 0 })).toBe(
+    '7 · cart · actors: 3 · shard: 0',
+  );
 });
