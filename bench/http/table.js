@@ -12,6 +12,11 @@ const HTTP2 = { name: 'node:http2', file: 'node-http2.js' };
 const FASTIFY = { name: 'Fastify', file: 'fastify.js' };
 const EXPRESS = { name: 'Express on node:http', file: 'express.js' };
 const HOSTED_EXPRESS = { ...REMUDA, file: 'express.js', args: ['--remuda'] };
+const HONO = { name: '@hono/node-server', file: 'hono.js' };
+const HOSTED_HONO = [
+  { ...REMUDA, file: 'hono.js', args: ['--remuda'] },
+  { name: 'Remuda, lightweight', file: 'hono.js', args: ['--remuda', '--lightweight'] },
+];
 const RAW = { name: 'node:net, canned bytes', file: 'raw-net.js' };
 
 /** Each of `ours` is compared with each of `peers`. */
@@ -50,6 +55,13 @@ function worksFor(against) {
       peers: [EXPRESS],
       load: (server, seconds) => wrk(server, seconds, ORDERS),
     },
+    { title: 'Hono in fetchHandler', ours: HOSTED_HONO, peers: [HONO], load: wrk },
+    {
+      title: 'Hono in fetchHandler, 200 routes, JSON',
+      ours: HOSTED_HONO,
+      peers: [HONO],
+      load: (server, seconds) => wrk(server, seconds, ORDERS),
+    },
     {
       title: 'HTTP/2, 16 × 32 streams',
       peers: [HTTP2, ...other],
@@ -77,7 +89,7 @@ function printRow(title, samples, own, peer) {
       .map((value) => (Number.isNaN(value) ? '–' : value.toLocaleString('en', { maximumFractionDigits: digits })))
       .join(' / ');
   const ratio = describeRatio(mapSamples(samples, 'figure'), own, peer);
-  const work = own === REMUDA.name ? title : `${title}, containment off`;
+  const work = title + own.slice(REMUDA.name.length);
   console.log(`| ${work} | ${peer} | ${both('figure', 0)} | ${ratio} | ${both('p99', 1)} | ${both('peak', 0)} |`);
 }
 

@@ -12,7 +12,7 @@ export type { IncomingHeaders, OutgoingHeaders, Payload } from '../wire/http/fie
 export type { HttpVersion, RequestHead } from '../wire/http/request-head.js';
 export type { ServerSentEvent } from '../wire/sse/encode.js';
 export { WireError } from '../wire/wire-error.js';
-export { type FetchContext, fetchHandler } from './adapters/fetch-handler.js';
+export { type FetchContext, type FetchHandlerOptions, fetchHandler } from './adapters/fetch/fetch-handler.js';
 export type { HostedSocket } from './adapters/hosted-socket.js';
 export type { NodeRequest, NodeResponse } from './adapters/node/express-helpers.js';
 export { type NodeApplication, nodeHandler } from './adapters/node-handler.js';

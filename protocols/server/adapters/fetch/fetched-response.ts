@@ -1,9 +1,9 @@
 // Node's `fetch` decodes a body but keeps the headers that describe the compressed one. An application that passes such
 // a response on would send plain bytes that are labelled as compressed.
-import { ignore, OneShotTimer } from '../../../runtime/internal.js';
-import { type ContentCoding, isSupported, labelsOf } from '../../common/codings/names.js';
-import { isInCoding, isText } from '../../common/codings/sniff.js';
-import { isPayload, type OutgoingHeaders, type Payload } from '../../wire/http/fields.js';
+import { ignore, OneShotTimer } from '../../../../runtime/internal.js';
+import { type ContentCoding, isSupported, labelsOf } from '../../../common/codings/names.js';
+import { isInCoding, isText } from '../../../common/codings/sniff.js';
+import { isPayload, type OutgoingHeaders, type Payload } from '../../../wire/http/fields.js';
 
 interface Content {
   readonly headers: OutgoingHeaders;

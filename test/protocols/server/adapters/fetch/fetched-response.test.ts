@@ -3,9 +3,9 @@ import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:
 import { clientPool } from 'remuda/client';
 import { fetchHandler } from 'remuda/server';
 import { describe, expect, test } from 'vitest';
-import { onBothVersions } from '../../../support/client.js';
-import { listening } from '../../../support/peers.js';
-import { gate, running } from '../../../support/processes.js';
+import { listening } from '../../../../support/peers.js';
+import { gate, running } from '../../../../support/processes.js';
+import { inBothModes } from './modes.js';
 
 const TEXT = JSON.stringify(Array.from({ length: 20_000 }, (_, index) => index));
 const PACKED = [
@@ -21,7 +21,7 @@ async function upstream(coding, body) {
   return `http://127.0.0.1:${(await listening(createServer((_, res) => res.writeHead(200, headers).end(body)))).port}`;
 }
 
-onBothVersions(({ start }) => {
+inBothModes(({ start }) => {
   async function answerOf(app) {
     const { headers, bytes, isCut } = await (await start(fetchHandler(app))).ask('GET /');
     return [headers['content-encoding'], bytes.toString('latin1'), isCut];

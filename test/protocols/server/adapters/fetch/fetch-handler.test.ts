@@ -4,12 +4,13 @@ import { setCookie } from 'hono/cookie';
 import { streamSSE } from 'hono/streaming';
 import { fetchHandler } from 'remuda/server';
 import { expect, test } from 'vitest';
-import { httpClient, onBothVersions } from '../../../support/client.js';
-import { takeLogs } from '../../../support/logs.js';
-import { eventually, gate } from '../../../support/processes.js';
-import { hello } from '../../../support/servers.js';
+import { httpClient } from '../../../../support/client.js';
+import { takeLogs } from '../../../../support/logs.js';
+import { eventually, gate } from '../../../../support/processes.js';
+import { hello } from '../../../../support/servers.js';
+import { inBothModes } from './modes.js';
 
-onBothVersions(({ start }) => {
+inBothModes(({ start }) => {
   test('Hono routes, reads JSON and forms, and sets cookies apart', async () => {
     const app = new Hono()
       .post('/json/:id', async (c) => {
