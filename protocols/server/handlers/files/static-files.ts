@@ -1,19 +1,23 @@
 import { type Stats, statSync } from 'node:fs';
-import { realpath, stat } from 'node:fs/promises';
-import { basename, resolve } from 'node:path';
+import { realpath } from 'node:fs/promises';
+import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { OptionsError } from '../../../../runtime/index.js';
 import { callback, type Process, parseOptions } from '../../../../runtime/internal.js';
+import type { EntityTag } from '../../../wire/headers/validators.js';
 import type { ServerRequest } from '../../request/request.js';
 import { toEntityTag } from '../../request/response/conditions.js';
-import { OpenFile, unlessMissing } from '../../request/response/open-file.js';
+import { type OpenFile, unlessMissing } from '../../request/response/open-file.js';
 import { mediaTypeOf, replyToRead, withCharset } from '../../request/response/reply-file.js';
 import type { Handler } from '../../request/types.js';
 import { HttpError } from '../../stream/errors.js';
 import { acceptedCodings } from '../../stream/negotiation.js';
 import { replying } from '../replying.js';
-import { Root } from './root.js';
+import { type Batch, batching, Unshared } from './batch.js';
+import { FileCache } from './file-cache.js';
+import { FolderRoot, type Root, trustedRoot } from './root.js';
+import type { Snapshot } from './snapshot.js';
 
 /** A setting that may depend on the file. `path` is relative to the root, with forward slashes. */
 type PerFile<T> = T | ((path: string) => T | undefined);
@@ -41,6 +45,11 @@ export interface StaticOptions {
   charset?: PerFile<string | false>;
   /** Default: a tag made from the file's size and modification time. */
   etag?: boolean | ((path: string, stats: Stats) => string | Promise<string>);
+  /**
+   * Whether small files are kept in memory, and read again when `stat` shows a change. Turn it off where `stat` may be out
+   * of date, as on NFS. Default: true.
+   */
+  cache?: boolean;
 }
 
 const location = z
@@ -61,9 +70,11 @@ const schema = z.strictObject({
   mediaType: perFile(z.string()),
   charset: perFile(z.union([z.string(), z.literal(false)])),
   etag: z.union([z.boolean(), callback<(path: string, stats: Stats) => string | Promise<string>>()]).default(true),
+  cache: z.boolean().default(true),
 });
 
 type Settings = z.output<typeof schema>;
+type ServedFile = Snapshot | OpenFile;
 
 const EXTENSIONS = { br: '.br', zstd: '.zst', gzip: '.gz' } as const;
 
@@ -79,51 +90,78 @@ export function staticFiles(options: StaticOptions): Handler<{ readonly '*'?: st
   if (root !== undefined && !stats?.isDirectory()) throw new OptionsError(`staticFiles: ${root} is not a folder`);
   if (file !== undefined && !stats?.isFile()) throw new OptionsError(`staticFiles: ${file} is not a file`);
 
+  const joinBatch = batching(() => findRoot(settings), settings.cache ? new FileCache() : undefined);
+  const onlyName = file && basename(file);
+
   return replying<object>(async (req, self) => {
     if (req.method !== 'GET' && req.method !== 'HEAD') {
       throw new HttpError(405, undefined, { headers: { allow: 'GET, HEAD' } });
     }
     const owner = self.pid as Process;
-    if (root !== undefined) return serveFolder(req, settings, root, owner);
-    const open = (extension: string) => OpenFile.at(file + extension, owner);
-    if (!(await serveFile(req, settings, basename(file as string), open))) throw new HttpError(404);
+    const batch = joinBatch();
+    const wanted = onlyName ?? withoutEmptyNames(req.params['*'] ?? '');
+    const isFolder = onlyName === undefined && req.path.endsWith('/');
+    for (const path of isFolder ? indexesOf(wanted, settings) : [wanted]) {
+      const found = await batch.find(path);
+      const file = found instanceof Unshared ? await found.open(owner) : found;
+      if (file === undefined) continue;
+      // Clients expect the offsets of a range to refer to the uncompressed file.
+      const mayEncode = req.headers.range === undefined && req.headers['accept-encoding'] !== undefined;
+      const sibling = mayEncode ? await findPrecompressed(req, settings, batch, path, owner) : undefined;
+      return await replyWithFile(req, settings, path, sibling?.file ?? file, sibling?.coding);
+    }
+    if (isFolder || onlyName !== undefined) throw new HttpError(404);
+    return redirectToFolder(req, batch, indexesOf(wanted, settings));
   });
 }
 
-async function serveFolder(req: ServerRequest, settings: Settings, folder: string, owner: Process): Promise<void> {
-  // Resolved for each request, since the root may be a symbolic link that a deployment points at a new release.
-  const realPath = await realpath(folder).catch(unlessMissing);
-  if (realPath === undefined) throw new HttpError(404);
-  const root = new Root(realPath, settings.dotFiles, owner);
-  // A doubled slash, as from joining two parts of a URL, means the same as a single one.
-  const wanted = (req.params['*'] ?? '').split('/').filter(Boolean).join('/');
-  const serve = (path: string) => serveFile(req, settings, path, (suffix) => root.open((path + suffix).split('/')));
-  const indexes = settings.index.map((name) => (wanted === '' ? name : `${wanted}/${name}`));
+async function findRoot({ root, file, dotFiles }: Settings): Promise<Root | undefined> {
+  if (root === undefined) return trustedRoot(dirname(file as string));
+  // Resolved for each batch, since the root may be a symbolic link that a deployment points at a new release.
+  const realPath = await realpath(root).catch(unlessMissing);
+  return realPath === undefined ? undefined : new FolderRoot(realPath, dotFiles);
+}
 
-  if (req.path.endsWith('/')) {
-    for (const index of indexes) if (await serve(index)) return;
-  } else {
-    if (await serve(wanted)) return;
-    for (const index of indexes) {
-      const path = await root.locate(index.split('/'));
-      if (path === undefined || !(await stat(path).catch(unlessMissing))?.isFile()) continue;
-      // Relative URLs in the index need the trailing slash. A relative location cannot redirect to another host.
-      return req.redirect(`./${req.path.slice(req.path.lastIndexOf('/') + 1)}/${req.qs && `?${req.qs}`}`, 301);
-    }
+/** A doubled slash, as from joining two parts of a URL, means the same as a single one. */
+function withoutEmptyNames(path: string): string {
+  return /^\/|\/\/|\/$/.test(path) ? path.split('/').filter(Boolean).join('/') : path;
+}
+
+function indexesOf(folder: string, { index }: Settings): string[] {
+  return index.map((name) => (folder === '' ? name : `${folder}/${name}`));
+}
+
+async function redirectToFolder(req: ServerRequest, batch: Batch, indexes: readonly string[]): Promise<void> {
+  for (const index of indexes) {
+    if (!(await batch.hasFile(index))) continue;
+    // Relative URLs in the index need the trailing slash. A relative location cannot redirect to another host.
+    return req.redirect(`./${req.path.slice(req.path.lastIndexOf('/') + 1)}/${req.qs && `?${req.qs}`}`, 301);
   }
   throw new HttpError(404);
 }
 
-/** Returns false if there is no such file. `open` takes a suffix for the file's name, such as `.gz`. */
-async function serveFile(
+async function findPrecompressed(
+  req: ServerRequest,
+  settings: Settings,
+  batch: Batch,
+  path: string,
+  owner: Process,
+): Promise<{ file: ServedFile; coding: string } | undefined> {
+  for (const coding of acceptedCodings(req.headers, settings.precompressed)) {
+    const found = await batch.find(path + EXTENSIONS[coding]);
+    const file = found instanceof Unshared ? await found.open(owner) : found;
+    if (file !== undefined) return { file, coding };
+  }
+  return undefined;
+}
+
+function replyWithFile(
   req: ServerRequest,
   settings: Settings,
   path: string,
-  open: (suffix: string) => Promise<OpenFile | undefined>,
-): Promise<boolean> {
-  const original = await open('');
-  if (original === undefined) return false;
-  const { file, coding } = (await findPrecompressed(req, settings.precompressed, open)) ?? { file: original };
+  file: ServedFile,
+  coding: string | undefined,
+): Promise<void> {
   const choose = <T>(setting: PerFile<T>) => (setting instanceof Function ? setting(path) : setting);
   const charset = choose(settings.charset) ?? 'utf-8';
   const headers = {
@@ -133,23 +171,18 @@ async function serveFile(
     'x-content-type-options': 'nosniff',
     vary: settings.precompressed.length > 0 ? 'accept-encoding' : undefined,
   };
+  const reply = (own: EntityTag | undefined) => {
+    const etag = own && coding ? { weak: own.weak, tag: `${own.tag}.${coding}` } : own;
+    return replyToRead(req, req.response, headers, { etag, lastModified: file.stats.mtime }, file.content());
+  };
   const { etag: tagging } = settings;
-  const own = typeof tagging === 'function' ? toEntityTag(await tagging(path, file.stats)) : file.etag;
-  const etag = tagging === false ? undefined : { ...own, tag: coding ? `${own.tag}.${coding}` : own.tag };
-  await replyToRead(req, req.response, headers, { etag, lastModified: file.stats.mtime }, file.content());
-  return true;
+  if (typeof tagging !== 'function') return reply(tagging ? file.etag : undefined);
+  return Promise.resolve(tagging(path, copyStats(file.stats))).then((given) => reply(toEntityTag(given)));
 }
 
-async function findPrecompressed(
-  req: ServerRequest,
-  codings: readonly (keyof typeof EXTENSIONS)[],
-  open: (suffix: string) => Promise<OpenFile | undefined>,
-): Promise<{ file: OpenFile; coding?: string } | undefined> {
-  // Clients expect the offsets of a range to refer to the uncompressed file.
-  if (req.headers.range !== undefined) return undefined;
-  for (const coding of acceptedCodings(req.headers, codings)) {
-    const file = await open(EXTENSIONS[coding]);
-    if (file !== undefined) return { file, coding };
-  }
-  return undefined;
+/** Other requests may share `stats`, so a callback is given a copy. */
+function copyStats(stats: Stats): Stats {
+  const copy = Object.create(Object.getPrototypeOf(stats));
+  for (const [key, value] of Object.entries(stats)) copy[key] = value instanceof Date ? new Date(value) : value;
+  return copy;
 }

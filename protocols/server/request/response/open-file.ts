@@ -6,7 +6,8 @@ import type { EntityTag } from '../../../wire/headers/validators.js';
 import { HttpError } from '../../stream/errors.js';
 import type { Content } from './ranges.js';
 
-const PIECE = 64 * 1024;
+/** A file is sent in pieces of this many bytes. */
+export const PIECE = 64 * 1024;
 const MISSING = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'ENXIO', 'ERR_INVALID_ARG_VALUE']);
 
 /**
@@ -15,6 +16,15 @@ const MISSING = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG',
 export function unlessMissing(error: NodeJS.ErrnoException): undefined {
   if (MISSING.has(error.code ?? '')) return undefined;
   throw error.code === 'EACCES' || error.code === 'EPERM' ? new HttpError(403, undefined, { cause: error }) : error;
+}
+
+export function openToRead(path: string | URL): Promise<FileHandle> {
+  // Opening a named pipe would otherwise block a thread of the pool until it had a writer.
+  return open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+}
+
+export function entityTagOf({ size, mtimeMs }: Stats): EntityTag {
+  return { tag: `${size.toString(36)}-${Math.round(mtimeMs * 1000).toString(36)}`, weak: false };
 }
 
 /** A file opened for a request. It is closed when the request's process ends, if not before. */
@@ -31,8 +41,7 @@ export class OpenFile {
 
   /** Undefined unless `path` is a regular file. */
   static async at(path: string | URL, owner: Process): Promise<OpenFile | undefined> {
-    // Opening a named pipe would otherwise block a thread of the pool until it had a writer.
-    const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch(unlessMissing);
+    const handle = await openToRead(path).catch(unlessMissing);
     if (handle === undefined) return undefined;
     const stats = handle.stat();
     owner.own(() => handle.close());
@@ -40,10 +49,7 @@ export class OpenFile {
   }
 
   get etag(): EntityTag {
-    return {
-      tag: `${this.stats.size.toString(36)}-${Math.round(this.stats.mtimeMs * 1000).toString(36)}`,
-      weak: false,
-    };
+    return entityTagOf(this.stats);
   }
 
   content(offset = 0, length = Infinity): Content {
