@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchClient } from './client/suite.js';
 import { benchDurable } from './durable/suite.js';
+import { benchFiles } from './files/suite.js';
 import { benchServer } from './http/table.js';
 import { benchToolkit } from './http/toolkit.js';
 import { benchKeyed } from './keyed/suite.js';
@@ -14,6 +15,7 @@ import { benchWebSocket } from './websocket/suite.js';
 const SUITES = {
   server: benchServer,
   toolkit: benchToolkit,
+  files: benchFiles,
   websocket: benchWebSocket,
   client: benchClient,
   nodes: benchNodes,
@@ -25,7 +27,7 @@ const SUITES = {
 };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
   --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge
-  --only PATTERN  the rows of the server's table to measure, or the parts of durable: counter, scale, state`;
+  --only PATTERN  the rows of server or files to measure, or the parts of durable: counter, scale, state`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
