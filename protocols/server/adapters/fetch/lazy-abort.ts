@@ -3,18 +3,29 @@ export class LazyAbort {
   aborted = false;
   #controller: AbortController | undefined = undefined;
   #inner: AbortSignal | undefined = undefined;
+  #dependents: LazyAbort[] | undefined = undefined;
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     return this.#controller.signal;
   }
 
-  abort(): void {
+  abort(reason?: unknown): void {
     if (this.aborted) return;
     this.aborted = true;
     this.#controller ??= new AbortController();
-    this.#controller.abort();
+    this.#controller.abort(reason);
     this.#relay();
+    for (const dependent of this.#dependents ?? []) dependent.abort(this.signal.reason);
+  }
+
+  /** Makes another that is aborted when this one is. */
+  dependent(): LazyAbort {
+    const dependent = new LazyAbort();
+    this.#dependents ??= [];
+    this.#dependents.push(dependent);
+    if (this.aborted) dependent.abort(this.signal.reason);
+    return dependent;
   }
 
   /**

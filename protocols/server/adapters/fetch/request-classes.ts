@@ -1,6 +1,8 @@
 // The `Request` that an application is given. It has to pass for one of Node's own in `fetch(request)` and
 // `new Request(request)`, which read its internal state and not its getters.
-import type { IncomingHeaders } from '../../../wire/http/fields.js';
+import { ignore } from '../../../../runtime/internal.js';
+import { webStreamOf } from '../../../common/web-body.js';
+import { type IncomingHeaders, NO_FIELDS } from '../../../wire/http/fields.js';
 import type { LazyAbort } from './lazy-abort.js';
 
 /** What a `Request` is made from. */
@@ -8,7 +10,7 @@ export interface RequestSource {
   readonly url: string;
   readonly method: string;
   readonly headers: IncomingHeaders;
-  readonly openBody: (() => ReadableStream<Uint8Array>) | undefined;
+  readonly body: AsyncIterable<Buffer> | undefined;
   readonly abort: LazyAbort;
 }
 
@@ -16,10 +18,12 @@ export interface RequestSource {
 type RequestClass = new (source: RequestSource) => Request;
 
 /** `Request` as a base class. Its declaration has properties where Node has accessors, and those cannot be overridden. */
-type BaseClass = new (url: string, init?: RequestInit) => object;
+type BaseClass = new (input: string | Request, init?: RequestInit) => object;
 
 /** The Fetch API writes these methods in upper case, and leaves any other as it is. */
 const NORMALIZED_METHOD = /^(?:DELETE|GET|HEAD|OPTIONS|POST|PUT)$/i;
+
+const UTF8 = new TextDecoder();
 
 let chosen: RequestClass | undefined;
 
@@ -39,13 +43,20 @@ function defineEagerRequest(Native: typeof Request): RequestClass {
 
   class EagerRequest extends (Native as BaseClass) {
     declare readonly headers: Headers;
+    declare readonly bodyUsed: boolean;
     readonly #abort: LazyAbort;
+    readonly #pieces: AsyncIterable<Buffer> | undefined;
+    readonly #stream: ReadableStream | undefined;
 
-    constructor({ url, method, headers, openBody, abort }: RequestSource) {
+    /** A clone takes its state from `copy`. */
+    constructor({ url, method, headers, body: pieces, abort }: RequestSource, copy?: Request) {
+      const body = pieces && webStreamOf(pieces);
       // Node does much less work if there is no second argument.
-      super(url, method === 'GET' ? undefined : { method, body: openBody?.(), duplex: 'half' });
+      super(copy ?? url, copy !== undefined || method === 'GET' ? undefined : { method, body, duplex: 'half' });
       appendAll(this.headers, headers);
       this.#abort = abort;
+      this.#pieces = pieces;
+      this.#stream = body;
       abort.relayTo(innerSignal.call(this));
     }
 
@@ -53,21 +64,36 @@ function defineEagerRequest(Native: typeof Request): RequestClass {
       return this.#abort.signal;
     }
 
-    /** Node aborts a clone only if the original was constructed with a signal. */
+    /** Reads past the stream, unless something has used it or, as `clone()` does, locked it. */
+    text(): Promise<string> {
+      if (!this.#pieces || !this.#stream || this.#stream.locked || this.bodyUsed)
+        return Native.prototype.text.call(this);
+      markUsed(this.#stream);
+      return textOf(this.#pieces);
+    }
+
+    json(): Promise<unknown> {
+      return this.text().then(JSON.parse);
+    }
+
+    /** Node's own clone would follow only a signal that was given to the constructor. */
     clone(): Request {
-      return new Native(Native.prototype.clone.call(this), { signal: this.signal });
+      const copy = Native.prototype.clone.call(this);
+      const source = { url: copy.url, method: copy.method, headers: NO_FIELDS, body: undefined };
+      return new EagerRequest({ ...source, abort: this.#abort.dependent() }, copy) as object as Request;
     }
   }
   return passFor(Native, EagerRequest);
 }
 
-/** Answers for the method, URL, headers and signal, and makes a real `Request` when Node's code asks for its state. */
+/** Answers the usual questions itself, and makes a real `Request` when Node's code asks for its state. */
 function defineLazyRequest(Native: typeof Request, Eager: RequestClass, symbols: readonly symbol[]): RequestClass {
   class LazyRequest {
     readonly #source: RequestSource;
     readonly #url: string;
     #headers: Headers | undefined = undefined;
     #real: Request | undefined = undefined;
+    #isRead = false;
 
     constructor(source: RequestSource) {
       this.#source = source;
@@ -92,13 +118,27 @@ function defineLazyRequest(Native: typeof Request, Eager: RequestClass, symbols:
       return this.#source.abort.signal;
     }
 
+    text(): Promise<string> {
+      const { body } = this.#source;
+      if (body === undefined || this.#isRead || this.#real !== undefined) return this.#upToDate().text();
+      this.#isRead = true;
+      return textOf(body);
+    }
+
+    json(): Promise<unknown> {
+      return this.text().then(JSON.parse);
+    }
+
     clone(): Request {
       return this.#upToDate().clone();
     }
 
     /** The application may have changed headers that it was given before the real request existed. */
     #upToDate(): Request {
-      this.#real ??= new Eager(this.#source);
+      if (this.#real === undefined) {
+        this.#real = new Eager(this.#source);
+        if (this.#isRead) markUsed(this.#real.body as ReadableStream);
+      }
       const { headers } = this.#real;
       if (this.#headers !== undefined && this.#headers !== headers) copyHeaders(this.#headers, headers);
       return this.#real;
@@ -128,6 +168,17 @@ function passFor(Native: typeof Request, Class: new (source: RequestSource) => o
 function baseOf(prototype: object): object {
   const parent = Object.getPrototypeOf(prototype);
   return 'signal' in parent ? baseOf(parent) : prototype;
+}
+
+async function textOf(body: AsyncIterable<Buffer>): Promise<string> {
+  const pieces: Buffer[] = [];
+  for await (const piece of body) pieces.push(piece);
+  return UTF8.decode(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
+}
+
+/** Leaves a stream locked and disturbed, as reading it would, and pulls nothing from it. */
+function markUsed(stream: ReadableStream): void {
+  stream.getReader().cancel().catch(ignore);
 }
 
 function appendAll(headers: Headers, fields: IncomingHeaders): Headers {

@@ -1,5 +1,4 @@
 import { ExitError, type Self } from '../../../../runtime/index.js';
-import { webStreamOf } from '../../../common/web-body.js';
 import type { RequestBody } from '../../request/body/request-body.js';
 import type { ServerRequest } from '../../request/request.js';
 import { HttpError, RequestError } from '../../stream/errors.js';
@@ -15,9 +14,9 @@ export function requestOf(req: ServerRequest, self: Self, abort: LazyAbort): Req
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw new HttpError(501, `The Fetch API has no method ${method}`);
   const url = urlOf(req);
   const hasBody = req.hasBody && !/^(?:GET|HEAD)$/i.test(method);
-  const openBody = hasBody ? () => webStreamOf(piecesOf(req.body, self)) : undefined;
+  const body = hasBody ? piecesOf(req.body, self) : undefined;
   try {
-    return new (requestClass())({ url, method, headers, openBody, abort });
+    return new (requestClass())({ url, method, headers, body, abort });
   } catch (error) {
     throw URL.canParse(url) ? error : new HttpError(400, 'The host is malformed');
   }

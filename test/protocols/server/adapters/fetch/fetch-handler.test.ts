@@ -32,6 +32,11 @@ inBothModes(({ start }) => {
     expect((await client.ask('GET /missing')).status).toBe(404);
   });
 
+  test('a Blob in memory is sent with its length', async () => {
+    const client = await start(fetchHandler(() => new Response(new Blob(['text']))));
+    expect(await client.ask('GET /')).toMatchObject({ headers: { 'content-length': '4' }, body: 'text' });
+  });
+
   test('both bodies stream: a piece comes back before the next is sent', async () => {
     const client = await start(fetchHandler((request) => new Response(request.body)));
     const exchange = client.open('POST /');

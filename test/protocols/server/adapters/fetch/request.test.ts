@@ -117,6 +117,10 @@ const STEPS = {
   inspect: (request) => inspect(request).includes(request.url),
 };
 
+async function* bytesOf(text) {
+  for (const byte of Buffer.from(text)) yield Buffer.of(byte);
+}
+
 async function summaryOf(request) {
   return [request.method, request.url, [...request.headers], await request.text()];
 }
@@ -126,7 +130,7 @@ test("the request behaves as Node's own over any series of uses", async () => {
     url: fc.constantFrom('http://a:80/', 'https://A.example:8/a/../b?c=d'),
     method: fc.constantFrom('GET', 'HEAD', 'POST', 'post', 'purge', 'QUERY'),
     headers: fc.dictionary(fc.constantFrom('x-a', 'cookie', 'content-type', 'host'), fc.stringMatching(/^[a-z/ ]*$/)),
-    text: fc.constantFrom(undefined, '[1]', 'a=1'),
+    text: fc.constantFrom(undefined, '[1]', '\ufeff"é"', 'a=1'),
   });
   async function outcomes(request, steps) {
     const results = [];
@@ -136,9 +140,9 @@ test("the request behaves as Node's own over any series of uses", async () => {
   const series = fc.array(fc.constantFrom(...Object.keys(STEPS)), { maxLength: 8 });
   await fc.assert(
     fc.asyncProperty(source, series, async ({ text, ...given }, steps) => {
-      const openBody = text && !/GET|HEAD/.test(given.method) ? () => new Blob([text]).stream() : undefined;
-      const ours = new (requestClass())({ ...given, openBody, abort: new LazyAbort() });
-      const nodes = new Request(given.url, { ...given, body: openBody?.(), duplex: 'half' });
+      const open = () => (text && !/GET|HEAD/.test(given.method) ? bytesOf(text) : undefined);
+      const ours = new (requestClass())({ ...given, body: open(), abort: new LazyAbort() });
+      const nodes = new Request(given.url, { ...given, body: open(), duplex: 'half' });
       expect(await outcomes(ours, steps)).toEqual(await outcomes(nodes, steps));
     }),
   );
