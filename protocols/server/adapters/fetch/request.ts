@@ -11,7 +11,8 @@ const PLAIN_TARGET = /^\/[\w.~/?=&,:;+-]*$/;
 /** Makes the `Request` for an application. Throws an `HttpError` for a request that the Fetch API cannot express. */
 export function requestOf(req: ServerRequest, self: Self, abort: LazyAbort): Request {
   const { method, headers } = req;
-  if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) throw new HttpError(501, `The Fetch API has no method ${method}`);
+  if (method !== 'GET' && /^(?:CONNECT|TRACE|TRACK)$/i.test(method))
+    throw new HttpError(501, `The Fetch API has no method ${method}`);
   const url = urlOf(req);
   const hasBody = req.hasBody && !/^(?:GET|HEAD)$/i.test(method);
   const body = hasBody ? piecesOf(req.body, self) : undefined;
