@@ -164,10 +164,12 @@ function replyWithFile(
 ): Promise<void> {
   const choose = <T>(setting: PerFile<T>) => (setting instanceof Function ? setting(path) : setting);
   const charset = choose(settings.charset) ?? 'utf-8';
+  // Asking for a preset would create the presets, and every header would then be merged with them.
+  const preset = req.response.hasPresets ? req.respHeader('cache-control') : undefined;
   const headers = {
     'content-type': withCharset(choose(settings.mediaType) ?? mediaTypeOf(path, false), charset),
     'content-encoding': coding,
-    'cache-control': choose(settings.cacheControl) ?? req.respHeader('cache-control') ?? 'no-cache',
+    'cache-control': choose(settings.cacheControl) ?? preset ?? 'no-cache',
     'x-content-type-options': 'nosniff',
     vary: settings.precompressed.length > 0 ? 'accept-encoding' : undefined,
   };

@@ -24,7 +24,16 @@ export function toEntityTag(given: string | EntityTag): EntityTag {
 }
 
 export function validatorHeaders({ etag, lastModified }: Validators): OutgoingHeaders {
-  return { etag: etag && formatEntityTag(etag), 'last-modified': lastModified?.toUTCString() };
+  return { etag: etag && formatEntityTag(etag), 'last-modified': lastModified ? formatDate(lastModified) : undefined };
+}
+
+/** The date that was formatted last. Requests for one file tend to come in runs, and formatting is slow. */
+let latest = { time: Number.NaN, text: '' };
+
+function formatDate(date: Date): string {
+  const time = date.getTime();
+  if (time !== latest.time) latest = { time, text: date.toUTCString() };
+  return latest.text;
 }
 
 /** HTTP dates have a resolution of one second. */

@@ -21,6 +21,9 @@ export interface RangePart {
 /** A request for more ranges than this gets the whole content, since each range costs a read and a part header. */
 const MAX_RANGES = 100;
 
+/** The outcome of a reply that had nothing to wait for. */
+export const SENT = Promise.resolve();
+
 export function contentOf(payload: Payload): Content {
   const bytes = typeof payload === 'string' ? Buffer.from(payload) : payload;
   return { size: bytes.length, read: ({ from, to }) => [bytes.subarray(from, to + 1)] };
@@ -42,7 +45,8 @@ export function replyWithContent(
   const { size } = content;
   const byteRanges = range?.unit === 'bytes' && size > 0 ? resolveRanges(range.ranges, size) : undefined;
   if (byteRanges === undefined || byteRanges.length > MAX_RANGES) {
-    return send(response, status, { ...headers, 'content-length': size }, content.read({ from: 0, to: size - 1 }));
+    const whole = Object.assign({}, headers, { 'content-length': size });
+    return send(response, status, whole, content.read({ from: 0, to: size - 1 }));
   }
   if (byteRanges.length === 0) throw unsatisfiable('bytes', size);
   const parts = byteRanges.map((byteRange) => ({
@@ -80,14 +84,25 @@ export function replyWithRangeParts(
   return send(response, 206, { ...headers, ...own }, pieces());
 }
 
-async function send(
+type SizedHeaders = OutgoingHeaders & { 'content-length': number };
+
+/** Sends a body that is already in memory at once, and streams any other. */
+function send(response: Response, status: number, headers: SizedHeaders, body: RangePart['body']): Promise<void> {
+  const length = headers['content-length'];
+  if (response.isHead || length === 0) response.send(status, headers, '');
+  else if (Array.isArray(body) && body.length === 1 && sizeOf(body[0]) === length)
+    response.send(status, headers, body[0]);
+  else return stream(response, status, headers, body);
+  return SENT;
+}
+
+async function stream(
   response: Response,
   status: number,
-  headers: OutgoingHeaders & { 'content-length': number },
+  headers: SizedHeaders,
   body: RangePart['body'],
 ): Promise<void> {
   let left = headers['content-length'];
-  if (response.isHead || left === 0) return response.send(status, headers, '');
   for await (const piece of body) {
     left -= sizeOf(piece);
     if (left === 0 && response.state === 'none') return response.send(status, headers, piece);

@@ -9,7 +9,7 @@ import { HttpError } from '../../stream/errors.js';
 import type { HttpRequest } from '../types.js';
 import { isNotModified, toEntityTag, type Validators, validatorHeaders, wantedRange } from './conditions.js';
 import { OpenFile } from './open-file.js';
-import { type Content, replyWithContent } from './ranges.js';
+import { type Content, replyWithContent, SENT } from './ranges.js';
 import type { Response } from './response.js';
 import type { FileOptions } from './types.js';
 
@@ -31,17 +31,23 @@ export function withCharset(type: string, charset: string | false): string {
 }
 
 /** Answers a GET or HEAD with `content`, honouring the request's preconditions and range. */
-export async function replyToRead(
+export function replyToRead(
   req: HttpRequest<unknown>,
   response: Response,
-  { 'content-type': type, 'content-encoding': coding, ...given }: OutgoingHeaders,
+  given: OutgoingHeaders,
   validators: Validators,
   content: Content,
 ): Promise<void> {
-  const headers = { ...given, ...validatorHeaders(validators) };
-  if (isNotModified(req, validators)) return response.send(304, headers, '');
-  const whole = { ...headers, 'content-type': type, 'content-encoding': coding, 'accept-ranges': 'bytes' };
-  return replyWithContent(response, 200, whole, content, wantedRange(req, validators));
+  // Adding to an object that a spread has made is several times slower than this.
+  const headers: Record<string, OutgoingHeaders[string]> = Object.assign({}, given, validatorHeaders(validators));
+  if (isNotModified(req, validators)) {
+    headers['content-type'] = undefined;
+    headers['content-encoding'] = undefined;
+    response.send(304, headers, '');
+    return SENT;
+  }
+  headers['accept-ranges'] = 'bytes';
+  return replyWithContent(response, 200, headers, content, wantedRange(req, validators));
 }
 
 export async function replyFile(
