@@ -1,6 +1,5 @@
 // Requests that arrive together share their calls to the file system. A batch makes no call until it has stopped taking
-// requests, so whatever it learns is newer than every request in it. No call is synchronous, and no batch waits for
-// another.
+// requests, so whatever it learns is newer than every request in it. No call is synchronous.
 import { stat } from 'node:fs/promises';
 import { flushWhenIdle, ignore, type Process, unowned } from '../../../../runtime/internal.js';
 import { OpenFile, unlessMissing } from '../../request/response/open-file.js';
@@ -26,21 +25,44 @@ export class Unshared {
 
 type Found = Snapshot | Unshared | undefined;
 
-/** Returns the function that gives a request its batch. `findRoot` is called once for each batch. */
+/** The most milliseconds for which a batch waits for the one before it, which may be stuck. */
+const MAX_WAIT = 2;
+
+/**
+ * Returns the function that gives a request its batch. `findRoot` is called once for each batch. On an idle server, a
+ * batch closes as soon as the processes pause. On a busy one, it takes requests until the batch before it has its answers.
+ */
 export function batching(findRoot: () => Promise<Root | undefined>, cache: FileCache | undefined): () => Batch {
   let current: Batch | undefined;
+  let running: Promise<void> | undefined;
   function begin(): Batch {
-    const closed = new Promise<void>((resolve) => {
-      flushWhenIdle({
-        flush() {
-          current = undefined;
-          resolve();
-        },
+    const closed = running ? settledOrLate(running).then(whenIdle) : whenIdle();
+    const root = closed.then(() => {
+      current = undefined;
+      const answered: Promise<void> = batch.answered().then(() => {
+        if (running === answered) running = undefined;
       });
+      running = answered;
+      return findRoot();
     });
-    return new Batch(closed.then(findRoot), cache);
+    const batch = new Batch(root, cache);
+    return batch;
   }
   return () => (current ??= unowned(begin));
+}
+
+function whenIdle(): Promise<void> {
+  return new Promise((flush) => flushWhenIdle({ flush }));
+}
+
+function settledOrLate(work: Promise<void>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, MAX_WAIT);
+    work.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
 }
 
 /** The lookups of some requests. They belong to no request's process, so the end of one does not affect the others. */
@@ -64,6 +86,11 @@ export class Batch {
       this.#lookups.set(name, lookup);
     }
     return lookup;
+  }
+
+  /** Resolves when the lookups that have been asked for so far have ended, in any way. */
+  async answered(): Promise<void> {
+    await Promise.allSettled(this.#lookups.values());
   }
 
   /** Whether `name` is a regular file within the root, readable or not. */

@@ -165,7 +165,7 @@ test.each([
   expect(await get('d/a')).toBe('new');
 });
 
-test('a request neither joins a check that has begun, nor waits for one that is stuck', async () => {
+test('a request neither joins a check that has begun, nor is held for good by one that is stuck', async () => {
   const { at, get } = await site();
   await get('d/a');
   let resume: () => void;
