@@ -8,6 +8,8 @@ import type { Content } from './ranges.js';
 
 /** A file is sent in pieces of this many bytes. */
 export const PIECE = 64 * 1024;
+/** The most bytes read at once. Each read is a trip to the thread pool, which costs more than copying a piece. */
+const READ_SIZE = 4 * PIECE;
 const MISSING = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG', 'ENXIO', 'ERR_INVALID_ARG_VALUE']);
 
 /**
@@ -61,11 +63,12 @@ export class OpenFile {
     for (let at = from; at <= to; ) {
       // The file was closed when the process ended, so a read would fail with an error that is not worth reporting.
       if (!this.#owner.alive) throw this.#owner.exitError();
-      const piece = Buffer.allocUnsafe(Math.min(PIECE, to + 1 - at));
-      const { bytesRead } = await this.handle.read(piece, 0, piece.length, at);
+      const bytes = Buffer.allocUnsafe(Math.min(READ_SIZE, to + 1 - at));
+      const { bytesRead } = await this.handle.read(bytes, 0, bytes.length, at);
       if (bytesRead === 0) throw new Error('A file became shorter while it was being sent');
       at += bytesRead;
-      yield piece.subarray(0, bytesRead);
+      for (let start = 0; start < bytesRead; start += PIECE)
+        yield bytes.subarray(start, Math.min(start + PIECE, bytesRead));
     }
   }
 }
