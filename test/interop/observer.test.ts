@@ -13,7 +13,9 @@ test.each(['light', 'dark'])(
   'in Chromium, %s: the tree follows a kill and a crash, and labels stay text',
   async (colorScheme) => {
     await running(supervisor({ id: 'tree', children: [worker({ id: MARKUP, run: (self) => self.sleep(Infinity) })] }));
-    const crash = () => Promise.reject(new Error(MARKUP));
+    // The page also lists the crash of the test before this one.
+    const message = `${MARKUP} ${colorScheme}`;
+    const crash = () => Promise.reject(new Error(message));
     const server = await serve({ '/deep/observer': observer({ localOnly: true, allowKill: true }), '/crash': crash });
     const origin = `http://127.0.0.1:${server.port}`;
     const page = await browserPage({ colorScheme });
@@ -34,7 +36,7 @@ test.each(['light', 'dark'])(
     await row.locator('> :last-child', { hasText: '1' }).waitFor();
 
     await ask(server, 'GET /crash');
-    await page.locator('#crashes summary', { hasText: MARKUP }).first().click();
+    await page.locator('#crashes summary', { hasText: message }).first().click();
     expect(await page.locator('#crashes pre').first().innerText()).toContain('observer.test.ts');
 
     await page.locator('#rows .row', { hasText: 'tree' }).locator('.twist').click();
