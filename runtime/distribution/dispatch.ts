@@ -10,7 +10,7 @@ import type { Process } from '../process/process.js';
 import { ignore } from '../process/wait.js';
 import type { Directory, DirectoryHost } from './directory.js';
 import type { Export } from './exports.js';
-import { check } from './exposure.js';
+import { check, checkArguments } from './exposure.js';
 import { parseMeta } from './metadata.js';
 import type { Signal } from './packets.js';
 import type { Peer } from './peer.js';
@@ -130,13 +130,12 @@ function dispatchRequest(
   signal: Extract<Signal, { args: unknown }>,
 ): void {
   const { name } = signal;
-  const checked = check(rules, signal.args, name);
-  const args = 'data' in checked && Array.isArray(checked.data) ? checked.data : undefined;
+  const checked = checkArguments(rules, signal.args, name);
   let refusal: Error | undefined;
-  if (args === undefined) {
-    const fault = 'fault' in checked ? checked.fault : 'its schema does not give a list of arguments';
-    refusal = new NodeError('REFUSED', `${process} on ${mesh.name} refused "${name}": ${fault}`);
+  if ('fault' in checked) {
+    refusal = new NodeError('REFUSED', `${process} on ${mesh.name} refused "${name}": ${checked.fault}`);
   } else if (process instanceof ActorProcess) {
+    const { args } = checked;
     refusal = process.refusalOf(name);
     if (refusal === undefined && signal.op === 'cast') process.cast(name, ...args);
     else if (refusal === undefined && signal.op === 'call')

@@ -120,3 +120,16 @@ export function check(rules: Iterable<Accepts>, data: unknown, call?: string): {
   }
   return { fault };
 }
+
+/** `check` for the arguments of a call or a cast, which must still be a list once they are parsed. */
+export function checkArguments(
+  rules: Iterable<Accepts>,
+  args: readonly unknown[],
+  call: string,
+): { args: unknown[] } | { fault: string } {
+  const checked = check(rules, args, call);
+  if ('fault' in checked) return checked;
+  return Array.isArray(checked.data)
+    ? { args: checked.data }
+    : { fault: 'its schema does not give a list of arguments' };
+}

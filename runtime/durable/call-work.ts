@@ -1,4 +1,4 @@
-import { check } from '../distribution/exposure.js';
+import { checkArguments } from '../distribution/exposure.js';
 import { ForwardedCall, type KeyedCall } from '../distribution/keyed/request.js';
 import { DurableError, NodeError } from '../errors.js';
 import type { Answer, Attempt } from './attempt.js';
@@ -139,10 +139,12 @@ export class CallWork implements Work {
 
   #accepted(args: unknown[]): unknown[] {
     const { address, settings } = this.#host;
-    const checked = check([settings.accept], args, this.call.name);
-    if ('data' in checked && Array.isArray(checked.data)) return checked.data;
-    const fault = 'fault' in checked ? checked.fault : 'its schema does not give a list of arguments';
-    throw new NodeError('REFUSED', `${address} on ${settings.node?.name} refused "${this.call.name}": ${fault}`);
+    const checked = checkArguments([settings.accept], args, this.call.name);
+    if ('args' in checked) return checked.args;
+    throw new NodeError(
+      'REFUSED',
+      `${address} on ${settings.node?.name} refused "${this.call.name}": ${checked.fault}`,
+    );
   }
 
   #reuseError(): DurableError {

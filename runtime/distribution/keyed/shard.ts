@@ -11,7 +11,7 @@ import { whenStarted } from '../../process/start.js';
 import { ignore } from '../../process/wait.js';
 import { shutDown } from '../../supervisor/shutdown.js';
 import type { Lease } from '../carrier.js';
-import { check } from '../exposure.js';
+import { checkArguments } from '../exposure.js';
 import { killTree, runUnder } from '../leased-tree.js';
 import { KeyedProcess } from './keyed-process.js';
 import { type Fault, ForwardedCall, faultOf, KeyAddress, KeyedCall, KeyedCast, type KeyedRequest } from './request.js';
@@ -136,10 +136,10 @@ export class Shard extends ActorProcess {
     const refusal = settings.refusalOf(name);
     if (refusal !== undefined) throw refusal;
     const address = new KeyAddress(settings, key);
-    const checked = address.shard === this.#index ? check([settings.accept], args, name) : { fault: 'wrong shard' };
-    if ('data' in checked && Array.isArray(checked.data)) return [address, checked.data];
-    const fault = 'fault' in checked ? checked.fault : 'its schema does not give a list of arguments';
-    throw new NodeError('REFUSED', `${address} on ${settings.node?.name} refused "${name}": ${fault}`);
+    const checked =
+      address.shard === this.#index ? checkArguments([settings.accept], args, name) : { fault: 'wrong shard' };
+    if ('args' in checked) return [address, checked.args];
+    throw new NodeError('REFUSED', `${address} on ${settings.node?.name} refused "${name}": ${checked.fault}`);
   }
 
   #start(address: KeyAddress, args: readonly unknown[]): KeyedProcess | Fault {
