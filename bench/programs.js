@@ -1,4 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 
@@ -25,4 +27,13 @@ export function onCore(core, command, args) {
 /** Runs a program to its end on one core, and returns what it printed. */
 export async function outputOn(core, command, args) {
   return (await promisify(execFile)(...onCore(core, command, args.map(String)))).stdout;
+}
+
+/** A loopback port for a program that cannot choose its own. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
 }

@@ -1,22 +1,12 @@
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { need, onCore, outputOn } from '../programs.js';
+import { freePort, need, onCore, outputOn } from '../programs.js';
 import { interleave, printTable } from '../rounds.js';
 
 const LOAD = fileURLToPath(new URL('load.js', import.meta.url));
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Has `clients` take turns at an nginx that has the other core. */
 async function againstNginx(listen, clients, { rounds, seconds }) {

@@ -2,10 +2,10 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chownSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { peerProgram, SCRATCH } from '../peers.js';
+import { freePort } from '../programs.js';
 
 const POSTGRES_HOME = '/usr/lib/postgresql';
 
@@ -54,10 +54,7 @@ export async function postgres(parent) {
   if (uid !== undefined) chownSync(parent, uid, gid);
   const run = (name, ...args) =>
     execFileSync(`${bin}/${name}`, ['-D', 'pg', ...args], { cwd: parent, uid, gid, stdio: 'ignore' });
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
+  const port = await freePort();
   run('initdb', '-U', 'bench', '-A', 'trust', '-E', 'UTF8');
   run('pg_ctl', 'start', '-l', 'pg.log', '-o', `-h 127.0.0.1 -p ${port} -k ''`);
   return { url: `postgres://bench@127.0.0.1:${port}/postgres`, stop: () => run('pg_ctl', 'stop') };

@@ -2,13 +2,12 @@ import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { wrk } from '../http/loads.js';
-import { need, onCore } from '../programs.js';
+import { freePort, need, onCore } from '../programs.js';
 import { describeRatio, interleave, printTable } from '../rounds.js';
 
 const SERVER = fileURLToPath(new URL('server.js', import.meta.url));
@@ -18,14 +17,6 @@ const ROWS = [
   { title: 'A 1 MB file', file: 'large.bin' },
   { title: 'A conditional request', file: 'small.bin', isConditional: true },
 ];
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** One process with Debian's settings, but no access log. */
 async function startNginx(folder, root) {

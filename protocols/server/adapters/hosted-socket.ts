@@ -1,11 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
-import { isIPv6 } from 'node:net';
-import { Duplex } from 'node:stream';
 import type { Pid } from '../../../runtime/index.js';
 import { Deadline } from '../../../runtime/internal.js';
 import type { ProxyHeader } from '../../../transports/proxy/header.js';
 import type { OwnedSocket } from '../../../transports/socket/socket.js';
 import type { TlsInfo } from '../../../transports/tls/options.js';
+import { SocketStandIn } from './socket-stand-in.js';
 
 /** The properties that `nodeHttp` and `nodeHandler` add to `req.socket`, besides the usual ones of a `net.Socket`. */
 export interface HostedSocket {
@@ -21,7 +20,7 @@ export interface HostedSocket {
  * Adapts an `OwnedSocket` to the interface of `net.Socket`. Events are emitted in a turn of the socket's owner, which
  * runs each function that is sent to it. An event listener that throws therefore ends only that process.
  */
-export class NodeSocket extends Duplex implements HostedSocket {
+export class NodeSocket extends SocketStandIn implements HostedSocket {
   readonly remoteAddress: string;
   readonly remotePort: number;
   readonly encrypted: boolean;
@@ -61,14 +60,6 @@ export class NodeSocket extends Duplex implements HostedSocket {
     return this.#socket.draining;
   }
 
-  get remoteFamily(): string {
-    return familyOf(this.remoteAddress);
-  }
-
-  get localFamily(): string {
-    return familyOf(this.localAddress);
-  }
-
   get readyState(): string {
     if (this.readable) return this.writable ? 'open' : 'readOnly';
     return this.writable ? 'writeOnly' : 'closed';
@@ -82,33 +73,12 @@ export class NodeSocket extends Duplex implements HostedSocket {
     return this.#socket.local.port;
   }
 
-  address(): { address: string; port: number; family: string } {
-    return { ...this.#socket.local, family: this.localFamily };
-  }
-
   setTimeout(ms: number, callback?: () => void): this {
     this.timeout = ms;
     if (callback !== undefined) this.once('timeout', callback);
     if (!this.destroyed)
       this.#idleDeadline ??= new Deadline(() => this.#socket.owner.deliver(() => this.emit('timeout')), false);
     this.#onActivity();
-    return this;
-  }
-
-  // `setNoDelay` and `setKeepAlive` do nothing, since the listener's own options apply instead.
-  setNoDelay(): this {
-    return this;
-  }
-
-  setKeepAlive(): this {
-    return this;
-  }
-
-  ref(): this {
-    return this;
-  }
-
-  unref(): this {
     return this;
   }
 
@@ -166,8 +136,4 @@ export class NodeSocket extends Duplex implements HostedSocket {
   #onActivity(): void {
     this.#idleDeadline?.set(this.timeout || Infinity);
   }
-}
-
-export function familyOf(address: string): string {
-  return isIPv6(address) ? 'IPv6' : 'IPv4';
 }

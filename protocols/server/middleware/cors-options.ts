@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { callback } from '../../../runtime/internal.js';
-import { TOKEN_CHARACTER } from '../../wire/http/fields.js';
+import { isToken } from '../../wire/http/fields.js';
 import type { HttpRequest } from '../request/types.js';
 
 /** The options of `cors`. */
@@ -37,7 +37,7 @@ function faultOf(entry: string): string | undefined {
     : undefined;
 }
 
-const names = z.array(z.string().regex(new RegExp(`^${TOKEN_CHARACTER}+$`), 'expected one name in each entry'));
+const names = z.array(z.string().refine(isToken, 'expected one name in each entry'));
 
 export const corsSchema = z
   .strictObject({

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
 import { callback, parseOptions, withMetadata } from '../../../runtime/internal.js';
-import { TOKEN_CHARACTER } from '../../wire/http/fields.js';
+import { isToken } from '../../wire/http/fields.js';
 import type { Middleware } from '../request/middleware.js';
 import { wrapRest } from '../request/pipeline.js';
 import { asServerRequest, type ServerRequest } from '../request/request.js';
@@ -18,11 +18,7 @@ export interface RequestIdOptions {
 }
 
 const schema = z.strictObject({
-  header: z
-    .string()
-    .regex(new RegExp(`^${TOKEN_CHARACTER}+$`), 'expected the name of a header')
-    .toLowerCase()
-    .default('x-request-id'),
+  header: z.string().refine(isToken, 'expected the name of a header').toLowerCase().default('x-request-id'),
   trust: z.union([z.boolean(), callback<(req: HttpRequest) => boolean>()]).default(true),
   generate: callback<(req: HttpRequest) => string>().optional(),
 });

@@ -1,4 +1,3 @@
-import { Duplex } from 'node:stream';
 import type { Pid } from '../../../../runtime/index.js';
 import { Deadline } from '../../../../runtime/internal.js';
 import type { Address } from '../../../../transports/address.js';
@@ -6,7 +5,8 @@ import type { ProxyHeader } from '../../../../transports/proxy/header.js';
 import type { TlsInfo } from '../../../../transports/tls/options.js';
 import type { ServerRequest } from '../../request/request.js';
 import { RequestError } from '../../stream/errors.js';
-import { familyOf, type HostedSocket } from '../hosted-socket.js';
+import type { HostedSocket } from '../hosted-socket.js';
+import { SocketStandIn } from '../socket-stand-in.js';
 
 /** What a socket needs of its exchange. */
 export interface SocketHost {
@@ -24,7 +24,7 @@ const OPTIONS = { highWaterMark: 64 * 1024 };
  * The `req.socket` of one request. It describes the connection but carries no bytes, since other requests may share that
  * connection. Destroying it cuts only its own request.
  */
-export class RequestSocket extends Duplex implements HostedSocket {
+export class RequestSocket extends SocketStandIn implements HostedSocket {
   /** These count the bodies alone. */
   bytesRead = 0;
   bytesWritten = 0;
@@ -78,10 +78,6 @@ export class RequestSocket extends Duplex implements HostedSocket {
     return this.#remote.port;
   }
 
-  get remoteFamily(): string {
-    return familyOf(this.remoteAddress);
-  }
-
   get localAddress(): string {
     return this.#host.request.local.address;
   }
@@ -90,16 +86,8 @@ export class RequestSocket extends Duplex implements HostedSocket {
     return this.#host.request.local.port;
   }
 
-  get localFamily(): string {
-    return familyOf(this.localAddress);
-  }
-
   get readyState(): string {
     return this.destroyed ? 'closed' : 'open';
-  }
-
-  address(): { address: string; port: number; family: string } {
-    return { address: this.localAddress, port: this.localPort, family: this.localFamily };
   }
 
   setTimeout(ms: number, callback?: () => void): this {
@@ -111,23 +99,6 @@ export class RequestSocket extends Duplex implements HostedSocket {
     if (ms === 0 || ms >= request.stream.options.inactivityTimeout) request.setOptions({ inactivityTimeout: Infinity });
     this.#idleDeadline ??= new Deadline(() => this.#host.onTimeout(), false);
     this.onActivity();
-    return this;
-  }
-
-  // `setNoDelay` and `setKeepAlive` do nothing, since the listener's own options apply instead.
-  setNoDelay(): this {
-    return this;
-  }
-
-  setKeepAlive(): this {
-    return this;
-  }
-
-  ref(): this {
-    return this;
-  }
-
-  unref(): this {
     return this;
   }
 
