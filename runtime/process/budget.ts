@@ -10,7 +10,7 @@ const LONGEST_STRIDE = 128;
 const STEPS_IN_FAKE_TIME = 100_000;
 
 // Captured at load, so that scheduling continues under a test's fake timers.
-const { setImmediate } = timers;
+const { setImmediate, setTimeout } = timers;
 const now = performance.now.bind(performance);
 
 /**
@@ -43,7 +43,7 @@ export class Budget {
   }
 
   #readClock(): boolean {
-    if (globalThis.setImmediate !== setImmediate) return this.#countSteps();
+    if (globalThis.setImmediate !== setImmediate || globalThis.setTimeout !== setTimeout) return this.#countSteps();
     const time = now();
     this.#sliceEnd ??= time + SLICE;
     this.awaitRenewal();

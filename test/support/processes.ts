@@ -1,4 +1,5 @@
 import { spawn } from 'remuda';
+import { settle } from 'remuda/testing';
 import { expect, onTestFinished } from 'vitest';
 
 export const NORMAL = { kind: 'normal' };
@@ -16,7 +17,7 @@ export function gate() {
 
 /** Resolves when every process that can run has run. */
 export async function settled() {
-  for (let turn = 0; turn < 3; turn++) await new Promise(setImmediate);
+  for (let turn = 0; turn < 3; turn++) await settle();
 }
 
 /** Waits for a state that announces itself by no event. */

@@ -33,6 +33,20 @@ test('processes that pass more messages than one slice allows need no fake tick'
   expect(await pid.exited).toEqual(NORMAL);
 });
 
+test('a slow turn ends no time slice, even if only setTimeout is fake', async () => {
+  vi.useRealTimers();
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  await settle();
+  const order = [];
+  const info = (_, n) => void (Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10) && order.push(n));
+  const pid = await running(actor({ init() {}, info }));
+  await settle();
+  const polled = new Promise(setImmediate).then(() => order.push('the event loop'));
+  for (const n of [1, 2, 3]) pid.send(n);
+  await polled;
+  expect(order).toEqual([1, 2, 3, 'the event loop']);
+});
+
 test('a call times out after 5 s, and a shutdown kills after 5 s', async () => {
   const tree = await supervisor({ children: [actor({ init() {}, calls: { hang: () => gate() } })] }).start();
   const [{ pid }] = await tree.children();
