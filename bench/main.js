@@ -10,10 +10,12 @@ import { benchFleet } from './nodes/fleet.js';
 import { benchNodes } from './nodes/suite.js';
 import { benchOverload } from './overload/suite.js';
 import { benchProcesses } from './processes/suite.js';
+import { benchStartup } from './startup/suite.js';
 import { benchWebSocket } from './websocket/suite.js';
 
 const SUITES = {
   server: benchServer,
+  startup: benchStartup,
   toolkit: benchToolkit,
   files: benchFiles,
   websocket: benchWebSocket,
@@ -27,7 +29,8 @@ const SUITES = {
 };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
   --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge
-  --only PATTERN  the rows of server or files to measure, or the parts of durable: counter, scale, state`;
+  --only PATTERN  the rows of server, startup, files, websocket or processes to measure, by their titles,
+                  or the parts of durable: counter, scale, state`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -38,7 +41,8 @@ const { values, positionals } = parseArgs({
     only: { type: 'string' },
   },
 });
-const settings = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds) };
+const isWanted = (title) => new RegExp(values.only ?? '', 'i').test(title);
+const settings = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds), isWanted };
 const names = positionals.length > 0 ? positionals : ['server'];
 const areCounts = [settings.rounds, settings.seconds].every((n) => Number.isInteger(n) && n > 0);
 if (!areCounts || names.some((name) => !(name in SUITES)) || !URL.canParse(values.against ?? 'http://a')) {

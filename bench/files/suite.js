@@ -79,8 +79,7 @@ export async function benchFiles(settings) {
     servers.push(await startNode('Remuda', 'remuda', root));
     servers.push(await startNode('express.static', 'express', root));
     await aged;
-    const only = new RegExp(settings.only ?? '', 'i');
-    for (const row of ROWS) if (only.test(row.title)) await measure(servers, root, row, settings);
+    for (const row of ROWS) if (settings.isWanted(row.title)) await measure(servers, root, row, settings);
   } finally {
     for (const { child } of servers) child.kill('SIGKILL');
     rmSync(folder, { recursive: true });

@@ -93,11 +93,10 @@ function printRow(title, samples, own, peer) {
   console.log(`| ${work} | ${peer} | ${both('figure', 0)} | ${ratio} | ${both('p99', 1)} | ${both('peak', 0)} |`);
 }
 
-export async function benchServer({ against, only = '', ...settings }) {
+export async function benchServer({ against, isWanted, ...settings }) {
   need('wrk', 'wrk');
   need('h2load', 'nghttp2-client');
   need('curl', 'curl');
-  const isWanted = (title) => new RegExp(only, 'i').test(title);
   console.log("\nEach pair is Remuda's, then the peer's. A figure is requests a second unless it says otherwise.\n");
   console.log('| Work | Peer | Figure | × peer | Range | p99, ms | Peak MiB |\n|---|---|--:|--:|--:|--:|--:|');
   for (const { title, ours = [REMUDA], peers, load } of worksFor(against)) {

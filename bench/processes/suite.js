@@ -31,9 +31,10 @@ const TABLES = [
   ['Stopping them', 'stop', 'ns each', SIZES],
 ];
 
-export async function benchProcesses({ rounds }) {
-  need('escript', 'erlang-base');
+export async function benchProcesses({ rounds, isWanted }) {
   for (const [title, workload, unit, contenders] of TABLES) {
+    if (!isWanted(title)) continue;
+    if (contenders.includes(ERLANG)) need('escript', 'erlang-base');
     const samples = await interleave(contenders, rounds, async ({ command, args }) => {
       const { stdout } = await promisify(execFile)(...onCore(0, command, args(workload)));
       return Number(stdout);

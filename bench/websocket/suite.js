@@ -15,24 +15,32 @@ async function load({ port }, seconds, ...work) {
 
 const loadOnce = (contender, ...work) => loadFresh(contender, (server) => load(server, 1, ...work));
 
-export async function benchWebSocket(settings) {
-  for (const [title, ...work] of [
-    ['Echo of 64 B', 'echo', 64],
-    ['Echo of 16 KB', 'echo', 16_384],
-    ['Broadcast to 1,000 clients, 10 messages at a time', 'broadcast', 10],
-    ['Broadcast to 1,000 clients, 1 message at a time', 'broadcast', 1],
-  ]) {
-    printTable(
-      title,
-      'messages/s',
-      await race(SERVERS, (server, seconds) => load(server, seconds, ...work), settings),
-      'ws',
-    );
-  }
-  const samples = await interleave(SERVERS, settings.rounds, (server) => loadOnce(server, 'idle', 10_000));
-  printTable('10,000 idle sessions: the heap', 'bytes each', mapSamples(samples, 'heap'), 'ws');
-  printTable('10,000 idle sessions: the whole program', 'resident MiB', mapSamples(samples, 'resident'), 'ws');
+async function benchIdle({ rounds }, title) {
+  const samples = await interleave(SERVERS, rounds, (server) => loadOnce(server, 'idle', 10_000));
+  printTable(`${title}: the heap`, 'bytes each', mapSamples(samples, 'heap'), 'ws');
+  printTable(`${title}: the whole program`, 'resident MiB', mapSamples(samples, 'resident'), 'ws');
+}
+
+async function benchStall({ rounds }, title) {
   const counts = [25_000, 100_000].map((count) => ({ name: `${count} messages`, count }));
-  const peaks = await interleave(counts, settings.rounds, ({ count }) => loadOnce(SERVERS[1], 'stall', count));
-  printTable('1 KB messages to 20 clients, of which one never reads', 'peak MiB', peaks, counts[0].name);
+  const peaks = await interleave(counts, rounds, ({ count }) => loadOnce(SERVERS[1], 'stall', count));
+  printTable(title, 'peak MiB', peaks, counts[0].name);
+}
+
+async function benchRate(settings, title, ...work) {
+  const samples = await race(SERVERS, (server, seconds) => load(server, seconds, ...work), settings);
+  printTable(title, 'messages/s', samples, 'ws');
+}
+
+const TABLES = [
+  ['Echo of 64 B', benchRate, 'echo', 64],
+  ['Echo of 16 KB', benchRate, 'echo', 16_384],
+  ['Broadcast to 1,000 clients, 10 messages at a time', benchRate, 'broadcast', 10],
+  ['Broadcast to 1,000 clients, 1 message at a time', benchRate, 'broadcast', 1],
+  ['10,000 idle sessions', benchIdle],
+  ['1 KB messages to 20 clients, of which one never reads', benchStall],
+];
+
+export async function benchWebSocket(settings) {
+  for (const [title, bench, ...work] of TABLES) if (settings.isWanted(title)) await bench(settings, title, ...work);
 }
