@@ -27,6 +27,9 @@ const SUITES = {
   processes: benchProcesses,
   overload: benchOverload,
 };
+const DEFAULTS = { rounds: 5, seconds: 3 };
+/** These have many rows, and take several samples in each round. */
+const SHORTER = { server: { rounds: 3, seconds: 2 }, websocket: { rounds: 3, seconds: 2 } };
 const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--rounds N] [--seconds N]
   --against URL   another server that answers GET /hello, in HTTP/1.1 and in HTTP/2 by prior knowledge
   --only PATTERN  the rows of server, startup, files, websocket or processes to measure, by their titles,
@@ -35,20 +38,24 @@ const USAGE = `Usage: npm run bench -- [${Object.keys(SUITES).join('|')}]… [--
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '3' },
+    rounds: { type: 'string' },
+    seconds: { type: 'string' },
     against: { type: 'string' },
     only: { type: 'string' },
   },
 });
 const isWanted = (title) => new RegExp(values.only ?? '', 'i').test(title);
-const settings = { ...values, rounds: Number(values.rounds), seconds: Number(values.seconds), isWanted };
+const counts = ['rounds', 'seconds'].filter((key) => key in values).map((key) => [key, Number(values[key])]);
 const names = positionals.length > 0 ? positionals : ['server'];
-const areCounts = [settings.rounds, settings.seconds].every((n) => Number.isInteger(n) && n > 0);
+const areCounts = counts.every(([, n]) => Number.isInteger(n) && n > 0);
 if (!areCounts || names.some((name) => !(name in SUITES)) || !URL.canParse(values.against ?? 'http://a')) {
   console.error(USAGE);
   process.exit(2);
 }
 
-console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}, ${settings.rounds} interleaved rounds`);
-for (const name of names) await SUITES[name](settings);
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+for (const name of names) {
+  const settings = { ...DEFAULTS, ...SHORTER[name], ...values, ...Object.fromEntries(counts), isWanted };
+  console.log(`\n${name}: ${settings.rounds} interleaved rounds`);
+  await SUITES[name](settings);
+}

@@ -10,9 +10,16 @@ export async function interleave(contenders, rounds, measure) {
   return samples;
 }
 
-export function median(values) {
+/** The value that `share` of the values lie below, interpolated between its two neighbours. */
+export function quantile(values, share) {
   const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+  const place = (sorted.length - 1) * share;
+  const [below, above] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
+  return below + (above - below) * (place % 1);
+}
+
+export function median(values) {
+  return quantile(values, 0.5);
 }
 
 /** `change` is a function of a sample, or the name of one of its fields. */
@@ -21,16 +28,16 @@ export function mapSamples(samples, change) {
   return new Map([...samples].map(([name, values]) => [name, values.map(apply)]));
 }
 
-/** Two cells: the median and the range of the ratio of `name` to `peer` within a round. */
+/** Two cells: the median and the quartiles of the ratio of each sample of `name` to the one of `peer` beside it. */
 export function describeRatio(samples, name, peer) {
   const ratios = samples.get(name).map((value, round) => value / samples.get(peer)[round]);
-  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
+  const range = [0.25, 0.75].map((share) => quantile(ratios, share).toFixed(2)).join(' to ');
   return `${median(ratios).toFixed(2)} | ${name === peer ? '' : range}`;
 }
 
 /** Prints each contender's median, and its ratio to `peer`. */
 export function printTable(title, unit, samples, peer) {
-  console.log(`\n${title}\n\n| | ${unit} | × ${peer} | range |\n|---|--:|--:|--:|`);
+  console.log(`\n${title}\n\n| | ${unit} | × ${peer} | quartiles |\n|---|--:|--:|--:|`);
   for (const [name, values] of samples) {
     console.log(
       `| ${name} | ${Math.round(median(values)).toLocaleString('en')} | ${describeRatio(samples, name, peer)} |`,

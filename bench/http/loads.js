@@ -1,35 +1,35 @@
-// Each load runs on the second core against `server.url`, and returns a `figure`, with a `p99` in ms if it has one.
+// Each load runs on the second core against `server.url`, and returns a `figure`.
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { outputOn } from '../programs.js';
+import { promisify } from 'node:util';
+import { onCore, outputOn } from '../programs.js';
 
 const GIB = 2 ** 30;
-const MILLISECONDS = { us: 0.001, ms: 1, s: 1000 };
+const FIXED_RATE = fileURLToPath(new URL('fixed-rate.js', import.meta.url));
 
 export const ORDERS = ['-s', fileURLToPath(new URL('order.lua', import.meta.url))];
 
 export async function wrk({ name, url }, seconds, flags = [], path = '/hello') {
-  const output = await outputOn(1, 'wrk', ['-t1', '-c64', `-d${seconds}s`, '--latency', ...flags, url + path]);
-  if (/Socket errors|Non-2xx/.test(output)) throw new Error(`${name} failed requests:\n${output}`);
-  const [, p99, unit] = /99%\s+([\d.]+)(\w+)/.exec(output);
-  return { figure: Number(/Requests\/sec:\s+([\d.]+)/.exec(output)[1]), p99: p99 * MILLISECONDS[unit] };
+  const args = ['-t1', '-c64', `-d${Math.ceil(seconds)}s`, ...flags, url + path];
+  const running = promisify(execFile)(...onCore(1, 'wrk', args));
+  // wrk takes only whole seconds, but reports on the time that it has run if it is interrupted.
+  const timer = Number.isInteger(seconds) ? undefined : setTimeout(() => running.child.kill('SIGINT'), seconds * 1000);
+  const { stdout } = await running.finally(() => clearTimeout(timer));
+  if (/Socket errors|Non-2xx/.test(stdout)) throw new Error(`${name} failed requests:\n${stdout}`);
+  return { figure: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]) };
 }
 
 export async function h2load({ name, url }, seconds, flags) {
-  const folder = mkdtempSync(join(tmpdir(), 'remuda-bench-'));
-  const log = join(folder, 'log');
-  try {
-    const output = await outputOn(1, 'h2load', [...flags, `-D${seconds}`, `--log-file=${log}`, `${url}/hello`]);
-    if (!/ 0 failed, 0 errored.* 0 3xx, 0 4xx, 0 5xx/s.test(output)) throw new Error(`${name} failed:\n${output}`);
-    const times = Float64Array.from(readFileSync(log, 'latin1').match(/\d+$/gm)).sort();
-    return { figure: Number(/([\d.]+) req\/s/.exec(output)[1]), p99: times[Math.floor(times.length * 0.99)] / 1000 };
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
+  const output = await outputOn(1, 'h2load', [...flags, `-D${Math.round(seconds * 1000)}ms`, `${url}/hello`]);
+  if (!/ 0 failed, 0 errored.* 0 3xx, 0 4xx, 0 5xx/s.test(output)) throw new Error(`${name} failed:\n${output}`);
+  return { figure: Number(/([\d.]+) req\/s/.exec(output)[1]) };
+}
+
+/** Offers `rate` requests a second, and returns the 99th percentile of their latency in microseconds. */
+export async function fixedRate({ url }, seconds, rate) {
+  return { figure: 1000 * Number(await outputOn(1, process.execPath, [FIXED_RATE, url, seconds, rate])) };
 }
 
 /** Moves 1 GiB one way, and returns MiB a second. */

@@ -2,8 +2,9 @@ import { readFileSync } from 'node:fs';
 import { selfSigned } from '../certificate.js';
 import { need } from '../programs.js';
 import { describeRatio, interleave, mapSamples, median } from '../rounds.js';
-import { h2load, idle, ORDERS, transfer, wrk } from './loads.js';
+import { fixedRate, h2load, idle, ORDERS, transfer, wrk } from './loads.js';
 import { loadFresh, race } from './race.js';
+import { BUN, DENO, printVersions } from './runtimes.js';
 
 const REMUDA = { name: 'Remuda', file: 'remuda.js' };
 const UNCONTAINED = { name: 'Remuda, containment off', file: 'remuda.js', args: ['--no-containment'] };
@@ -18,8 +19,12 @@ const HOSTED_HONO = [
   { name: 'Remuda, lightweight', file: 'hono.js', args: ['--remuda', '--lightweight'] },
 ];
 const RAW = { name: 'node:net, canned bytes', file: 'raw-net.js' };
+const RUNTIMES = [
+  { name: 'Bun.serve', file: 'bun.js', runtime: BUN },
+  { name: 'Deno.serve', file: 'deno.js', runtime: DENO },
+];
 
-/** Each of `ours` is compared with each of `peers`. */
+/** Each of `ours` is compared with each of `peers`. Any other field overrides a setting of `race`. */
 function worksFor(against) {
   const other = against === undefined ? [] : [{ name: against, url: against.replace(/\/$/, '') }];
   const pem = selfSigned();
@@ -33,14 +38,28 @@ function worksFor(against) {
       ours: [{ ...REMUDA, pem }],
       peers: [{ ...peer, pem }],
       load: (server) => transfer(server, direction, flag),
+      turns: 2,
     })),
   );
   return [
     {
       title: 'HTTP/1.1, 64 connections',
       ours: [REMUDA, UNCONTAINED],
-      peers: [HTTP, FASTIFY, RAW, ...other],
+      peers: [HTTP, FASTIFY, RAW, ...RUNTIMES, ...other],
       load: wrk,
+    },
+    {
+      title: 'A handler that calls an actor',
+      ours: [{ ...REMUDA, file: 'counter.js', args: ['--remuda'] }],
+      peers: [{ name: 'node:http, a plain function', file: 'counter.js' }],
+      load: wrk,
+    },
+    {
+      title: 'A fixed rate of 5,000 a second: p99 latency, µs',
+      peers: [HTTP, FASTIFY],
+      load: (server, seconds) => fixedRate(server, seconds, 5000),
+      warm: wrk,
+      turns: 2,
     },
     {
       title: 'HTTP/1.1, 16 pipelined',
@@ -83,26 +102,27 @@ function peakOf({ child }) {
 }
 
 function printRow(title, samples, own, peer) {
-  const both = (field, digits) =>
+  const both = (field) =>
     [own, peer]
       .map((name) => median(samples.get(name).map((sample) => sample[field])))
-      .map((value) => (Number.isNaN(value) ? '–' : value.toLocaleString('en', { maximumFractionDigits: digits })))
+      .map((value) => (Number.isNaN(value) ? '–' : value.toLocaleString('en', { maximumFractionDigits: 0 })))
       .join(' / ');
   const ratio = describeRatio(mapSamples(samples, 'figure'), own, peer);
   const work = title + own.slice(REMUDA.name.length);
-  console.log(`| ${work} | ${peer} | ${both('figure', 0)} | ${ratio} | ${both('p99', 1)} | ${both('peak', 0)} |`);
+  console.log(`| ${work} | ${peer} | ${both('figure')} | ${ratio} | ${both('peak')} |`);
 }
 
 export async function benchServer({ against, isWanted, ...settings }) {
   need('wrk', 'wrk');
   need('h2load', 'nghttp2-client');
   need('curl', 'curl');
+  const works = worksFor(against).filter(({ title }) => isWanted(title));
+  printVersions(works.flatMap(({ peers }) => peers));
   console.log("\nEach pair is Remuda's, then the peer's. A figure is requests a second unless it says otherwise.\n");
-  console.log('| Work | Peer | Figure | × peer | Range | p99, ms | Peak MiB |\n|---|---|--:|--:|--:|--:|--:|');
-  for (const { title, ours = [REMUDA], peers, load } of worksFor(against)) {
-    if (!isWanted(title)) continue;
+  console.log('| Work | Peer | Figure | × peer | Quartiles | Peak MiB |\n|---|---|--:|--:|--:|--:|');
+  for (const { title, ours = [REMUDA], peers, load, ...overrides } of works) {
     const measure = async (server, seconds) => ({ ...(await load(server, seconds)), peak: peakOf(server) });
-    const samples = await race([...ours, ...peers], measure, settings);
+    const samples = await race([...ours, ...peers], measure, { ...settings, ...overrides });
     for (const own of ours) for (const peer of peers) printRow(title, samples, own.name, peer.name);
   }
   if (!isWanted('10,000 idle connections')) return;

@@ -1,11 +1,16 @@
 import { fileURLToPath } from 'node:url';
 import { loadFresh, race } from '../http/race.js';
+import { BUN, DENO, printVersions } from '../http/runtimes.js';
 import { outputOn } from '../programs.js';
 import { interleave, mapSamples, printTable } from '../rounds.js';
 
 const SERVERS = [
   { name: 'ws', file: 'ws.js', args: [] },
   { name: 'Remuda', file: 'remuda-ws.js', args: [] },
+];
+const RUNTIMES = [
+  { name: 'Bun', file: 'bun-ws.js', runtime: BUN },
+  { name: 'Deno', file: 'deno-ws.js', runtime: DENO },
 ];
 const LOAD = fileURLToPath(new URL('load.js', import.meta.url));
 
@@ -28,7 +33,7 @@ async function benchStall({ rounds }, title) {
 }
 
 async function benchRate(settings, title, ...work) {
-  const samples = await race(SERVERS, (server, seconds) => load(server, seconds, ...work), settings);
+  const samples = await race([...SERVERS, ...RUNTIMES], (server, seconds) => load(server, seconds, ...work), settings);
   printTable(title, 'messages/s', samples, 'ws');
 }
 
@@ -42,5 +47,7 @@ const TABLES = [
 ];
 
 export async function benchWebSocket(settings) {
-  for (const [title, bench, ...work] of TABLES) if (settings.isWanted(title)) await bench(settings, title, ...work);
+  const tables = TABLES.filter(([title]) => settings.isWanted(title));
+  if (tables.some(([, bench]) => bench === benchRate)) printVersions(RUNTIMES);
+  for (const [title, bench, ...work] of tables) await bench(settings, title, ...work);
 }
