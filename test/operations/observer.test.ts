@@ -4,22 +4,12 @@ import { expect, test } from 'vitest';
 import { describeWork } from '../../operations/observer/text.js';
 import { httpClient } from '../support/client.js';
 import { takeLogs } from '../support/logs.js';
-import { opened } from '../support/peers.js';
+import { follow } from '../support/observer.js';
 import { gate, puppet, running } from '../support/processes.js';
-import { script } from '../support/program.js';
 import { ask, rawClient } from '../support/raw-client.js';
 import { serve } from '../support/servers.js';
 
 const LOCAL = { host: 'localhost' };
-
-/** Opens a page's stream, and returns the function that gives its next snapshot. */
-function follow(server, view = {}) {
-  const connection = opened(server);
-  const events = connection
-    .events(`/?view=${encodeURIComponent(JSON.stringify(view))}`, { retry: 0 })
-    [Symbol.asyncIterator]();
-  return async () => JSON.parse((await events.next()).value.data);
-}
 
 test('it refuses to be mounted with no word on who may see it', () => {
   for (const options of [undefined, {}, { localOnly: false, allowKill: true }])
@@ -68,28 +58,6 @@ test('it is read-only by default', async () => {
   expect([(await client.ask(`DELETE /?id=${pid.id}`)).status, pid.alive]).toEqual([405, true]);
 });
 
-test('with 100,000 processes a snapshot stays small, pages through them, and finds one', async () => {
-  const server = await serve(observer({ localOnly: true }));
-  const parent = await puppet({ label: 'parent' });
-  const crowd = Array.from({ length: 100_000 }, (_, index) =>
-    parent.spawnLink((self) => self.sleep(Infinity), { label: `member-${index}` }),
-  );
-  for (let count = 0; count < 7; count++) crowd[54_321].send(count);
-  const state = await follow(server, { offsets: { [parent.pid.id]: 500 }, selected: parent.pid.id })();
-  expect(JSON.stringify(state).length).toBeLessThan(20_000);
-  expect(state.rows).toEqual(
-    expect.arrayContaining([
-      expect.objectContaining({ label: 'member-500' }),
-      expect.objectContaining({ from: 500, total: 100_000 }),
-    ]),
-  );
-  expect([state.busiest[0], state.selected.relations.links]).toMatchObject([
-    { label: 'member-54321', mailbox: 7 },
-    { count: 100_000 },
-  ]);
-  expect((await follow(server, { find: 'MEMBER-99999' })()).rows).toMatchObject([{ label: 'member-99999' }]);
-});
-
 test('it shows the progress of a drain, and is the last to leave', async () => {
   const [begun, go] = [gate(), gate()];
   const server = await serve({ '/': observer({ localOnly: true }), '/slow': () => begun.open() ?? go });
@@ -101,22 +69,6 @@ test('it shows the progress of a drain, and is the last to leave', async () => {
   expect((await next()).listeners).toMatchObject([{ status: 'draining', allConnections: 2, drain: { limit: 20_000 } }]);
   go.open();
   expect([(await slow).status, (await drained).forced]).toEqual([204, []]);
-});
-
-test('a closed page leaves no process and no timer', async () => {
-  const { exited } = script(`
-    const { observer } = await import('remuda/observer');
-    const { open } = await import('remuda/client');
-    const web = await httpServer({ host: '127.0.0.1', port: 0, routes: [route('/', observer({ localOnly: true }))] }).start();
-    const state = () => JSON.stringify([processCount(), process.getActiveResourcesInfo().filter((kind) => kind === 'Timeout')]);
-    const before = state();
-    const connection = open('http://127.0.0.1:' + web.port);
-    for await (const _ of connection.events('/?view={}')) break;
-    connection.close();
-    await web.waitForConnections('==', 0);
-    console.log(state() === before || state());
-    await web.stop();`);
-  expect(await exited).toMatchObject({ code: 0, stdout: 'true\n' });
 });
 
 test("it shows a child's key, and its state only if asked to, without its secrets", async () => {

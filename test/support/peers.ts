@@ -88,10 +88,13 @@ export async function closedPort() {
 }
 
 function relay(from, endpoint, onConnect) {
-  const to = connect({ host: '127.0.0.1', port: Number(endpoint.split(':').at(-1)), allowHalfOpen: true }, () => {
-    onConnect();
-    from.pipe(to).pipe(from);
-  });
+  const to = connect(
+    { host: '127.0.0.1', port: Number(endpoint.split(':').at(-1)), allowHalfOpen: true, noDelay: true },
+    () => {
+      onConnect();
+      from.pipe(to).pipe(from);
+    },
+  );
   to.on('error', () => from.destroy());
   from.on('error', () => {}).on('close', () => to.destroy());
 }
@@ -123,7 +126,10 @@ export async function proxyServer(kind) {
   const [scheme, make] = {
     http: ['http', () => createHttpServer().on('connect', onConnect)],
     h2: ['https', () => createSecureServer(localhost).on('stream', onStream)],
-    socks: ['socks5', () => createServer({ allowHalfOpen: true }, (socket) => onSocks(socket).catch(() => {}))],
+    socks: [
+      'socks5',
+      () => createServer({ allowHalfOpen: true, noDelay: true }, (socket) => onSocks(socket).catch(() => {})),
+    ],
   }[kind];
   const { port, sockets } = await listening(make());
   return { seen, sockets, url: `${scheme}://%C3%A9:p%40ss@localhost:${port}` };

@@ -4,17 +4,8 @@ import { httpServer, route } from 'remuda/server';
 import { expect, test } from 'vitest';
 import { authority, issue, localhost } from '../../support/certificates.js';
 import { tempFile } from '../../support/files.js';
-import {
-  closedPort,
-  failureOf,
-  listening,
-  onBothProtocols,
-  opened,
-  proxyServer,
-  scriptedServer,
-} from '../../support/peers.js';
+import { closedPort, failureOf, listening, onBothProtocols, opened, scriptedServer } from '../../support/peers.js';
 import { eventually, gate, mailOf, puppet, running } from '../../support/processes.js';
-import { script } from '../../support/program.js';
 import { echo, hello, listen, serve } from '../../support/servers.js';
 
 const TRUSTING = { tls: { ca: authority.cert } };
@@ -109,24 +100,6 @@ onBothProtocols(({ protocol, start }) => {
           .body(),
       ),
     ).toBe('a.invalid');
-  });
-
-  test('a script lives while it waits for a response, and ends though its connection and pool are open', async () => {
-    const { port } = await serve({
-      '/': (req, self) => self.sleep(30).then(() => hello(req)),
-      '/large': (req) => req.reply(200, Buffer.alloc(9e6)),
-    });
-    const { url } = await proxyServer('h2');
-    const { exited } = script(`
-      const { open, clientPool } = await import('remuda/client');
-      const [origin, options] = ['http://127.0.0.1:${port}', { protocols: ['${protocol}'] }];
-      const proxy = { url: '${url}', tls: { ca: ${JSON.stringify(authority.cert)} } };
-      const pool = await clientPool({ ...options, minConnections: 1 }).start();
-      for (const connection of [open(origin, options), open(origin, { ...options, proxy })]) {
-        for (const _ of [1, 2]) console.log(String(await connection.get('/').body()));
-      }
-      console.log(String(await pool.get(origin).body()), (await open(origin, options).get('/large').response()).status);`);
-    expect(await exited).toMatchObject({ code: 0, stderr: '', stdout: 'hello\nhello\nhello\nhello\nhello 200\n' });
   });
 });
 

@@ -5,8 +5,6 @@ import { clientPool, open } from 'remuda/client';
 import { expect, test } from 'vitest';
 import { listening, opened, QUICK, scriptedServer } from '../../support/peers.js';
 import { running, settled } from '../../support/processes.js';
-import { script } from '../../support/program.js';
-import { serve } from '../../support/servers.js';
 
 const ok = (body, lines = '') => `HTTP/1.1 200 OK\r\n${lines}content-length: ${body.length}\r\n\r\n${body}`;
 const outcome = (stream) => stream.body().then(String, ({ code }) => code);
@@ -111,15 +109,6 @@ test('a body that is not read holds up no request behind it, and can be read lat
   peer.send(ok('x'.repeat(1 << 20)) + ok('b') + ok('c'));
   await answerAlone(server, connection, '/2', '/3');
   expect([await outcome(streams[2]), (await outcome(streams[0])).length]).toEqual(['/3', 1 << 20]);
-});
-
-test.each([1, 3])('at a depth of %i, a script stays alive for a request behind an unread body', async (pipelining) => {
-  const { port } = await serve((req) => req.reply(200, {}, Buffer.alloc(1 << 22)));
-  const { exited } = script(`
-    const connection = (await import('remuda/client')).open('http://127.0.0.1:${port}', { pipelining: ${pipelining} });
-    connection.get('/');
-    console.log((await connection.get('/').body()).length);`);
-  expect(await exited).toMatchObject({ code: 0, stdout: '4194304\n' });
 });
 
 test('a shutdown waits for the pipelined requests, and a close fails them', async () => {

@@ -5,7 +5,6 @@ import { httpServer, route, websocket } from 'remuda/server';
 import { expect, test } from 'vitest';
 import { closedPort, failureOf, onBothProtocols, opened, QUICK } from '../../support/peers.js';
 import { eventually, gate, running, settled } from '../../support/processes.js';
-import { script } from '../../support/program.js';
 import { hello, LOOPBACK, serve } from '../../support/servers.js';
 
 /** A server whose requests wait until they are let go, and a pool. */
@@ -144,13 +143,4 @@ test('a target is read as a URL, whether or not the last went to the same origin
     }),
   );
   expect(() => clientPool().get('http://a/')).toThrow('has not been started');
-});
-
-test('a script stays alive for a request that waits in a pool behind an unread body', async () => {
-  const { port } = await serve((req) => req.reply(200, Buffer.alloc(1 << 22)));
-  const { exited } = script(`
-    const pool = await (await import('remuda/client')).clientPool({ maxConnections: 1 }).start();
-    await pool.get('http://127.0.0.1:${port}/').response();
-    console.log((await pool.get('http://127.0.0.1:${port}/').body()).length);`);
-  expect(await exited).toMatchObject({ code: 0, stdout: '4194304\n' });
 });

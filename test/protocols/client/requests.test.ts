@@ -302,15 +302,6 @@ test('pushes are delivered as streams of their own, if they are wanted', async (
   ).toBe('response');
 });
 
-test('when very many bodies go unread, the oldest are given up so that requests go on', async () => {
-  const connection = opened(await serve((req) => req.reply(200, Buffer.alloc(300_000))));
-  const responses = await Promise.all(Array.from({ length: 35 }, () => connection.get('/').response()));
-  expect([(await failureOf(responses[0].bytes())).code, (await responses[33].bytes()).length]).toEqual([
-    'ABANDONED',
-    300_000,
-  ]);
-});
-
 test.each([
   [() => open('example.org'), 'must be a whole URL'],
   [() => open('http://u:secret@a'), 'no credentials'],

@@ -5,6 +5,7 @@ import { fetchHandler, loop, nodeHttp } from 'remuda/server';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { localhost } from '../../support/certificates.js';
 import { httpClient, onBothVersions } from '../../support/client.js';
+import { fakeClock, ticking } from '../../support/clock.js';
 import { takeLogs } from '../../support/logs.js';
 import { gate } from '../../support/processes.js';
 import { rawClient, tlsClient } from '../../support/raw-client.js';
@@ -68,7 +69,7 @@ const CUTS = {
   "the stop's deadline": { options: { shutdown: 20 }, cut: (server) => server.stop() },
   'a kill of the connection': { cut: (server) => server.connections()[0].kill() },
   'a kill of the listener': { cut: (server) => server.pid.kill(), options: { shutdown: 20 } },
-  inactivityTimeout: { options: { inactivityTimeout: 100 }, cut() {} },
+  inactivityTimeout: { options: { inactivityTimeout: 20 }, cut() {} },
 };
 
 describe.each(Object.keys(SERVERS))('%s', (kind) => {
@@ -79,11 +80,12 @@ describe.each(Object.keys(SERVERS))('%s', (kind) => {
     const trigger = gate();
     const failure = trigger.then(() => Promise.reject(new Error('on purpose')));
     const { cut, options } = CUTS[how];
+    fakeClock();
     const server = await SERVERS[kind](failure, { ...options, ...(version.endsWith('TLS') && { tls: localhost }) });
     const sawError = await CLIENTS[version](server);
-    await cut(server, trigger.open);
-    expect(await sawError()).toBe(true);
-    await server.waitForConnections('<=', version === 'HTTP/2' ? 1 : 0);
+    const [, isError] = await ticking(Promise.all([cut(server, trigger.open), sawError()]));
+    expect(isError).toBe(true);
+    await ticking(server.waitForConnections('<=', version === 'HTTP/2' ? 1 : 0));
     takeLogs();
   });
 });

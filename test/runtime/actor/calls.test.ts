@@ -1,5 +1,6 @@
 import { actor, defer } from 'remuda';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { fakeClock } from '../../support/clock.js';
 import { takeLogs } from '../../support/logs.js';
 import { gate, NORMAL, running, settled } from '../../support/processes.js';
 import { script } from '../../support/program.js';
@@ -90,7 +91,9 @@ test('a call behind a request to stop rejects at once, however busy the actor is
 
 test('a deferred reply tells whether its caller still waits', async () => {
   const [pid, reply] = [await running(scripted()), defer()];
+  fakeClock();
   const call = pid.callWith({ timeout: 200 }, 'run', () => reply).catch(({ code }) => code);
   const whileWaiting = await pid.call('run', () => reply.isAwaited);
+  vi.advanceTimersByTime(200);
   expect([whileWaiting, await call, reply.isAwaited]).toEqual([true, 'CALL_TIMEOUT', false]);
 });

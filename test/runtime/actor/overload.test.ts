@@ -1,11 +1,7 @@
 import { actor, isOverload, processInfo } from 'remuda';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { fakeClock } from '../../support/clock.js';
 import { gate, running } from '../../support/processes.js';
-
-function useFakeTimers() {
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
-  onTestFinished(() => void vi.useRealTimers());
-}
 
 /** An actor that takes 20 ms over each call, and notes which it has begun. */
 async function slow(mailbox) {
@@ -16,7 +12,7 @@ async function slow(mailbox) {
     mailbox,
   }).start();
   onTestFinished(() => pid.kill());
-  useFakeTimers();
+  fakeClock();
   return { pid, begun };
 }
 
@@ -55,7 +51,7 @@ test('one call that took long does not keep quicker ones of its name from being 
   const pid = await running(
     actor({ init: (self) => self, calls: { get: (self, ms) => self.sleep(ms) }, mailbox: { dropExpired: true } }),
   );
-  useFakeTimers();
+  fakeClock();
   await Promise.all([pid.call('get', 4000), vi.advanceTimersByTimeAsync(4000)]);
   const quick = Promise.all([1, 2, 3].map((ms) => pid.callWith({ timeout: 100 }, 'get', ms)));
   await vi.advanceTimersByTimeAsync(10);

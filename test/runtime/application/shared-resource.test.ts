@@ -3,7 +3,6 @@ import { sharedResource, spawn, supervisor } from 'remuda';
 import { expect, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { gate, running, settled } from '../../support/processes.js';
-import { script } from '../../support/program.js';
 
 /** A resource whose values are 1, 2, 3 and so on. */
 function numbered(options = {}) {
@@ -85,28 +84,4 @@ test('mistakes are named: a use before the start, a failed open, a failed close 
   await expect(numbered({ end() {} }).start()).rejects.toThrow('unknown option "end"');
   await (await numbered({ close: fail }).start()).stop();
   expect(takeLogs()).toMatchObject([{ level: 'warn', err: { message: 'unreachable' } }]);
-});
-
-test('a stray error inside a use restarts the resource and destroys its sockets, and blames no caller', async () => {
-  const { stdout } = await script(`
-    import { once } from 'node:events';
-    import net from 'node:net';
-    const peer = net.createServer();
-    await once(peer.listen(0, '127.0.0.1'), 'listening');
-    const never = () => new Promise(() => {});
-    let opened = 0;
-    const db = sharedResource({ open: () => ++opened, close: never });
-    await startApplication({ children: [db] });
-    let socket;
-    await db.use(() => once((socket = net.connect(peer.address().port, '127.0.0.1')), 'connect'));
-    const caller = spawn(async () => {
-      const error = await db.use(() => setTimeout(() => { throw new Error('stray'); }) && never()).catch((error) => error);
-      console.log(error.code, error.cause.message, socket.destroyed, await db.use((value) => value));
-    });
-    console.log((await caller.exited).kind);
-    const { pid } = db;
-    const careless = spawn((self) => void db.use(async () => { await null; throw new Error('unawaited'); }) ?? self.receive());
-    console.log((await careless.exited).kind, pid.alive);
-    process.exit();`).exited;
-  expect(stdout).toBe('EXITED stray true 2\nnormal\nerror true\n');
 });

@@ -4,6 +4,7 @@ import { clusterNode } from 'remuda/cluster';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
 import { NodeHandle, nodeShape } from '../../../runtime/distribution/handle.js';
+import { fakeClock } from '../../support/clock.js';
 import { eventsOn, takeLogs } from '../../support/logs.js';
 import { mailOf, puppet, running, settled } from '../../support/processes.js';
 
@@ -248,7 +249,8 @@ test.each([
 test('a peer that never answers does not make a stop outlast its shutdown time', async () => {
   const { node } = await scripted({ shutdown: 100 }, RESENDING);
   const { pid } = node;
-  await node.stop();
+  fakeClock();
+  await Promise.all([node.stop(), vi.advanceTimersByTimeAsync(100)]);
   expect((await pid.exited).kind).not.toBe('killed');
 });
 

@@ -96,8 +96,14 @@ describe('a call applies once', () => {
   test('the calls of one write share a receipt, and a long reply has its own', async () => {
     const pad = (turn) => String(++turn.state.value).repeat(600);
     const { store, actors, a } = await counters({ store: await hookedStore(), calls: { pad } });
-    const commit = store.hold('commit');
+    // The turns that run during one commit all go into the next write.
+    const earlier = store.hold('commit');
+    a.call('add', 0);
+    await earlier.reached;
     const replies = Promise.all([a.call('add'), a.call('pad'), a.call('add'), a.call('get')]);
+    await settled();
+    const commit = store.hold('commit');
+    earlier.release();
     const [[{ change }]] = await commit.reached;
     labelled(actors.pid, 'counter')[0].kill();
     commit.release();

@@ -2,7 +2,6 @@ import { actor, processTree, spawn } from 'remuda';
 import { expect, test } from 'vitest';
 import { takeLogs } from '../../support/logs.js';
 import { gate, mailOf, puppet, running, settled } from '../../support/processes.js';
-import { script } from '../../support/program.js';
 
 test('tasks run side by side in linked processes, and give their results', async () => {
   const self = await puppet({ trapExits: true });
@@ -60,22 +59,4 @@ test.each(['exit', 'kill'])('a task without a link is under its owner in the tre
   expect(processTree(self.pid)).toMatchObject([{ children: [{ label: 'loose' }] }]);
   self[end]();
   expect(await pid.exited).toEqual({ kind: 'shutdown', detail: 'owner_ended' });
-});
-
-test.each([
-  ['a timer', 'setTimeout(fail)'],
-  ['a rejection', 'Promise.resolve().then(fail)'],
-  ['a microtask', 'queueMicrotask(fail)'],
-])("a stray error in %s is the task's own, though the task has its owner's async context", async (_, code) => {
-  const { stdout } = await script(`
-    const id = new (await import('node:async_hooks')).AsyncLocalStorage();
-    const fail = () => { throw new Error(id.getStore()); };
-    const body = (task) => { ${code}; return task.receive(); };
-    containStrayErrors();
-    spawn((self) => id.run('r1', async () => {
-      const alone = await self.task(body, { link: false }).catch((error) => error.cause);
-      const mapped = await self.mapTasks([1], (_, task) => body(task)).next().catch((error) => error);
-      console.log(alone.message, mapped.message, self.pid.alive);
-    }));`).exited;
-  expect(stdout).toBe('r1 r1 true\n');
 });

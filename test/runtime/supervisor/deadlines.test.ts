@@ -42,23 +42,27 @@ describe.each([
       async (child) => running(supervisor({ children: [(await running(clusterNode())).singleton(child)] })),
     ],
   ])('is cut, and %s restarts the child', async (_, start) => {
+    useFakeTimers();
     const kind = hangsOnce();
     const name = kind.named('hangs');
     await start(kind.child({ name, shutdown: 10 }));
     const { pid } = name;
     end(pid);
+    await vi.advanceTimersByTimeAsync(10);
     expect(await pid.exited).toEqual(KILLED);
     await eventually(() => name.pid?.alive).toBe(true);
     expect(warnings()).toEqual(oneWarning('its terminate held up its stop for over 10 ms'));
   });
 
   test("is cut, and a registry's key gets a new child", async () => {
+    useFakeTimers();
     const kind = hangsOnce();
     const carts = await running(registry({ child: () => kind.child({ shutdown: 10 }) }));
     const first = await carts.getOrStart('a');
     end(first);
     await settled();
-    expect([(await carts.getOrStart('a')).alive, first.alive]).toEqual([true, false]);
+    const [second] = await Promise.all([carts.getOrStart('a'), vi.advanceTimersByTimeAsync(10)]);
+    expect([second.alive, first.alive]).toEqual([true, false]);
     expect(warnings()).toEqual(oneWarning('terminate'));
   });
 });

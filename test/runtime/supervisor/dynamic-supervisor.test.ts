@@ -1,5 +1,6 @@
 import { actor, dynamicSupervisor, processInfo, supervisor, worker } from 'remuda';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { fakeClock } from '../../support/clock.js';
 import { takeLogs } from '../../support/logs.js';
 import { gate, KILLED, running, SHUTDOWN, settled } from '../../support/processes.js';
 
@@ -71,9 +72,10 @@ test('children stop together, on one deadline', async () => {
   const child = () => holder.child({ shutdown: 10, args: [0, undefined, () => ++told && gate()] });
   const set = await dynamicSupervisor({ child }).start();
   const pids = await Promise.all(Array.from({ length: 1000 }, () => set.startChild()));
-  await set.stop();
+  fakeClock();
+  await Promise.all([set.stop(), vi.advanceTimersByTimeAsync(10)]);
   expect(new Set(await Promise.all(pids.map((pid) => pid.exited)))).toEqual(new Set([KILLED]));
-  expect(told).toBeGreaterThan(1);
+  expect(told).toBe(1000);
   expect(takeLogs()).toMatchObject([{ text: expect.stringContaining('killed 1000') }]);
 });
 

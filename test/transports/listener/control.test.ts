@@ -2,6 +2,7 @@ import { actor, processTree, worker } from 'remuda';
 import { listener, listeners } from 'remuda/listener';
 import { route } from 'remuda/server';
 import { expect, test, vi } from 'vitest';
+import { holdTimers } from '../../support/clock.js';
 import { eventsOn, takeLogs } from '../../support/logs.js';
 import { eventually, gate, KILLED, mailOf, puppet, settled } from '../../support/processes.js';
 import { ask, head, rawClient } from '../../support/raw-client.js';
@@ -182,11 +183,15 @@ test('an old connection is retired through the drain path, with nothing lost', a
 
 test('jitter shortens the age, and a connection that outlasts its grace is killed', async () => {
   const random = vi.spyOn(Math, 'random').mockReturnValue(1 - 1e-8);
-  const told = gate();
+  const [told, pass] = [gate(), holdTimers()];
   const options = { maxConnectionAge: 1e9, maxConnectionAgeJitter: 1, maxConnectionAgeGrace: 5 };
-  await rawClient(await listen(async (_, self) => told.open([await self.receive(), self.pid]) ?? gate(), options));
-  const [{ type }, pid] = await told;
+  const server = await listen(async (_, self) => told.open([await self.receive(), self.pid]) ?? gate(), options);
+  await rawClient(server);
+  await server.waitForConnections('==', 1).then(settled);
   random.mockRestore();
+  vi.advanceTimersByTime(11);
+  const [{ type }, pid] = await told;
+  pass(5);
   expect([type, await pid.exited]).toEqual(['drain', KILLED]);
 });
 

@@ -12,6 +12,7 @@ import { around, compress, httpServer, metrics, nodeHandler, route, websocket } 
 import { expect, onTestFinished, test } from 'vitest';
 import { localhost } from '../../../support/certificates.js';
 import { httpClient, onBothVersions } from '../../../support/client.js';
+import { holdTimers } from '../../../support/clock.js';
 import { takeLogs } from '../../../support/logs.js';
 import { eventually, gate } from '../../../support/processes.js';
 import { head, rawClient, tlsClient } from '../../../support/raw-client.js';
@@ -264,9 +265,12 @@ onBothVersions(({ start, version, clientOf }) => {
     const exchanges = ['/polite', '/deaf'].map((path) => clientOf(client.server).open(`GET ${path}`, {}, false));
     for (const { out } of exchanges) out.end();
     await Promise.all(exchanges.map((exchange) => exchange.head));
+    const pass = holdTimers();
     const drained = client.server.drain({ timeout: 150, idleGrace: 0 });
-    const responses = await Promise.all(exchanges.map((exchange) => exchange.response()));
-    expect(responses.map(({ isCut }) => isCut)).toEqual([false, true]);
+    const [polite, deaf] = exchanges.map((exchange) => exchange.response());
+    expect((await polite).isCut).toBe(false);
+    pass(150);
+    expect((await deaf).isCut).toBe(true);
     await drained;
     takeLogs();
   });

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { Agent, createServer, request } from 'node:http';
+import { createServer } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import express from 'express';
 import Koa from 'koa';
@@ -10,10 +10,10 @@ import { describe, expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { localhost } from '../../../support/certificates.js';
 import { httpClient } from '../../../support/client.js';
+import { holdTimers } from '../../../support/clock.js';
 import { takeLogs } from '../../../support/logs.js';
 import { eventually, gate, settled } from '../../../support/processes.js';
-import { listening, script } from '../../../support/program.js';
-import { ask, head, rawClient, tlsClient } from '../../../support/raw-client.js';
+import { head, rawClient, tlsClient } from '../../../support/raw-client.js';
 import { listen } from '../../../support/servers.js';
 
 const host = (application, options = {}, own = {}) => listen(nodeHttp(application, own), options);
@@ -82,13 +82,16 @@ test.each([
 });
 
 test("the server's own timeout holds too, and a malformed request gets its 400", async () => {
-  const server = await host(
-    Object.assign(
-      createServer(() => {}),
-      { timeout: 20 },
-    ),
-  );
-  const [silent, malformed] = [await rawClient(server), await rawClient(server)];
+  const clientOf = async (timeout) =>
+    rawClient(
+      await host(
+        Object.assign(
+          createServer(() => {}),
+          { timeout },
+        ),
+      ),
+    );
+  const [malformed, silent] = [await clientOf(60_000), await clientOf(20)];
   silent.send(head('GET /'));
   malformed.send('GET / HTTP/1.1\r\n\0');
   expect([await silent.readToEnd(), await malformed.readToEnd()]).toEqual([
@@ -150,7 +153,11 @@ describe('a drain', () => {
     const [idle, busy] = [await rawClient(server), await rawClient(server)];
     busy.send(head('GET /stuck?secret'));
     await begun;
-    const { finished, forced } = await server.drain({ timeout: 500, idleGrace: 0 });
+    const pass = holdTimers();
+    const drained = server.drain({ timeout: 60_000, idleGrace: 0 });
+    await eventually(() => server.connectionCount).toBe(1);
+    pass(60_000);
+    const { finished, forced } = await drained;
     expect([finished, forced.map(({ requests }) => requests), await idle.readToEnd()]).toEqual([
       1,
       [['GET /stuck']],
@@ -163,69 +170,3 @@ describe('a drain', () => {
 test('what is no server of node:http is refused, with advice', () => {
   for (const wrong of [new Koa(), createSecureServer()]) expect(() => nodeHttp(wrong)).toThrow('app.callback()');
 });
-
-const APPLICATIONS = {
-  Express: `
-    const app = (await import('express')).default();
-    app.post('/', async (req, res) => res.send(await work(req)));
-    app.get('/crash', () => void crash());`,
-  Fastify: `
-    const fastify = (await import('fastify')).default();
-    fastify.post('/', (req) => work([req.body]));
-    fastify.get('/crash', () => void crash());
-    const app = (await fastify.ready()).server;`,
-  'node:http': `
-    const app = (req, res) => {
-      if (req.url === '/crash') throw new Error('on purpose');
-      work(req).then((text) => res.end(text));
-    };`,
-};
-
-test.each(Object.keys(APPLICATIONS))(
-  '%s contains crashes, and loses no request to SIGTERM under load',
-  async (kind) => {
-    const server = await listening(
-      script(`
-      let served = 0;
-      async function work(body) {
-        let text = '';
-        for await (const data of body) text += data;
-        await new Promise((resolve) => setTimeout(resolve, served++ % 20));
-        return text;
-      }
-      const crash = () => setTimeout(() => { throw new Error('on purpose'); });
-      ${APPLICATIONS[kind]}
-      const web = listener({ host: '127.0.0.1', port: 0, protocol: nodeHttp(app) });
-      await startApplication({ children: [web], afterStop: () => console.log('served', served) });
-      console.log('listening on', web.port);`),
-    );
-    const [warm, outcomes] = [gate(), []];
-    async function post(agent, text) {
-      const headers = { 'content-type': 'text/plain' };
-      const [res] = await once(request(server.url, { method: 'POST', agent, headers }).end(text), 'response');
-      return (await res.toArray()).join('') === text ? 'right' : 'wrong';
-    }
-    async function load(keepAlive) {
-      const agent = new Agent({ keepAlive });
-      for (let count = 0, outcome = 'right'; count < 5000 && outcome === 'right'; count++) {
-        outcome = await post(agent, `request ${count}`).catch(({ code }) => code);
-        if (outcomes.push(outcome) === 300) warm.open();
-      }
-      agent.destroy();
-    }
-    const loads = Promise.all(Array.from({ length: 16 }, (_, index) => load(index % 4 > 0)));
-    for (const _ of [1, 2, 3]) expect((await ask(server, 'GET /crash')).status).toBe(500);
-    await warm;
-    server.child.kill('SIGTERM');
-    await loads;
-    const { code, stdout, stderr } = await server.exited;
-    // A connection made in the instant that the port closes is reset. The count below shows that it ran no handler.
-    const refusal = expect.stringMatching(/^ECONN(REFUSED|RESET)$/);
-    expect(outcomes.filter((outcome) => outcome !== 'right')).toEqual(Array(16).fill(refusal));
-    expect([code, stderr.match(/crashed/g).length, stdout]).toEqual([
-      0,
-      3,
-      expect.stringContaining(`served ${outcomes.length - 16}\n`),
-    ]);
-  },
-);

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { members } from '../../../../runtime/process/small-set.js';
+import { holdDeadlines } from '../../../support/clock.js';
 import { eventsOn } from '../../../support/logs.js';
 import { eventually, gate, puppet, settled } from '../../../support/processes.js';
 import { head, rawClient } from '../../../support/raw-client.js';
@@ -185,15 +186,20 @@ test('a silent connection and an idle one are closed without a word', async () =
 });
 
 test('a silent handler ends in a 503, while sending counts as activity', async () => {
+  holdDeadlines();
   const client = await connect(
     {
-      '/silent': (_, self) => self.sleep(Infinity),
+      '/silent': (_, self) => vi.advanceTimersByTime(50) && self.sleep(Infinity),
       async '/ticking'(req, self) {
         req.streamReply(200);
-        for (let tick = 0; tick < 30; tick++) await Promise.all([req.streamBody('.'), self.sleep(20)]);
+        for (let tick = 0; tick < 30; tick++) {
+          await req.streamBody('.');
+          vi.advanceTimersByTime(5);
+          await self.sleep(5);
+        }
       },
     },
-    { inactivityTimeout: 400, idleTimeout: 400 },
+    { inactivityTimeout: 50, idleTimeout: 50 },
   );
   client.send(head('GET /ticking') + head('GET /silent'));
   expect((await client.response()).body).toHaveLength(30);

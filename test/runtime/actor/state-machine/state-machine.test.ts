@@ -122,7 +122,7 @@ describe('handlers', () => {
     const again = (machine) => machine.nextEvent('run', again);
     const pid = await define().start();
     await pid.call('run', again);
-    await settled();
+    for (let turn = 0; turn < 3; turn++) await new Promise(setImmediate);
     pid.kill();
     expect(await pid.exited).toEqual({ kind: 'killed' });
   });

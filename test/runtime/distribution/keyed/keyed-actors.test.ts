@@ -10,8 +10,9 @@ import {
   stateMachine,
 } from 'remuda';
 import { clusterNode } from 'remuda/cluster';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Call } from '../../../../runtime/actor/call.js';
+import { fakeClock } from '../../../support/clock.js';
 import { handleContract } from '../../../support/lifecycle-contract.js';
 import { eventsOn, takeLogs } from '../../../support/logs.js';
 import { gate, running, settled } from '../../../support/processes.js';
@@ -37,11 +38,6 @@ const failureOf = (call) =>
     () => 'answered',
     ({ code }) => code,
   );
-
-function fakeClock() {
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
-  onTestFinished(() => void vi.useRealTimers());
-}
 
 describe('the lifecycle', () => handleContract({ make: () => lists() }));
 

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { holdDeadlines } from '../../../../support/clock.js';
 import { frameClient, silentClient } from '../../../../support/frame-client.js';
 import {
   block,
@@ -117,10 +118,13 @@ test.each([
   '%s held at zero costs the stream after sendTimeout, while another connection is served',
   async (_, values, size) => {
     const errors = eventsOn('http2:error');
-    const server = await serve((req) => req.reply(200, 'x'.repeat(size)), { sendTimeout: 300 });
+    holdDeadlines();
+    const server = await serve((req) => req.reply(200, 'x'.repeat(size)), { sendTimeout: 50 });
     const client = await frameClient(server, values);
     client.send(get(1));
     expect((await (await nodeClient(server)).ask('GET /')).body).toHaveLength(size);
+    // Each look moves the clock on.
+    await eventually(() => errors).not.toEqual([]);
     expect([(await client.response(1)).reset, errors]).toMatchObject(['INTERNAL_ERROR', [{ limit: 'sendTimeout' }]]);
   },
 );

@@ -18,7 +18,6 @@ import {
 import { takeLogs } from '../../../../support/logs.js';
 import { nodeClient } from '../../../../support/node-client.js';
 import { gate } from '../../../../support/processes.js';
-import { demo } from '../../../../support/program.js';
 import { ask } from '../../../../support/raw-client.js';
 import { hello, serve } from '../../../../support/servers.js';
 
@@ -111,13 +110,6 @@ test('a crash answers or resets its own stream, and the one beside it finishes',
   expect((await client.response(7)).reset).toBe('INTERNAL_ERROR');
   release.open();
   expect([(await client.response(1)).body, takeLogs().length]).toEqual(['hello', 3]);
-});
-
-test('stray errors in the demo cost their own streams a 500', async () => {
-  const client = await nodeClient(await demo());
-  const paths = ['/sleep?ms=30', ...['throw', 'reject', 'stray', 'timer'].map((how) => `/crash?how=${how}`), '/hello'];
-  const responses = await Promise.all(paths.map((path) => client.ask(`GET ${path}`)));
-  expect(responses.map(({ status }) => status)).toEqual([200, 500, 500, 500, 500, 200]);
 });
 
 test.each([

@@ -1,7 +1,8 @@
 import { isDown } from 'remuda';
 import { HttpError, requestKey, websocket } from 'remuda/server';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { onBothVersions } from '../../../../support/client.js';
+import { holdTimers } from '../../../../support/clock.js';
 import { takeLogs } from '../../../../support/logs.js';
 import { eventually, gate, puppet, settled } from '../../../../support/processes.js';
 import { ask } from '../../../../support/raw-client.js';
@@ -140,9 +141,19 @@ onBothVersions(({ version, clientOf }) => {
   });
 
   test('a client is pinged, and cut once it stops answering', async () => {
-    const controls = [];
-    const client = await session({ pingInterval: 100, control: (_, { type }) => controls.push(type) });
-    for (let n = 0; n < 2; n++) client.write(wsFrame((await client.next()).type === 'ping' ? 'pong' : 3));
+    const [controls, pass] = [[], holdTimers()];
+    const client = await session({ pingInterval: 60_000, control: (_, { type }) => controls.push(type) });
+    async function pinged() {
+      vi.advanceTimersByTime(60_000);
+      expect((await client.next()).type).toBe('ping');
+    }
+    for (const count of [1, 2]) {
+      await pinged();
+      client.write(wsFrame('pong'));
+      await eventually(() => controls).toHaveLength(count);
+    }
+    await pinged();
+    pass(60_000);
     expect([await client.ended(), controls]).toEqual([['state timeout server 1006'], ['pong', 'pong']]);
   });
 
