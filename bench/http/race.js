@@ -5,6 +5,7 @@ import { peerProgram } from '../peers.js';
 import { onCore } from '../programs.js';
 import { interleave } from '../rounds.js';
 
+const NODE_FLAGS = ['--import', new URL('servers/keep-tick.js', import.meta.url).href];
 const WARM_UP_SECONDS = 2;
 const TURN_SECONDS = 0.5;
 
@@ -13,7 +14,7 @@ export async function start({ name, file, args = [], runtime, pem, url, isPinned
   if (url !== undefined) return { name, url };
   const script = fileURLToPath(new URL(`servers/${file}`, import.meta.url));
   const program = runtime ? peerProgram(runtime.program) : process.execPath;
-  const command = [program, [...(runtime?.flags ?? []), script, ...args]];
+  const command = [program, [...(runtime?.flags ?? NODE_FLAGS), script, ...args]];
   const child = spawn(...(isPinned ? onCore(0, ...command) : command), {
     stdio: ['ignore', 'pipe', 'inherit'],
     env: { ...process.env, ...runtime?.env, PEM: pem },
