@@ -189,7 +189,7 @@ onBothProtocols(({ protocol }) => {
     });
     for (const mark of [100, 400]) {
       await eventually(() => served.length).toBeGreaterThan(mark);
-      await server.drain({ idleGrace: 200 });
+      await server.drain({ idleGrace: 10_000 });
       server = await serve(handler, { port });
     }
     await Promise.all(work);

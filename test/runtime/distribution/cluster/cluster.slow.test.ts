@@ -66,10 +66,15 @@ test.each([
   ['hangs', { HANG: '1' }, 'WORKER_NOT_READY'],
 ])('a replacement that %s stops the roll, and the old workers serve on', async (_how, env, code) => {
   const BROKEN = tempFile('broken');
-  const server = await start({ startTimeout: 5000 }, { BROKEN, ...env });
+  const server = await start({ startTimeout: 600_000 }, { BROKEN, ...env });
   const before = await server.ready();
   writeFileSync(BROKEN, '');
-  expect([(await server.command('roll')).outcome, await server.ready()]).toEqual([`ROLL_FAILED ${code}`, before]);
+  const rolling = server.command('roll');
+  if (env.HANG) {
+    await eventually(async () => (await server.command()).workers).toHaveLength(3);
+    await server.command('expire');
+  }
+  expect([(await rolling).outcome, await server.ready()]).toEqual([`ROLL_FAILED ${code}`, before]);
   expect(before).toContain(Number((await ask(server, 'GET /')).body));
 });
 

@@ -39,11 +39,18 @@ test.each([
 ])(
   'a singleton that %s fails the roll of %i workers, and runs again where it ran (%j)',
   async (how, workers, env, why) => {
-    const startTimeout = ['hangs', 'spins'].includes(how) ? 6000 : 30_000;
-    const server = await startRelease({ workers, startTimeout, watchdog: 60_000 }, { SINGLETONS: '1', ...env });
+    const server = await startRelease(
+      { workers, startTimeout: 600_000, watchdog: 60_000 },
+      { SINGLETONS: '1', ...env },
+    );
     const before = await server.ready();
     server.deploy(how);
-    const outcome = await server.roll();
+    const rolling = server.roll();
+    if (['hangs', 'spins'].includes(how)) {
+      await server.printed(/second begins.*second begins/s);
+      await server.command('expire');
+    }
+    const outcome = await rolling;
     expect([outcome, outcome]).toEqual([expect.stringMatching(/^ROLL_FAILED/), expect.stringMatching(why)]);
     const died = ['spins', 'exits'].includes(how) ? [Number(/process (\d+)/.exec(outcome)[1])] : [];
     expect((await server.command()).workers.map(({ osPid }) => osPid)).toEqual(before);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { chmodSync, existsSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { sqliteStore } from 'remuda/durable';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { tempFile } from '../../../../support/files.js';
 import { takeLogs } from '../../../../support/logs.js';
 import { A, B, backendOn, connectTo, expectFailure, revisionOf, sqliteScript } from '../../../../support/sqlite.js';
@@ -240,9 +240,13 @@ test('a commit during which the file is deleted is not acknowledged', async () =
 });
 
 test('while the thread does not answer, calls fail instead of piling up', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  onTestFinished(() => void vi.useRealTimers());
   const { path, backend } = await inUse({ busyTimeout: 0, diskTimeout: 500 });
   slowDownUpdates(path);
-  await expectFailure(backend.commit([writeOf(A, 1)]), 'STORE_UNAVAILABLE', path, /stopped answering/, true);
+  const committed = backend.commit([writeOf(A, 1)]);
+  vi.advanceTimersByTime(550);
+  await expectFailure(committed, 'STORE_UNAVAILABLE', path, /stopped answering/, true);
   await expectFailure(backend.commit([writeOf(B, 0)]), 'STORE_UNAVAILABLE', path, /stopped answering/);
   await expect.poll(() => revisionOf(backend, A), { timeout: 30_000 }).toBe(2);
   expect(await backend.load(B)).toBeUndefined();
