@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { postgresStore } from 'remuda/postgres';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { holdTimers } from '../support/clock.js';
 import { pgbouncer, postgres } from '../support/databases.js';
 import { takeLogs } from '../support/logs.js';
 import { closedPort, failureOf } from '../support/peers.js';
@@ -86,7 +87,10 @@ describe.each([
     const server = await postgres();
     const backend = await backendOn(await reach(server), SHORT);
     const finish = await holding(server, 'LOCK remuda_actors');
+    // The program's own timeout comes soon after the server's, and a stall must not let it come first.
+    const release = holdTimers();
     const errors = await Promise.all([commitOn(backend), backend.load(A)].map(failureOf));
+    release(0);
     expect(errors).toMatchObject(Array(2).fill(saying('STORE_UNAVAILABLE', /statement timeout/)));
     expect(await lockWaiters(server)).toBe(0);
     await finish();
