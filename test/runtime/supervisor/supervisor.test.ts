@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { actor, isExit, name, supervisor, worker } from 'remuda';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { RestartIntensity } from '../../../runtime/supervisor/restart-intensity.js';
+import { fakeClock } from '../../support/clock.js';
 import { eventsOn, takeLogs } from '../../support/logs.js';
 import { gate, KILLED, NORMAL, running, SHUTDOWN, settled } from '../../support/processes.js';
 
@@ -139,7 +140,8 @@ test.each([
   const { heard, spec } = stubborn(policy);
   const tree = await spec.start();
   const pid = await pidOf(tree, 'w');
-  await tree.stop();
+  fakeClock();
+  await Promise.all([tree.stop(), vi.advanceTimersByTimeAsync(10)]);
   expect([await pid.exited, heard, takeLogs().length]).toEqual([KILLED, told, warnings]);
 });
 
