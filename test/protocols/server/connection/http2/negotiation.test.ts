@@ -72,7 +72,8 @@ test('RFC 7540 §3.2: an upgraded request is answered on stream 1, under the set
   const { socket } = await rawClient(await serve(version));
   socket.removeAllListeners('data').write(head('GET /', ...UPGRADE, offer({ window: 6 })));
   const [first] = await once(socket, 'data');
-  const [switching, rest] = first.split(/(?<=\r\n\r\n)(.*)/s);
+  // The first frames may or may not come in the same read.
+  const [switching, rest = ''] = first.split(/(?<=\r\n\r\n)(.*)/s);
   expect(switching).toBe('HTTP/1.1 101 Switching Protocols\r\nupgrade: h2c\r\nconnection: upgrade\r\n\r\n');
   const client = framesOver(new Duplex({ read() {}, write: (bytes, _, done) => socket.write(bytes, done) }));
   const pass = (more) => client.socket.push(bytes(more));
