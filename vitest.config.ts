@@ -9,7 +9,7 @@ const alias = Object.entries(manifest.exports).flatMap(([path, target]) =>
     ? []
     : {
         find: new RegExp(`^remuda${path.slice(1)}$`),
-        replacement: fileURLToPath(new URL(target.default.replace('dist/', '').replace(/js$/, 'ts'), import.meta.url)),
+        replacement: fileURLToPath(new URL(target.types.replace('dist/', '').replace('.d.ts', '.ts'), import.meta.url)),
       },
 );
 

@@ -4,7 +4,8 @@ export { ActorKind } from './actor/actor-kind.js';
 export { ActorProcess, type Behaviour } from './actor/actor-process.js';
 export { type CallTracer, setCallTracer } from './actor/call-tracer.js';
 export type { MessageOf } from './actor/types.js';
-export { type Drainable, drainSchema, drainWithApplication } from './application/drainable.js';
+export { DEFAULT_IDLE_GRACE, type Drainable, drainSchema, drainWithApplication } from './application/drainable.js';
+export { builtins } from './builtins.js';
 export { SharedMetrics } from './distribution/cluster/metrics/shared-metrics.js';
 export {
   type Gathered,
@@ -58,7 +59,7 @@ export {
   type TypesOf,
 } from './schema/standard-schema.js';
 export { describeFailure, shapesOf, validate, validateAsync, whenMissing } from './schema/validate.js';
-export { backoffDelay, backoffSchema } from './supervisor/backoff.js';
+export { backoffDelay, backoffSchema, DEFAULT_BACKOFF } from './supervisor/backoff.js';
 export { type ChildSpec, type ChildStart, childRules, childShape, childSpec, specOf } from './supervisor/child.js';
 export { ChildHandle, type HandleOptions } from './supervisor/child-handle.js';
 export { shutDown, shutdownTimeoutOf } from './supervisor/shutdown.js';

@@ -25,15 +25,19 @@ export function callback<F>() {
   return z.custom<F>((value) => typeof value === 'function', 'expected a function');
 }
 
+/** A schema at the top of a module is wrapped in `z.lazy`, so that a program builds only those that it uses. */
+type OptionsSchema = z.ZodObject | z.ZodLazy<z.ZodObject>;
+
 /** Checks a component's options against its schema. The error names every invalid option. */
-export function parseOptions<Schema extends z.ZodObject>(
+export function parseOptions<Schema extends OptionsSchema>(
   component: string,
   schema: Schema,
   options: unknown,
 ): z.output<Schema> {
   const result = schema.safeParse(options);
-  if (result.success) return result.data;
-  const faults = result.error.issues.map((issue) => describeIssue(issue, Object.keys(schema.shape)));
+  if (result.success) return result.data as z.output<Schema>;
+  const { shape }: z.ZodObject = 'shape' in schema ? schema : schema.unwrap();
+  const faults = result.error.issues.map((issue) => describeIssue(issue, Object.keys(shape)));
   throw new OptionsError(`${component}: ${faults.join('; ')}`);
 }
 

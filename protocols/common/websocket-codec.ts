@@ -1,6 +1,5 @@
-import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import { z } from 'zod';
-import { limit } from '../../runtime/internal.js';
+import { builtins, limit } from '../../runtime/internal.js';
 import type { Payload } from '../wire/http/fields.js';
 import { ProtocolViolation } from '../wire/websocket/close.js';
 import type { DeflateParameters } from '../wire/websocket/deflate-parameters.js';
@@ -90,11 +89,11 @@ export class DeflateCodec implements Codec {
     const bytes = typeof message === 'string' ? Buffer.from(message) : message;
     // zlib reserves 262 bytes of its window, so a 9-bit window refers back no further than an 8-bit limit allows.
     const windowBits = Math.max(this.#windowBits, 9);
-    const flushed = deflateRawSync(bytes, {
+    const flushed = builtins.zlib.deflateRawSync(bytes, {
       level,
       windowBits,
       dictionary: this.#sent?.bytes,
-      finishFlush: constants.Z_SYNC_FLUSH,
+      finishFlush: builtins.zlib.constants.Z_SYNC_FLUSH,
     });
     if (flushed.length - TAIL.length >= bytes.length) return undefined;
     this.#sent?.add(bytes);
@@ -127,10 +126,10 @@ function inflateSome(
   const maxOutputLength = room === Infinity ? undefined : room + 1;
   let result: { buffer: Buffer; engine: { bytesWritten: number } };
   try {
-    result = inflateRawSync(input, {
+    result = builtins.zlib.inflateRawSync(input, {
       dictionary,
       maxOutputLength,
-      finishFlush: constants.Z_SYNC_FLUSH,
+      finishFlush: builtins.zlib.constants.Z_SYNC_FLUSH,
       info: true,
     }) as never;
   } catch (error) {

@@ -21,11 +21,13 @@ export interface CheckedDefinition {
   behaviourFor(args: readonly unknown[]): Behaviour;
 }
 
-const childSchema = z.strictObject({
-  ...childShape,
-  name: nameSchema.optional(),
-  args: z.array(z.unknown()).default([]),
-});
+const childSchema = z.lazy(() =>
+  z.strictObject({
+    ...childShape,
+    name: nameSchema.optional(),
+    args: z.array(z.unknown()).default([]),
+  }),
+);
 
 /** The untyped implementation of what `actor` returns. */
 export class ActorKind implements Child {

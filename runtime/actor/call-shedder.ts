@@ -41,14 +41,16 @@ export class CallShedder {
 }
 
 /** The option `mailbox` of an actor, as the bound on its mailbox and the shedder of its calls. */
-export const actorMailboxSchema = z
-  .strictObject({ ...mailboxSchema.partial().shape, dropExpired: z.boolean().default(false) })
-  .refine(
-    ({ capacity, overflow }) => (capacity === undefined) === (overflow === undefined),
-    'give both capacity and overflow, or neither',
-  )
-  .prefault({})
-  .transform(({ capacity, overflow, dropExpired }) => ({
-    bound: capacity === undefined || overflow === undefined ? undefined : { capacity, overflow },
-    shedder: dropExpired ? new CallShedder() : undefined,
-  }));
+export const actorMailboxSchema = z.lazy(() =>
+  z
+    .strictObject({ ...mailboxSchema.partial().shape, dropExpired: z.boolean().default(false) })
+    .refine(
+      ({ capacity, overflow }) => (capacity === undefined) === (overflow === undefined),
+      'give both capacity and overflow, or neither',
+    )
+    .prefault({})
+    .transform(({ capacity, overflow, dropExpired }) => ({
+      bound: capacity === undefined || overflow === undefined ? undefined : { capacity, overflow },
+      shedder: dropExpired ? new CallShedder() : undefined,
+    })),
+);

@@ -11,7 +11,7 @@ import { OneShotTimer } from '../process/timers.js';
 import { callTracer } from './call-tracer.js';
 
 export const CALL_TIMEOUT = 5000;
-const callSchema = z.strictObject({ timeout: duration.default(CALL_TIMEOUT) });
+const callSchema = z.lazy(() => z.strictObject({ timeout: duration.default(CALL_TIMEOUT) }));
 
 export function timeoutOf(options: unknown, method = 'callWith'): number {
   return parseOptions(method, callSchema, options).timeout;

@@ -15,20 +15,22 @@ type Callback = (...args: unknown[]) => unknown;
 
 const handlers = z.record(z.string(), callback<Callback>()).default({});
 
-const definitionSchema = z.strictObject({
-  label: z.string().default('actor'),
-  init: callback<Callback>(),
-  continue: callback<Callback>().optional(),
-  calls: handlers,
-  casts: handlers,
-  info: callback<Callback>().optional(),
-  terminate: callback<Callback>().optional(),
-  idle: callback<Callback>().optional(),
-  idleTimeout: duration.default(Infinity),
-  mailbox: actorMailboxSchema,
-  formatState: callback<Callback>().optional(),
-  handoff: callback<Callback>().optional(),
-});
+const definitionSchema = z.lazy(() =>
+  z.strictObject({
+    label: z.string().default('actor'),
+    init: callback<Callback>(),
+    continue: callback<Callback>().optional(),
+    calls: handlers,
+    casts: handlers,
+    info: callback<Callback>().optional(),
+    terminate: callback<Callback>().optional(),
+    idle: callback<Callback>().optional(),
+    idleTimeout: duration.default(Infinity),
+    mailbox: actorMailboxSchema,
+    formatState: callback<Callback>().optional(),
+    handoff: callback<Callback>().optional(),
+  }),
+);
 
 /** A user's actor definition, after validation. */
 type Callbacks = z.output<typeof definitionSchema> & Record<'callsThis' | 'castsThis' | 'ownThis', MakeThis>;

@@ -76,17 +76,19 @@ export interface ApplicationStartedEvent {
 
 const publishStarted = eventChannel<ApplicationStartedEvent>('application:started');
 
-const schema = z.strictObject({
-  ...treeShape,
-  ...containmentShape,
-  drain: drainSchema.prefault({}),
-  signals: z.array(signalName).default(['SIGTERM', 'SIGINT']),
-  containStrayErrors: z.boolean().default(true),
-  exit: z.boolean().default(true),
-  logger: z.custom<Logger>(isLogger, 'expected a logger with the methods info, warn and error').optional(),
-  beforeStop: callback<() => unknown>().optional(),
-  afterStop: callback<(report: StopReport) => unknown>().optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...treeShape,
+    ...containmentShape,
+    drain: drainSchema.prefault({}),
+    signals: z.array(signalName).default(['SIGTERM', 'SIGINT']),
+    containStrayErrors: z.boolean().default(true),
+    exit: z.boolean().default(true),
+    logger: z.custom<Logger>(isLogger, 'expected a logger with the methods info, warn and error').optional(),
+    beforeStop: callback<() => unknown>().optional(),
+    afterStop: callback<(report: StopReport) => unknown>().optional(),
+  }),
+);
 
 type Settings = z.output<typeof schema>;
 

@@ -18,7 +18,7 @@ export interface ContainmentOptions {
 
 export const containmentShape = { strayRejections: z.enum(['crash', 'log']).default('crash') };
 
-const schema = z.strictObject(containmentShape);
+const schema = z.lazy(() => z.strictObject(containmentShape));
 
 /** The options of each `containStrayErrors` call that has not been undone. */
 const holders = new Set<Required<ContainmentOptions>>();

@@ -16,10 +16,12 @@ export interface DrainOptions {
   spread?: number;
 }
 
+export const DEFAULT_IDLE_GRACE = 1000;
+
 export const drainSchema = z.strictObject({
   delay: duration.default(0),
   timeout: duration.default(20_000),
-  idleGrace: duration.default(1000),
+  idleGrace: duration.default(DEFAULT_IDLE_GRACE),
   spread: duration.default(0),
 });
 

@@ -36,13 +36,15 @@ export interface SharedResource<T> extends Child {
   stop(): Promise<void>;
 }
 
-const schema = z.strictObject({
-  ...childShape,
-  open: callback<(self: BaseSelf) => unknown>(),
-  close: callback<(value: unknown) => unknown>().optional(),
-  maxQueued: limit(0).default(10_000),
-  maxQueueTime: duration.default(5000),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...childShape,
+    open: callback<(self: BaseSelf) => unknown>(),
+    close: callback<(value: unknown) => unknown>().optional(),
+    maxQueued: limit(0).default(10_000),
+    maxQueueTime: duration.default(5000),
+  }),
+);
 
 class ResourceHandle extends ChildHandle {
   /** The uses that are waiting for the resource to open. Each entry is the function that resumes one. */

@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import type { ActorProcess, Behaviour } from '../actor/actor-process.js';
+import { builtins } from '../builtins.js';
 import { NodeError } from '../errors.js';
 import { eventChannel } from '../events.js';
 import { log } from '../logger.js';
@@ -81,7 +81,7 @@ export class Mesh implements Behaviour, CarrierSink, DispatchHost, Disposable {
 
   constructor(settings: MeshSettings, open: OpenCarrier, watchers: ReadonlySet<Process>) {
     this.name = settings.name;
-    this.address = `${settings.name}@${randomBytes(8).toString('hex')}`;
+    this.address = `${settings.name}@${builtins.crypto.randomBytes(8).toString('hex')}`;
     this.exposures = settings.expose;
     this.#settings = settings;
     this.#open = open;

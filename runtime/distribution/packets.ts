@@ -17,31 +17,33 @@ export function nameOf(nodeAddress: string): string {
   return nodeAddress.slice(0, nodeAddress.indexOf('@'));
 }
 
-export const packetSchema = z.discriminatedUnion('type', [
-  /** Broadcast to announce that the sending node exists. */
-  z.object({ type: z.literal('beacon'), from: address }),
-  /** Tells the receiver that its channel with this epoch has ended. */
-  z.object({ type: z.literal('reset'), from: address, epoch: count }),
-  z.object({
-    /** On the wire, a list of signals is called `orders`. */
-    type: z.literal('orders'),
-    from: address,
-    /** `epoch` is the sender's. `toEpoch` is the receiver's, or 0 until the sender has heard from the receiver. */
-    epoch: count,
-    toEpoch: count,
-    seq: count,
-    /** The total length of the packets that the sender has received on this channel. */
-    got: count,
-    /** The sender can send its packets again, and understands `resend`. It says so until its first acknowledgement. */
-    resends: z.boolean().optional(),
-    orders: z.custom<unknown[]>(Array.isArray),
-  }),
-  /**
-   * Asks for every packet after the first `got` characters. It has no sequence number, so it is read even when packets
-   * are missing in both directions. It is sent only to a node that has said `resends`, which version 0.1.0 never does.
-   */
-  z.object({ type: z.literal('resend'), from: address, epoch: count, toEpoch: count, got: count }),
-]);
+export const packetSchema = z.lazy(() =>
+  z.discriminatedUnion('type', [
+    /** Broadcast to announce that the sending node exists. */
+    z.object({ type: z.literal('beacon'), from: address }),
+    /** Tells the receiver that its channel with this epoch has ended. */
+    z.object({ type: z.literal('reset'), from: address, epoch: count }),
+    z.object({
+      /** On the wire, a list of signals is called `orders`. */
+      type: z.literal('orders'),
+      from: address,
+      /** `epoch` is the sender's. `toEpoch` is the receiver's, or 0 until the sender has heard from the receiver. */
+      epoch: count,
+      toEpoch: count,
+      seq: count,
+      /** The total length of the packets that the sender has received on this channel. */
+      got: count,
+      /** The sender can send its packets again, and understands `resend`. It says so until its first acknowledgement. */
+      resends: z.boolean().optional(),
+      orders: z.custom<unknown[]>(Array.isArray),
+    }),
+    /**
+     * Asks for every packet after the first `got` characters. It has no sequence number, so it is read even when packets
+     * are missing in both directions. It is sent only to a node that has said `resends`, which version 0.1.0 never does.
+     */
+    z.object({ type: z.literal('resend'), from: address, epoch: count, toEpoch: count, got: count }),
+  ]),
+);
 
 export type Packet = z.output<typeof packetSchema>;
 export type SignalsPacket = Extract<Packet, { type: 'orders' }>;
@@ -102,10 +104,13 @@ export type Signal = {
   };
 }[keyof typeof SIGNALS];
 
-export const signalSchema = z.discriminatedUnion(
-  'op',
-  Object.entries(SIGNALS).map(([op, shape]) => z.object({ op: z.literal(op), ...shape })) as never,
-) as unknown as z.ZodType<Signal>;
+export const signalSchema = z.lazy(
+  () =>
+    z.discriminatedUnion(
+      'op',
+      Object.entries(SIGNALS).map(([op, shape]) => z.object({ op: z.literal(op), ...shape })) as never,
+    ) as unknown as z.ZodType<Signal>,
+);
 
 /** Another node, as something to send signals to. */
 export interface SignalSink {

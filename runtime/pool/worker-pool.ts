@@ -69,24 +69,28 @@ const moduleSchema = z
   )
   .transform((value) => String(typeof value === 'string' && isAbsolute(value) ? pathToFileURL(value) : value));
 
-const schema = z.strictObject({
-  ...childShape,
-  module: moduleSchema,
-  threads: z
-    .int()
-    .positive()
-    .default(() => Math.max(1, usableCores() - 1)),
-  maxQueued: limit(0).default(1024),
-  maxHeapMb: z.int().min(8).optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...childShape,
+    module: moduleSchema,
+    threads: z
+      .int()
+      .positive()
+      .default(() => Math.max(1, usableCores() - 1)),
+    maxQueued: limit(0).default(1024),
+    maxHeapMb: z.int().min(8).optional(),
+  }),
+);
 
 /** How long the threads have to exit once the jobs have had their `shutdown` time, in milliseconds. */
 const THREAD_EXIT = 5000;
 
-const jobSchema = z.strictObject({
-  ...taskShape,
-  owner: pidSchema.optional(),
-});
+const jobSchema = z.lazy(() =>
+  z.strictObject({
+    ...taskShape,
+    owner: pidSchema.optional(),
+  }),
+);
 
 class WorkerPoolHandle extends ChildHandle {
   get running(): number {

@@ -40,7 +40,7 @@ function describeCopies(): string {
 /** In a bundle the package has no manifest, and this module may have no URL. */
 function ownCopy(): { folder: string; version: string } {
   const file = import.meta.url?.startsWith('file:') ? fileURLToPath(import.meta.url) : 'a bundle';
-  // The source is two folders below the manifest, and the build is three.
+  // The source and the published files are two folders below the manifest, and the compiler's output is three.
   const above = dirname(dirname(dirname(file)));
   for (const folder of [above, dirname(above)]) {
     try {

@@ -207,11 +207,13 @@ function checkReceive(options: { match?: unknown; timeout?: unknown; cache?: unk
   }
 }
 
-const spawnSchema = z.strictObject({
-  label: z.string().optional(),
-  name: nameSchema.optional(),
-  mailbox: mailboxSchema.optional(),
-});
+const spawnSchema = z.lazy(() =>
+  z.strictObject({
+    label: z.string().optional(),
+    name: nameSchema.optional(),
+    mailbox: mailboxSchema.optional(),
+  }),
+);
 
 export function spawnFunction<M>(parent: Process | undefined, body: Body<M>, options?: SpawnOptions<M>): Process {
   if (typeof body !== 'function') throw new OptionsError('spawn() takes a function: spawn(async (self) => { … })');

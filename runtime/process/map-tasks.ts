@@ -9,12 +9,14 @@ import { taskShape } from './task.js';
 import type { MapTasksOptions, Self } from './types.js';
 import { Wait } from './wait.js';
 
-const schema = z.strictObject({
-  concurrency: limit().default(8),
-  ordered: z.boolean().default(true),
-  ...taskShape,
-  label: z.string().optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    concurrency: limit().default(8),
+    ordered: z.boolean().default(true),
+    ...taskShape,
+    label: z.string().optional(),
+  }),
+);
 
 const CANCELLED = shutdown('cancelled');
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });

@@ -10,11 +10,13 @@ import type { Task } from './types.js';
 import { ignore } from './wait.js';
 
 export const taskShape = { timeout: duration.default(Infinity) };
-export const taskSchema = z.strictObject({
-  ...taskShape,
-  label: z.string().optional(),
-  link: z.boolean().default(true),
-});
+export const taskSchema = z.lazy(() =>
+  z.strictObject({
+    ...taskShape,
+    label: z.string().optional(),
+    link: z.boolean().default(true),
+  }),
+);
 
 const OWNER_ENDED = shutdown('owner_ended');
 const TIMED_OUT = shutdown('timeout');

@@ -12,11 +12,13 @@ export interface BackoffOptions {
   jitter?: number;
 }
 
+export const DEFAULT_BACKOFF: Required<BackoffOptions> = { initial: 100, max: 30_000, factor: 2, jitter: 0.2 };
+
 export const backoffSchema = z.strictObject({
-  initial: z.number().positive().default(100),
-  max: z.number().positive().default(30_000),
-  factor: z.number().min(1).default(2),
-  jitter: z.number().min(0).max(1).default(0.2),
+  initial: z.number().positive().default(DEFAULT_BACKOFF.initial),
+  max: z.number().positive().default(DEFAULT_BACKOFF.max),
+  factor: z.number().min(1).default(DEFAULT_BACKOFF.factor),
+  jitter: z.number().min(0).max(1).default(DEFAULT_BACKOFF.jitter),
 });
 
 /** The wait after `failures` earlier failures in a row. `random` is from 0 to 1. */

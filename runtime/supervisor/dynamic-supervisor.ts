@@ -60,15 +60,17 @@ export interface DynamicSupervisor<Args extends unknown[], P extends Pid = Pid> 
   stopChild(pid: Pid): Promise<void>;
 }
 
-const schema = z.strictObject({
-  ...supervisorShape,
-  ...restartShape,
-  maxChildren: limit().default(Infinity),
-  child: z.custom<ActorKind | ((...args: unknown[]) => Child)>(
-    (value) => value instanceof ActorKind || typeof value === 'function',
-    'expected an actor, or a function that returns a child',
-  ),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...supervisorShape,
+    ...restartShape,
+    maxChildren: limit().default(Infinity),
+    child: z.custom<ActorKind | ((...args: unknown[]) => Child)>(
+      (value) => value instanceof ActorKind || typeof value === 'function',
+      'expected an actor, or a function that returns a child',
+    ),
+  }),
+);
 
 export class ChildSetHandle extends ChildHandle {
   constructor(kind: string, options: unknown, defaultRestart: Restart) {

@@ -68,7 +68,7 @@ export const treeShape = {
   ...restartShape,
 };
 
-const schema = z.strictObject({ ...treeShape, ...supervisorShape });
+const schema = z.lazy(() => z.strictObject({ ...treeShape, ...supervisorShape }));
 
 /** The spec of a supervisor that is part of Remuda itself. */
 export function supervisorSpec(id: string, plan: SupervisionPlan): ChildSpec {

@@ -23,12 +23,14 @@ export interface Worker<M> extends Child {
   start(): Promise<Pid<M>>;
 }
 
-const schema = z.strictObject({
-  ...childShape,
-  run: callback<Body<unknown>>(),
-  name: nameSchema.optional(),
-  mailbox: mailboxSchema.optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...childShape,
+    run: callback<Body<unknown>>(),
+    name: nameSchema.optional(),
+    mailbox: mailboxSchema.optional(),
+  }),
+);
 
 /**
  * Makes a function process a supervisor's child. The worker counts as started once its body has begun. If some setup

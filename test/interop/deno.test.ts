@@ -3,7 +3,7 @@ import { launch } from '../support/program.js';
 
 test('on Deno, where a throw in a timer ends the program, an application warns of that at its start', async () => {
   const source = `
-    import { spawn, startApplication } from './dist/runtime/index.js';
+    import { spawn, startApplication } from './dist/bundle/index.js';
     await startApplication({ children: [] });
     await spawn((self) => setTimeout(() => { throw new Error('stray'); }) && self.receive()).exited;
     process.exit(0);`;

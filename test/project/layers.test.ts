@@ -33,7 +33,7 @@ test.each([
   ['runtime', 'runtime/|node:(?!net|tls|http)|zod$|piscina$|pg$|@nats-io/'],
   ['transports', `transports/|${RUNTIME}|node:(?!http)|zod$`],
   ['protocols/wire', 'protocols/wire/|node:buffer$|hpack\\.js/lib/hpack/(huffman|static-table)\\.js$'],
-  ['protocols/server', `protocols/(server|common|wire)/|transports/|${RUNTIME}|node:(?!net|tls|http)|(zod|mime)$`],
+  ['protocols/server', `protocols/(server|common|wire)/|transports/|${RUNTIME}|node:(?!net|tls|http)|zod$|mime/`],
   ['protocols/client', `protocols/(client|common|wire)/|transports/|${RUNTIME}|node:(?!http)|zod$`],
   ['protocols/common', `protocols/(common|wire)/|transports/|${RUNTIME}|node:(?!net|tls|http)|zod$`],
   ['operations', `operations/|protocols/|transports/|${RUNTIME}|node:|(zod|prom-client|@opentelemetry/api)$`],

@@ -22,7 +22,7 @@ export interface ConnectionTree extends TreeOptions {
   owner?: string;
 }
 
-const schema = z.strictObject({ ...treeShape, owner: z.string().optional() });
+const schema = z.lazy(() => z.strictObject({ ...treeShape, owner: z.string().optional() }));
 
 export function superviseConnection(socket: OwnedSocket, tree: ConnectionTree): Supervision {
   const { owner, children, ...plan } = parseOptions("A connection's supervisor", schema, tree);

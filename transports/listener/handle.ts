@@ -39,7 +39,7 @@ const HANDLE_OPTIONS: HandleOptions = {
   orphan: 'kill',
 };
 
-const waitSchema = z.strictObject({ signal: z.instanceof(AbortSignal).optional() });
+const waitSchema = z.lazy(() => z.strictObject({ signal: z.instanceof(AbortSignal).optional() }));
 
 export class ListenerHandle<ProtocolOptions> extends ChildHandle implements Listener<ProtocolOptions>, Drainable {
   /**

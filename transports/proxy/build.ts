@@ -20,26 +20,28 @@ import { ipToBytes } from './ip.js';
 const text = z.string().optional();
 const address = z.object({ address: z.string(), port: z.int().min(0).max(65_535) }).optional();
 
-const schema = z.strictObject({
-  version: z.literal([1, 2]),
-  command: z.enum(['proxy', 'local']),
-  source: address,
-  destination: address,
-  protocol: z.enum(['stream', 'datagram']).optional(),
-  alpn: text,
-  authority: text,
-  netns: text,
-  uniqueId: z.instanceof(Uint8Array).optional(),
-  tls: z
-    .strictObject({
-      client: z.array(z.enum(CLIENT_FLAGS)),
-      verified: z.boolean(),
-      ...Object.fromEntries(TLS_TLVS.map(([, field]) => [field, text])),
-    })
-    .optional(),
-  checksum: z.boolean().optional(),
-  tlvs: z.array(z.strictObject({ type: z.int().min(0).max(255), value: z.instanceof(Uint8Array) })).optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    version: z.literal([1, 2]),
+    command: z.enum(['proxy', 'local']),
+    source: address,
+    destination: address,
+    protocol: z.enum(['stream', 'datagram']).optional(),
+    alpn: text,
+    authority: text,
+    netns: text,
+    uniqueId: z.instanceof(Uint8Array).optional(),
+    tls: z
+      .strictObject({
+        client: z.array(z.enum(CLIENT_FLAGS)),
+        verified: z.boolean(),
+        ...Object.fromEntries(TLS_TLVS.map(([, field]) => [field, text])),
+      })
+      .optional(),
+    checksum: z.boolean().optional(),
+    tlvs: z.array(z.strictObject({ type: z.int().min(0).max(255), value: z.instanceof(Uint8Array) })).optional(),
+  }),
+);
 
 /**
  * The bytes of a PROXY header, to send ahead of a connection's own.

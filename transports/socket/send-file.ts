@@ -3,14 +3,16 @@ import { z } from 'zod';
 import { limit, parseOptions } from '../../runtime/internal.js';
 import type { SendFileOptions } from './types.js';
 
-const schema = z.strictObject({
-  offset: z.int().min(0).default(0),
-  length: limit(0).default(Infinity),
-  chunkSize: z
-    .int()
-    .positive()
-    .default(64 * 1024),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    offset: z.int().min(0).default(0),
+    length: limit(0).default(Infinity),
+    chunkSize: z
+      .int()
+      .positive()
+      .default(64 * 1024),
+  }),
+);
 
 /** Copies a file to a socket no faster than the peer reads. Node has no `sendfile` for sockets. */
 export async function sendFile(

@@ -6,7 +6,7 @@ import { SocketError } from '../errors.js';
 import { sendFile } from './send-file.js';
 import type { SendFileOptions } from './types.js';
 
-const sendSchema = z.strictObject({ timeout: duration.default(Infinity) });
+const sendSchema = z.lazy(() => z.strictObject({ timeout: duration.default(Infinity) }));
 
 const SENT = Promise.resolve(true);
 

@@ -23,7 +23,9 @@ import { Outbox, type OutboxOwner } from './outbox.js';
 import { Sender } from './sender.js';
 import type { DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } from './types.js';
 
-const readSchema = z.strictObject({ timeout: duration.default(Infinity), length: z.int().positive().optional() });
+const readSchema = z.lazy(() =>
+  z.strictObject({ timeout: duration.default(Infinity), length: z.int().positive().optional() }),
+);
 
 /** How long the final frames written by `onCut` have to reach the peer, in milliseconds. */
 const ABORT_GRACE = 250;

@@ -1,5 +1,6 @@
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
+import type { KeyObject, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { builtins } from '../../runtime/internal.js';
 import { TlsError } from '../errors.js';
 import type { TlsIdentity } from './options.js';
 import { isDer, pemBlocks } from './pem.js';
@@ -31,7 +32,7 @@ export function certificatesIn({ source, name }: PemSource): [X509Certificate, .
   if (encoded.length === 0)
     throw new TlsError('BAD_CERTIFICATE', `${name} holds no certificate${pathHint(source, name)}`);
   try {
-    return encoded.map((each) => new X509Certificate(each)) as [X509Certificate];
+    return encoded.map((each) => new builtins.crypto.X509Certificate(each)) as [X509Certificate];
   } catch (cause) {
     throw new TlsError('BAD_CERTIFICATE', `${name} holds a damaged certificate`, { cause });
   }
@@ -46,7 +47,7 @@ function keyIn({ source, name }: PemSource, passphrase: string | undefined): Key
     : (['pkcs8', 'pkcs1', 'sec1'] as const).map((type) => ({ key: Buffer.from(source), format: 'der' as const, type }));
   for (const form of forms) {
     try {
-      return createPrivateKey({ ...form, passphrase });
+      return builtins.crypto.createPrivateKey({ ...form, passphrase });
     } catch {
       // The error is not kept as a cause, so that no part of the key can leak through it.
     }

@@ -1,6 +1,5 @@
-import { createHash, hkdfSync } from 'node:crypto';
 import type { SecureContext } from 'node:tls';
-import { ticketSecret } from '../../runtime/internal.js';
+import { builtins, ticketSecret } from '../../runtime/internal.js';
 
 /** OpenSSL takes a key name, an HMAC key and an AES key, of 16 bytes each. */
 const KEY_BYTES = 48;
@@ -16,7 +15,9 @@ export class TicketKeys {
 
   add(context: SecureContext, scope: unknown): void {
     if (this.#secret === undefined) return;
-    this.#contexts.set(context, { digest: createHash('sha256').update(JSON.stringify(scope)).digest() });
+    this.#contexts.set(context, {
+      digest: builtins.crypto.createHash('sha256').update(JSON.stringify(scope)).digest(),
+    });
   }
 
   /** Brings the keys of `context` up to date with the cluster's secret. */
@@ -25,7 +26,7 @@ export class TicketKeys {
     const entry = this.#contexts.get(context);
     if (secret === undefined || entry === undefined || entry.secret === secret) return;
     entry.secret = secret;
-    context.context.setTicketKeys(Buffer.from(hkdfSync('sha256', secret, '', entry.digest, KEY_BYTES)));
+    context.context.setTicketKeys(Buffer.from(builtins.crypto.hkdfSync('sha256', secret, '', entry.digest, KEY_BYTES)));
   }
 
   /** Makes every ticket that any worker has issued useless. */

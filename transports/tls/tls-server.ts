@@ -1,7 +1,6 @@
-import { constants } from 'node:crypto';
 import type * as net from 'node:net';
-import { createSecureContext, type SecureContext, type SecureContextOptions, TLSSocket } from 'node:tls';
-import { describeError, log, parseOptions } from '../../runtime/internal.js';
+import type { SecureContext, SecureContextOptions, TLSSocket } from 'node:tls';
+import { builtins, describeError, log, parseOptions } from '../../runtime/internal.js';
 import { TlsError } from '../errors.js';
 import type { TransportStream } from '../transport.js';
 import type { ByteSource } from './client-hello.js';
@@ -51,7 +50,7 @@ export class TlsServer {
   async accept(plain: TransportStream, { context, host }: Choice): Promise<{ stream: TransportStream; info: TlsInfo }> {
     const { clientCertificate } = this.#settings;
     this.ticketKeys.refresh(context);
-    const stream = new TLSSocket(plain as net.Socket, {
+    const stream = new builtins.tls.TLSSocket(plain as net.Socket, {
       isServer: true,
       secureContext: context,
       ALPNProtocols: this.#alpn,
@@ -110,7 +109,7 @@ export class TlsServer {
   #contextFor(prefix: string, identity: TlsIdentity): SecureContext {
     const pair = loadIdentity(prefix, identity);
     try {
-      const context = createSecureContext({ ...this.#shared, ...pair });
+      const context = builtins.tls.createSecureContext({ ...this.#shared, ...pair });
       this.ticketKeys.add(context, [this.#listener, prefix, pair.cert, this.#shared, this.#settings.clientCertificate]);
       return context;
     } catch (cause) {
@@ -146,7 +145,7 @@ function sharedOptions(settings: TlsSettings): SecureContextOptions {
     ca: ca && certificatesIn(ca).map(String),
     crl: crl === undefined ? undefined : blocksOf('crl', crl),
     dhparam: dhparam === undefined || dhparam === 'auto' ? dhparam : blocksOf('dhparam', dhparam).join(''),
-    secureOptions: settings.sessionTickets ? 0 : constants.SSL_OP_NO_TICKET,
+    secureOptions: settings.sessionTickets ? 0 : builtins.crypto.constants.SSL_OP_NO_TICKET,
     // Without this, OpenSSL does not resume a session that has a client certificate. It is the same everywhere, since
     // the ticket keys already keep the sessions of different servers apart.
     sessionIdContext: 'remuda',

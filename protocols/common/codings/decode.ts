@@ -1,4 +1,4 @@
-import { createBrotliDecompress } from 'node:zlib';
+import { builtins } from '../../../runtime/internal.js';
 import { ByteSource } from './byte-source.js';
 import { deflateStream, gzipMember, startsGzip } from './deflate.js';
 import { CorruptContent, ExcessiveRatio } from './errors.js';
@@ -85,7 +85,7 @@ async function* undo(
 function member(coding: ContentCoding, source: ByteSource, isStrict: boolean): AsyncIterable<Buffer> {
   if (coding === 'gzip') return gzipMember(source, isStrict);
   if (coding === 'deflate') return deflateStream(source, isStrict);
-  return coding === 'zstd' ? zstdFrame(source) : runZlib(createBrotliDecompress(), source);
+  return coding === 'zstd' ? zstdFrame(source) : runZlib(builtins.zlib.createBrotliDecompress(), source);
 }
 
 async function hasAnotherMember(coding: ContentCoding, source: ByteSource): Promise<boolean> {

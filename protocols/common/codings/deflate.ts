@@ -1,6 +1,6 @@
 // The wrappers of gzip and zlib are read here, and only the deflate data inside goes to Node. Node's own readers report
 // a missing trailer and missing data by the same error, and its gunzip drops good output when other bytes follow it.
-import { crc32, createInflateRaw } from 'node:zlib';
+import { builtins } from '../../../runtime/internal.js';
 import { adler32 } from './adler32.js';
 import type { ByteSource } from './byte-source.js';
 import { CorruptContent, cutShort } from './errors.js';
@@ -26,8 +26,8 @@ export async function* gzipMember(source: ByteSource, isStrict: boolean): AsyncG
   await skipGzipHeader(source);
   let checksum = 0;
   let size = 0;
-  for await (const data of runZlib(createInflateRaw(), source)) {
-    checksum = crc32(data, checksum);
+  for await (const data of runZlib(builtins.zlib.createInflateRaw(), source)) {
+    checksum = builtins.zlib.crc32(data, checksum);
     size += data.length;
     yield data;
   }
@@ -39,10 +39,10 @@ export async function* gzipMember(source: ByteSource, isStrict: boolean): AsyncG
 
 /** Decodes the coding `deflate`. It should have zlib's wrapper, but some programs send none, and some send gzip's. */
 export async function* deflateStream(source: ByteSource, isStrict: boolean): AsyncGenerator<Buffer> {
-  if (!startsZlib(await source.peek(2))) return yield* runZlib(createInflateRaw(), source);
+  if (!startsZlib(await source.peek(2))) return yield* runZlib(builtins.zlib.createInflateRaw(), source);
   await source.skip(2);
   let checksum = 1;
-  for await (const data of runZlib(createInflateRaw(), source)) {
+  for await (const data of runZlib(builtins.zlib.createInflateRaw(), source)) {
     checksum = adler32(data, checksum);
     yield data;
   }

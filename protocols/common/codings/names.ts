@@ -1,5 +1,5 @@
 import { knownCharset } from '../../wire/http/text.js';
-import { zstd } from './node-zstd.js';
+import { nodeZstd } from './node-zstd.js';
 
 /** A content coding that Node can compress and decompress. `zstd` needs Node 22.15 or later. */
 export type ContentCoding = 'br' | 'gzip' | 'deflate' | 'zstd';
@@ -38,7 +38,7 @@ export function isRealCoding(label: string): boolean {
 }
 
 export function isSupported(label: string): label is ContentCoding {
-  return label === 'gzip' || label === 'br' || label === 'deflate' || (label === 'zstd' && zstd !== undefined);
+  return label === 'gzip' || label === 'br' || label === 'deflate' || (label === 'zstd' && nodeZstd() !== undefined);
 }
 
 /** The codings to undo. A body is decoded fully or not at all, so one unknown coding makes the list empty. */

@@ -1,11 +1,12 @@
-import zlib, { type Gzip } from 'node:zlib';
+import type { Gzip } from 'node:zlib';
+import { builtins } from '../../../runtime/internal.js';
 
 interface ZstdOptions {
   readonly params: Readonly<Record<number, number>>;
 }
 
 /** The part of `node:zlib` that came with Node 22.15. The types of Node 20 do not describe it. */
-interface Zstd {
+export interface Zstd {
   createZstdCompress(options: ZstdOptions): Gzip;
   createZstdDecompress(options: ZstdOptions): Gzip;
   zstdCompressSync(data: string | Uint8Array, options: ZstdOptions): Buffer;
@@ -15,4 +16,7 @@ interface Zstd {
 }
 
 /** Undefined if this version of Node has no Zstandard. */
-export const zstd = 'createZstdDecompress' in zlib ? (zlib as unknown as Zstd) : undefined;
+export function nodeZstd(): Zstd | undefined {
+  const { zlib } = builtins;
+  return 'createZstdDecompress' in zlib ? (zlib as unknown as Zstd) : undefined;
+}

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { brotliDecompressSync, constants, inflateRawSync, inflateSync, type Zlib } from 'node:zlib';
+import type { Zlib } from 'node:zlib';
+import { builtins } from '../../../runtime/internal.js';
 import { startsGzip } from './deflate.js';
 import type { ContentCoding } from './names.js';
 import { startsZstd } from './zstd.js';
@@ -20,10 +21,16 @@ export function isInCoding(coding: ContentCoding, start: Buffer, isWhole: boolea
   if (!isComplete && sample.length >= MIN_TEXT_SIZE && isText(sample)) return false;
   const verdicts =
     coding === 'br'
-      ? [trial(brotliDecompressSync, sample, isComplete ? undefined : constants.BROTLI_OPERATION_FLUSH)]
+      ? [
+          trial(
+            builtins.zlib.brotliDecompressSync,
+            sample,
+            isComplete ? undefined : builtins.zlib.constants.BROTLI_OPERATION_FLUSH,
+          ),
+        ]
       : [
-          trial(inflateSync, sample, constants.Z_SYNC_FLUSH),
-          trial(inflateRawSync, sample, isComplete ? undefined : constants.Z_SYNC_FLUSH),
+          trial(builtins.zlib.inflateSync, sample, builtins.zlib.constants.Z_SYNC_FLUSH),
+          trial(builtins.zlib.inflateRawSync, sample, isComplete ? undefined : builtins.zlib.constants.Z_SYNC_FLUSH),
         ];
   if (verdicts.every((verdict) => verdict === false)) return false;
   if (isWhole || sample.length === TRIAL_SIZE) return true;

@@ -2,7 +2,7 @@
 // arrives in the same chunk as the one before it.
 import { ByteSource } from './byte-source.js';
 import { CorruptContent, cutShort } from './errors.js';
-import { zstd } from './node-zstd.js';
+import { nodeZstd } from './node-zstd.js';
 import { runZlib } from './run-zlib.js';
 
 const MAGIC = 0xfd2fb528;
@@ -20,6 +20,7 @@ export function startsZstd(start: Buffer): boolean {
 /** Decodes one frame (RFC 8878 §3.1). */
 export async function* zstdFrame(source: ByteSource): AsyncGenerator<Buffer> {
   const start = await source.peek(5);
+  const zstd = nodeZstd();
   if (zstd === undefined || !startsZstd(start)) throw new CorruptContent('The body is not in zstd');
   if (start.readUInt32LE() !== MAGIC) return await source.skip((await source.takeExactly(8)).readUInt32LE(4));
   const decoder = zstd.createZstdDecompress({ params: { [zstd.constants.ZSTD_d_windowLogMax]: MAX_WINDOW_LOG } });

@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
+  builtins,
   contextFor,
   describeError,
   type ErrorOwner,
@@ -11,7 +12,6 @@ import {
   type Turn,
 } from '../../../runtime/internal.js';
 import { pathOf } from '../../wire/http/request-head.js';
-import { builtinHttp } from './builtin-http.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -112,7 +112,7 @@ export class HostedRequest implements Turn, ErrorOwner {
     const { res } = this;
     if (res.headersSent) return void res.destroy();
     for (const name of res.getHeaderNames()) res.removeHeader(name);
-    const { ServerResponse } = builtinHttp();
+    const { ServerResponse } = builtins.http;
     ServerResponse.prototype.writeHead.call(res, 500, { 'content-length': 0 });
     (ServerResponse.prototype.end as Method).call(res);
     // A later write would throw, and Express reacts to that error by destroying the socket.

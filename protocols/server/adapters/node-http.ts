@@ -2,17 +2,18 @@ import { subscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
-import { parseOptions } from '../../../runtime/internal.js';
+import { builtins, parseOptions } from '../../../runtime/internal.js';
 import { BuiltInProtocol, type Protocol } from '../../../transports/listener/protocol.js';
 import { type HttpLimits, limitsShape } from '../stream/limits.js';
-import { builtinHttp } from './builtin-http.js';
 import { HostedConnection, hosts } from './hosted-connection.js';
 import { type HostedRequest, intercept } from './hosted-request.js';
 
 /** The options of `nodeHttp`. They have the same meaning as in `httpServer`. */
 export type NodeHttpOptions = Partial<Pick<HttpLimits, 'requestTimeout' | 'idleTimeout' | 'inactivityTimeout'>>;
 
-const schema = z.strictObject(limitsShape).pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true });
+const schema = z.lazy(() =>
+  z.strictObject(limitsShape).pick({ requestTimeout: true, idleTimeout: true, inactivityTimeout: true }),
+);
 
 let isSubscribed = false;
 const requests = new WeakMap<object, HostedRequest>();
@@ -44,7 +45,7 @@ export function nodeHttp(
   application: Server | ((req: IncomingMessage, res: ServerResponse) => unknown),
   options: NodeHttpOptions = {},
 ): Protocol {
-  const { createServer, Server } = builtinHttp();
+  const { createServer, Server } = builtins.http;
   const settings = parseOptions('nodeHttp', schema, options);
   // With a `keepAliveTimeout` of 0, Node would carry a timeout that one request has set over to the next request.
   const keepAliveTimeout = Math.min(Math.ceil(settings.idleTimeout) || 1, 2 ** 30);

@@ -28,13 +28,15 @@ export interface BacklogOptions {
   readonly patience?: number;
 }
 
-export const backlogSchema = z
-  .strictObject({
-    limit: limit().default(8 * 1024 * 1024),
-    policy: z.enum(['close', 'drop', 'wait']).default('close'),
-    patience: duration.default(2000),
-  })
-  .prefault({});
+export const backlogSchema = z.lazy(() =>
+  z
+    .strictObject({
+      limit: limit().default(8 * 1024 * 1024),
+      policy: z.enum(['close', 'drop', 'wait']).default('close'),
+      patience: duration.default(2000),
+    })
+    .prefault({}),
+);
 
 export type BacklogSettings = Required<BacklogOptions>;
 

@@ -1,16 +1,17 @@
-import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import { parseOptions } from '../../../runtime/internal.js';
+import { builtins, parseOptions } from '../../../runtime/internal.js';
 import { withoutRepeats } from '../../wire/http/fields.js';
 import type { HttpRequest } from '../request/types.js';
 import { HttpError } from '../stream/errors.js';
 
-const schema = z.strictObject({
-  scope: z.union(
-    [z.string().min(1), z.number()],
-    "expected a text or a number that names the caller, such as a user's id",
-  ),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    scope: z.union(
+      [z.string().min(1), z.number()],
+      "expected a text or a number that names the caller, such as a user's id",
+    ),
+  }),
+);
 
 /** A string of RFC 8941 §3.3.3, which is the form that the IETF's draft gives the header. */
 const QUOTED = /^"((?:[ !#-[\]-~]|\\["\\])+)"$/;
@@ -35,7 +36,7 @@ export function idempotencyKey(
     throw new HttpError(400, 'The idempotency-key must be one text that is not empty, such as a UUID');
   // Stores keep these ids, so their form must stay the same from one release to the next.
   const id = JSON.stringify([String(scope), key]);
-  return id.length <= MAX_PLAIN_LENGTH ? id : createHash('sha256').update(id).digest('base64url');
+  return id.length <= MAX_PLAIN_LENGTH ? id : builtins.crypto.createHash('sha256').update(id).digest('base64url');
 }
 
 function keyOf(value: string): string | undefined {

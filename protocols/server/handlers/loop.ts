@@ -28,13 +28,15 @@ export interface LoopDefinition<State, M, Params, Info = M> {
 
 type Callbacks = LoopDefinition<unknown, unknown, AnyParams>;
 
-const schema = z.strictObject({
-  init: callback<Callbacks['init']>(),
-  info: callback<Callbacks['info']>(),
-  drain: callback<Callbacks['drain']>().optional(),
-  terminate: callback<Callbacks['terminate']>().optional(),
-  backlog: backlogSchema,
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    init: callback<Callbacks['init']>(),
+    info: callback<Callbacks['info']>(),
+    drain: callback<Callbacks['drain']>().optional(),
+    terminate: callback<Callbacks['terminate']>().optional(),
+    backlog: backlogSchema,
+  }),
+);
 
 type Settings = z.output<typeof schema>;
 

@@ -20,7 +20,7 @@ export interface AroundOptions {
   holdReply?: boolean;
 }
 
-const schema = z.strictObject({ holdReply: z.boolean().default(false) });
+const schema = z.lazy(() => z.strictObject({ holdReply: z.boolean().default(false) }));
 
 /**
  * Makes a middleware that wraps the rest of the chain. If the wrapper does not call `next`, the chain ends there.

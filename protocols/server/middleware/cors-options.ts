@@ -39,35 +39,37 @@ function faultOf(entry: string): string | undefined {
 
 const names = z.array(z.string().refine(isToken, 'expected one name in each entry'));
 
-export const corsSchema = z
-  .strictObject({
-    origins: z.union(
-      [
-        z.literal('*').transform(() => ['*']),
-        z.array(z.string()),
-        callback<(origin: string, req: HttpRequest) => unknown>(),
-      ],
-      "expected '*', a list of origins, or a function",
-    ),
-    credentials: z.boolean().default(false),
-    methods: names.default(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']),
-    allowHeaders: names.optional(),
-    exposeHeaders: names.default([]),
-    maxAge: z.int().min(0).default(600),
-  })
-  .superRefine((settings, context) => {
-    const refuse = (option: string, message: string) => context.addIssue({ code: 'custom', path: [option], message });
-    const origins = Array.isArray(settings.origins) ? settings.origins : [];
-    for (const fault of origins.map(faultOf)) if (fault !== undefined) refuse('origins', fault);
-    if (!settings.credentials) return;
-    if (origins.includes('*') || origins.includes('null'))
-      refuse(
-        'origins',
-        "with credentials, the wildcard '*' or 'null' would let any page act as your users; list the origins",
-      );
-    for (const option of ['methods', 'allowHeaders', 'exposeHeaders'] as const)
-      if (settings[option]?.includes('*'))
-        refuse(option, "with credentials, a browser takes the wildcard '*' as a name; list the names");
-  });
+export const corsSchema = z.lazy(() =>
+  z
+    .strictObject({
+      origins: z.union(
+        [
+          z.literal('*').transform(() => ['*']),
+          z.array(z.string()),
+          callback<(origin: string, req: HttpRequest) => unknown>(),
+        ],
+        "expected '*', a list of origins, or a function",
+      ),
+      credentials: z.boolean().default(false),
+      methods: names.default(['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']),
+      allowHeaders: names.optional(),
+      exposeHeaders: names.default([]),
+      maxAge: z.int().min(0).default(600),
+    })
+    .superRefine((settings, context) => {
+      const refuse = (option: string, message: string) => context.addIssue({ code: 'custom', path: [option], message });
+      const origins = Array.isArray(settings.origins) ? settings.origins : [];
+      for (const fault of origins.map(faultOf)) if (fault !== undefined) refuse('origins', fault);
+      if (!settings.credentials) return;
+      if (origins.includes('*') || origins.includes('null'))
+        refuse(
+          'origins',
+          "with credentials, the wildcard '*' or 'null' would let any page act as your users; list the origins",
+        );
+      for (const option of ['methods', 'allowHeaders', 'exposeHeaders'] as const)
+        if (settings[option]?.includes('*'))
+          refuse(option, "with credentials, a browser takes the wildcard '*' as a name; list the names");
+    }),
+);
 
 export type CorsSettings = z.output<typeof corsSchema>;

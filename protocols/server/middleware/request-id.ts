@@ -17,11 +17,13 @@ export interface RequestIdOptions {
   generate?(req: HttpRequest): string;
 }
 
-const schema = z.strictObject({
-  header: z.string().refine(isToken, 'expected the name of a header').toLowerCase().default('x-request-id'),
-  trust: z.union([z.boolean(), callback<(req: HttpRequest) => boolean>()]).default(true),
-  generate: callback<(req: HttpRequest) => string>().optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    header: z.string().refine(isToken, 'expected the name of a header').toLowerCase().default('x-request-id'),
+    trust: z.union([z.boolean(), callback<(req: HttpRequest) => boolean>()]).default(true),
+    generate: callback<(req: HttpRequest) => string>().optional(),
+  }),
+);
 
 /** It admits UUIDs, base64 and the trace ids of load balancers, and nothing that means something in a log or a page. */
 const WELL_FORMED = /^[\w.:=+/@-]{1,128}$/;

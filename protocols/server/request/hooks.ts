@@ -34,11 +34,13 @@ export type ResponseHook = (response: PendingResponse, req: HttpRequest) => Resp
 
 type FinalCommand = Extract<Command, { status: number }>;
 
-const schema = z.strictObject({
-  status: z.int().min(200).max(599).optional(),
-  headers: z.custom<OutgoingHeaders>().default({}),
-  body: z.custom<Payload>(isPayload, 'expected a string or a Uint8Array').optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    status: z.int().min(200).max(599).optional(),
+    headers: z.custom<OutgoingHeaders>().default({}),
+    body: z.custom<Payload>(isPayload, 'expected a string or a Uint8Array').optional(),
+  }),
+);
 
 export function applyHook(hook: ResponseHook, command: FinalCommand, req: HttpRequest): FinalCommand {
   const own = 'body' in command ? command.body : undefined;

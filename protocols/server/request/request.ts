@@ -43,17 +43,21 @@ import { buildUri, type UriParts } from './uri.js';
 const EVENT_STREAM: OutgoingHeaders = { 'content-type': 'text/event-stream', 'cache-control': 'no-cache' };
 const JSON_TYPE: OutgoingHeaders = { 'content-type': 'application/json' };
 const REDIRECTS = [301, 302, 303, 307, 308];
-const switchSchema = z.strictObject({
-  headers: z.custom<OutgoingHeaders>().optional(),
-  options: z.unknown().optional(),
-});
-const pushSchema = z.strictObject({
-  method: z.enum(['GET', 'HEAD']).default('GET'),
-  scheme: z.enum(['http', 'https']).optional(),
-  host: z.string().optional(),
-  port: z.int().min(1).max(65_535).optional(),
-});
-const pieceSchema = z.strictObject({ fin: z.boolean().default(false) });
+const switchSchema = z.lazy(() =>
+  z.strictObject({
+    headers: z.custom<OutgoingHeaders>().optional(),
+    options: z.unknown().optional(),
+  }),
+);
+const pushSchema = z.lazy(() =>
+  z.strictObject({
+    method: z.enum(['GET', 'HEAD']).default('GET'),
+    scheme: z.enum(['http', 'https']).optional(),
+    host: z.string().optional(),
+    port: z.int().min(1).max(65_535).optional(),
+  }),
+);
+const pieceSchema = z.lazy(() => z.strictObject({ fin: z.boolean().default(false) }));
 
 /** What a request keeps of the route that the router chose. */
 export interface MatchedRoute {

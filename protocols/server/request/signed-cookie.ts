@@ -1,10 +1,10 @@
 // A signed cookie's value is `value.expiry.signature`. The expiry is in seconds since 1970, and is empty if there is none.
 // The signature is an HMAC-SHA-256 in base64url, and covers the cookie's name as well.
 
-import { createHmac, createSecretKey, type KeyObject, timingSafeEqual } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
 import { z } from 'zod';
 import { OptionsError } from '../../../runtime/index.js';
-import { parseOptions } from '../../../runtime/internal.js';
+import { builtins, parseOptions } from '../../../runtime/internal.js';
 import { type CookieOptions, formatCookie } from '../../wire/headers/cookie.js';
 import { cookieList } from './cookies.js';
 import type { HttpRequest } from './types.js';
@@ -58,7 +58,7 @@ const keySchema = z
     (key) => (typeof key === 'string' || key instanceof Uint8Array) && Buffer.byteLength(key) >= MIN_KEY_SIZE,
     `expected a secret of at least ${MIN_KEY_SIZE} bytes; make one with "openssl rand -base64 32"`,
   )
-  .transform((key) => createSecretKey(Buffer.from(key)));
+  .transform((key) => builtins.crypto.createSecretKey(Buffer.from(key)));
 const setSchema = z.strictObject({
   maxAge: z
     .int()
@@ -92,7 +92,10 @@ export function signedCookie(name: string, options: SignedCookieOptions): Signed
 
   /** Neither a name nor an expiry can hold a semicolon, so no two cookies give the same text. */
   function sign(key: KeyObject, value: string, expiry: string): string {
-    return createHmac('sha256', key).update(`signed cookie;${name};${expiry};${value}`).digest('base64url');
+    return builtins.crypto
+      .createHmac('sha256', key)
+      .update(`signed cookie;${name};${expiry};${value}`)
+      .digest('base64url');
   }
 
   function verify(text: string): VerifiedCookie | undefined {
@@ -101,7 +104,9 @@ export function signedCookie(name: string, options: SignedCookieOptions): Signed
     // A cookie from before `maxAge` was given would otherwise never expire.
     if (expiry === '' ? maxAge !== undefined : Number(expiry) <= now()) return undefined;
     const given = Buffer.from(signature);
-    const index = keys.findIndex((key) => timingSafeEqual(given, Buffer.from(sign(key, value, expiry))));
+    const index = keys.findIndex((key) =>
+      builtins.crypto.timingSafeEqual(given, Buffer.from(sign(key, value, expiry))),
+    );
     if (index === -1) return undefined;
     return { value, expires: expiry === '' ? undefined : new Date(Number(expiry) * 1000), hasOldKey: index > 0 };
   }

@@ -17,20 +17,22 @@ export interface UriParts {
   fragment?: string | null;
 }
 
-const schema = z.strictObject({
-  scheme: z
-    .string()
-    .regex(/^[a-z][a-z0-9+.-]*$/i)
-    .nullish(),
-  host: z
-    .string()
-    .refine((host) => isAuthority(`${bracketed(host)}:1`), 'expected a host name or an address')
-    .nullish(),
-  port: z.int().min(0).max(65_535).nullish(),
-  path: z.string().nullish(),
-  qs: z.union([z.string(), z.instanceof(URLSearchParams)]).nullish(),
-  fragment: z.string().nullish(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    scheme: z
+      .string()
+      .regex(/^[a-z][a-z0-9+.-]*$/i)
+      .nullish(),
+    host: z
+      .string()
+      .refine((host) => isAuthority(`${bracketed(host)}:1`), 'expected a host name or an address')
+      .nullish(),
+    port: z.int().min(0).max(65_535).nullish(),
+    path: z.string().nullish(),
+    qs: z.union([z.string(), z.instanceof(URLSearchParams)]).nullish(),
+    fragment: z.string().nullish(),
+  }),
+);
 
 const DEFAULT_PORTS: Readonly<Record<string, number>> = { http: 80, ws: 80, https: 443, wss: 443 };
 

@@ -91,11 +91,13 @@ export interface ScopeMaker<Outer = unknown> {
   ): Route[];
 }
 
-const scopeSchema = z.strictObject({
-  constraints: z.custom<Constraints>().default({}),
-  middlewares: middlewaresSchema,
-  routes: routesSchema,
-});
+const scopeSchema = z.lazy(() =>
+  z.strictObject({
+    constraints: z.custom<Constraints>().default({}),
+    middlewares: middlewaresSchema,
+    routes: routesSchema,
+  }),
+);
 
 /**
  * Puts routes under a prefix, which may have a host and parameters. Scopes nest.

@@ -51,12 +51,14 @@ export interface StreamOptions {
   readonly metrics?: Readonly<Record<string, unknown>> | undefined;
 }
 
-export const streamOptionsSchema = z.strictObject({
-  inactivityTimeout: duration.optional(),
-  bodyTimeout: duration.optional(),
-  compress: z.boolean().optional(),
-  metrics: z.record(z.string(), z.unknown()).optional(),
-});
+export const streamOptionsSchema = z.lazy(() =>
+  z.strictObject({
+    inactivityTimeout: duration.optional(),
+    bodyTimeout: duration.optional(),
+    compress: z.boolean().optional(),
+    metrics: z.record(z.string(), z.unknown()).optional(),
+  }),
+);
 
 /** What a stream handler asks of its connection. */
 export type Command =

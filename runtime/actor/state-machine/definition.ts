@@ -16,17 +16,21 @@ const stateSchema = z.strictObject({
   info: callback<Handler>().optional(),
 });
 
-const definitionSchema = z.strictObject({
-  label: z.string().default('stateMachine'),
-  init: callback<Handler>(),
-  states: z.record(z.string(), stateSchema).refine((all) => Object.keys(all).length > 0, 'expected at least one state'),
-  ...stateSchema.shape,
-  terminate: callback<Handler>().optional(),
-  mailbox: actorMailboxSchema,
-  maxPostponed: limit().default(10_000),
-  formatState: callback<Handler>().optional(),
-  handoff: callback<Handler>().optional(),
-});
+const definitionSchema = z.lazy(() =>
+  z.strictObject({
+    label: z.string().default('stateMachine'),
+    init: callback<Handler>(),
+    states: z
+      .record(z.string(), stateSchema)
+      .refine((all) => Object.keys(all).length > 0, 'expected at least one state'),
+    ...stateSchema.shape,
+    terminate: callback<Handler>().optional(),
+    mailbox: actorMailboxSchema,
+    maxPostponed: limit().default(10_000),
+    formatState: callback<Handler>().optional(),
+    handoff: callback<Handler>().optional(),
+  }),
+);
 
 type GivenHandlers = z.output<typeof stateSchema>;
 

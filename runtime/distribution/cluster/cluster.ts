@@ -77,22 +77,26 @@ export interface Cluster extends Child {
 
 const { autoShutdown: _autoShutdown, ...restartRules } = restartShape;
 
-const schema = z.strictObject({
-  ...childShape,
-  ...restartRules,
-  module: z
-    .union([z.string(), z.instanceof(URL)])
-    .prefault(() => process.argv[1] as string)
-    .transform((given) => (String(given).startsWith('file:') ? fileURLToPath(given) : resolve(String(given)))),
-  workers: z.int().positive().default(usableCores),
-  args: z.array(z.string()).default(() => process.argv.slice(2)),
-  execArgv: z.array(z.string()).default(() => process.execArgv),
-  env: z.record(z.string(), z.string().optional()).default({}),
-  startTimeout: duration.default(30_000),
-  watchdog: duration.refine((ms) => ms >= 100, 'expected 100 or more; Infinity turns it off').default(DEFAULT_WATCHDOG),
-  shutdown: duration.default(DEFAULT_SHUTDOWN),
-  rollOn: z.array(signalName).default(['SIGHUP']),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...childShape,
+    ...restartRules,
+    module: z
+      .union([z.string(), z.instanceof(URL)])
+      .prefault(() => process.argv[1] as string)
+      .transform((given) => (String(given).startsWith('file:') ? fileURLToPath(given) : resolve(String(given)))),
+    workers: z.int().positive().default(usableCores),
+    args: z.array(z.string()).default(() => process.argv.slice(2)),
+    execArgv: z.array(z.string()).default(() => process.execArgv),
+    env: z.record(z.string(), z.string().optional()).default({}),
+    startTimeout: duration.default(30_000),
+    watchdog: duration
+      .refine((ms) => ms >= 100, 'expected 100 or more; Infinity turns it off')
+      .default(DEFAULT_WATCHDOG),
+    shutdown: duration.default(DEFAULT_SHUTDOWN),
+    rollOn: z.array(signalName).default(['SIGHUP']),
+  }),
+);
 
 class ClusterHandle extends ChildHandle implements Cluster {
   #rolling: Promise<void> = Promise.resolve();

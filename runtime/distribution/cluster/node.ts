@@ -79,7 +79,7 @@ const ALONE: Carrier = {
   close: async () => {},
 };
 
-const schema = z.strictObject({ ...nodeShape, timeout: duration.default(60_000) });
+const schema = z.lazy(() => z.strictObject({ ...nodeShape, timeout: duration.default(60_000) }));
 
 /**
  * Defines the node that connects a worker to the other workers of its cluster. Outside a cluster the node runs alone,

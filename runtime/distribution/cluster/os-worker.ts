@@ -1,5 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import cluster, { type Worker } from 'node:cluster';
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
 import { ClusterError } from '../../errors.js';
 import { log } from '../../logger.js';
 import { LONGEST_DELAY, OneShotTimer } from '../../process/timers.js';
@@ -22,7 +24,9 @@ export interface WorkerService {
 }
 
 /** Every version has the agent at this path, so workers still start after the files have been rolled back. */
-const AGENT = new URL('../../cluster/agent.js', import.meta.url).href;
+function agentUrl(): string {
+  return pathToFileURL(createRequire(import.meta.url).resolve('#cluster-agent')).href;
+}
 
 /** One operating system process, from its fork to its exit. */
 export class OsWorker implements Disposable {
@@ -52,7 +56,7 @@ export class OsWorker implements Disposable {
     const heartbeat = Math.min(watchdog / BEATS, LONGEST_DELAY);
     // With a shared socket, a stuck or dead worker accepts no new connections. Round robin could still send it one.
     if (process.env.NODE_CLUSTER_SCHED_POLICY === undefined) cluster.schedulingPolicy = cluster.SCHED_NONE;
-    cluster.setupPrimary({ exec, args: [...args], execArgv: [...execArgv, '--import', AGENT] });
+    cluster.setupPrimary({ exec, args: [...args], execArgv: [...execArgv, '--import', agentUrl()] });
     const worker = cluster.fork({
       ...env,
       [HEARTBEAT_VARIABLE]: String(heartbeat),

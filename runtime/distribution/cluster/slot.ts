@@ -6,13 +6,12 @@ import { log } from '../../logger.js';
 import { describeError } from '../../process/exit-reason.js';
 import { unowned } from '../../process/ownership.js';
 import type { Timer } from '../../process/types.js';
-import { backoffDelay, backoffSchema } from '../../supervisor/backoff.js';
+import { backoffDelay, DEFAULT_BACKOFF } from '../../supervisor/backoff.js';
 import type { RestartSettings } from '../../supervisor/restart-options.js';
 import { handOverSingletons } from './handover.js';
 import { OsWorker, type WorkerService, type WorkerSettings } from './os-worker.js';
 import type { WorkerTable } from './table.js';
 
-const DEFAULT_BACKOFF = backoffSchema.parse({});
 const START = Symbol('start');
 
 /** What the slots of one cluster share. */

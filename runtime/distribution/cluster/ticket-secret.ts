@@ -1,7 +1,7 @@
 // The secret from which the workers of a cluster derive their TLS ticket keys. It travels only over the IPC channels.
 
 import type { ChildProcess } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
+import { builtins } from '../../builtins.js';
 import { unowned } from '../../process/ownership.js';
 import { isMessage, post } from './messages.js';
 import { hasPrimaryServices } from './role.js';
@@ -9,7 +9,7 @@ import { hasPrimaryServices } from './role.js';
 /** How long one secret is used, in milliseconds. */
 const LIFETIME = 24 * 60 * 60 * 1000;
 
-const newSecret = () => randomBytes(32).toString('hex');
+const newSecret = () => builtins.crypto.randomBytes(32).toString('hex');
 
 /** The primary's side. It keeps the secret, so the secret outlives every worker. */
 export class TicketSecretService {

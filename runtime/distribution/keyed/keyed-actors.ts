@@ -19,10 +19,12 @@ const IDLE_TIMEOUT = 300_000;
 
 const publishDrop = eventChannel<CastDroppedEvent>('keyed:dropped');
 
-const schema = z.strictObject({
-  ...keyedShape,
-  actor: z.custom<ActorKind>((value) => value instanceof ActorKind, 'expected an actor or a state machine'),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    ...keyedShape,
+    actor: z.custom<ActorKind>((value) => value instanceof ActorKind, 'expected an actor or a state machine'),
+  }),
+);
 
 function settingsOf({ actor, idleTimeout, accept, node, ...options }: z.output<typeof schema>): KeyedSettings {
   const { type } = options;

@@ -22,24 +22,26 @@ function isKey(value: unknown): boolean {
 }
 
 /** The messages between the regions of one type. A region ignores one that it does not know. */
-export const messageSchema = z.discriminatedUnion('op', [
-  /** The sender is stopping, and takes no more shards. */
-  z.object({ op: z.literal('leaving'), from }),
-  /** A router asks for a shard. It is answered with `located` once the shard runs, and not at all otherwise. */
-  z.object({ op: z.literal('locate'), from, shard }),
-  z.object({ op: z.literal('located'), from, shard, pid: pidSchema }),
-  /** A holder asks a router to stop sending. The router's `paused` comes after all that it has sent to the shard. */
-  z.object({ op: z.literal('pause'), from, shard, round, pid: pidSchema }),
-  z.object({ op: z.literal('paused'), from, shard, round }),
-  /** A holder sends the states that its actors pass on, and then `offer`. The successor answers with `accepted`. */
-  z.object({ op: z.literal('state'), from, shard, round, key: z.custom(isKey), state: z.unknown() }),
-  z.object({ op: z.literal('offer'), from, shard, round }),
-  z.object({ op: z.literal('accepted'), from, shard, round }),
-  /** A holder has stopped waiting for `accepted`, and will offer the states to another node. */
-  z.object({ op: z.literal('withdrawn'), from, shard }),
-  /** A holder is releasing a shard's lease. `round` names the offer that was accepted, if one was. */
-  z.object({ op: z.literal('released'), from, shard, round: round.optional() }),
-]);
+export const messageSchema = z.lazy(() =>
+  z.discriminatedUnion('op', [
+    /** The sender is stopping, and takes no more shards. */
+    z.object({ op: z.literal('leaving'), from }),
+    /** A router asks for a shard. It is answered with `located` once the shard runs, and not at all otherwise. */
+    z.object({ op: z.literal('locate'), from, shard }),
+    z.object({ op: z.literal('located'), from, shard, pid: pidSchema }),
+    /** A holder asks a router to stop sending. The router's `paused` comes after all that it has sent to the shard. */
+    z.object({ op: z.literal('pause'), from, shard, round, pid: pidSchema }),
+    z.object({ op: z.literal('paused'), from, shard, round }),
+    /** A holder sends the states that its actors pass on, and then `offer`. The successor answers with `accepted`. */
+    z.object({ op: z.literal('state'), from, shard, round, key: z.custom(isKey), state: z.unknown() }),
+    z.object({ op: z.literal('offer'), from, shard, round }),
+    z.object({ op: z.literal('accepted'), from, shard, round }),
+    /** A holder has stopped waiting for `accepted`, and will offer the states to another node. */
+    z.object({ op: z.literal('withdrawn'), from, shard }),
+    /** A holder is releasing a shard's lease. `round` names the offer that was accepted, if one was. */
+    z.object({ op: z.literal('released'), from, shard, round: round.optional() }),
+  ]),
+);
 
 export type Message = z.output<typeof messageSchema>;
 

@@ -1,10 +1,14 @@
 // A node that calls every key without pause, and prints what it handles and what it is told as lines of JSON.
 import { existsSync, writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { actor, keyedActors, leaseToken, startApplication } from 'remuda';
-import { natsNode } from 'remuda/nats';
 
 const { name, run, servers, keys, stallFile, isBroken } = JSON.parse(process.env.SETTINGS);
+
+// Only the compiler's own output, with a file for each module, can be broken from outside.
+const { actor, keyedActors, leaseToken, startApplication } = await import(
+  isBroken ? '../../../dist/runtime/index.js' : 'remuda'
+);
+const { natsNode } = await import(isBroken ? '../../../dist/runtime/distribution/nats/index.js' : 'remuda/nats');
 
 if (isBroken) {
   // The holder never gives up a lease that it cannot renew.

@@ -9,7 +9,7 @@ const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 function otherCopy() {
   const folder = tempFile('copy');
   mkdirSync(folder);
-  for (const part of ['runtime', 'transports', 'protocols', 'operations'])
+  for (const part of ['bundle', 'runtime/cluster'])
     cpSync(join(ROOT, 'dist', part), join(folder, 'dist', part), { recursive: true });
   writeFileSync(join(folder, 'package.json'), JSON.stringify({ ...manifest, version: '9.9.9' }));
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
@@ -36,8 +36,8 @@ test('a second copy gets one warning with both paths and versions, through any e
 test('a pid, child, route or group of the other copy is refused with a mention of it', async () => {
   const folder = otherCopy();
   const { stdout } = await script(`
-    const other = await import('${folder}/dist/runtime/index.js');
-    const otherServer = await import('${folder}/dist/protocols/server/index.js');
+    const other = await import('${folder}/dist/bundle/index.js');
+    const otherServer = await import('${folder}/dist/bundle/server.js');
     const { clusterNode } = await import('remuda/cluster');
     for (const attempt of [
       () => group('g').join(other.spawn(() => {})),
@@ -55,7 +55,7 @@ test("a thread, a cluster's agent, require, and the same files loaded again are 
   const { code, stderr } = await script(`
     const { Worker: Thread } = await import('node:worker_threads');
     const { createRequire } = await import('node:module');
-    new Thread('${folder}/dist/runtime/index.js', { execArgv: [] });
+    new Thread('${folder}/dist/bundle/index.js', { execArgv: [] });
     await import('${folder}/dist/runtime/cluster/agent.js');
     createRequire('${ROOT}')('remuda');
     (await import('${ROOT}dist/runtime/process/copies.js?again')).registerCopy();`).exited;
@@ -66,7 +66,7 @@ test.each(['throw new Error("unowned")', 'Promise.reject(new Error("unowned"))']
   'each of two copies contains its own stray errors, and `%s` still ends the program',
   async (unowned) => {
     const { code, stdout, stderr } = await script(`
-      const other = await import('${otherCopy()}/dist/runtime/index.js');
+      const other = await import('${otherCopy()}/dist/bundle/index.js');
       for (const copy of [runtime, other]) copy.containStrayErrors();
       const fail = () => { throw new Error('owned'); };
       for (const copy of [runtime, other])

@@ -21,7 +21,7 @@ export interface FetchHandlerOptions {
   lightweight?: boolean;
 }
 
-const schema = z.strictObject({ lightweight: z.boolean().default(false) });
+const schema = z.lazy(() => z.strictObject({ lightweight: z.boolean().default(false) }));
 
 /**
  * Makes a handler from an application that takes a `Request` and returns a `Response`. The request's `signal` aborts

@@ -1,14 +1,15 @@
 // Many Connect-style middlewares use a few of Express's additions to `req` and `res`. These are on prototypes, so an
 // Express application that runs later replaces them with its own.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ParsedUrlQuery } from 'node:querystring';
-import mime from 'mime';
+import { builtins } from '../../../../runtime/internal.js';
 import { isPayload, sizeOf } from '../../../wire/http/fields.js';
 import { pathOf, queryOf } from '../../../wire/http/request-head.js';
 import { reasonPhrase } from '../../../wire/http/status.js';
 import { encodeUri } from '../../../wire/http/text.js';
 import type { ServerRequest } from '../../request/request.js';
-import { builtinHttp } from '../builtin-http.js';
+import { mediaTypeOfExtension } from '../../request/response/media-types.js';
 import type { NodeExchange } from './exchange.js';
 import type { Prototypes } from './messages.js';
 
@@ -100,10 +101,7 @@ const RESPONSE_METHODS: Omit<NodeResponse, keyof ServerResponse | 'locals'> & Th
     return this.appendHeader(name, value);
   },
   type(type) {
-    return this.setHeader(
-      'content-type',
-      type.includes('/') ? type : (mime.getType(type) ?? 'application/octet-stream'),
-    );
+    return this.setHeader('content-type', type.includes('/') ? type : mediaTypeOfExtension(type));
   },
   send(body) {
     if (body === undefined || body === null) return this.end();
@@ -126,7 +124,7 @@ const RESPONSE_METHODS: Omit<NodeResponse, keyof ServerResponse | 'locals'> & Th
 };
 
 export function helperPrototypes(): Prototypes {
-  const { IncomingMessage, ServerResponse } = builtinHttp();
+  const { IncomingMessage, ServerResponse } = builtins.http;
   const request = Object.assign(Object.create(IncomingMessage.prototype), { get: header, header });
   for (const [name, read] of Object.entries(REQUEST_PROPERTIES)) {
     Object.defineProperty(request, name, {

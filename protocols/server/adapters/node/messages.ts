@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { builtins } from '../../../../runtime/internal.js';
 import type { IncomingHeaders } from '../../../wire/http/fields.js';
 import type { ServerRequest } from '../../request/request.js';
-import { builtinHttp } from '../builtin-http.js';
 import type { RequestSocket } from './request-socket.js';
 
 /** Node's parser gives a message its headers with this method, and its trailers once the message is `complete`. */
@@ -30,7 +30,7 @@ export class MessageFactory {
   ) => ServerResponse;
 
   constructor(prototypes?: Prototypes) {
-    const { IncomingMessage, ServerResponse } = builtinHttp();
+    const { IncomingMessage, ServerResponse } = builtins.http;
     this.#Request = constructorOf(IncomingMessage, prototypes?.request);
     this.#Response = constructorOf(ServerResponse, prototypes?.response);
   }

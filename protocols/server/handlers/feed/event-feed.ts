@@ -29,14 +29,16 @@ export interface EventFeedDefinition<State, Event, Params> {
 
 type Callbacks = Required<EventFeedDefinition<unknown, unknown, AnyParams>>;
 
-const schema = z.strictObject({
-  feed: callback<Callbacks['feed']>(),
-  event: callback<Callbacks['event']>().optional(),
-  snapshot: callback<Callbacks['snapshot']>().optional(),
-  encode: callback<Callbacks['encode']>().default(() => JSON.stringify),
-  keepAlive: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity sends no comments').default(15_000),
-  retry: z.int().min(0).optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    feed: callback<Callbacks['feed']>(),
+    event: callback<Callbacks['event']>().optional(),
+    snapshot: callback<Callbacks['snapshot']>().optional(),
+    encode: callback<Callbacks['encode']>().default(() => JSON.stringify),
+    keepAlive: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity sends no comments').default(15_000),
+    retry: z.int().min(0).optional(),
+  }),
+);
 
 type Settings = z.output<typeof schema>;
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isOverload } from '../../../../runtime/index.js';
 import {
   backoffDelay,
-  backoffSchema,
+  DEFAULT_BACKOFF,
   type DurableFeed,
   isThenable,
   mayContinue,
@@ -21,7 +21,7 @@ export interface FeedView {
   readonly snapshot?: ((state: unknown, seq: number) => unknown) | undefined;
 }
 
-const BACKOFF = backoffSchema.parse({ max: 2000, jitter: 0.5 });
+const BACKOFF = { ...DEFAULT_BACKOFF, max: 2000, jitter: 0.5 };
 
 export function isFeed(value: unknown): value is DurableFeed {
   const { events, snapshot } = Object(value) as Partial<DurableFeed>;

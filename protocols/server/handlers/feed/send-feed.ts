@@ -27,12 +27,14 @@ export interface SendFeedOptions<State, Event> {
 
 type Callbacks = Required<SendFeedOptions<unknown, unknown>>;
 
-const schema = z.strictObject({
-  after: z.unknown().optional(),
-  event: callback<Callbacks['event']>().optional(),
-  snapshot: callback<Callbacks['snapshot']>().optional(),
-  encode: callback<Callbacks['encode']>().default(() => JSON.stringify),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    after: z.unknown().optional(),
+    event: callback<Callbacks['event']>().optional(),
+    snapshot: callback<Callbacks['snapshot']>().optional(),
+    encode: callback<Callbacks['encode']>().default(() => JSON.stringify),
+  }),
+);
 
 /** A replay fills the socket of even the fastest client, so every client gets this many milliseconds to read. */
 const LEAST_PATIENCE = 1000;

@@ -8,8 +8,9 @@ import { callback, type Process, parseOptions } from '../../../../runtime/intern
 import type { EntityTag } from '../../../wire/headers/validators.js';
 import type { ServerRequest } from '../../request/request.js';
 import { toEntityTag } from '../../request/response/conditions.js';
+import { mediaTypeOf, withCharset } from '../../request/response/media-types.js';
 import { type OpenFile, unlessMissing } from '../../request/response/open-file.js';
-import { mediaTypeOf, replyToRead, withCharset } from '../../request/response/reply-file.js';
+import { replyToRead } from '../../request/response/reply-file.js';
 import type { Handler } from '../../request/types.js';
 import { HttpError } from '../../stream/errors.js';
 import { acceptedCodings } from '../../stream/negotiation.js';
@@ -57,21 +58,23 @@ const location = z
   .transform((given) => (given instanceof URL ? fileURLToPath(given) : resolve(given)));
 const perFile = <T>(value: z.ZodType<T>) => z.union([value, callback<(path: string) => T | undefined>()]).optional();
 
-const schema = z.strictObject({
-  root: location.optional(),
-  file: location.optional(),
-  index: z.array(z.string()).default(['index.html']),
-  dotFiles: z.union([z.boolean(), z.array(z.string())]).default(false),
-  precompressed: z
-    .union([z.boolean(), z.array(z.enum(['br', 'zstd', 'gzip']))])
-    .default(true)
-    .transform((given) => (given === true ? (['br', 'gzip'] as const) : given || [])),
-  cacheControl: perFile(z.string()),
-  mediaType: perFile(z.string()),
-  charset: perFile(z.union([z.string(), z.literal(false)])),
-  etag: z.union([z.boolean(), callback<(path: string, stats: Stats) => string | Promise<string>>()]).default(true),
-  cache: z.boolean().default(true),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    root: location.optional(),
+    file: location.optional(),
+    index: z.array(z.string()).default(['index.html']),
+    dotFiles: z.union([z.boolean(), z.array(z.string())]).default(false),
+    precompressed: z
+      .union([z.boolean(), z.array(z.enum(['br', 'zstd', 'gzip']))])
+      .default(true)
+      .transform((given) => (given === true ? (['br', 'gzip'] as const) : given || [])),
+    cacheControl: perFile(z.string()),
+    mediaType: perFile(z.string()),
+    charset: perFile(z.union([z.string(), z.literal(false)])),
+    etag: z.union([z.boolean(), callback<(path: string, stats: Stats) => string | Promise<string>>()]).default(true),
+    cache: z.boolean().default(true),
+  }),
+);
 
 type Settings = z.output<typeof schema>;
 type ServedFile = Snapshot | OpenFile;

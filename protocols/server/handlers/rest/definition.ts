@@ -141,10 +141,12 @@ export const ANSWERS = {
   multipleChoices: flag,
 };
 
-export const definitionSchema = z.strictObject({
-  ...Object.fromEntries(Object.entries(ANSWERS).map(([name, answer]) => [name, z.union([step, answer]).optional()])),
-  init: step.optional(),
-  options: step.optional(),
-  deleteResource: step.optional(),
-  terminate: step.optional(),
-});
+export const definitionSchema = z.lazy(() =>
+  z.strictObject({
+    ...Object.fromEntries(Object.entries(ANSWERS).map(([name, answer]) => [name, z.union([step, answer]).optional()])),
+    init: step.optional(),
+    options: step.optional(),
+    deleteResource: step.optional(),
+    terminate: step.optional(),
+  }),
+);

@@ -110,28 +110,30 @@ const origin = z
     "expected a scheme and a host in lower case, with no closing slash; for any, give '*' and no list",
   );
 
-export const definitionSchema = z.strictObject({
-  upgrade: callback<Any['upgrade']>().optional(),
-  init: callback<Any['init']>().optional(),
-  frame: callback<(state: unknown, frame: Frame, ws: WebSocketSession, self: ActorSelf) => unknown>().optional(),
-  control: callback<(state: unknown, frame: Frame, ws: WebSocketSession, self: ActorSelf) => unknown>().optional(),
-  info: callback<Any['info']>().optional(),
-  drain: callback<Any['drain']>().optional(),
-  terminate: callback<Any['terminate']>().optional(),
-  protocols: z.array(z.string().refine(isToken, 'expected a token, with no space')).default([]),
-  origins: z
-    .union(
-      [z.literal('*'), z.array(origin), callback<(origin: string, req: HttpRequest) => boolean>()],
-      "expected '*', a list or a function",
-    )
-    .default([]),
-  // Without context takeover, a broadcast is compressed once for all clients.
-  compress: deflateSchema(false),
-  maxMessageSize: limit(0).default(1024 * 1024),
-  pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),
-  closeTimeout: duration.default(3000),
-  lateFrames: z.enum(['drop', 'handle']).optional(),
-  backlog: backlogSchema,
-});
+export const definitionSchema = z.lazy(() =>
+  z.strictObject({
+    upgrade: callback<Any['upgrade']>().optional(),
+    init: callback<Any['init']>().optional(),
+    frame: callback<(state: unknown, frame: Frame, ws: WebSocketSession, self: ActorSelf) => unknown>().optional(),
+    control: callback<(state: unknown, frame: Frame, ws: WebSocketSession, self: ActorSelf) => unknown>().optional(),
+    info: callback<Any['info']>().optional(),
+    drain: callback<Any['drain']>().optional(),
+    terminate: callback<Any['terminate']>().optional(),
+    protocols: z.array(z.string().refine(isToken, 'expected a token, with no space')).default([]),
+    origins: z
+      .union(
+        [z.literal('*'), z.array(origin), callback<(origin: string, req: HttpRequest) => boolean>()],
+        "expected '*', a list or a function",
+      )
+      .default([]),
+    // Without context takeover, a broadcast is compressed once for all clients.
+    compress: deflateSchema(false),
+    maxMessageSize: limit(0).default(1024 * 1024),
+    pingInterval: duration.refine((ms) => ms > 0, 'expected more than 0; Infinity turns pings off').default(30_000),
+    closeTimeout: duration.default(3000),
+    lateFrames: z.enum(['drop', 'handle']).optional(),
+    backlog: backlogSchema,
+  }),
+);
 
 export type WebSocketSettings = z.output<typeof definitionSchema>;

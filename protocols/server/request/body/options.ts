@@ -8,12 +8,14 @@ const charset = z
   .refine((label) => knownCharset(label) !== undefined, 'expected a charset, such as windows-1252')
   .optional();
 
-export const readSchema = z.strictObject({
-  ...waitShape,
-  length: z.int().positive().optional(),
-  period: duration.default(Infinity),
-});
-export const partsSchema = z.strictObject({ charset, continue: waitShape.continue });
+export const readSchema = z.lazy(() =>
+  z.strictObject({
+    ...waitShape,
+    length: z.int().positive().optional(),
+    period: duration.default(Infinity),
+  }),
+);
+export const partsSchema = z.lazy(() => z.strictObject({ charset, continue: waitShape.continue }));
 const wholeSchema = z.strictObject({ ...waitShape, limit: limit(0).optional() });
 const textSchema = wholeSchema.extend({ charset });
 

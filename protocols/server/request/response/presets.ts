@@ -10,17 +10,19 @@ import {
 } from '../../../wire/http/fields.js';
 import { addToVary } from '../../stream/negotiation.js';
 
-const cookieSchema = z.strictObject({
-  maxAge: z.int().min(0).optional(),
-  expires: z.date().optional(),
-  domain: z.string().optional(),
-  path: z.string().optional(),
-  secure: z.boolean().optional(),
-  httpOnly: z.boolean().optional(),
-  sameSite: z.enum(['strict', 'lax', 'none']).optional(),
-  partitioned: z.boolean().optional(),
-  priority: z.enum(['low', 'medium', 'high']).optional(),
-});
+const cookieSchema = z.lazy(() =>
+  z.strictObject({
+    maxAge: z.int().min(0).optional(),
+    expires: z.date().optional(),
+    domain: z.string().optional(),
+    path: z.string().optional(),
+    secure: z.boolean().optional(),
+    httpOnly: z.boolean().optional(),
+    sameSite: z.enum(['strict', 'lax', 'none']).optional(),
+    partitioned: z.boolean().optional(),
+    priority: z.enum(['low', 'medium', 'high']).optional(),
+  }),
+);
 
 /** These headers describe the intended content, and would be wrong on an error response sent in its place. */
 const CONTENT_HEADERS = /^(?:content-(?!security-policy)|etag$|last-modified$|expires$|cache-control$|location$)/;

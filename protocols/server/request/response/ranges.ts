@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { builtins } from '../../../../runtime/internal.js';
 import { type ByteRange, type RangeRequest, resolveRanges } from '../../../wire/headers/range.js';
 import { type OutgoingHeaders, type Payload, sizeOf } from '../../../wire/http/fields.js';
 import { HttpError } from '../../stream/errors.js';
@@ -67,7 +67,7 @@ export function replyWithRangeParts(
   if (only !== undefined && parts.length === 1) {
     return send(response, 206, { ...headers, 'content-range': only.range, 'content-length': only.size }, only.body);
   }
-  const boundary = randomUUID();
+  const boundary = builtins.crypto.randomUUID();
   const type = headers['content-type'] ?? response.presets.get('content-type') ?? 'application/octet-stream';
   const headOf = ({ range }: RangePart) => `--${boundary}\r\ncontent-type: ${type}\r\ncontent-range: ${range}\r\n\r\n`;
   const closing = `--${boundary}--\r\n`;

@@ -1,6 +1,5 @@
 import { basename, extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import mime from 'mime';
 import { z } from 'zod';
 import { limit, type Process, parseOptions } from '../../../../runtime/internal.js';
 import { formatAttachment } from '../../../wire/headers/disposition.js';
@@ -8,27 +7,21 @@ import { normalizeHeaders, type OutgoingHeaders } from '../../../wire/http/field
 import { HttpError } from '../../stream/errors.js';
 import type { HttpRequest } from '../types.js';
 import { isNotModified, toEntityTag, type Validators, validatorHeaders, wantedRange } from './conditions.js';
+import { mediaTypeOf } from './media-types.js';
 import { OpenFile } from './open-file.js';
 import { type Content, replyWithContent, SENT } from './ranges.js';
 import type { Response } from './response.js';
 import type { FileOptions } from './types.js';
 
-const schema = z.strictObject({
-  status: z.int().min(200).max(599).default(200),
-  headers: z.custom<OutgoingHeaders>().default({}),
-  download: z.union([z.boolean(), z.string()]).default(false),
-  offset: z.int().min(0).default(0),
-  length: limit(0).default(Infinity),
-});
-
-export function mediaTypeOf(path: string, charset: string | false = 'utf-8'): string {
-  const name = basename(path);
-  return withCharset((name.includes('.') && mime.getType(name)) || 'application/octet-stream', charset);
-}
-
-export function withCharset(type: string, charset: string | false): string {
-  return charset && /^text\/[^;]*$/.test(type) ? `${type}; charset=${charset}` : type;
-}
+const schema = z.lazy(() =>
+  z.strictObject({
+    status: z.int().min(200).max(599).default(200),
+    headers: z.custom<OutgoingHeaders>().default({}),
+    download: z.union([z.boolean(), z.string()]).default(false),
+    offset: z.int().min(0).default(0),
+    length: limit(0).default(Infinity),
+  }),
+);
 
 /** Answers a GET or HEAD with `content`, honouring the request's preconditions and range. */
 export function replyToRead(

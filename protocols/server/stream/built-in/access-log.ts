@@ -16,11 +16,13 @@ export interface AccessLogOptions {
   skip?: (metrics: RequestMetrics) => boolean;
 }
 
-const schema = z.strictObject({
-  write: callback<(line: string) => unknown>().optional(),
-  query: z.boolean().default(false),
-  skip: callback<(metrics: RequestMetrics) => boolean>().optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    write: callback<(line: string) => unknown>().optional(),
+    query: z.boolean().default(false),
+    skip: callback<(metrics: RequestMetrics) => boolean>().optional(),
+  }),
+);
 
 /** The status that nginx logs when a client disconnects before its response. */
 const CLIENT_LEFT = 499;

@@ -30,18 +30,20 @@ export interface CompressOptions {
 const COMPRESSIBLE =
   /^text\/|[/+](?:json|xml|yaml)$|^application\/(?:javascript|wasm|(?:x-)?ndjson|jsonl)$|^font\/[ot]tf$/;
 
-const schema = z.strictObject({
-  encodings: z
-    .array(z.enum(['br', 'gzip', 'zstd']))
-    .default(['br', 'gzip', 'zstd'])
-    .transform((codings) => codings.filter(isSupported)),
-  threshold: limit(0).default(1024),
-  types: callback<(type: string) => boolean>().optional(),
-  buffering: z.boolean().default(false),
-  gzipLevel: z.int().min(1).max(9).default(6),
-  brotliQuality: z.int().min(0).max(11).default(4),
-  zstdLevel: z.int().min(1).max(19).default(3),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    encodings: z
+      .array(z.enum(['br', 'gzip', 'zstd']))
+      .default(['br', 'gzip', 'zstd'])
+      .transform((codings) => codings.filter(isSupported)),
+    threshold: limit(0).default(1024),
+    types: callback<(type: string) => boolean>().optional(),
+    buffering: z.boolean().default(false),
+    gzipLevel: z.int().min(1).max(9).default(6),
+    brotliQuality: z.int().min(0).max(11).default(4),
+    zstdLevel: z.int().min(1).max(19).default(3),
+  }),
+);
 
 type Settings = z.output<typeof schema>;
 type Head = Extract<Command, { status: number }>;

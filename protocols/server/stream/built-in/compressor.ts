@@ -1,5 +1,6 @@
-import { brotliCompressSync, constants, createBrotliCompress, createGzip, type Gzip, gzipSync } from 'node:zlib';
-import { zstd } from '../../../common/codings/node-zstd.js';
+import type { Gzip } from 'node:zlib';
+import { builtins } from '../../../../runtime/internal.js';
+import { nodeZstd, type Zstd } from '../../../common/codings/node-zstd.js';
 import type { Payload } from '../../../wire/http/fields.js';
 
 export type Coding = 'br' | 'gzip' | 'zstd';
@@ -20,10 +21,11 @@ interface Encoder {
 }
 
 function brotliOptions({ brotliQuality }: Levels) {
-  return { params: { [constants.BROTLI_PARAM_QUALITY]: brotliQuality, [constants.BROTLI_PARAM_LGWIN]: WINDOW_LOG } };
+  const { BROTLI_PARAM_QUALITY: quality, BROTLI_PARAM_LGWIN: window } = builtins.zlib.constants;
+  return { params: { [quality]: brotliQuality, [window]: WINDOW_LOG } };
 }
 
-function zstdEncoder(node: NonNullable<typeof zstd>): Encoder {
+function zstdEncoder(node: Zstd): Encoder {
   const { ZSTD_c_compressionLevel: level, ZSTD_c_windowLog: window, ZSTD_e_flush: flush } = node.constants;
   const options = ({ zstdLevel }: Levels) => ({ params: { [level]: zstdLevel, [window]: WINDOW_LOG } });
   return {
@@ -33,23 +35,34 @@ function zstdEncoder(node: NonNullable<typeof zstd>): Encoder {
   };
 }
 
+let encoders: Record<Coding, Encoder> | undefined;
+
 /** `compress` never chooses a coding that Node lacks. */
-const ENCODERS = {
-  br: {
-    now: (body, levels) => brotliCompressSync(body, brotliOptions(levels)),
-    open: (levels) => createBrotliCompress(brotliOptions(levels)),
-    flush: constants.BROTLI_OPERATION_FLUSH,
-  },
-  gzip: {
-    now: (body, { gzipLevel }) => gzipSync(body, { level: gzipLevel }),
-    open: ({ gzipLevel }) => createGzip({ level: gzipLevel }),
-    flush: constants.Z_SYNC_FLUSH,
-  },
-  zstd: zstd && zstdEncoder(zstd),
-} as Record<Coding, Encoder>;
+function makeEncoders(): Record<Coding, Encoder> {
+  const { zlib } = builtins;
+  const zstd = nodeZstd();
+  return {
+    br: {
+      now: (body, levels) => zlib.brotliCompressSync(body, brotliOptions(levels)),
+      open: (levels) => zlib.createBrotliCompress(brotliOptions(levels)),
+      flush: zlib.constants.BROTLI_OPERATION_FLUSH,
+    },
+    gzip: {
+      now: (body, { gzipLevel }) => zlib.gzipSync(body, { level: gzipLevel }),
+      open: ({ gzipLevel }) => zlib.createGzip({ level: gzipLevel }),
+      flush: zlib.constants.Z_SYNC_FLUSH,
+    },
+    zstd: zstd && zstdEncoder(zstd),
+  } as Record<Coding, Encoder>;
+}
+
+function encoderFor(coding: Coding): Encoder {
+  encoders ??= makeEncoders();
+  return encoders[coding];
+}
 
 export function compressNow(coding: Coding, levels: Levels, body: Payload): Buffer {
-  return ENCODERS[coding].now(body, levels);
+  return encoderFor(coding).now(body, levels);
 }
 
 /** Compresses one body on Node's thread pool, a batch at a time. */
@@ -60,8 +73,8 @@ export class Compressor {
   #done: ((result: Buffer | Error) => void) | undefined = undefined;
 
   constructor(coding: Coding, levels: Levels) {
-    this.#zlib = ENCODERS[coding].open(levels);
-    this.#flush = ENCODERS[coding].flush;
+    this.#zlib = encoderFor(coding).open(levels);
+    this.#flush = encoderFor(coding).flush;
     this.#zlib.on('data', (data) => this.#output.push(data));
     this.#zlib.on('end', () => this.#finish()).on('error', (error) => this.#finish(error));
   }

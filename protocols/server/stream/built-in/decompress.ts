@@ -19,10 +19,12 @@ export interface DecompressOptions {
   when?: (request: RequestHead) => boolean;
 }
 
-const schema = z.strictObject({
-  maxRatio: limit().default(DEFAULT_RATIO),
-  when: callback<(request: RequestHead) => boolean>().optional(),
-});
+const schema = z.lazy(() =>
+  z.strictObject({
+    maxRatio: limit().default(DEFAULT_RATIO),
+    when: callback<(request: RequestHead) => boolean>().optional(),
+  }),
+);
 
 /** How much compressed input may wait for the decoder. */
 const WINDOW = 32 * 1024;

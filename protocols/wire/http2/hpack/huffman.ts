@@ -10,7 +10,7 @@ const MAY_END = 1 << 17;
 const FAILS = 1 << 18;
 
 /** The decoder takes four bits at a time. Its states are the inner nodes of the code's tree. */
-const STEPS = buildSteps();
+let steps: Uint32Array | undefined;
 const scratch = Buffer.allocUnsafeSlow(4096);
 
 /** The number of bytes that Latin-1 `text` takes when coded. */
@@ -50,11 +50,13 @@ export function huffmanDecode(source: Buffer, start: number, end: number): strin
   let length = 0;
   let step = MAY_END;
   let flags = 0;
+  steps ??= buildSteps();
+  const table = steps;
   for (let offset = start; offset < end; offset++) {
     const byte = source[offset] as number;
-    const half = STEPS[((step & 0xff) << 4) | (byte >>> 4)] as number;
+    const half = table[((step & 0xff) << 4) | (byte >>> 4)] as number;
     if (half & YIELDS) target[length++] = half >>> 8;
-    step = STEPS[((half & 0xff) << 4) | (byte & 0xf)] as number;
+    step = table[((half & 0xff) << 4) | (byte & 0xf)] as number;
     if (step & YIELDS) target[length++] = step >>> 8;
     flags |= half | step;
   }

@@ -182,7 +182,7 @@ const FIXTURE = new URL('../../../fixtures/cluster.js', import.meta.url);
 /** A cluster in the test's own program. That runs the source, so its workers are pointed at the built agent. */
 function clusterFromSource() {
   const { setupPrimary } = nodeCluster;
-  const execArgv = ['--import', './dist/runtime/distribution/cluster/agent.js'];
+  const execArgv = ['--import', './dist/runtime/cluster/agent.js'];
   const spy = vi
     .spyOn(nodeCluster, 'setupPrimary')
     .mockImplementation((given) => setupPrimary({ ...given, execArgv, silent: true }));
