@@ -1,5 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { Process, SocketOrigin } from './process.js';
+import { type Frames, findFrames, inTurnFrame } from './turn-frame.js';
 
 /** One turn of a process. The callbacks and promises that the turn creates belong to it too. */
 export interface Turn {
@@ -16,6 +17,9 @@ export interface ErrorOwner {
 /** Exists only while stray errors are contained, since async context slows every promise. */
 let storage: AsyncLocalStorage<Turn | undefined> | undefined;
 
+/** Defined where a turn can be given its owner without `enterWith`. */
+let frames: Frames | undefined;
+
 let running: Process | undefined;
 
 const RESOURCE = 'Remuda';
@@ -29,6 +33,7 @@ const root = new AsyncResource(RESOURCE);
 export function trackOwnership(on: boolean): void {
   storage?.disable();
   storage = on ? new AsyncLocalStorage() : undefined;
+  frames = on ? findFrames() : undefined;
 }
 
 /** The turn that started the code now running, if ownership is tracked. */
@@ -42,8 +47,8 @@ export function ownedBy<P extends Process, R>(process: P, step: (process: P) => 
   running = process;
   try {
     if (storage === undefined) return step(process);
-    // Unlike `storage.run`, a scope stops stores that the step enters from leaking out. On Node 24 it also takes a
-    // quarter of the time.
+    if (frames !== undefined) return inTurnFrame(frames, storage, process, step);
+    // Unlike `storage.run`, a scope stops stores that the step enters from leaking out.
     return new AsyncResource(RESOURCE).runInAsyncScope(enterTurn<P, R>, storage, process, step);
   } finally {
     running = outer;
