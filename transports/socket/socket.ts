@@ -21,6 +21,7 @@ import { Inbox } from './inbox.js';
 import { Linger } from './linger.js';
 import { Outbox, type OutboxOwner } from './outbox.js';
 import { Sender } from './sender.js';
+import { type CopyOut, readIntoSharedBuffer } from './shared-read-buffer.js';
 import type { DrainPlan, SendFileOptions, Socket, SocketLimits, SocketWatcher } from './types.js';
 
 const readSchema = z.lazy(() =>
@@ -273,6 +274,11 @@ export class OwnedSocket implements Socket, OutboxOwner, Disposable {
       this.owner = to;
     });
     if (this.state !== 'closed') to.own(this);
+  }
+
+  /** Makes small reads cheaper for a protocol that knows which of them it will not keep. */
+  shareReadBuffer(copyOut: CopyOut): void {
+    readIntoSharedBuffer(this.#stream, copyOut);
   }
 
   /** Returns to passive mode. Data messages still in the owner's mailbox are taken back and can be read again. */

@@ -11,6 +11,7 @@ import { publishRefusal } from '../../stream/events.js';
 import type { ServerStream, StreamWire } from '../../stream/server-stream.js';
 import type { SessionHost } from '../session.js';
 import { CLIENT_LEFT, type ServerSession } from '../session.js';
+import { copyOut } from './copy-out.js';
 import { type Phase, PhaseTimer } from './timers.js';
 
 /** Reading pauses while this many bytes, or this many separate reads, are buffered behind the current request. */
@@ -56,6 +57,7 @@ export class Http1ServerSession implements ServerSession, StreamWire {
     const { socket, settings } = connection;
     this.#connection = connection;
     this.#socket = socket;
+    socket.shareReadBuffer(copyOut);
     this.#machine = new ServerMachine(settings, socket);
     this.#machine.transformHeaderNames(settings.transformHeaderName);
     this.#timer = new PhaseTimer(this.#onTimerFired.bind(this));
