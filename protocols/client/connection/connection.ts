@@ -227,7 +227,7 @@ export class Connection implements Behaviour, SessionHost, DialerHost, Watcher, 
     this.sessions.add(session);
     this.#connectedAt = this.now;
     this.#timers.set('settings', this.now + this.settings.handshakeTimeout);
-    if (stream.destroyed) session.close(SERVER_CLOSED);
+    if (stream.destroyed || stream.readableEnded) session.close(SERVER_CLOSED);
     this.wake(session);
   }
 

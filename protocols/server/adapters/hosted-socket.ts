@@ -129,7 +129,8 @@ export class NodeSocket extends SocketStandIn implements HostedSocket {
   #whenFlushed(done: () => void): void {
     const socket = this.#socket;
     this.#onActivity();
-    if (socket.unsent === 0) done();
+    if (socket.state === 'closed') socket.owner.deliver(done);
+    else if (socket.unsent === 0) done();
     else socket.whenSent(() => socket.owner.deliver(() => this.#whenFlushed(done)));
   }
 
