@@ -21,7 +21,7 @@ export interface InboxOwner extends Socket {
 export class DataMessage extends MeteredMessage {
   readonly type = 'data';
   readonly socket: Socket;
-  readonly data: Buffer;
+  data: Buffer;
   readonly #inbox: Inbox;
 
   constructor(inbox: Inbox, socket: Socket, data: Buffer) {
@@ -32,7 +32,7 @@ export class DataMessage extends MeteredMessage {
   }
 
   taken(): void {
-    this.#inbox.onTaken();
+    this.#inbox.onTaken(this);
   }
 }
 
@@ -54,6 +54,8 @@ export class Inbox {
   #credit = 0;
   #announcePassive = false;
   #untaken = 0;
+  /** The last `data` message, while it is still in the mailbox. */
+  #newest: DataMessage | undefined = undefined;
   #reader: Reader | undefined = undefined;
   #state: 'open' | 'ended' | 'end delivered' | 'discarding' = 'open';
   #flowing = false;
@@ -145,6 +147,7 @@ export class Inbox {
 
   onData(data: Buffer): void {
     if (this.#state === 'discarding') return;
+    if (this.#extendNewest(data)) return;
     if (this.#mayDeliver && this.queued === 0) {
       runAfterPoll();
       this.#deliver(data);
@@ -169,7 +172,8 @@ export class Inbox {
     this.#serve();
   }
 
-  onTaken(): void {
+  onTaken(message: DataMessage): void {
+    if (message === this.#newest) this.#newest = undefined;
     if (this.#untaken-- === MAX_UNTAKEN) this.#serve();
   }
 
@@ -208,10 +212,22 @@ export class Inbox {
     else this.#stream.pause();
   }
 
+  /** TLS hands over each record by itself. Records that lie side by side in memory share one message. */
+  #extendNewest(data: Buffer): boolean {
+    const newest = this.#newest;
+    if (newest === undefined || this.#credit !== Infinity || this.queued > 0) return false;
+    const { buffer, byteOffset, length } = newest.data;
+    if (buffer !== data.buffer || byteOffset + length !== data.byteOffset || length + data.length > READ_AHEAD)
+      return false;
+    newest.data = Buffer.from(buffer, byteOffset, length + data.length);
+    return true;
+  }
+
   #deliver(data: Buffer): void {
     const socket = this.#socket;
     this.#untaken++;
-    socket.owner.deliver(new DataMessage(this, socket, data));
+    this.#newest = new DataMessage(this, socket, data);
+    socket.owner.deliver(this.#newest);
     if (--this.#credit === 0 && this.#announcePassive) socket.owner.deliver({ type: 'passive', socket });
   }
 }

@@ -15,38 +15,52 @@ interface Internals extends Socket {
 
 const COPY_OUT = Symbol('copyOut');
 
+const SIZE = 64 * 1024;
+/** A read of a multiple of this, which is a full TLS record, is most likely followed by more. */
+const RECORD = 16 * 1024;
+
 /** Deno and Bun imitate these fields, but not exactly. */
 const IS_NODE = !('deno' in process.versions || 'bun' in process.versions);
 
 let shared: Buffer | undefined;
 let fields: (symbol | undefined)[] | undefined;
+/** Where the socket that has just read is to read next. Node asks for it straight after `onRead`. */
+let next: Buffer | undefined;
+const nextBuffer = () => next;
 
 /** The stream still emits `data`, with what `copyOut` returns. */
 export function readIntoSharedBuffer(stream: Duplex, copyOut: CopyOut): void {
   if (!IS_NODE || !(stream instanceof Socket)) return;
   const socket = stream as Internals;
-  fields ??= ['kBuffer', 'kBufferCb'].map((name) =>
+  fields ??= ['kBuffer', 'kBufferCb', 'kBufferGen'].map((name) =>
     Object.getOwnPropertySymbols(socket).find(({ description }) => description === name),
   );
-  const [buffer, callback] = fields;
+  const [buffer, callback, generator] = fields;
   if (
     buffer === undefined ||
     callback === undefined ||
+    generator === undefined ||
     socket[buffer] !== null ||
     socket._handle?.useUserBuffer === undefined
   )
     return;
-  shared ??= Buffer.allocUnsafeSlow(64 * 1024);
+  shared ??= Buffer.allocUnsafeSlow(SIZE);
   socket[buffer] = shared;
   socket[callback] = onRead;
+  socket[generator] = nextBuffer;
   socket[COPY_OUT] = copyOut;
   socket._handle.useUserBuffer(shared);
 }
 
-/** Returns false to make Node stop reading. */
+/** A long body is read into memory of its own, and so is not copied. Returns false to make Node stop reading. */
 function onRead(this: Internals, length: number, buffer: Buffer): boolean {
-  const data = (this[COPY_OUT] as CopyOut)(buffer, length);
-  if (!this.readableFlowing || this.readableLength > 0) return this.push(data);
-  this.emit('data', data);
-  return true;
+  const isLong = length % RECORD === 0;
+  const data =
+    buffer !== shared && length >= RECORD ? buffer.subarray(0, length) : (this[COPY_OUT] as CopyOut)(buffer, length);
+  let wantsMore = true;
+  if (this.readableFlowing && this.readableLength === 0) this.emit('data', data);
+  else wantsMore = this.push(data);
+  if (!isLong) next = shared;
+  else next = buffer === shared || length === buffer.length ? Buffer.allocUnsafeSlow(SIZE) : buffer.subarray(length);
+  return wantsMore;
 }
