@@ -21,7 +21,7 @@ import type { ClientStream } from '../protocols/client/types.js';
 import { splitPattern } from '../protocols/server/routing/pattern.js';
 import type { StreamHandler } from '../protocols/server/stream/stream-handler.js';
 import type { CallTracer } from '../runtime/internal.js';
-import { describeError, setCallTracer } from '../runtime/internal.js';
+import { describeError, registerCopy, setCallTracer } from '../runtime/internal.js';
 import { HttpConventions, type HttpSpanOptions, peerAttributes, serverAttributes } from './http-attributes.js';
 
 export type { HttpSpanOptions };
@@ -119,6 +119,8 @@ export function traceCalls(isOn: boolean): void {
   setCallTracer(isOn ? CALL_SPANS : undefined);
 }
 
+// This is the one entry point that loads no process, so it must register its copy of the package itself.
+registerCopy();
 traceCalls(true);
 
 let spans: WeakMap<ClientStream, { readonly span: Span; resends: number }> | undefined;

@@ -24,6 +24,7 @@ export { log } from './logger.js';
 export { callback, duration, limit, parseOptions, renameOptions } from './options.js';
 export { descendsFrom } from './process/ancestry.js';
 export { asProcess, pidSchema, SendFilter } from './process/base-process.js';
+export { registerCopy } from './process/copies.js';
 export { detailsOf, reportCrash } from './process/crash-report.js';
 export { Deadline } from './process/deadline.js';
 export { distributionHooks } from './process/distribution-hooks.js';

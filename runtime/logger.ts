@@ -27,10 +27,16 @@ export function escapeControls(text: string): string {
   return text.replace(CONTROL, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
+/** If nothing reads standard error any more, the entry is lost. Node would end the program instead. */
+function print(entry: string): void {
+  if (process.stderr.listenerCount('error') === 0) process.stderr.on('error', () => {});
+  console.error('%s', entry);
+}
+
 const standardError: Logger = {
-  info: (fields, message) => console.error('%s', format('info', fields, message)),
-  warn: (fields, message) => console.error('%s', format('warn', fields, message)),
-  error: (fields, message) => console.error('%s', format('error', fields, message)),
+  info: (fields, message) => print(format('info', fields, message)),
+  warn: (fields, message) => print(format('warn', fields, message)),
+  error: (fields, message) => print(format('error', fields, message)),
 };
 
 let current = standardError;

@@ -4,7 +4,7 @@ import { metadataOf } from '../log-metadata.js';
 import { log } from '../logger.js';
 import { errorChannel, errorContextOf } from './error-context.js';
 import { describeError, isReadable } from './exit-reason.js';
-import { unownedIn } from './ownership.js';
+import { copyContext, unownedIn } from './ownership.js';
 import type { Process, SocketOrigin } from './process.js';
 import type { Pid } from './types.js';
 
@@ -81,7 +81,8 @@ export function reportCrash(process: Process, error: unknown, socket?: SocketOri
 export function reportLateError(process: Process, error: unknown): void {
   if (isCausedByExit(process, error)) return;
   const message = `Process ${process} raised an error after it ended: ${describeError(error)}`;
-  reportError(process, error, message, detailsOf(process));
+  // If the report belonged to the process, a logger that fails in a callback would cause report after report.
+  unownedIn(copyContext(), () => reportError(process, error, message, detailsOf(process)));
 }
 
 /** Reports an unhandled rejection under `strayRejections: 'log'`, where it ends no process. */

@@ -92,7 +92,7 @@ test.each([
       'distribution',
       'schema',
       'application supervisor actor groups pool inspection testing',
-      'process errors.ts events.ts logger.ts log-metadata.ts options.ts',
+      'process errors.ts events.ts logger.ts builtins.ts log-metadata.ts options.ts',
     ],
   ],
 ])('within %s, imports point down the list', (folder, levels) => {

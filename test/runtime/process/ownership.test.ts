@@ -2,6 +2,8 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { actor, containStrayErrors, spawn } from 'remuda';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { owningTurn } from '../../../runtime/process/ownership.js';
+import { findFrames } from '../../../runtime/process/turn-frame.js';
 import { takeLogs } from '../../support/logs.js';
 import { puppet, running, settled } from '../../support/processes.js';
 import { head, rawClient } from '../../support/raw-client.js';
@@ -111,4 +113,33 @@ test('with containment, what an actor enters does not reach the turn that follow
   onTestFinished(containStrayErrors());
   const [first, second] = [await running(keeper), await running(keeper)];
   expect((await Promise.all([first.call('enter'), second.call('look')]))[1]).toBeUndefined();
+});
+
+describe("a turn's own context", () => {
+  beforeEach(() => containStrayErrors());
+
+  test.runIf(Number.parseInt(process.versions.node, 10) >= 24)('is the cheap kind from Node 24 on', () => {
+    expect(findFrames()).toBeDefined();
+  });
+
+  test('lets stores be entered, left and disabled inside it, and keeps its owner all the while', async () => {
+    const inner = new AsyncLocalStorage();
+    const seen = [];
+    const pid = spawn(async () => {
+      const look = () => seen.push([storage.getStore(), inner.getStore(), owningTurn()?.process === pid]);
+      const bound = storage.run('a', () => AsyncLocalStorage.bind(look));
+      look();
+      bound();
+      await storage.run('b', () => inner.run('c', () => Promise.resolve().then(look)));
+      inner.disable();
+      look();
+    });
+    await pid.exited;
+    expect(seen).toEqual([
+      [undefined, undefined, true],
+      ['a', undefined, true],
+      ['b', 'c', true],
+      [undefined, undefined, true],
+    ]);
+  });
 });
