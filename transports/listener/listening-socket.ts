@@ -1,7 +1,7 @@
-import cluster from 'node:cluster';
 import * as timers from 'node:timers';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import type { Process } from '../../runtime/internal.js';
+import { builtins } from '../../runtime/internal.js';
 import type { TransportStream } from '../transport.js';
 
 /** The kernel's accept queue counts as empty after this many milliseconds without a new connection. */
@@ -79,7 +79,7 @@ export class ListeningSocket implements Disposable {
     } while (this.#arrivals > before && performance.now() < giveUpAt);
     this.#closePort();
     // In a cluster, the primary closes its copy of the port only after the worker's message reaches it.
-    if (cluster.isWorker) await pause(QUIET);
+    if (builtins.cluster.isWorker) await pause(QUIET);
   }
 
   [Symbol.dispose](): void {

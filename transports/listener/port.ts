@@ -1,5 +1,4 @@
-import cluster from 'node:cluster';
-import { describeError, ignore, type Process, unowned } from '../../runtime/internal.js';
+import { builtins, describeError, ignore, type Process, unowned } from '../../runtime/internal.js';
 import type { Address } from '../address.js';
 import { ListenError } from '../errors.js';
 import { type Listening, reset, type TransportStream } from '../transport.js';
@@ -68,7 +67,7 @@ export class Port {
       );
     }
     // Cluster workers share a port by asking the primary for the same number, so a worker must keep asking for 0.
-    const same = port === 0 && this.#requested === 0 && !cluster.isWorker ? this.address?.port : port;
+    const same = port === 0 && this.#requested === 0 && !builtins.cluster.isWorker ? this.address?.port : port;
     const accept = (stream: TransportStream): void => {
       stream.on('error', ignore);
       if (this.socket === undefined) reset(stream);
