@@ -1,11 +1,14 @@
-import { createRequire } from 'node:module';
 import type { Piscina } from 'piscina';
-import { PoolError } from '../errors.js';
+import { PoolError, ProcessError } from '../errors.js';
 import { log } from '../logger.js';
 import { describeError } from '../process/exit-reason.js';
 import { unowned } from '../process/ownership.js';
+import { findPackageFile, moduleUrlOf, requireExternal } from '../process/package-files.js';
 import { listBuffers, restoreBuffers } from './buffers.js';
 import { type ThreadReply, type ThreadRequest, unpack } from './thread-protocol.js';
+
+/** The text of `thread.ts` and its imports, which the build fills in. */
+declare const POOL_THREAD_SOURCE: string;
 
 export interface ThreadSettings {
   /** A URL. */
@@ -33,12 +36,11 @@ export class Threads implements AsyncDisposable {
   }
 
   static async open(settings: ThreadSettings): Promise<Threads> {
-    // Loaded here, so that a program with no pool does not pay for it.
-    const { Piscina } = await import('piscina');
+    const Piscina = loadPiscina();
     const { threads, maxHeapMb } = settings;
     if (maxHeapMb !== undefined) warnIfOverridden(maxHeapMb);
     const options = {
-      filename: createRequire(import.meta.url).resolve('#pool-thread'),
+      ...handlerOptions(),
       minThreads: threads,
       maxThreads: threads,
       // Waiting on atomics would freeze the timers and sockets that a module keeps between jobs.
@@ -78,6 +80,29 @@ export class Threads implements AsyncDisposable {
     this.#closed ??= this.#piscina.destroy();
     return this.#closed;
   }
+}
+
+/** A program with no pool does not load piscina. No bundle can hold it, since its threads run a file of its own. */
+function loadPiscina(): typeof Piscina {
+  try {
+    return requireExternal<{ Piscina: typeof Piscina }>('piscina').Piscina;
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
+    const fault = 'A worker pool needs the package piscina, which cannot be part of a bundle';
+    throw new ProcessError('START_FAILED', `${fault}; run "npm install piscina@5" in the bundle's folder`, { cause });
+  }
+}
+
+/**
+ * Tells piscina which function its threads call. Piscina takes only a module that `require` can find. In a bundle each
+ * thread therefore preloads the function and leaves it on `node:process`, which needs no writable folder.
+ */
+function handlerOptions(): { filename: string; name?: string; execArgv?: string[] } {
+  const filename = findPackageFile('#pool-thread');
+  if (filename !== undefined) return { filename };
+  const name = 'remudaPoolHandler';
+  const preload = moduleUrlOf(`import serve from '${moduleUrlOf(POOL_THREAD_SOURCE)}'; process.${name} = serve;`);
+  return { filename: 'node:process', name, execArgv: ['--import', preload.href] };
 }
 
 /** V8's flags hold for every thread of the program, and win over a thread's own limit. */

@@ -1,12 +1,15 @@
 import type { ChildProcess } from 'node:child_process';
 import cluster, { type Worker } from 'node:cluster';
-import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { ClusterError } from '../../errors.js';
 import { log } from '../../logger.js';
+import { findPackageFile, moduleUrlOf } from '../../process/package-files.js';
 import { LONGEST_DELAY, OneShotTimer } from '../../process/timers.js';
 import { ignore } from '../../process/wait.js';
 import { BEATS, HEARTBEAT_VARIABLE, isMessage, post, SHUTDOWN_VARIABLE, type SingletonRequest } from './messages.js';
+
+/** The text of `agent.ts` and its imports, which the build fills in. */
+declare const CLUSTER_AGENT_SOURCE: string;
 
 export interface WorkerSettings {
   readonly module: string;
@@ -25,7 +28,8 @@ export interface WorkerService {
 
 /** Every version has the agent at this path, so workers still start after the files have been rolled back. */
 function agentUrl(): string {
-  return pathToFileURL(createRequire(import.meta.url).resolve('#cluster-agent')).href;
+  const file = findPackageFile('#cluster-agent');
+  return (file === undefined ? moduleUrlOf(CLUSTER_AGENT_SOURCE) : pathToFileURL(file)).href;
 }
 
 /** One operating system process, from its fork to its exit. */

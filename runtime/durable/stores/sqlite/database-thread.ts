@@ -1,12 +1,15 @@
-import { createRequire } from 'node:module';
 import { clearInterval, setInterval } from 'node:timers';
 import { Worker } from 'node:worker_threads';
 import { StoreError } from '../../../errors.js';
 import { describeError } from '../../../process/exit-reason.js';
+import { findPackageFile, moduleUrlOf } from '../../../process/package-files.js';
 import { ignore } from '../../../process/wait.js';
 import { ExitGuard } from './exit-guard.js';
 import type { Operations } from './operations.js';
 import type { Failure, OperationName, Reply, Request, ThreadData, ThreadSettings } from './thread-protocol.js';
+
+/** The text of `thread.ts` and its imports, which the build fills in. */
+declare const SQLITE_THREAD_SOURCE: string;
 
 /** A silence is measured in this many ticks, so that a program that was itself frozen does not blame the disk. */
 const STALL_TICKS = 10;
@@ -105,9 +108,9 @@ export class DatabaseThread {
 
   #createWorker(workerData: ThreadData): Worker {
     try {
-      const file = createRequire(import.meta.url).resolve('#sqlite-thread');
+      const program = findPackageFile('#sqlite-thread') ?? moduleUrlOf(SQLITE_THREAD_SOURCE);
       // These keep the program's preloaded modules out of the thread, and silence the warning that node:sqlite is new.
-      return new Worker(file, { workerData, execArgv: ['--no-warnings'], env: {} });
+      return new Worker(program, { workerData, execArgv: ['--no-warnings'], env: {} });
     } catch (cause) {
       throw this.#unavailable(`needs a thread, which could not be started (${describeError(cause)})`, { cause });
     }
