@@ -45,7 +45,7 @@ interface Details extends ErrorOptions {
   readonly status?: number | undefined;
 }
 
-/** A request, a connection or a wait has failed. */
+/** A request, a connection or a wait has failed. `docs/reference/client-errors.md` lists the codes. */
 export class ClientError extends RemudaError<ClientErrorCode> {
   /**
    * What failed. `stream` is only this request, and `connection` is the transport under it. `down` means that the

@@ -14,6 +14,7 @@ import type { Origin } from './origin.js';
 import type { PhaseEvent } from './phases.js';
 import type { ClientStream } from './types.js';
 
+/** What a connection speaks. `raw` is a stream of bytes with no HTTP. */
 export type ClientProtocol = 'http2' | 'http1' | 'raw';
 
 /** The part of tough-cookie's `CookieJar` that the client uses. */
@@ -29,19 +30,23 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
    * protocol listed. Default: `['http2', 'http1']`.
    */
   protocols?: readonly ClientProtocol[];
+  /** How to verify an `https` origin, and the client's own certificate. */
   tls?: ClientTlsOptions;
   /** A Unix socket to connect to, in place of the origin's host. */
   socketPath?: string;
-  /** In place of `dns.lookup`. */
+  /** Resolves a host name in place of `dns.lookup`. */
   lookup?: LookupFunction;
   /** The proxy to tunnel through, or a chain of proxies, starting with the one nearest to the client. */
   proxy?: string | ProxyOptions | readonly (string | ProxyOptions)[];
   /** How many times a failed attempt to connect is repeated before the connection ends. Default: 5. */
   retry?: number;
+  /** The waits between attempts to connect. */
   backoff?: BackoffOptions;
-  /** These three timeouts each default to 10,000. `connectTimeout` also limits the wait for a proxy's answer. */
+  /** How long the lookup of the host may take. Default: 10,000. */
   lookupTimeout?: number;
+  /** How long connecting may take, and how long a proxy may take to answer. Default: 10,000. */
   connectTimeout?: number;
+  /** How long the TLS handshake and HTTP/2's first settings may take. Default: 10,000. */
   handshakeTimeout?: number;
   /** How long a request may go with nothing sent, received or read. Default: 300,000. */
   inactivityTimeout?: number;
@@ -51,8 +56,9 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   closeTimeout?: number;
   /** How long a peer may be silent before it is probed, by an HTTP/2 PING or TCP keep-alive. Default: 30,000. */
   pingInterval?: number;
-  /** How many requests may wait for a connection (default: 10,000), and for how long (default: 60,000). */
+  /** How many requests may wait for a connection. Default: 10,000. */
   maxQueued?: number;
+  /** How long a request may wait for a connection. Default: 60,000. */
   maxQueueTime?: number;
   /** @deprecated The earlier name of `closeTimeout`. */
   closingTimeout?: number;
@@ -62,8 +68,9 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   queueTimeout?: number;
   /** The largest body that is read whole. Default: 64 MiB. */
   maxBufferedBodySize?: number;
-  /** The most headers in a response (default: 200), and their largest total size (default: 65,536). */
+  /** The most headers in a response. Default: 200. */
   maxHeaders?: number;
+  /** The largest total size of a response's headers. Default: 65,536. */
   maxHeadersSize?: number;
   /** Default headers. A request's own headers override them. */
   headers?: OutgoingHeaders;
@@ -85,6 +92,7 @@ export interface ClientOptions extends Partial<Http2Limits>, TcpOptions {
   enablePush?: boolean;
   /** Each response's body passes through these in order. */
   contentHandlers?: readonly ContentHandler[];
+  /** Stores the cookies of responses, and supplies those of requests. */
   cookieJar?: CookieJar;
   /** Called as each request is made, in the caller's async context. It may return headers to add. */
   onRequest?: (stream: ClientStream, origin: string) => OutgoingHeaders | void;

@@ -70,6 +70,7 @@ export interface ClientResponse extends ResponseHead {
   text(options?: { limit?: number }): Promise<string>;
   /** The body as JSON, validated by any Standard Schema, which may be async. */
   json<S extends StandardSchema>(schema: S): Promise<OutputOf<S>>;
+  /** Reads the whole body and parses it as JSON, without validating it. */
   json(): Promise<unknown>;
   /** Discards the rest of the body, and cancels the stream. */
   cancel(): void;
@@ -88,7 +89,9 @@ export interface ClientStream {
   next(options?: { timeout?: number }): Promise<StreamMessage | undefined>;
   /** Sends a chunk of a `streaming` body, or of an upgraded stream. Await the result for backpressure. */
   write(data: Payload): Promise<void>;
+  /** Ends a `streaming` body, with a last chunk and trailers if they are given. */
   end(data?: Payload, trailers?: OutgoingHeaders): void;
+  /** Allows this many more messages on a stream that has the option `flow`. */
   updateFlow(messages: number): void;
   /** Cancels the stream, and removes its messages from the mailbox. A pending wait rejects with `CANCELLED`. */
   cancel(): void;

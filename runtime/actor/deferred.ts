@@ -10,7 +10,9 @@ export interface Deferred<T> {
    * something that would be lost, such as a queue item.
    */
   readonly isAwaited: boolean;
+  /** Replies to the waiting callers with `value`. */
   resolve(value: T): void;
+  /** Makes the waiting calls reject with `error`. */
   reject(error: unknown): void;
 }
 

@@ -48,6 +48,7 @@ export interface ActorDefinition<
   terminate?(state: State, reason: ExitReason, self: ActorSelf<M>): unknown;
   /** After this many milliseconds with no message, `idle` runs. If there is no `idle`, the actor stops normally. */
   idleTimeout?: number;
+  /** Runs when no message has come for `idleTimeout`. */
   idle?(state: State, self: ActorSelf<M>): unknown;
   /** Default: no bound. */
   mailbox?: ActorMailboxOptions;

@@ -40,6 +40,7 @@ export interface DrainReport {
   readonly id: string;
   /** The number of connections that ended by themselves. */
   readonly finished: number;
+  /** The connections that did not end in time, and were cut. */
   readonly forced: readonly ForcedConnection[];
   /** In milliseconds, the delay included. */
   readonly duration: number;

@@ -9,6 +9,7 @@ import { describeFailure, validate } from '../schema/validate.js';
 
 /** What other nodes may send. If neither field is set they may send anything; otherwise only what the fields allow. */
 export interface Accepts {
+  /** The schema of a plain message. */
   message?: StandardSchema;
   /** For each call or cast, the schema of its arguments as a tuple. */
   calls?: Readonly<Record<string, StandardSchema>>;

@@ -57,6 +57,7 @@ export interface Turn<State, Event = never, Timers extends TimerArguments = Reco
 export interface DurableActorsOptions<State, Calls, Event, TimerName extends string, Declared, K> extends ChildOptions {
   /** Names this set of keys in the store and on every node. Letters, digits, `_` and `-`. */
   type: string;
+  /** Where the states, events and timers are kept. */
   store: DurableStore;
   /** With no node, all the actors run in this program. */
   node?: RemudaNode | undefined;
@@ -71,6 +72,7 @@ export interface DurableActorsOptions<State, Calls, Event, TimerName extends str
         ...args: AnyArguments
       ) => unknown
     >;
+  /** The handlers of the actor's timers, by name. */
   timers?: {
     [Name in TimerName]: (
       turn: Turn<State, NoInfer<Event>, TimersOf<NoInfer<TimerName>, Declared>, NoInfer<K>>,
@@ -87,6 +89,7 @@ export interface DurableActorsOptions<State, Calls, Event, TimerName extends str
   /** Turns a state that was stored at the earlier version `from` into one of this `version`. */
   // biome-ignore lint/suspicious/noExplicitAny: the shape depends on `from`, and only the user knows it.
   migrate?(state: any, from: number, key: K): NoInfer<State>;
+  /** How much history the store keeps. */
   retention?: {
     /** How long a repeat of a caller's id gets the first reply. Default: 86,400,000 (one day). */
     calls?: number;
@@ -141,6 +144,7 @@ export interface DurableFeed<State = unknown, Event = unknown> {
     after?: number | undefined;
     signal?: AbortSignal | undefined;
   }): AsyncGenerator<DurableEvent<Event>, void>;
+  /** Reads the state, and the number of the last event that it includes, without running the actor. */
   snapshot(): Promise<DurableSnapshot<State>>;
 }
 
@@ -188,6 +192,7 @@ export interface SetAsideJob<K = string> {
 /** One durable actor for each key. The handle is also a supervisor's child, and outlives restarts. */
 export interface DurableActors<Calls, State = unknown, Event = unknown, K = string> extends Child {
   readonly pid: Pid | undefined;
+  /** The address of one key's actor. */
   of(key: K): DurableRef<Calls, State, Event, K>;
   /** Yields every key that has a stored state, in a fixed order. To continue a listing, give its last key as `after`. */
   keys(options?: { after?: K | undefined }): AsyncGenerator<K, void>;

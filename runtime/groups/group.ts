@@ -21,6 +21,7 @@ export interface Group<M = unknown, Meta = unknown> {
   join(pid: Pid<M>, ...meta: undefined extends Meta ? [meta?: Meta] : [meta: Meta]): void;
   /** Replaces a member's metadata, and throws as `join` does. Returns false, and adds nobody, if `pid` is no member. */
   update(pid: Pid, meta: Meta): boolean;
+  /** Removes a process from the group. */
   leave(pid: Pid): void;
   /** In the order in which they joined. */
   members(): Pid<M>[];

@@ -63,6 +63,7 @@ export interface Name<in M = never> {
 
 /** A bound on a mailbox. Signals, such as `EXIT` and `DOWN`, are neither counted nor dropped. */
 export interface MailboxOptions {
+  /** The most messages that may wait. */
   readonly capacity: number;
   /** What a send to a full mailbox does: makes the sender wait, drops a message, or ends the process. */
   readonly overflow: 'wait' | 'drop_oldest' | 'drop_newest' | 'exit';
@@ -138,6 +139,7 @@ export interface BaseSelf<M = unknown> {
   ): AsyncIterableIterator<Awaited<T>>;
   /** Links two processes: when one ends, the other gets an exit signal. If `pid` has ended, the reason is `noproc`. */
   link(pid: Pid): void;
+  /** Removes the link to `pid`, if there is one. */
   unlink(pid: Pid): void;
   /** Asks for one `DOWN` message when `pid` ends. If `pid` has already ended, the reason is `noproc`. */
   monitor(pid: Pid): MonitorRef;

@@ -19,8 +19,11 @@ export interface ChildInfo<P extends Pid = Pid> {
 export interface ChildCounts {
   /** Every child that the supervisor knows, running or not. */
   readonly specs: number;
+  /** The children that are running. */
   readonly active: number;
+  /** The children that are not supervisors, running or not. */
   readonly workers: number;
+  /** The children that are supervisors, running or not. */
   readonly supervisors: number;
 }
 

@@ -36,6 +36,7 @@ export type PidFrom<T> = T extends (...args: never) => infer C ? PidOf<C> : PidO
  * to its children.
  */
 export interface DynamicSupervisorOptions<T extends ChildTemplate> extends RestartOptions, ChildOptions {
+  /** An actor, or a function that makes a child from the arguments of each start. */
   child: T;
   /** Past this many children, starting another is refused. Default: no limit. */
   maxChildren?: number;

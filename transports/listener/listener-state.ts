@@ -14,6 +14,7 @@ import { spawnConnection } from './protocol.js';
 export interface ConnectionRefusedEvent {
   /** The listener's id. */
   readonly listener: string;
+  /** The option whose limit was reached. */
   readonly limit: 'maxQueued' | 'maxQueueTime';
 }
 

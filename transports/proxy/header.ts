@@ -26,6 +26,7 @@ export interface ProxyHeader {
   readonly tlvs?: readonly { readonly type: number; readonly value: Uint8Array }[];
 }
 
+/** What a PROXY header says about the TLS connection between the client and the balancer. */
 export interface ProxyTls {
   /** Whether the client used TLS, and whether it sent a certificate on this connection or earlier in the session. */
   readonly client: readonly ('tls' | 'certificate_on_connection' | 'certificate_in_session')[];

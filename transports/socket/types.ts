@@ -4,6 +4,7 @@ import type { Address } from '../address.js';
 import type { ProxyHeader } from '../proxy/header.js';
 import type { TlsInfo, TlsOptions } from '../tls/options.js';
 
+/** The options of `socket.sendFile`. */
 export interface SendFileOptions {
   /** Where in the file to begin. Default: 0. */
   offset?: number;

@@ -6,13 +6,17 @@ import { callback } from '../../runtime/internal.js';
 export interface TlsIdentity {
   /** The certificate, followed by its chain. It may hold the key too. */
   cert?: string | Uint8Array;
+  /** The file that holds the certificate, in place of `cert`. */
   certFile?: string | URL;
+  /** The certificate's private key. */
   key?: string | Uint8Array;
+  /** The file that holds the private key, in place of `key`. */
   keyFile?: string | URL;
-  /** For an encrypted key. */
+  /** The passphrase of an encrypted key. */
   passphrase?: string;
 }
 
+/** Chooses the certificate for the host that a client asks for. */
 export type SniFunction = (servername: string) => TlsIdentity | undefined | Promise<TlsIdentity | undefined>;
 
 /** The server's side of TLS: its default certificate, and the rules of the handshake. */

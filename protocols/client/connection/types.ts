@@ -41,8 +41,9 @@ export interface ConnectionInfo {
   /** The URLs of the proxies that the connection goes through, without their credentials. */
   readonly proxies: readonly string[];
   readonly owner: Pid | undefined;
-  /** `active` counts the requests in flight, and `queued` those waiting to be sent. */
+  /** The number of requests in flight. */
   readonly active: number;
+  /** The number of requests that wait to be sent. */
   readonly queued: number;
 }
 
@@ -57,7 +58,9 @@ export interface ClientConnection extends Requests<string>, Child {
    * `UNSUPPORTED` in any other protocol. The `timeout`, 30,000 by default, includes the wait for the connection.
    */
   ping(options?: { timeout?: number }): Promise<number>;
+  /** Describes the connection as it is now. */
   info(): ConnectionInfo;
+  /** Makes another process the connection's owner. */
   setOwner(pid: Pid | undefined): void;
   /** Asks this origin, as a proxy, for a tunnel to `host:port`. */
   connect(endpoint: string, options?: RequestOptions): ClientStream;

@@ -31,8 +31,9 @@ export interface PoolInfo {
   readonly origin: string;
   readonly scope: string;
   readonly connections: readonly Pid[];
-  /** `active` counts the requests in flight, and `queued` those waiting to be sent. */
+  /** The number of requests in flight. */
   readonly active: number;
+  /** The number of requests that wait to be sent. */
   readonly queued: number;
 }
 

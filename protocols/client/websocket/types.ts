@@ -68,7 +68,9 @@ export interface ClientWebSocket extends AsyncIterable<WebSocketMessage> {
    * Await the result for backpressure. Throws a `ClientError` with the code `NOT_OPEN` if the WebSocket is not open.
    */
   send(data: Payload, options?: { compress?: boolean }): Promise<void>;
+  /** Sends a ping frame. */
   ping(data?: Payload): void;
+  /** Allows this many more messages on a WebSocket that has the option `flow`. */
   updateFlow(messages: number): void;
   /** Closes the WebSocket permanently, and resolves when it has closed. The default code is 1000. */
   close(code?: number, reason?: string): Promise<void>;

@@ -8,8 +8,9 @@ import { replying } from './replying.js';
 
 /** The options of `liveness`. */
 export interface LivenessOptions {
-  /** A further condition. If it returns false, throws or takes over `timeout` (1000 ms), the answer is a 503. */
+  /** A further condition. If it returns false, throws or takes longer than `timeout`, the answer is a 503. */
   check?(): unknown;
+  /** How long `check` may take. Default: 1000. */
   timeout?: number;
 }
 

@@ -109,8 +109,9 @@ export interface HttpRequest<Params = AnyParams> extends RequestFacts, BodyReadi
 
   /** Keeps a value for later steps of this request. */
   set<T>(key: RequestKey<T>, value: NoInfer<T>): void;
-  /** Throws `NO_VALUE` if no value has been set and the key has no `initial`. */
+  /** The value that was set for this key. Throws `NO_VALUE` if there is none and the key has no `initial`. */
   get<T>(key: RequestKey<T>): T;
+  /** Whether a value has been set for this key. */
   has(key: RequestKey<unknown>): boolean;
 
   /** Sends this request's stream handlers a `message` event. */

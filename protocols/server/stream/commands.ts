@@ -42,8 +42,9 @@ export interface SwitchCommand {
 
 /** The options that one request can change for itself. */
 export interface StreamOptions {
-  /** `inactivityTimeout` and `bodyTimeout` override the server's limits of the same names. */
+  /** Overrides the server's `inactivityTimeout` for this request. */
   readonly inactivityTimeout?: number | undefined;
+  /** Overrides the server's `bodyTimeout` for this request. */
   readonly bodyTimeout?: number | undefined;
   /** False stops the `compress` stream handler from compressing this response. */
   readonly compress?: boolean | undefined;

@@ -12,6 +12,7 @@ export class HttpError extends RemudaError<'HTTP_ERROR'> {
   /** Sent with the response, such as `www-authenticate`. */
   readonly headers: OutgoingHeaders;
 
+  /** The status must be from 400 to 599. The message defaults to the status's reason phrase. */
   constructor(status: number, message = reasonPhrase(status), options?: ErrorOptions & { headers?: OutgoingHeaders }) {
     super('HTTP_ERROR', message, options);
     if (!Number.isInteger(status) || status < 400 || status > 599) {

@@ -4,7 +4,9 @@ import { DEFAULT_TABLE_SIZE } from './hpack/dynamic-table.js';
 
 /** At most `count` times in `period` milliseconds. */
 export interface Rate {
+  /** How many events are allowed in each `period`. */
   readonly count: number;
+  /** In milliseconds. */
   readonly period: number;
 }
 

@@ -7,9 +7,11 @@ const LARGEST_WINDOW = 15;
 export interface DeflateParameters {
   /** Whether a message from the server may refer back to the server's earlier messages. */
   readonly serverContextTakeover: boolean;
+  /** Whether a message from the client may refer back to the client's earlier messages. */
   readonly clientContextTakeover: boolean;
   /** The base-2 logarithm of the server's LZ77 window size, from 8 to 15. */
   readonly serverMaxWindowBits: number;
+  /** The base-2 logarithm of the client's LZ77 window size, from 8 to 15. */
   readonly clientMaxWindowBits: number;
 }
 

@@ -35,9 +35,11 @@ export interface ClusterOptions
   module?: string | URL;
   /** Default: one for each core, within the container's CPU quota. */
   workers?: number;
-  /** `args` and `execArgv` default to those of this program. `env` is added to this program's environment. */
+  /** The arguments of each worker. Default: those of this program. */
   args?: readonly string[];
+  /** The flags for each worker's Node. Default: those of this program. */
   execArgv?: readonly string[];
+  /** Variables that each worker gets in addition to this program's environment. */
   env?: Readonly<Record<string, string | undefined>>;
   /** How long a worker has to start its application. Default: 30,000. */
   startTimeout?: number;
@@ -62,6 +64,7 @@ export interface WorkerInfo {
 /** A supervisor of workers. The handle is also a supervisor's child, and outlives restarts. */
 export interface Cluster extends Child {
   readonly pid: Pid | undefined;
+  /** Describes each worker as it is now. */
   workers(): WorkerInfo[];
   /**
    * Replaces the workers one at a time, draining each once its replacement is ready. If a replacement or one of its

@@ -37,6 +37,7 @@ export interface KeyedRef<Calls, Casts = unknown, K = Key> extends ActorRequests
 /** One actor for each key among all nodes. The handle is also a supervisor's child, and outlives restarts. */
 export interface KeyedActors<Calls, Casts = unknown, K = Key> extends Child {
   readonly pid: Pid | undefined;
+  /** The address of one key's actor, which starts at its first request. */
   of(key: K): KeyedRef<Calls, Casts, K>;
   /** The keys whose actors are running on this node. */
   localKeys(): K[];

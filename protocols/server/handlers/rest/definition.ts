@@ -14,6 +14,7 @@ export interface RestRequest<Params> extends HttpRequest<Params> {
   readonly range: RangeRequest | undefined;
 }
 
+/** A callback of a resource. It may be async. */
 type Step<State, Params, T> = (state: State, req: RestRequest<Params>, self: Self) => T | Promise<T>;
 
 /** A fixed value, or a function that returns it. For a yes-or-no decision, returning nothing means no. */

@@ -41,6 +41,7 @@ export interface CloseInfo {
   /** 1005 if the client gave none, and 1006 if there was no close frame. */
   readonly code: number;
   readonly reason: string;
+  /** Which end began the close. */
   readonly by: 'client' | 'server';
 }
 

@@ -79,4 +79,5 @@ export interface TextOptions extends WholeOptions {
   charset?: string;
 }
 
+/** The options of `req.parts`. */
 export type PartsOptions = Pick<TextOptions, 'charset' | 'continue'>;

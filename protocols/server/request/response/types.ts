@@ -11,8 +11,9 @@ export interface FileOptions {
   headers?: OutgoingHeaders;
   /** Makes a browser save the file: under its own name if true, or under the given name. */
   download?: boolean | string;
-  /** `offset` and `length` select a part of the file, which is served as if it were the whole file. */
+  /** Where the part of the file to send begins. That part is served as if it were the whole file. Default: 0. */
   offset?: number;
+  /** The length of that part. Default: the rest of the file. */
   length?: number;
 }
 
@@ -24,7 +25,9 @@ export interface Replying {
 
   /** Sets a header for the response that follows. A header of the same name given to the reply overrides it. */
   setRespHeader(name: string, value: string | number | readonly string[]): void;
+  /** Sets several headers, as `setRespHeader` does. */
   setRespHeaders(headers: OutgoingHeaders): void;
+  /** Removes a header that has been set. */
   deleteRespHeader(name: string): void;
   /** A header that has been set. */
   respHeader(name: string): string | readonly string[] | undefined;
@@ -45,6 +48,7 @@ export interface Replying {
   /** Sends the whole response. Without a `content-type`, a string is plain text and bytes are an octet stream. */
   reply(status: number, body?: Payload): void;
   reply(status: number, headers: OutgoingHeaders, body?: Payload): void;
+  /** Sends the whole response, with `value` as its JSON body. */
   replyJson(status: number, value: unknown, headers?: OutgoingHeaders): void;
   /** Sends a file, or throws a 404 `HttpError`. The path is trusted, so use `staticFiles` if a client chose it. */
   replyFile(path: string | URL, options?: FileOptions): Promise<void>;
