@@ -92,9 +92,9 @@ export class RequestStream implements Layer, Program {
   }
 
   run(self: FunctionProcess): unknown {
-    const { around } = this.#stream;
+    const { wrappers } = this.#stream;
     try {
-      const result = around === undefined ? this.#runSteps(self) : around(() => this.#runSteps(self));
+      const result = wrappers === undefined ? this.#runSteps(self) : wrappers.run(() => this.#runSteps(self));
       this.#result = isThenable(result)
         ? result.then((value) => this.#finishFiltered(self, value), this.#fail.bind(this))
         : this.#finish(self, result);

@@ -1,12 +1,9 @@
-import { AsyncResource } from 'node:async_hooks';
-import { channel } from 'node:diagnostics_channel';
+import type { AsyncResource } from 'node:async_hooks';
 import { type Exit, type ExitReason, OptionsError } from '../../../runtime/index.js';
 import {
   adding,
   asProcess,
   describeError,
-  ignore,
-  isThenable,
   log,
   members,
   NORMAL,
@@ -16,7 +13,6 @@ import {
   type SmallSet,
   shutDown,
   shutdown,
-  unowned,
 } from '../../../runtime/internal.js';
 import type { Address } from '../../../transports/address.js';
 import { formatAddress } from '../../../transports/address.js';
@@ -43,6 +39,7 @@ import type { StreamSettings } from './limits.js';
 import type { EarlyError, NextHandler } from './stream-handler.js';
 import type { StreamSlots } from './stream-slots.js';
 import { type Origin, originBehind } from './trusted-proxies.js';
+import { type Wrapper, Wrappers } from './wrappers.js';
 
 /** The command to switch protocols, with what the new process inherits from the request. */
 export interface Switch extends SwitchCommand {
@@ -114,8 +111,6 @@ const LAST_DATA: Command = Object.freeze({ type: 'data', data: '', fin: true });
 const SERVER_ERROR = Object.freeze(errorResponse(500, 'Internal Server Error'));
 export const NO_BODY_WANTED = shutdown('bodiless');
 
-const errorChannel = channel('remuda:process:error');
-
 /**
  * One request and its response, in the connection's process. It feeds events to the chain of stream handlers, carries
  * out their commands, and supervises their processes.
@@ -141,15 +136,11 @@ export class ServerStream {
   children: SmallSet<Process> = undefined;
   /** The pending result of the handler, if its process was ended while it was still running. */
   straggler: PromiseLike<unknown> | undefined = undefined;
-  /** The wrappers given to `stream.around`, composed. The request's middlewares and handler run inside them. */
-  around: ((run: () => unknown) => unknown) | undefined = undefined;
+  wrappers: Wrappers | undefined = undefined;
   /** Set by the middleware `requestId`. */
   requestId: string | undefined = undefined;
   /** Why the server gave up on the response before its end. It stays undefined if the client left. */
   cutReason: string | undefined = undefined;
-  /** The async context inside the wrappers, in which the request's errors are reported. */
-  errorContext: AsyncResource | undefined = undefined;
-  #hasEnteredWrappers = false;
   /** Added to the final response whoever makes it, so that the 500 of a crash has them too. */
   #commonHeaders: OutgoingHeaders | undefined = undefined;
   #origin: Origin | undefined = undefined;
@@ -208,17 +199,11 @@ export class ServerStream {
     this.#commonHeaders = this.#commonHeaders === undefined ? headers : overlaid(this.#commonHeaders, headers);
   }
 
-  /** Adds a wrapper inside those that the stream has. */
-  addWrapper(wrapper: (run: () => unknown) => unknown): void {
-    const outer = this.around;
-    const inner = (run: () => unknown): unknown => {
-      this.#hasEnteredWrappers = true;
-      return wrapper(() => {
-        if (errorChannel.hasSubscribers) this.#keepErrorContext();
-        return run();
-      });
-    };
-    this.around = outer === undefined ? inner : (run) => outer(() => inner(run));
+  addWrapper(wrapper: Wrapper): void {
+    this.wrappers ??= new Wrappers((context) => {
+      for (const child of members(this.children)) child.errorContext = context;
+    });
+    this.wrappers.add(wrapper);
   }
 
   /** Called before the server closes the stream, if the stream will then end as though its client had left. */
@@ -340,7 +325,7 @@ export class ServerStream {
       case 'switchProtocol':
         this.#expect('none', command);
         checkProtocol('switchProtocol', command.protocol);
-        this.status = wire.switchProtocol({ ...command, errorContext: this.errorContext });
+        this.status = wire.switchProtocol({ ...command, errorContext: this.wrappers?.errorContext });
         this.response = 'done';
         this.bodyArrived = true;
         break;
@@ -433,23 +418,8 @@ export class ServerStream {
   }
 
   #report(error: unknown): void {
-    if (errorChannel.hasSubscribers && !this.#hasEnteredWrappers) this.#enterWrappers();
+    const context = this.wrappers?.contextOfFailure();
     const message = `A stream of ${this.connection} failed: ${describeError(error)}`;
-    this.connection.reportError(error, message, this.describe(), this.errorContext);
-  }
-
-  /** The handler will never run, so the wrappers are run around nothing, to learn the context that it would have had. */
-  #enterWrappers(): void {
-    try {
-      const result = unowned(() => this.around?.(ignore));
-      if (isThenable(result)) result.then(undefined, ignore);
-    } catch {
-      // The first error is still reported, though without a context.
-    }
-  }
-
-  #keepErrorContext(): void {
-    this.errorContext = new AsyncResource('Remuda');
-    for (const child of members(this.children)) child.errorContext = this.errorContext;
+    this.connection.reportError(error, message, this.describe(), context);
   }
 }
