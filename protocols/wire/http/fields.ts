@@ -36,11 +36,11 @@ export function isFieldValue(text: string): boolean {
 
 /** Maps common spellings of names to lower case. A hit skips validation and lower-casing, and gives an interned key. */
 const COMMON_NAMES = new Map(
-  `accept accept-encoding accept-language authorization cache-control connection content-encoding content-length
-   content-type cookie date etag expect host if-modified-since if-none-match last-modified location origin pragma
+  `accept accept-encoding accept-language accept-ranges authorization cache-control connection content-encoding
+   content-length content-type cookie date etag expect host if-modified-since if-none-match last-modified location origin pragma
    priority range referer sec-ch-ua sec-ch-ua-mobile sec-ch-ua-platform sec-fetch-dest sec-fetch-mode sec-fetch-site
    sec-fetch-user server set-cookie te transfer-encoding upgrade upgrade-insecure-requests user-agent vary
-   x-forwarded-for x-forwarded-host x-forwarded-proto x-request-id`
+   x-content-type-options x-forwarded-for x-forwarded-host x-forwarded-proto x-request-id`
     .split(/\s+/)
     .flatMap((name) => [
       [name, name],

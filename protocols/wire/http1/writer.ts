@@ -14,6 +14,16 @@ function isManagedField(name: string): boolean {
   return name === 'content-length' || name === 'connection' || name === 'transfer-encoding';
 }
 
+/**
+ * The last line that was written for each of the fields that most often repeat their value. A repeat needs no check
+ * and no new string. None of these fields holds a secret.
+ */
+const LAST_LINES = new Map(
+  'accept-ranges cache-control content-type etag last-modified vary x-content-type-options'
+    .split(' ')
+    .map((name) => [name, { value: '', line: `${name}: \r\n` }]),
+);
+
 /** Serialises the local side's messages. A call that throws has written nothing. */
 export class Writer {
   /** Gives a header's name the case in which it is sent. */
@@ -66,6 +76,11 @@ export class Writer {
     let lines = '';
     for (const raw of Object.keys(headers)) {
       const value = headers[raw];
+      const last = LAST_LINES.get(raw);
+      if (last !== undefined && last.value === value) {
+        lines += last.line;
+        continue;
+      }
       const name = outgoingName(raw);
       if (value === undefined || isManagedField(name)) continue;
       if (Array.isArray(value)) for (const each of value) lines += this.#line(name, each);
@@ -75,7 +90,7 @@ export class Writer {
   }
 
   #line(name: string, given: unknown): string {
-    if (typeof given === 'string' && PLAIN_VALUE.test(given)) return `${name}: ${given}\r\n`;
+    if (typeof given === 'string' && PLAIN_VALUE.test(given)) return plainLine(name, given);
     const value = outgoingValue(name, given);
     if (NOT_ASCII.test(value)) this.#isAscii = false;
     return `${name}: ${value}\r\n`;
@@ -85,6 +100,15 @@ export class Writer {
   #writeBlock(block: string): void {
     this.#output.write(this.#isAscii ? block : Buffer.from(block, 'latin1'));
   }
+}
+
+function plainLine(name: string, value: string): string {
+  const last = LAST_LINES.get(name);
+  if (last === undefined) return `${name}: ${value}\r\n`;
+  last.value = value;
+  // Unlike a template, `join` gives a flat string, which is quicker to write each time that it is used.
+  last.line = [name, ': ', value, '\r\n'].join('');
+  return last.line;
 }
 
 function respell(head: string, transformName: (name: string) => string): string {
