@@ -24,9 +24,9 @@ import { knownMethod } from './methods.js';
 
 /** The options of `prometheus`. */
 export interface PrometheusOptions {
-  /** Default: prom-client's global registry. */
+  /** Where the metrics are registered. Default: prom-client's global registry. */
   registry?: Registry;
-  /** Default: `remuda_`. */
+  /** The start of each metric's name. Default: `remuda_`. */
   prefix?: string;
   /** The buckets of the histogram of request durations, in seconds. Default: from 0.001 to 10. */
   buckets?: readonly number[];

@@ -109,7 +109,7 @@ export interface EventOptions {
   retryDelay?: number;
   /** How many attempts in a row may fail. Default: 5. */
   retry?: number;
-  /** Default: 1 MiB. */
+  /** The size of the largest event to accept. Default: 1 MiB. */
   maxEventSize?: number;
 }
 

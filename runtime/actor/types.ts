@@ -50,7 +50,7 @@ export interface ActorDefinition<
   idleTimeout?: number;
   /** Runs when no message has come for `idleTimeout`. */
   idle?(state: State, self: ActorSelf<M>): unknown;
-  /** Default: no bound. */
+  /** Limits the messages that may wait. Default: no bound. */
   mailbox?: ActorMailboxOptions;
   /** Gives what the observer shows in place of the state, so that you can leave secrets out. */
   formatState?(state: State): unknown;

@@ -16,7 +16,9 @@ import { Dispatcher } from './dispatcher.js';
 export interface WorkerPoolOptions extends ChildOptions {
   /** The module whose exported functions are the jobs: `new URL('./jobs.js', import.meta.url)`, or an absolute path. */
   module: URL | string;
-  /** Default: the number of cores within the container's CPU quota minus one, and at least one. */
+  /**
+   * The number of threads. Default: the number of cores within the container's CPU quota minus one, and at least one.
+   */
   threads?: number;
   /** The most jobs that wait for a thread. Past that, `run` throws `QUEUE_FULL`. Default: 1024. */
   maxQueued?: number;

@@ -101,7 +101,7 @@ export interface MapTasksOptions {
 
 /** The options of `spawn` and `spawnLink`. */
 export interface SpawnOptions<M> {
-  /** Default: no bound. */
+  /** Limits the messages that may wait. Default: no bound. */
   mailbox?: MailboxOptions;
   /** The process's label in logs. Default: its name, or the name of its function. */
   label?: string;

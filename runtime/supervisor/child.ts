@@ -15,11 +15,14 @@ export type Shutdown = number | 'infinity' | 'brutal_kill';
 export interface ChildOptions {
   /** Unique among its siblings, and the label of its process. Default: its name, or its kind. */
   id?: string;
-  /** Default: `permanent`, and in a registry `temporary`. */
+  /** When the child is restarted after it ends. Default: `permanent`, and in a registry `temporary`. */
   restart?: Restart;
   /** Whether this child's end can shut its supervisor down (see `autoShutdown`). Not allowed on a permanent child. */
   significant?: boolean;
-  /** Default: 5000 for a worker or an actor, and `infinity` for a supervisor. */
+  /**
+   * How long the child has to stop before it is killed. Default: 5000 for a worker or an actor, and `infinity` for a
+   * supervisor.
+   */
   shutdown?: Shutdown;
   /**
    * How long the child's start may take, in milliseconds. For a worker or an actor, the default is 30,000 when a

@@ -9,7 +9,7 @@ export interface RestartOptions {
   maxRestarts?: number;
   /** In milliseconds. Default: 5000. */
   period?: number;
-  /** Default: restart at once. */
+  /** The waits between restarts. Default: restart at once. */
   backoff?: BackoffOptions;
   /** Whether the supervisor ends once any, or all, of its `significant` children have ended and will not restart. */
   autoShutdown?: 'never' | 'any_significant' | 'all_significant';

@@ -21,7 +21,7 @@ import { type Strategy, Supervision, type SupervisionPlan } from './supervision.
 export interface TreeOptions extends RestartOptions {
   /** Started in this order, and stopped in reverse. */
   children: readonly Child[];
-  /** Default: `one_for_one`. */
+  /** Which children are restarted when one ends. Default: `one_for_one`. */
   strategy?: Strategy;
 }
 

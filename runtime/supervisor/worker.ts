@@ -13,7 +13,7 @@ export interface WorkerOptions<M> extends ChildOptions {
   run: Body<M>;
   /** A name that the worker holds, and takes again after each restart. */
   name?: Name<M>;
-  /** Default: no bound. */
+  /** Limits the messages that may wait. Default: no bound. */
   mailbox?: MailboxOptions;
 }
 

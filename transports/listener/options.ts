@@ -57,7 +57,7 @@ export interface ListenOptions extends Partial<SocketLimits>, ChildOptions {
   /** How long a connection that has reached its maximum age has to finish before it is killed. Default: no limit. */
   maxConnectionAgeGrace?: number;
 
-  /** Default: 1. */
+  /** The number of acceptor processes. Default: 1. */
   numAcceptors?: number;
   /** The number of connection supervisors. Default: 1. */
   numConnsSups?: number;

@@ -34,9 +34,9 @@ export interface TlsOptions extends TlsIdentity {
   crl?: string | Uint8Array;
   /** A further check of a client's certificate, once it has verified. */
   acceptClient?(certificate: X509Certificate): boolean | Promise<boolean>;
-  /** Default: TLSv1.2. */
+  /** The oldest version of TLS to allow. Default: TLSv1.2. */
   minVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
-  /** Default: TLSv1.3. */
+  /** The newest version of TLS to allow. Default: TLSv1.3. */
   maxVersion?: 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
   /** In OpenSSL's format. Default: Node's. */
   ciphers?: string;

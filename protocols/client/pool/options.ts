@@ -6,7 +6,7 @@ import { clientChildShape, clientShape } from '../options.js';
 
 /** The options of `clientPool`. The limits apply to each origin and scope separately. */
 export interface PoolOptions extends ClientOptions, Omit<ChildOptions, 'shutdown'> {
-  /** Default: 64. */
+  /** The most connections to one origin. Default: 64. */
   maxConnections?: number;
   /** How many connections are kept open once the origin has been used. Default: 0. */
   minConnections?: number;

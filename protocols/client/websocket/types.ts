@@ -34,7 +34,7 @@ export interface WebSocketOptions {
   flow?: number;
   /** Aborting this signal closes the WebSocket with code 1001. */
   signal?: AbortSignal;
-  /** Default: 1 MiB. */
+  /** The size of the largest message to accept. Default: 1 MiB. */
   maxMessageSize?: number;
   /** The time between pings. If the server sends nothing from one to the next, it is disconnected. Default: 30,000. */
   pingInterval?: number;

@@ -12,7 +12,7 @@ export interface CorsOptions {
   origins: '*' | readonly string[] | ((origin: string, req: HttpRequest) => boolean);
   /** Whether those pages may send cookies. It cannot be combined with a wildcard. Default: false. */
   credentials?: boolean;
-  /** Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
+  /** The methods that a page may use. Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
   methods?: readonly string[];
   /** The request headers that a page may set. Default: any that it asks for. */
   allowHeaders?: readonly string[];

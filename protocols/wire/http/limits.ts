@@ -2,9 +2,9 @@
 export interface FieldLimits {
   /** The request line, or a response's status line. In HTTP/2, the path and query. Default: 8000. */
   readonly maxRequestLineLength: number;
-  /** Default: 256. */
+  /** The length of a header's name. Default: 256. */
   readonly maxHeaderNameLength: number;
-  /** Default: 16,384. */
+  /** The length of a header's value. Default: 16,384. */
   readonly maxHeaderValueLength: number;
   /** The number of headers, or of trailers. Default: 100. */
   readonly maxHeaders: number;

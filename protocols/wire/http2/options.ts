@@ -18,7 +18,7 @@ export interface Http2Limits {
   readonly connectionWindowMarginSize: number;
   /** The connection's window is updated when it has fallen to this. Default: 512 KiB. */
   readonly connectionWindowUpdateThreshold: number;
-  /** Default: 2,147,483,647. */
+  /** The largest that the connection's window may become. Default: 2,147,483,647. */
   readonly maxConnectionWindowSize: number;
   /** How much of a body the peer may send before anyone reads it. Default: 65,535. */
   readonly initialStreamWindowSize: number;
@@ -26,7 +26,7 @@ export interface Http2Limits {
   readonly streamWindowMarginSize: number;
   /** A stream's window is updated when it has fallen to this. Default: 160 KiB. */
   readonly streamWindowUpdateThreshold: number;
-  /** Default: 2,147,483,647. */
+  /** The largest that a stream's window may become. Default: 2,147,483,647. */
   readonly maxStreamWindowSize: number;
   /**
    * If a stream's send window is below this and too small for the queued data, the stream waits briefly for a larger
@@ -37,9 +37,9 @@ export interface Http2Limits {
   readonly maxDecodeTableSize: number;
   /** The maximum size of the HPACK dynamic table for sent headers. Default: 4096. */
   readonly maxEncodeTableSize: number;
-  /** Default: 16,384. */
+  /** The largest frame that the peer may send. Default: 16,384. */
   readonly maxFrameSizeReceived: number;
-  /** Default: whatever the peer allows. */
+  /** The largest frame that is sent. Default: whatever the peer allows. */
   readonly maxFrameSizeSent: number;
   /**
    * Limits frames that carry no message, such as PING and WINDOW_UPDATE. Each frame that does carry a message allows a

@@ -156,7 +156,10 @@ export interface StateMachineDefinition<T extends StateMachineTypes> extends Sta
   states: { [State in T['state']]: StateHandlers<T, State> };
   /** Runs before a stop or a shutdown, and after a crash. A kill skips it. */
   terminate?: (machine: Pick<Transition<T>, 'state' | 'data' | 'self'>, reason: ExitReason) => unknown;
-  /** Default: no bound. A postponed event has left the mailbox, and counts against `maxPostponed` instead. */
+  /**
+   * Limits the messages that may wait. Default: no bound. A postponed event has left the mailbox, and counts against
+   * `maxPostponed` instead.
+   */
   mailbox?: ActorMailboxOptions;
   /**
    * How many calls may be postponed at once, and how many other events. One call more is rejected with `MAILBOX_FULL`,

@@ -33,7 +33,7 @@ export interface ClusterOptions
    * then check `isWorker`.
    */
   module?: string | URL;
-  /** Default: one for each core, within the container's CPU quota. */
+  /** The number of workers. Default: one for each core, within the container's CPU quota. */
   workers?: number;
   /** The arguments of each worker. Default: those of this program. */
   args?: readonly string[];

@@ -38,7 +38,7 @@ export interface StaticOptions {
    * their order, and can add `zstd` for `name.zst`. Default: true.
    */
   precompressed?: boolean | readonly ('br' | 'zstd' | 'gzip')[];
-  /** Default: `no-cache`, which makes a client revalidate its copy each time. */
+  /** The value of `cache-control`. Default: `no-cache`, which makes a client revalidate its copy each time. */
   cacheControl?: PerFile<string>;
   /** Default: by the file's extension. */
   mediaType?: PerFile<string>;
