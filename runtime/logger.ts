@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { OptionsError } from './errors.js';
+import { ExitError, OptionsError } from './errors.js';
 
 /** The part of pino's interface that Remuda logs through. An error is always in the field `err`. */
 export interface Logger {
@@ -13,11 +13,19 @@ type Level = (typeof LEVELS)[number];
 
 const CONTROL = /[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]/g;
 
+const printed = new WeakSet<object>();
+
+/** A caller's `ExitError` would only repeat the crash that caused it, so if that has been printed, it gets one line. */
+function formatValue(value: unknown): string {
+  if (typeof value === 'string') return value;
+  if (value instanceof ExitError && printed.has(value.cause as object)) return `${value} (reported above)`;
+  if (value instanceof Error) printed.add(value);
+  return inspect(value, { depth: 4, breakLength: 116 });
+}
+
 /** Indents every line after the first, so that logged text cannot be mistaken for another entry. */
 function format(level: Level, fields: Record<string, unknown>, message: string): string {
-  const lines = Object.entries(fields).map(
-    ([key, value]) => `${key}: ${typeof value === 'string' ? value : inspect(value, { depth: 4, breakLength: 116 })}`,
-  );
+  const lines = Object.entries(fields).map(([key, value]) => `${key}: ${formatValue(value)}`);
   const entry = [`${new Date().toISOString()} ${level.toUpperCase()} ${message}`, ...lines].join('\n');
   return escapeControls(entry).replaceAll('\n', '\n    ');
 }

@@ -58,7 +58,11 @@ function worksFor(against) {
       title: 'A fixed rate of 5,000 a second: p99 latency, µs',
       peers: [HTTP, FASTIFY],
       load: (server, seconds) => fixedRate(server, seconds, 5000),
-      warm: wrk,
+      // V8 compiles again when the load changes, which would take the core for more than one request in a hundred.
+      warm: (server, seconds) =>
+        wrk(server, seconds)
+          .then(() => fixedRate(server, 1, 5000))
+          .then(() => fixedRate(server, 3, 5000)),
       turns: 2,
     },
     {

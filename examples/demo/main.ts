@@ -1,3 +1,4 @@
+// The demo that `npm start` runs. Its settings are in docs/getting-started/demo.md.
 import { RemudaError, type StopReport, startApplication } from 'remuda';
 import { cluster, isWorker } from 'remuda/cluster';
 import type { Listener } from 'remuda/listener';

@@ -41,15 +41,16 @@ type MakeThis = (self: ActorProcess) => object;
 function thisMaker(owner: object): MakeThis {
   // A handler that is itself named `self` keeps its place.
   if (Object.hasOwn(owner, 'self')) return () => owner;
-  class This {
+  // A stack trace shows this name, as in `at Actor.add`.
+  class Actor {
     readonly self: ActorProcess;
 
     constructor(self: ActorProcess) {
       this.self = self;
     }
   }
-  Object.setPrototypeOf(This.prototype, owner);
-  return (self) => new This(self);
+  Object.setPrototypeOf(Actor.prototype, owner);
+  return (self) => new Actor(self);
 }
 
 /** Gives `info` its `this`, if it mentions it. Otherwise it is called directly, which lets V8 inline it. */
