@@ -54,7 +54,7 @@ test.each([
 
   expect(await tsc(app)).toMatchObject({ code: 0, stdout: '' });
   const server = await listening(node(['main.js'], { cwd: app }));
-  expect((await ask(server, 'GET /hello/you')).body).toBe('Hello you');
+  expect((await ask(server, 'GET /hello/you')).body).toBe('Hello you, you are visitor 1');
   server.child.kill('SIGTERM');
   expect((await server.exited).code).toBe(0);
 

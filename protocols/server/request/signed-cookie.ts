@@ -67,7 +67,7 @@ const setSchema = z.strictObject({
     .optional(),
 });
 const schema = setSchema.extend({
-  keys: z.array(keySchema).min(1),
+  keys: z.array(keySchema).min(1, 'expected at least one key; make one with "openssl rand -base64 32"'),
   domain: z.string().optional(),
   path: z.string().optional(),
   secure: z.boolean().default(true),

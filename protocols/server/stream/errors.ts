@@ -23,18 +23,31 @@ export class HttpError extends RemudaError<'HTTP_ERROR'> {
   }
 }
 
-shareAcrossCopies(HttpError, 'remuda.HttpError');
+const BRAND = 'remuda.HttpError';
+
+shareAcrossCopies(HttpError, BRAND, isFromAnotherNode);
+
+/** An error from another node has its fields, but not its class. */
+function isFromAnotherNode(error: unknown): boolean {
+  const { name, code, status } = Object(error) as Partial<HttpError>;
+  return name === 'HttpError' && code === 'HTTP_ERROR' && typeof status === 'number';
+}
 
 /**
- * Makes `instanceof` hold for an instance of the same class from another copy of the package. A user's subclass inherits
- * the test, and must not match every instance of its parent.
+ * Makes `instanceof` hold for an instance of the same class from another copy of the package, and for whatever `alsoMatches`
+ * accepts. A user's subclass inherits the test, and must not match every instance of its parent.
  */
-export function shareAcrossCopies(type: { prototype: object }, key: string): void {
+export function shareAcrossCopies(
+  type: { prototype: object },
+  key: string,
+  alsoMatches?: (value: unknown) => boolean,
+): void {
   const brand = Symbol.for(key);
   Object.defineProperty(type.prototype, brand, { value: true });
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: unknown, value: unknown): boolean {
-      return this === type ? brand in Object(value) : Function.prototype[Symbol.hasInstance].call(this, value);
+      if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, value);
+      return brand in Object(value) || alsoMatches?.(value) === true;
     },
   });
 }
@@ -55,12 +68,12 @@ const ID_REUSED = { status: 422, message: 'This idempotency key was used for ano
 
 /** The answer to a request whose handler threw `error`, or undefined if the error is a crash. */
 export function answerFor(error: unknown): Pick<HttpError, 'status' | 'message' | 'headers'> | undefined {
-  if (error instanceof HttpError) return error;
+  if (Symbol.for(BRAND) in Object(error)) return error as HttpError;
   if (isOverload(error)) return overloaded();
-  // An error from another node has its fields, but not its class.
   const { name, code, status, message, headers } = Object(error) as Omit<HttpError, 'code'> & { code: unknown };
   if (name === 'DurableError' && code === 'ID_REUSED') return ID_REUSED;
-  if (name !== 'HttpError' || code !== 'HTTP_ERROR') return undefined;
+  if (!isFromAnotherNode(error)) return undefined;
+  // The constructor checks the status and the headers, which the other node may have got wrong.
   try {
     return new HttpError(status, message, { headers });
   } catch {

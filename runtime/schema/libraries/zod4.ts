@@ -19,7 +19,7 @@ export const zod4: Library<Schema> = {
       const result = schema._zod.run({ value, issues: [] }, context);
       return result instanceof Promise ? result : outcomeOf(result, context);
     } catch (error) {
-      if (error instanceof Error && error.constructor.name === '$ZodAsyncError') return 'async';
+      if (isAsyncError(error)) return 'async';
       throw error;
     }
   },
@@ -34,6 +34,14 @@ export const zod4: Library<Schema> = {
 
   whenMissing: (schema) => (schema._zod.optin === undefined ? 'skip' : 'validate'),
 };
+
+/** The class is that of the user's copy of zod, and a minifier may have renamed it. */
+function isAsyncError(error: unknown): boolean {
+  return (
+    error instanceof Error &&
+    (error.constructor.name === '$ZodAsyncError' || error.message.includes('during synchronous parse'))
+  );
+}
 
 function outcomeOf({ value, issues: raw }: z.core.ParsePayload, context: Context, most = Infinity): Outcome {
   if (raw.length === 0) return { value };
