@@ -142,6 +142,8 @@ function build(kind: unknown, content: unknown): unknown {
 /** The runtime's own errors keep their class, so that `instanceof` works as it does on one node. */
 function errorOf([name, message, stack, code, fields]: unknown[]): Error {
   const Own = [ProcessError, NodeError, DeliveryError, DurableError, StoreError].find((each) => each.name === name);
-  const error = Own ? new Own(code as never, String(message)) : new Error(String(message));
+  // Only Remuda's errors and their subclasses are sent with fields.
+  const Known = Own ?? (fields === undefined ? undefined : RemudaError<never>);
+  const error = Known ? new Known(code as never, String(message)) : new Error(String(message));
   return Object.assign(error, fieldsOf(Object(fields), error), { name, stack }, code === undefined ? {} : { code });
 }

@@ -30,7 +30,7 @@ shareAcrossCopies(HttpError, BRAND, isFromAnotherNode);
 /** An error from another node has its fields, but not its class. */
 function isFromAnotherNode(error: unknown): boolean {
   const { name, code, status } = Object(error) as Partial<HttpError>;
-  return name === 'HttpError' && code === 'HTTP_ERROR' && typeof status === 'number';
+  return (name === 'HttpError' || error instanceof RemudaError) && code === 'HTTP_ERROR' && typeof status === 'number';
 }
 
 /**
