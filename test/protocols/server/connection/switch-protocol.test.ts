@@ -1,6 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import net from 'node:net';
+import tls from 'node:tls';
 import { actor } from 'remuda';
 import { expect, test } from 'vitest';
+import { authority, localhost } from '../../../support/certificates.js';
 import { onBothVersions } from '../../../support/client.js';
 import { takeLogs } from '../../../support/logs.js';
 import { gate, settled } from '../../../support/processes.js';
@@ -79,4 +83,19 @@ onBothVersions(({ version, start }) => {
     expect(await client.ask('GET /')).toMatchObject({ status: 426, body: 'This resource speaks echo\n' });
     expect((await tunnelTo(client.server, version, 'other')).status).toBe(426);
   });
+});
+
+test('a socket that HTTP/1.1 has read from can be upgraded to TLS', async () => {
+  async function secureEcho(socket) {
+    await socket.upgradeToTls({ cert: localhost.cert, key: localhost.key });
+    for await (const data of socket) await socket.send(data);
+  }
+  const { port } = await serve({ 'GET /': (req) => req.switchProtocol('tls', secureEcho) });
+  const plain = net.connect(port, '127.0.0.1');
+  plain.write('GET / HTTP/1.1\r\nhost: a\r\nconnection: upgrade\r\nupgrade: tls\r\n\r\n');
+  expect(String((await once(plain, 'data'))[0])).toMatch(/^HTTP\/1.1 101 /);
+  const bytes = randomBytes(1 << 20);
+  const secure = tls.connect({ socket: plain, servername: 'localhost', ca: authority.cert });
+  await once(secure, 'secureConnect');
+  expect(Buffer.concat(await secure.end(bytes).toArray()).equals(bytes)).toBe(true);
 });
