@@ -1,17 +1,19 @@
 import { Registry } from 'prom-client';
+import { memoryStore } from 'remuda/durable';
 import { observer } from 'remuda/observer';
 import { prometheus } from 'remuda/prometheus';
 import { expect, onTestFinished, test } from 'vitest';
 import { counters, reload, take } from '../support/durable.js';
 import { takeLogs } from '../support/logs.js';
 import { opened } from '../support/peers.js';
-import { eventually } from '../support/processes.js';
+import { eventually, running } from '../support/processes.js';
 import { serve } from '../support/servers.js';
 
 /** Makes one call that is retried, and one timer that fires a minute late and is set aside. */
-async function troubled(type) {
+async function troubled(type, given?) {
   const { store, actors, run, a } = await counters({
     type,
+    store: given,
     timers: { bad: () => JSON.parse('{') },
     retry: { attempts: 1 },
   });
@@ -50,9 +52,10 @@ test('Prometheus gets loaded actors, commit times, retries, late timers and what
 
 test('the observer shows the same', async () => {
   const server = await serve(observer({ localOnly: true }));
-  await troubled('observed');
+  // The observer keeps the commit times of every earlier test by the store's id, and under fake timers those are zero.
+  await troubled('observed', await running(memoryStore({ id: 'observed-store' })));
   const [{ data }] = await take(opened(server).events('/?view={}'), 1);
   const { types, stores } = JSON.parse(data).durable;
   expect(types).toEqual([{ type: 'observed', actors: 1, waiting: 0, retries: 1, lateTimers: 1, setAside: 1 }]);
-  expect(stores.find(({ store }) => store === 'memoryStore').median).toBeGreaterThan(0);
+  expect(stores.find(({ store }) => store === 'observed-store').median).toBeGreaterThan(0);
 });
