@@ -2,7 +2,7 @@ import { spawn } from 'remuda';
 import { expect, test } from 'vitest';
 import { onBothVersions } from '../../../support/client.js';
 import { takeLogs } from '../../../support/logs.js';
-import { eventually, gate } from '../../../support/processes.js';
+import { eventually, gate, settled } from '../../../support/processes.js';
 import { hello } from '../../../support/servers.js';
 
 const tracer = (log, name) => ({
@@ -142,6 +142,8 @@ onBothVersions(({ start }) => {
   ])('a handler that %s fails its own stream, with one report', async (_, handler, status) => {
     const client = await start(hello, { streamHandlers: [handler] });
     expect([(await client.ask('GET /')).status, (await client.ask('GET /')).status]).toEqual([status, status]);
+    // A stream's `terminate` may run after its response has been sent.
+    await settled();
     expect(takeLogs()).toMatchObject(Array(2).fill({ level: 'error', request: 'GET /' }));
   });
 });
