@@ -91,8 +91,11 @@ test('under load, each random kill has the effect that the tree implies, and not
     await eventually(() => outcome('GET /')).toBe(200);
     // So many kills so fast would rightly make a supervisor give up, so each count begins afresh now and then.
     if (round % 5 === 4) {
+      const below = flatten(processTree(web.pid)).map(({ pid }) => pid.exited);
       web.pid.kill();
-      await root.children();
+      await Promise.all(below);
+      await eventually(() => web.acceptors().length).toBe(2);
+      await settled();
     }
   }
 

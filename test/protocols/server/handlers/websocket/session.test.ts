@@ -181,6 +181,7 @@ onBothVersions(({ version, clientOf }) => {
     client.write(Buffer.concat(Array(200_000).fill(wsFrame('ping', 'x'.repeat(125)))));
     await eventually(() => client.ws.socket.isReading).toBe(false);
     expect(client.ws.socket.unsent).toBeLessThan(400_000);
+    client.leave();
   });
 
   /** Reads up to the ping that begins a graceful close, and returns the pong that answers it. */
