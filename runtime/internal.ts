@@ -28,6 +28,7 @@ export { registerCopy } from './process/copies.js';
 export { detailsOf, reportCrash } from './process/crash-report.js';
 export { Deadline } from './process/deadline.js';
 export { distributionHooks } from './process/distribution-hooks.js';
+export { errorChannel } from './process/error-context.js';
 export {
   describeError,
   describeReason,

@@ -66,7 +66,7 @@ export abstract class SendFilter {
   abstract admit(message: unknown): Promise<void> | undefined;
 }
 
-// Every entry point loads this module. A cluster's agent, which may rightly come from another copy, does not.
+// Every entry point that uses a process loads this module. A cluster's agent, which may rightly come from another copy, does not.
 registerCopy();
 
 let lastId = 0;

@@ -1,10 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
-import { channel } from 'node:diagnostics_channel';
-import { ignore, isThenable, unowned } from '../../../runtime/internal.js';
+import { errorChannel, ignore, isThenable, unowned } from '../../../runtime/internal.js';
 
 export type Wrapper = (run: () => unknown) => unknown;
-
-const errorChannel = channel('remuda:process:error');
 
 /**
  * The functions that stream handlers have given to `stream.around`. The request's middlewares and handler run inside

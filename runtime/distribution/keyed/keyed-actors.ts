@@ -1,4 +1,3 @@
-import cluster from 'node:cluster';
 import { z } from 'zod';
 import { ActorKind } from '../../actor/actor-kind.js';
 import { CALL_TIMEOUT, timeoutOf } from '../../actor/call.js';
@@ -9,7 +8,7 @@ import type { Key } from '../../groups/key.js';
 import { log } from '../../logger.js';
 import { parseOptions } from '../../options.js';
 import { childRules } from '../../supervisor/child.js';
-import { HEARTBEAT_VARIABLE } from '../cluster/messages.js';
+import { isWorker } from '../cluster/role.js';
 import { RegionHandle } from './region-handle.js';
 import { KeyAddress, KeyedCall, KeyedCast } from './request.js';
 import { type KeyedSettings, keyedShape } from './settings.js';
@@ -53,7 +52,7 @@ class KeyedActorsHandle extends RegionHandle {
   constructor(options: z.output<typeof schema>) {
     const { type, node, id = type, shutdown } = options;
     super('keyedActors', settingsOf(options), () => {
-      if (node === undefined && cluster.isWorker && process.env[HEARTBEAT_VARIABLE] !== undefined) {
+      if (node === undefined && isWorker) {
         throw new OptionsError(
           `Each worker would run its own actor for a key of "${type}"; give keyedActors a node: clusterNode()`,
         );
